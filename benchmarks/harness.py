@@ -1,0 +1,65 @@
+"""Timing and the rows of the table. Each benchmark module has a `rows()` that yields them."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table. `met` is None for a figure that has no goal."""
+
+    job: str
+    beside: str
+    result: str
+    goal: str = ""
+    met: bool | None = None
+
+
+def best_time(work: Callable[[], object], repeats: int = 3, *, warm: bool = True) -> float:
+    """The shortest of several runs, in seconds, after one that loads and compiles."""
+    if warm:
+        work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def speedup(job: str, beside: str, ours: float, theirs: float, goal: float | None = None) -> Row:
+    """A row for "at least `goal` times faster than the peer", from two times in seconds."""
+    ratio = theirs / ours
+    result = f"{ratio:.3g}× ({ours:.3g} s against {theirs:.3g} s)"
+    return (
+        Row(job, beside, result) if goal is None else Row(job, beside, result, f"≥ {goal:g}×", ratio >= goal)
+    )
+
+
+def time_and_memory(setup: str, statement: str) -> tuple[float, float]:
+    """Seconds for `statement`, and peak resident megabytes, in a fresh process that first runs `setup`."""
+    # ru_maxrss would inherit the parent's peak, so Linux's own high-water mark is read instead.
+    script = (
+        f"import re, time, numpy as np, setvalued as sv\n{setup}\n"
+        f"start = time.perf_counter()\n{statement}\nseconds = time.perf_counter() - start\n"
+        "print(seconds, int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) / 1024)"
+    )
+    output = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    seconds, megabytes = output.split()[-2:]
+    return float(seconds), float(megabytes)
+
+
+def read_cases(filename: str) -> dict[str, Any]:
+    """Reference cases by name, from a folder beside the checkout; empty when it is absent."""
+    path = _CASES / filename
+    return {case["name"]: case for case in json.loads(path.read_text("utf-8"))} if path.exists() else {}

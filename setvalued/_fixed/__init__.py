@@ -1,0 +1,1 @@
+"""Iteration, fixed sets, implicit sets and the bounds that relate them."""
