@@ -1,0 +1,193 @@
+"""A compact set of affine maps."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import InvalidInputError
+from .._sets import Box, PointCloud, Polytope, Set, SetLike, as_set
+from .._validate import FloatArray, as_flag, as_tolerance, brief
+from .._values import Immutable, read_only
+from .arguments import exact_entries, generators_form, interval_form, joined_form, listed_form, pairs_form
+from .forms import Form, Listed, Members, Pairs
+
+_Kind = TypeVar("_Kind", bound=Set)
+
+
+class Packet(Immutable):
+    """A set of matrices [A, B], which acts on sets by J(X) = {A x + B : [A, B] in J, x in X}.
+
+    Parameters
+    ----------
+    A : (n, p, p)
+        Entries may be fractions such as "1/3". Verdicts on contraction then hold for those fractions.
+    B : (n, p), (n, p, m), or None for zero
+    convex : bool
+        True for the convex hull of the n vertices, False for the listed matrices alone.
+
+    A point x is a p × m matrix, flattened row by row, so sets have dimension p·m.
+
+    Examples
+    --------
+    >>> J = Packet([[[0.5]], [[0.25]]], [[0], [3]], convex=False)
+    >>> J([[4]]).points.ravel()
+    array([2., 4.])
+    """
+
+    _form: Form
+    _convex: bool
+    # The fractions behind the listed A (or a product's As), where rounding changed any of them.
+    _exact_A: NDArray[np.object_] | None
+
+    def __init__(self, A: ArrayLike, B: ArrayLike | None = None, *, convex: bool = True) -> None:
+        form = listed_form(A, B)
+        self._store(_form=form, _convex=as_flag(convex, "convex"), _exact_A=exact_entries(A, form.A))
+
+    @classmethod
+    def _from_form(
+        cls, form: Form, *, convex: bool = True, exact_A: NDArray[np.object_] | None = None
+    ) -> Packet:
+        packet = cls.__new__(cls)
+        packet._store(_form=form, _convex=as_flag(convex, "convex"), _exact_A=exact_A)
+        return packet
+
+    @classmethod
+    def from_matrices(cls, M: ArrayLike, *, convex: bool = True) -> Packet:
+        """The packet whose vertices are the matrices [A, B] of `M`, with shape (n, p, p + m).
+
+        >>> Packet.from_matrices([[[0.5, 0, 1], [0, 0.5, 2]]]).B.ravel()
+        array([1., 2.])
+        """
+        form = joined_form(M)
+        return cls._from_form(form, convex=convex, exact_A=exact_entries(M, form.A))
+
+    @classmethod
+    def product(
+        cls, As: ArrayLike, Bs: ArrayLike | Box | Polytope | PointCloud, *, convex: bool = True
+    ) -> Packet:
+        """Every A of `As` with every B of `Bs`: the system x ← A x + w, for a disturbance w in `Bs`.
+
+        `Bs` has shape (k, p) or (k, p, m), or is a set of dimension p·m. A box or polytope is always
+        filled: `convex=False` then means that A switches among the listed matrices.
+
+        >>> Packet.product([[[0.5, 0], [0, 0.5]]], Box([-1, -1], [1, 1]))
+        Packet(4 vertices, p=2, m=1, convex)
+        """
+        form = pairs_form(As, Bs)
+        return cls._from_form(form, convex=convex, exact_A=exact_entries(As, form.As))
+
+    @classmethod
+    def from_interval(
+        cls, A_lower: ArrayLike, A_upper: ArrayLike, B_lower: ArrayLike, B_upper: ArrayLike
+    ) -> Packet:
+        """All [A, B] whose entries lie between the ends, which have shapes (p, p) and (p,) or (p, m).
+
+        >>> Packet.from_interval(np.zeros((30, 30)), np.full((30, 30), 0.02), np.zeros(30), np.ones(30))
+        Packet(2^930 vertices, p=30, m=1, convex)
+        """
+        return cls._from_form(interval_form(A_lower, A_upper, B_lower, B_upper))
+
+    @classmethod
+    def from_generators(
+        cls, A0: ArrayLike, B0: ArrayLike, dA: ArrayLike | None, dB: ArrayLike | None
+    ) -> Packet:
+        """All [A0, B0] + Σ t[i] [dA[i], dB[i]] with |t[i]| ≤ 1.
+
+        `dA` has shape (k, p, p) and `dB` (k, p) or (k, p, m); None stands for zeros. A generator that
+        has rank one, to within rounding of each entry, is kept as its two factors.
+
+        >>> Packet.from_generators([[0.5]], [1], [[[0.25]]], [[0]]).A.ravel()
+        array([0.25, 0.75])
+        """
+        return cls._from_form(generators_form(A0, B0, dA, dB))
+
+    @property
+    def p(self) -> int:
+        """The size of each A."""
+        return int(self._form.member().B.shape[0])
+
+    @property
+    def m(self) -> int:
+        """The number of columns of each B."""
+        return int(self._form.member().B.shape[1])
+
+    @property
+    def convex(self) -> bool:
+        """Whether the packet is the convex hull of its vertices."""
+        return self._convex
+
+    @property
+    def A(self) -> FloatArray:
+        """The vertices' A, with shape (n, p, p). A `LimitError` when there are too many to list."""
+        return self._vertices.A
+
+    @property
+    def B(self) -> FloatArray:
+        """The vertices' B, with shape (n, p, m). A `LimitError` when there are too many to list."""
+        return self._vertices.B
+
+    @cached_property
+    def _vertices(self) -> Members:
+        return read_only(self._form.vertices())
+
+    @property
+    def _is_finite(self) -> bool:
+        """Whether the packet is its vertices and nothing else."""
+        filled = self._convex or (isinstance(self._form, Pairs) and self._form.filled)
+        return not filled or self._form.vertex_count == 1
+
+    def _convex_parts(self) -> list[Packet]:
+        """Convex packets whose union is this one."""
+        form = self._form
+        if self._convex:
+            return [self]
+        if isinstance(form, Pairs) and form.filled:
+            return [
+                self._from_form(Pairs(A[None], form.Bs, form.B_lower, form.B_upper, True)) for A in form.As
+            ]
+        return [self._from_form(Listed(A[None], B[None])) for A, B in zip(self.A, self.B, strict=True)]
+
+    def _as_operand(self, value: SetLike, name: str) -> Set:
+        """`value` as a set that this packet can act on."""
+        X = as_set(value, name)
+        if X.dim != self.p * self.m:
+            raise InvalidInputError(
+                f"{name} has dimension {X.dim}, but the packet acts on dimension p·m = {self.p}·{self.m}."
+            )
+        return X
+
+    @overload
+    def __call__(self, X: _Kind, *, tol: float | None = None, progress: bool | None = None) -> _Kind: ...
+
+    @overload
+    def __call__(self, X: SetLike, *, tol: float | None = None, progress: bool | None = None) -> Set: ...
+
+    def __call__(self, X: Any, *, tol: float | None = None, progress: bool | None = None) -> Set:
+        """The image J(X), as a set of X's own kind.
+
+        A cloud gives true points of the image, within `tol` of all of it; by default a finite packet
+        gives every point. A box gives the image's bounding box and a polytope its convex hull. A cover
+        or a region gives one that holds the image and lies within `tol` of it.
+        """
+        from .images import image
+
+        return image(self, self._as_operand(X, "X"), as_tolerance(tol), progress).set
+
+    def __repr__(self) -> str:
+        count = self._form.vertex_count
+        vertices = f"2^{count.bit_length() - 1}" if count > 10**6 else str(count)
+        about = "over " if count > 10**6 and count.bit_count() > 1 else ""
+        noun = "vertex" if count == 1 else "vertices"
+        shape = "convex" if self._convex else "not convex"
+        return f"Packet({about}{vertices} {noun}, p={self.p}, m={self.m}, {shape})"
+
+
+def as_packet(value: object, name: str = "J") -> Packet:
+    """`value` itself, or an error that says how to make a packet."""
+    if not isinstance(value, Packet):
+        raise InvalidInputError(f"{name} must be a Packet, such as Packet(A, B); received {brief(value)}.")
+    return value
