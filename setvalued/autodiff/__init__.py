@@ -2,5 +2,6 @@
 
 from ._iteration import Iteration
 from ._jacobian import Jacobian
+from ._unroll import Unrolled, forward, jvp, vjp
 
-__all__ = ["Iteration", "Jacobian"]
+__all__ = ["Iteration", "Jacobian", "Unrolled", "forward", "jvp", "vjp"]

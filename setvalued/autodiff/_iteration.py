@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._packet.packet import Packet, as_packet
-from .._validate import FloatArray, as_array
+from .._validate import FloatArray, as_array, brief
 from ._jacobian import Jacobian, joined_matrix
 
 
@@ -35,14 +35,16 @@ class Branches:
     """Every Jacobian that an iteration has at one point.
 
     `packet` holds all those of the step. Where it may hold more, `attained` is a packet of true ones, be
-    it only one, and inner bounds and proofs of failure come from that alone. `readouts` is exact, and is
-    None when the solution is the state. `ties` has a line of text for each tied operation.
+    it only one, and inner bounds and proofs of failure come from that alone. `readouts` and
+    `attained_readouts` are the same for the read-out, and are None when the solution is the state. `ties`
+    has a line of text for each tied operation.
     """
 
     packet: Packet
     attained: Packet | None = None
     readouts: Readouts | None = None
     ties: tuple[str, ...] = ()
+    attained_readouts: Readouts | None = None
 
 
 class Instance(NamedTuple):
@@ -126,6 +128,24 @@ class Iteration(ABC):
         """A caller's parameter, state, tangent or cotangent as a vector."""
         return as_array(value, name).ravel()
 
+    def _start_jacobian(self, J0: Any, p: int, m: int) -> FloatArray:
+        """The caller's `J0` with shape (p, m)."""
+        given = as_array(J0, "J0")
+        if given.shape != (p, m) and not (min(p, m) == 1 and given.ndim < 2 and given.size == p * m):
+            raise InvalidInputError(
+                f"J0 must have shape ({p}, {m}): a row for each entry of the state and a column for each "
+                f"entry of theta. Received shape {given.shape}."
+            )
+        return given.reshape(p, m)
+
+    def _tie_scale(self, x: FloatArray, theta: FloatArray) -> float:
+        """The size of the values that the step's switches compare, which sets the default tie tolerance."""
+        return float(max(np.abs(x).max(), np.abs(theta).max()))
+
+    def _linearize_readout(self, x: FloatArray, theta: FloatArray) -> tuple[FloatArray, Jacobian]:
+        """`readout` and the Jacobian that autodiff takes for it."""
+        return np.array(self.readout(x, theta), dtype=float).ravel(), self.readout_jacobians(x, theta, 0.0)[0]
+
     def _linearize(self, x: FloatArray, theta: FloatArray) -> tuple[FloatArray, Jacobian]:
         """`step` and `jacobian` at once."""
         return self._next(x, theta), self.jacobian(x, theta)
@@ -164,6 +184,15 @@ class Iteration(ABC):
         readouts = _stacked(self.readout_jacobians(x, theta, tie_tol), p, m, "readout_jacobians")
         ties += [f"the read-out has {len(readouts)} branches"] if len(readouts) > 1 else []
         return Branches(packet, readouts=Readouts.listed(readouts), ties=tuple(ties))
+
+
+def instance_of(F: object, theta: Any, x0: Any) -> Instance:
+    """The checked arguments that every function of `autodiff` starts from."""
+    if not isinstance(F, Iteration):
+        raise InvalidInputError(
+            f"F must be an Iteration, such as solvers.lasso(X, y) or from_jax(step, x0); received {brief(F)}."
+        )
+    return F._instance(theta, x0)
 
 
 def _stacked(jacobians: Sequence[Jacobian], p: int, m: int, method: str) -> FloatArray:

@@ -1,0 +1,216 @@
+"""Piggyback differentiation along one run of an iteration, in forward and reverse mode."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InvalidInputError, LimitError
+from .._progress import Progress
+from .._validate import FloatArray, as_count, as_flag
+from .._values import Report
+from ._iteration import Instance, Iteration, instance_of
+from ._text import show_array
+
+MAX_ENTRIES = 200_000_000
+_BLOCK_STEPS = 250
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unrolled(Report):
+    """An iterate's `solution` (q,) and its `jacobian` (q, m) with respect to θ.
+
+    With `history=True` both have a first axis of length steps + 1. `state` (p,) and `state_jacobian`
+    (p, m) belong to the last step: pass them as `x0` and `J0` to go on from there.
+    """
+
+    solution: FloatArray
+    jacobian: FloatArray
+    state: FloatArray
+    state_jacobian: FloatArray
+    steps: int
+
+    def __repr__(self) -> str:
+        return f"Unrolled(steps={self.steps}, jacobian of shape {self.jacobian.shape})"
+
+    def _headline(self) -> str:
+        return f"Solution and Jacobian after {self.steps:,} steps"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [("solution", show_array(self.solution)), ("jacobian", show_array(self.jacobian))]
+
+
+def forward(
+    F: Iteration,
+    theta: Any,
+    steps: int,
+    *,
+    x0: Any = None,
+    J0: ArrayLike | None = None,
+    history: bool = False,
+    progress: bool | None = None,
+) -> Unrolled:
+    """Run `steps` steps, and carry the whole Jacobian with respect to θ along by J ← A J + B.
+
+    `x0` replaces the iteration's own start, and `J0`, of shape (p, m), is the start's Jacobian. A step
+    costs one product with m columns.
+
+    Examples
+    --------
+    >>> from setvalued import solvers
+    >>> run = forward(solvers.ridge([[1.0]], [3.0]), 1.0, 50)  # the solution is 3 / (1 + 2θ)
+    >>> run.solution, run.jacobian
+    (array([1.]), array([[-0.66666667]]))
+    """
+    instance, steps = instance_of(F, theta, x0), as_count(steps, "steps")
+    F, theta, x = instance
+    p, m = len(x), len(theta)
+    check_entries(max(p, m) * m, f"A Jacobian of shape ({p}, {m})", "jvp and vjp carry one vector only.")
+    dx, dtheta = start_jacobian(instance, J0), np.eye(m)
+    if not as_flag(history, "history"):
+        x, dx = unroll(instance, dx, dtheta, steps, progress)
+        return Unrolled(*read_out(F, x, dx, theta, dtheta), x.copy(), dx.copy(), steps)
+
+    solution, jacobian = read_out(F, x, dx, theta, dtheta)
+    check_entries((steps + 1) * jacobian.size, f"A history of {steps:,} steps", "Use history=False.")
+    solutions, jacobians = np.empty((steps + 1, *solution.shape)), np.empty((steps + 1, *jacobian.shape))
+    solutions[0], jacobians[0] = solution, jacobian
+    with Progress(progress, "forward", total=steps, unit="steps") as bar, np.errstate(all="ignore"):
+        for k in range(1, steps + 1):
+            x, dx = F._unroll(x, dx, theta, dtheta, 1)
+            check_finite(x, k)
+            solutions[k], jacobians[k] = read_out(F, x, dx, theta, dtheta)
+            bar.advance()
+    return Unrolled(solutions, jacobians, x.copy(), dx.copy(), steps)
+
+
+def jvp(
+    F: Iteration,
+    theta: Any,
+    tangent: Any,
+    steps: int,
+    *,
+    x0: Any = None,
+    J0: ArrayLike | None = None,
+    progress: bool | None = None,
+) -> FloatArray:
+    """The Jacobian of `forward` times `tangent` (m,), with shape (q,). A step costs one product.
+
+    Examples
+    --------
+    >>> from setvalued import solvers
+    >>> jvp(solvers.ridge([[1.0]], [3.0]), 1.0, 3.0, 50)
+    array([-2.])
+    """
+    instance, steps = instance_of(F, theta, x0), as_count(steps, "steps")
+    dtheta = _column(F._flatten(tangent, "tangent"), len(instance.theta), "tangent", "theta")
+    dx = np.zeros((len(instance.start), 1)) if J0 is None else start_jacobian(instance, J0) @ dtheta
+    x, dx = unroll(instance, dx, dtheta, steps, progress)
+    return read_out(instance.F, x, dx, instance.theta, dtheta)[1].ravel()
+
+
+def vjp(
+    F: Iteration,
+    theta: Any,
+    cotangent: Any,
+    steps: int,
+    *,
+    x0: Any = None,
+    J0: ArrayLike | None = None,
+    progress: bool | None = None,
+) -> FloatArray:
+    """`cotangent` (q,) times the Jacobian of `forward`, with shape (m,), by backpropagation.
+
+    It keeps one state in every √steps and recomputes those between, so it takes each step twice and its
+    memory grows as √steps.
+
+    Examples
+    --------
+    >>> from setvalued import solvers
+    >>> vjp(solvers.ridge([[1.0]], [3.0]), 1.0, [3.0], 50)
+    array([-2.])
+    """
+    instance, steps = instance_of(F, theta, x0), as_count(steps, "steps")
+    weights = F._flatten(cotangent, "cotangent")
+    initial = None if J0 is None else start_jacobian(instance, J0)
+    F, theta, x = instance
+    w = _column(weights, np.size(F.readout(x, theta)), "cotangent", "the solution")
+    with Progress(progress, "vjp", total=2 * steps, unit="steps") as bar, np.errstate(all="ignore"):
+        checkpoints = []
+        for done, length in _blocks(steps, max(1, math.isqrt(steps))):
+            checkpoints.append((x.copy(), length))
+            for _ in range(length):
+                x = F._next(x, theta)
+            check_finite(x, done)
+            bar.advance(length)
+        w, total = F._linearize_readout(x, theta)[1].pull(w)
+        for x, length in reversed(checkpoints):
+            jacobians = []
+            for _ in range(length):
+                x, jacobian = F._linearize(x, theta)
+                jacobians.append(jacobian)
+            while jacobians:
+                w, gained = jacobians.pop().pull(w)
+                total = total + gained
+            bar.advance(length)
+        return np.array(total if initial is None else total + initial.T @ w).ravel()
+
+
+def unroll(
+    instance: Instance, dx: FloatArray, dtheta: FloatArray, steps: int, progress: bool | None
+) -> tuple[FloatArray, FloatArray]:
+    """The state and its tangents after `steps`. The tangents may overflow; the state may not."""
+    F, theta, x = instance
+    with Progress(progress, "unrolling", total=steps, unit="steps") as bar, np.errstate(all="ignore"):
+        for done, length in _blocks(steps, _BLOCK_STEPS):
+            x, dx = F._unroll(x, dx, theta, dtheta, length)
+            check_finite(x, done)
+            bar.advance(length)
+    return x, dx
+
+
+def read_out(
+    F: Iteration, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The solution and its tangents, from the state and its tangents."""
+    solution, jacobian = F._linearize_readout(x, theta)
+    with np.errstate(all="ignore"):
+        return solution, np.array(jacobian.push(dx, dtheta))
+
+
+def start_jacobian(instance: Instance, J0: ArrayLike | None) -> FloatArray:
+    p, m = len(instance.start), len(instance.theta)
+    return np.zeros((p, m)) if J0 is None else instance.F._start_jacobian(J0, p, m)
+
+
+def check_finite(x: FloatArray, steps: int) -> None:
+    if not np.isfinite(x).all():
+        raise InvalidInputError(
+            f"The iteration does not converge: within {steps:,} steps its state overflowed or became NaN. "
+            "Try a smaller step size or another start."
+        )
+
+
+def check_entries(entries: int, what: str, advice: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise LimitError(f"{what} needs {entries:,} numbers; the limit is {MAX_ENTRIES:,}. {advice}")
+
+
+def _blocks(steps: int, length: int) -> Iterator[tuple[int, int]]:
+    """The steps done at the end of each block, and its length."""
+    for start in range(0, steps, length):
+        end = min(start + length, steps)
+        yield end, end - start
+
+
+def _column(vector: FloatArray, length: int, name: str, owner: str) -> FloatArray:
+    if len(vector) != length:
+        raise InvalidInputError(
+            f"{name} must have length {length}, like {owner}; it has length {len(vector)}."
+        )
+    return vector[:, None]
