@@ -1,0 +1,1 @@
+"""Convex geometry on arrays of points: hulls, projections and vertex enumeration."""

@@ -1,0 +1,1 @@
+"""Unions of boxes: merging, volume and outline."""

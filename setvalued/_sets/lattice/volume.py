@@ -1,0 +1,60 @@
+"""The volume of a union of overlapping boxes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._validate import FloatArray, IntArray
+from ..arrays import ranges
+from .slabs import cut_into_slabs, join_intervals
+
+MAX_SLICES = 2 * 10**8
+_SLICES_AT_ONCE = 2**19
+
+
+def union_volume(lower: FloatArray, upper: FloatArray) -> float:
+    """Slices the boxes axis by axis, and joins intervals on the last."""
+    count = len(lower)
+    return _Sweep(lower, upper).volume(np.arange(count), np.zeros(count, dtype=np.int64), np.ones(1), 0)
+
+
+class _Sweep:
+    def __init__(self, lower: FloatArray, upper: FloatArray) -> None:
+        self.lower, self.upper = lower, upper
+        self.levels, ranks = np.unique(np.r_[lower[:, -1], upper[:, -1]], return_inverse=True)
+        self.bottom, self.top = ranks.reshape(2, -1)
+        self.slices = 0
+
+    def volume(self, box: IntArray, group: IntArray, weights: FloatArray, axis: int) -> float:
+        """The sum over groups of weight × the volume of the group's boxes, in the axes from `axis` on."""
+        if axis == self.lower.shape[1] - 1:
+            group, bottom, top = join_intervals(group, self.bottom[box], self.top[box])
+            return float(weights[group] @ (self.levels[top] - self.levels[bottom]))
+        alone = np.bincount(group)[group] == 1
+        sides = self.upper[box[alone], axis:] - self.lower[box[alone], axis:]
+        parts = [float(weights[group[alone]] @ sides.prod(axis=1))]
+        box, group = box[~alone], group[~alone]
+        if not len(box):
+            return parts[0]
+        slabs = cut_into_slabs(group, self.lower[box, axis], self.upper[box, axis])
+        self.slices += int(slabs.counts.sum())
+        if self.slices > MAX_SLICES:
+            raise LimitError(
+                f"The volume of these overlapping boxes needs more than {MAX_SLICES:.0e} slices. "
+                "Use a coarser cover, or bounding_box().volume() for an upper bound."
+            )
+        weights = weights[slabs.owner[:-1]] * np.diff(slabs.cuts)
+        stop, size = slabs.first + slabs.counts, len(slabs.cuts)
+        filled = np.cumsum(
+            np.cumsum(np.bincount(slabs.first, minlength=size) - np.bincount(stop, minlength=size))
+        )
+        ends = np.unique(np.r_[0, np.searchsorted(filled, np.arange(0, filled[-1], _SLICES_AT_ONCE)), size])
+        for begin, end in zip(ends, ends[1:], strict=False):
+            first = np.maximum(slabs.first, begin)
+            counts = np.maximum(np.minimum(stop, end) - first, 0)
+            if counts.any():
+                parts.append(self.volume(np.repeat(box, counts), ranges(first, counts), weights, axis + 1))
+        return math.fsum(parts)

@@ -1,0 +1,166 @@
+"""The convex hull of finitely many points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import InvalidInputError, LimitError
+from .._validate import FloatArray, as_array
+from .._values import read_only
+from .arrays import as_points, column_range, counted, rounding_allowance
+from .base import AffineSet, check_variable
+from .convex.hull import Hull
+from .convex.projection import project
+from .search.outline import Outline
+
+# Below this many points, a query does not pay for facets or for dropping inner points.
+_FEW_POINTS = 200
+
+
+class Polytope(AffineSet):
+    """The convex hull of the rows of `points`, which has shape (N, d). It may be flat, or one point.
+
+    Construction only copies the points. Facets are found when `halfspaces` or `volume` asks for
+    them, so every other method works in high dimensions too.
+
+    Examples
+    --------
+    >>> triangle = Polytope([[0, 0], [4, 0], [1, 1], [0, 4]])
+    >>> triangle.vertices
+    array([[0., 0.],
+           [4., 0.],
+           [0., 4.]])
+    >>> triangle.volume()
+    8.0
+    """
+
+    _points: FloatArray
+    # What a constructor already knew. With known halfspaces, every one of `_points` is a vertex.
+    _known_halfspaces: tuple[FloatArray, FloatArray] | None = None
+    _known_volume: float | None = None
+
+    def __init__(self, points: ArrayLike) -> None:
+        self._store(_points=as_points(points, "points"))
+
+    @classmethod
+    def _described(
+        cls, vertices: FloatArray, halfspaces: tuple[FloatArray, FloatArray], volume: float | None = None
+    ) -> Polytope:
+        polytope = cls.__new__(cls)
+        polytope._store(_points=vertices, _known_halfspaces=halfspaces, _known_volume=volume)
+        return polytope
+
+    @classmethod
+    def from_halfspaces(cls, A: ArrayLike, b: ArrayLike) -> Polytope:
+        """All x with A x ≤ b, for `A` of shape (n, d) and `b` of shape (n,).
+
+        The vertices are listed at once. An empty or unbounded set is an `InvalidInputError`.
+
+        >>> Polytope.from_halfspaces([[-1, 0], [0, -1], [1, 2]], [0, 0, 4]).volume()
+        4.0
+        """
+        from .convex.enumeration import enumerate_vertices
+
+        normals, offsets = as_array(A, "A"), np.atleast_1d(as_array(b, "b"))
+        if normals.ndim != 2 or offsets.shape not in ((len(normals),), (len(normals), 1)):
+            raise InvalidInputError(
+                f"A and b must have shapes (n, d) and (n,); received {normals.shape} and {offsets.shape}."
+            )
+        vertices, halfspaces = enumerate_vertices(normals, offsets.ravel())
+        # In few dimensions both descriptions are cheap to rebuild, in their usual order.
+        return cls(vertices) if normals.shape[1] <= 4 else cls._described(vertices, halfspaces)
+
+    @cached_property
+    def vertices(self) -> FloatArray:
+        """The extreme points, with shape (V, d): rows of the input, counter-clockwise in the plane."""
+        if self._known_halfspaces is not None:
+            return self._points
+        return read_only(self._points[self._hull.vertex_indices])
+
+    @cached_property
+    def halfspaces(self) -> tuple[FloatArray, FloatArray]:
+        """`(A, b)` with unit rows, such that the polytope is {x : A x ≤ b}.
+
+        A flat polytope has two opposite rows for each missing dimension. Too many facets raise a
+        `LimitError`.
+        """
+        return self._known_halfspaces or read_only(self._hull.halfspaces())
+
+    def volume(self) -> float:
+        return self._hull.volume() if self._known_volume is None else self._known_volume
+
+    def convex_hull(self) -> Polytope:
+        return self
+
+    def constraints(self, x: Any) -> list[Any]:
+        """cvxpy constraints that keep the expression `x`, of d entries, in the polytope.
+
+        They are A x ≤ b where facets are cheap to find. Otherwise x is a convex combination of the
+        points, with a new variable for the weights.
+        """
+        import cvxpy
+
+        x = check_variable(x, self.dim)
+        if self._known_halfspaces is not None or self._hull.has_few_facets:
+            try:
+                normals, offsets = self.halfspaces
+                return [normals @ x <= offsets]
+            except LimitError:
+                pass
+        weights = cvxpy.Variable(len(self._points), nonneg=True)
+        anchor = self._points[0]
+        return [x == anchor + (self._points - anchor).T @ weights, cvxpy.sum(weights) == 1]
+
+    @cached_property
+    def _hull(self) -> Hull:
+        return Hull(self._points)
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return Outline(self._to_shapely())
+
+    def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
+        return column_range(self._points)
+
+    def _hull_points(self) -> FloatArray:
+        return self.vertices if len(self._points) > _FEW_POINTS and self.dim <= 3 else self._points
+
+    def _nearest(self, points: FloatArray) -> FloatArray:
+        if self.dim == 1:
+            return np.clip(points, *self._bounds)
+        if self.dim == 2:
+            return self._outline.nearest_points(points)
+        nearest, unsure = points.copy(), np.arange(len(points))
+        if len(points) > _FEW_POINTS and self._hull.has_few_facets:
+            unsure = np.flatnonzero(self._hull.sides(points) >= 0)
+        nearest[unsure] = project(points[unsure], self._hull_points())
+        return nearest
+
+    def _holds(self, points: FloatArray) -> NDArray[np.bool_]:
+        if self.dim <= 2:
+            return super()._holds(points)
+        lower, upper = self._bounds
+        allowance = rounding_allowance(lower, upper)
+        held = ((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1)
+        unsure = np.flatnonzero(held)
+        if len(unsure) > _FEW_POINTS and self._hull.has_few_facets:
+            sides = self._hull.sides(points[unsure])
+            held[unsure], unsure = sides < 0, unsure[sides == 0]
+        # In units of each axis's allowance, a thin axis counts as much as a long one.
+        unit = np.where(allowance > 0, allowance, 1.0)
+        scaled = (points[unsure] - lower) / unit
+        misses = scaled - project(scaled, (self._hull_points() - lower) / unit)
+        held[unsure] = (np.abs(misses) <= 1).all(axis=1)
+        return held
+
+    def _to_shapely(self) -> Any:
+        import shapely
+
+        return shapely.convex_hull(shapely.linestrings(np.vstack([self.vertices, self.vertices[:1]])))
+
+    def __repr__(self) -> str:
+        return f"Polytope(hull of {counted(len(self._points), 'point')}, dim={self.dim})"

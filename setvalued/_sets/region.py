@@ -1,0 +1,98 @@
+"""A shapely geometry as a filled set in the plane."""
+
+from __future__ import annotations
+
+import sys
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import InvalidInputError
+from .._validate import FloatArray, brief
+from .arrays import column_range
+from .base import Set
+from .search.outline import Outline, simple_parts
+
+
+def is_geometry(value: object) -> bool:
+    # Nobody holds a geometry before shapely is loaded.
+    return "shapely" in sys.modules and isinstance(value, sys.modules["shapely"].Geometry)
+
+
+class Region(Set):
+    """The points, lines and filled polygons of a shapely geometry, holes left out.
+
+    Parts may overlap. An invalid polygon, such as one that crosses itself, is repaired: it keeps
+    all that its shell encloses, less its holes, and what has collapsed stays as a line or a point.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> frame = Region(shapely.box(0, 0, 10, 10) - shapely.box(1, 1, 9, 9))
+    >>> frame.volume(), frame.distance([5, 5])
+    (36.0, 4.0)
+    """
+
+    _geometry: Any
+
+    def __init__(self, geometry: Any) -> None:
+        if not is_geometry(geometry):
+            hint = " Read text with shapely.from_wkt." if isinstance(geometry, str) else ""
+            raise InvalidInputError(f"geometry must be a shapely geometry; received {brief(geometry)}.{hint}")
+        import shapely
+
+        if geometry.is_empty:
+            raise InvalidInputError(f"geometry is empty: it is {geometry.wkt[:60]}.")
+        coordinates = shapely.get_coordinates(geometry, include_z=True)
+        if not np.isfinite(coordinates[:, :2]).all():
+            raise InvalidInputError("geometry must be finite; it has a coordinate that is NaN or infinity.")
+        if np.nan_to_num(coordinates[:, 2]).any():
+            raise InvalidInputError("geometry must lie in the plane; drop its heights with shapely.force_2d.")
+        self._store(_geometry=_repaired(shapely.force_2d(geometry)))
+
+    @property
+    def geometry(self) -> Any:
+        """The geometry: as given when it was valid, and otherwise repaired."""
+        return self._geometry
+
+    def volume(self) -> float:
+        return float(self._geometry.area)
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return Outline(self._geometry)
+
+    def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
+        return column_range(self._hull_points())
+
+    def _nearest(self, points: FloatArray) -> FloatArray:
+        return self._outline.nearest_points(points)
+
+    def _hull_points(self) -> FloatArray:
+        import shapely
+
+        return shapely.get_coordinates(self._geometry)
+
+    def _to_shapely(self) -> Any:
+        return self._geometry
+
+    def __repr__(self) -> str:
+        return f"Region({self._geometry.geom_type}, area={self.volume():.6g})"
+
+
+def _repaired(geometry: Any) -> Any:
+    """A valid geometry whose polygons do not overlap."""
+    import shapely
+
+    # A collection counts as valid even when its polygons overlap.
+    if geometry.geom_type != "GeometryCollection" and geometry.is_valid:
+        return geometry
+    parts = simple_parts(geometry)
+    polygons = parts[shapely.get_dimensions(parts) == 2]
+    if geometry.is_valid and (len(polygons) < 2 or shapely.multipolygons(polygons).is_valid):
+        return geometry
+    # Repair by structure drops spikes, so the rings of invalid polygons are put back as lines.
+    rings = shapely.get_exterior_ring(polygons[~shapely.is_valid(polygons)])
+    mended = shapely.make_valid(np.r_[parts, rings], method="structure", keep_collapsed=True)
+    return shapely.union_all(mended)

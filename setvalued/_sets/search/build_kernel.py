@@ -1,0 +1,97 @@
+"""Compiled construction of the tree.
+
+Invariant: node k holds the sites `links[k, START]:links[k, STOP]`, and its box holds all of them.
+Node 1 is the root. Children come after their parent as a pair (2i, 2i + 1), so `k ^ 1` is k's sibling.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._compile import inline, kernel
+from ..._validate import FloatArray, IntArray
+
+START, STOP, CHILD, PARENT = range(4)
+LEAF_SIZE = 24
+MAX_AXIS_BITS = 14
+
+
+@kernel
+def fill_keys(
+    points: FloatArray, lower: FloatArray, scale: float, spread: IntArray, index_bits: int, keys: IntArray
+) -> None:
+    top = len(spread) - 1
+    for row in range(len(points)):
+        key = 0
+        for axis in range(points.shape[1]):
+            cell = np.int64((points[row, axis] - lower[axis]) * scale)
+            key = 2 * key + spread[np.uint64(cell & top)]
+        keys[row] = (key << index_bits) | row
+
+
+@inline
+def _split_at_midpoint(centres: FloatArray, order: IntArray, start: int, stop: int) -> int:
+    """Partition sites that the curve cannot tell apart, across their widest axis."""
+    widest, width, middle = 0, 0.0, 0.0
+    for axis in range(centres.shape[1]):
+        low = high = centres[start, axis]
+        for row in range(start, stop):
+            value = centres[row, axis]
+            low, high = (value if value < low else low), (value if value > high else high)
+        if high - low > width:
+            widest, width, middle = axis, high - low, (low + high) / 2
+    split = start
+    for row in range(start, stop):
+        below = centres[row, widest] < middle
+        order[row], order[split] = order[split], order[row]
+        for axis in range(centres.shape[1]):
+            centres[row, axis], centres[split, axis] = centres[split, axis], centres[row, axis]
+        split += below
+    return split if start < split < stop else (start + stop) // 2
+
+
+@kernel
+def split_nodes(keys: IntArray, index_bits: int, centres: FloatArray, order: IntArray) -> IntArray:
+    """The links of the nodes. Reorders `centres` and `order` within runs of equal keys."""
+    # Pages that are never written cost no memory.
+    links = np.empty((2 * len(keys) + 2, 4), dtype=np.int64)
+    for node in range(2):
+        links[node, START], links[node, STOP], links[node, PARENT] = 0, node * len(keys), 0
+    node, count = 0, 2
+    while node < count:
+        start, stop = links[node, START], links[node, STOP]
+        links[node, CHILD] = 0
+        if stop - start > LEAF_SIZE:
+            if (keys[start] ^ keys[stop - 1]) >> index_bits == 0:
+                split = _split_at_midpoint(centres, order, start, stop)
+            else:
+                # Bisect for the first key that agrees with the last in the highest bit that differs.
+                low, split = start, stop - 1
+                while split - low > 1:
+                    middle = (low + split) >> 1
+                    if keys[middle] ^ keys[start] < keys[middle] ^ keys[stop - 1]:
+                        low = middle
+                    else:
+                        split = middle
+            links[node, CHILD] = count
+            links[count, START], links[count, STOP], links[count, PARENT] = start, split, node
+            links[count + 1, START], links[count + 1, STOP], links[count + 1, PARENT] = split, stop, node
+            count += 2
+        node += 1
+    return links[:count]
+
+
+@kernel
+def fill_boxes(links: IntArray, starts: FloatArray, ends: FloatArray, boxes: FloatArray) -> None:
+    for node in range(len(links) - 1, 0, -1):
+        child = links[node, CHILD]
+        for axis in range(starts.shape[1]):
+            low, high = np.inf, -np.inf
+            if child:
+                low = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
+                high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
+            else:
+                for row in range(np.uint64(links[node, START]), np.uint64(links[node, STOP])):
+                    low = min(low, min(starts[row, axis], ends[row, axis]))
+                    high = max(high, max(starts[row, axis], ends[row, axis]))
+            boxes[node, 0, axis], boxes[node, 1, axis] = low, high

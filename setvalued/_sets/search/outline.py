@@ -1,0 +1,53 @@
+"""Nearest points of a filled shapely geometry."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._validate import FloatArray
+from .sites import Segments
+
+
+def simple_parts(geometry: Any) -> NDArray[np.object_]:
+    """The non-empty points, lines and polygons of a geometry, however deeply they are nested."""
+    import shapely
+
+    parts = shapely.get_parts(geometry)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
+
+
+def segments_of(paths: NDArray[np.object_]) -> tuple[FloatArray, FloatArray]:
+    """The ends of the segments of lines and rings. A point counts as a segment of length zero."""
+    import shapely
+
+    coordinates, owner = shapely.get_coordinates(paths, return_index=True)
+    starts = np.flatnonzero(owner[1:] == owner[:-1])
+    alone = np.flatnonzero(np.bincount(owner)[owner] == 1)
+    return coordinates[np.r_[starts, alone]], coordinates[np.r_[starts + 1, alone]]
+
+
+class Outline:
+    """A geometry as its filled `area`, and the `segments` of its rings, lines and points."""
+
+    def __init__(self, geometry: Any) -> None:
+        import shapely
+
+        parts = simple_parts(geometry)
+        filled = shapely.get_dimensions(parts) == 2
+        self.area = shapely.multipolygons(parts[filled]) if filled.any() else shapely.MultiPolygon()
+        self.segments = Segments(*segments_of(np.r_[shapely.get_rings(parts[filled]), parts[~filled]]))
+
+    def nearest_points(self, points: FloatArray) -> FloatArray:
+        import shapely
+
+        # The test prepares its geometry in place, and a prepared geometry is not safe across threads.
+        outside = ~shapely.intersects_xy(copy.copy(self.area), points)
+        nearest = points.copy()
+        nearest[outside] = self.segments.nearest_points(points[outside])
+        return nearest

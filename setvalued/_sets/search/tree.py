@@ -1,0 +1,102 @@
+"""A bounding-box tree over sites, built along a Morton curve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._parallel import thread_map
+from ..._validate import FloatArray, IntArray
+from ..arrays import column_range
+from . import build_kernel, query_kernel
+
+if TYPE_CHECKING:
+    from .sites import Sites
+
+_QUERIES_PER_CALL = 2**15
+
+
+def morton_keys(points: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[IntArray, int]:
+    """Sorted keys, each a place on the Morton curve followed by the point's index; and the index's bits."""
+    dim, index_bits = points.shape[1], len(points).bit_length()
+    bits = min((63 - index_bits) // dim, build_kernel.MAX_AXIS_BITS)
+    values = np.arange(2**bits)
+    spread = sum((((values >> bit) & 1) << (bit * dim) for bit in range(bits)), start=0 * values)
+    # One scale for all axes keeps the cells cubes.
+    scale = (2**bits - 1) / max(float((upper - lower).max()), 1e-290)
+    keys = np.empty(len(points), dtype=np.int64)
+    build_kernel.fill_keys(locked(points), locked(lower), scale, spread, index_bits, keys)
+    keys.sort()
+    return keys, index_bits
+
+
+def locked(array: FloatArray) -> FloatArray:
+    """A read-only view. numba would compile once more for each mix of writable and read-only arguments."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+class Tree:
+    """The sites in tree order and in their own `unit`, with the nodes over them."""
+
+    def __init__(self, sites: Sites) -> None:
+        self.unit, self.are_segments = sites.unit, sites.are_segments
+        starts, ends = self.scaled(sites.starts), self.scaled(sites.ends)
+        centres = starts if sites.are_points else (starts + ends) / 2
+        keys, index_bits = morton_keys(centres, *map(self.scaled, sites.bounds))
+        self.order = keys & (2**index_bits - 1)
+        centres = centres.take(self.order, axis=0)
+        self.links = build_kernel.split_nodes(keys, index_bits, centres, self.order)
+        self.starts = centres if sites.are_points else starts.take(self.order, axis=0)
+        self.ends = centres if sites.are_points else ends.take(self.order, axis=0)
+        self.boxes = np.empty((len(self.links), 2, centres.shape[1]))
+        build_kernel.fill_boxes(self.links, self.starts, self.ends, self.boxes)
+
+    def scaled(self, points: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return points if self.unit == 1 else np.clip(points / self.unit, -1e300, 1e300)
+
+    def search(
+        self, points: FloatArray, floor: float = 0.0, *, rising: bool = False
+    ) -> tuple[IntArray, FloatArray]:
+        """For scaled points that lie near their predecessors: sites in tree order, and squared distances.
+
+        A site is nearest unless its squared distance is at most `floor`. With `rising`, the floor
+        follows the largest squared distance so far.
+        """
+        found, squares = np.empty(len(points), dtype=np.int64), np.empty(len(points))
+        query_kernel.search(
+            self.links,
+            self.boxes,
+            self.starts,
+            self.ends,
+            self.are_segments,
+            locked(points),
+            floor,
+            rising,
+            found,
+            squares,
+        )
+        return found, squares
+
+    def nearest(self, points: FloatArray) -> IntArray:
+        """The index of a nearest site to each point."""
+        points = self.scaled(points)
+        keys, index_bits = morton_keys(points, *column_range(points))
+        order = keys & (2**index_bits - 1)
+        index = np.empty(len(points), dtype=np.int64)
+
+        def answer(rows: IntArray) -> None:
+            index[rows] = self.order[self.search(points.take(rows, axis=0))[0]]
+
+        step = self.queries_per_call
+        thread_map(answer, [order[start : start + step] for start in range(0, len(order), step)])
+        return index
+
+    @property
+    def queries_per_call(self) -> int:
+        """Few enough to return promptly. In many dimensions a query may visit every site."""
+        visited = min(len(self.starts), 2 ** min(2 * self.starts.shape[1], 60))
+        return int(np.clip(10**8 // (visited * self.starts.shape[1]), 1, _QUERIES_PER_CALL))
