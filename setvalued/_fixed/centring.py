@@ -1,0 +1,35 @@
+"""Moves the origin to a point of the fixed set, without losing digits to a large offset."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._rounding import EPS, slack
+from .._validate import FloatArray
+
+
+def precise_affine(
+    A: FloatArray, x: FloatArray, B: FloatArray, minus: FloatArray | float = 0.0
+) -> tuple[FloatArray, FloatArray]:
+    """A @ x + B − minus, and a bound on the error of each entry. Leading axes broadcast.
+
+    The error is a few roundings of the result, plus about a millionth of a rounding of the terms.
+    """
+    size = A.shape[-1]
+    # With so few bits in each factor, every partial sum of the leading product is a double.
+    bits = (52 - size.bit_length()) // 2
+    A_head, x_head = _leading_bits(A, bits, axis=-1), _leading_bits(x, bits, axis=-2)
+    A_tail, x_tail = A - A_head, x - x_head
+    head = A_head @ x_head
+    difference = head - minus
+    back = difference - head
+    lost = (head - (difference - back)) - (minus + back)  # Knuth's two-sum
+    large = difference + B
+    small = lost + (A_head @ x_tail + A_tail @ x)
+    tails = np.abs(A_head) @ np.abs(x_tail) + np.abs(A_tail) @ np.abs(x)
+    return large + small, 2 * EPS * (np.abs(large) + np.abs(small)) + slack(size) * tails
+
+
+def _leading_bits(values: FloatArray, bits: int, axis: int) -> FloatArray:
+    exponent = np.frexp(np.abs(values).max(axis=axis, keepdims=True, initial=0.0))[1] - bits
+    return np.ldexp(np.trunc(np.ldexp(values, -exponent)), exponent)

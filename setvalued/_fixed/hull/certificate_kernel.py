@@ -1,0 +1,56 @@
+"""Writes points as non-negative combinations of a polytope's vertices.
+
+Invariant: the mesh only suggests which vertices to combine. Each combination is multiplied out and compared
+with its target, so a flaw in the mesh can make a proof fail but cannot make it wrong.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._compile import kernel
+from ..._validate import FloatArray
+from .mesh_kernel import Mesh, locate, solve
+
+_MAX_WALK = 64
+
+
+@kernel
+def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArray:
+    """For each target, the sum of the weights, or infinity where none were found.
+
+    The combination, as computed, misses the target by at most `residual` in each coordinate.
+    """
+    points, corner, hints, system = mesh.points, mesh.corner, mesh.hints, mesh.system
+    planes, neighbours, vertices = mesh.planes, mesh.neighbours, mesh.vertices
+    k = points.shape[1]
+    totals, y = np.empty(len(targets)), np.empty(k)
+    for index in range(len(targets)):
+        for j in range(k):
+            y[j] = targets[index, j]
+        facet = locate(planes, neighbours, vertices, corner, hints, y)
+        totals[index] = np.inf
+        for _ in range(_MAX_WALK):
+            for i in range(k):
+                system[i, k] = y[i]
+                for j in range(k):
+                    system[i, j] = points[vertices[facet, j], i]
+            solve(system)
+            total, lowest, found = 0.0, 0, True
+            for j in range(k):
+                if system[j, k] < system[lowest, k]:
+                    lowest = j
+            for j in range(k):
+                system[j, k] = max(system[j, k], 0.0)
+                total += system[j, k]
+                found &= corner[vertices[facet, j]] >= 0
+            for i in range(k):
+                miss = -y[i]
+                for j in range(k):
+                    miss += system[j, k] * points[vertices[facet, j], i]
+                found &= abs(miss) <= residual
+            if found:
+                totals[index] = total
+                break
+            facet = neighbours[facet, lowest]
+    return totals

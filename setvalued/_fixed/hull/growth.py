@@ -1,0 +1,161 @@
+"""One invariant polytope, for one size of push, and its proof."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._progress import Deadline, Progress
+from ..._rounding import lengths, slack
+from ..._validate import FloatArray
+from .frame import Frame
+from .maps import Maps
+
+if TYPE_CHECKING:
+    from .mesh_kernel import Mesh
+
+MAX_FACET_BYTES = 250_000_000
+_MAX_SERIES_ENTRIES = 8_000_000
+_IMAGES_PER_CALL = 200_000
+_MAX_REPAIRS = 6
+
+
+@dataclass(frozen=True)
+class Level:
+    """A polytope in a frame's coordinates. Each of its `points` is within `error` of its shadow, in x."""
+
+    push: float
+    points: FloatArray
+    shadows: FloatArray
+    error: float
+    facets: int
+    steps: int
+    mesh: Mesh
+
+    @property
+    def extent(self) -> FloatArray:
+        return np.abs(self.points).max(axis=0)
+
+    def seeds(self, push: float) -> FloatArray:
+        """The same words with pushes of another size, as (point, shadow) pairs."""
+        points = self.shadows + (self.points - self.shadows) * (push / self.push)
+        return np.stack([points, self.shadows], axis=1)
+
+
+def max_facets(k: int) -> int:
+    return MAX_FACET_BYTES // (16 * k + 28)
+
+
+class Grower:
+    """Grows polytopes in one frame, within one deadline."""
+
+    def __init__(self, frame: Frame, deadline: Deadline, bar: Progress) -> None:
+        self.frame, self.deadline, self.bar = frame, deadline, bar
+
+    def margin(self, extent: FloatArray) -> FloatArray:
+        """The box round each image that must be inside too, so that no rounding can undo the invariance."""
+        return self.frame.margin(extent) + 3 * _residual(extent)
+
+    def grow(self, push: float, seeds: FloatArray, extent: FloatArray, facets: float) -> Level | None:
+        """A polytope that seems invariant, or None past a limit. `extent` and `facets` are forecasts."""
+        from .growth_kernel import CLOSED, PAUSED, grow
+        from .mesh_kernel import FACETS, POINTS, SEEDED, SPARE, STEPS, simplex_mesh
+
+        k, maps = self.frame.dimension, self.frame.maps
+        series, margin = _series(maps, push), 1.05 * self.margin(extent)
+        room, steps = min(int(4 * facets) + 2 ** (k + 8), max_facets(k)), 0
+        while True:
+            mesh = simplex_mesh(k, push, min(room, 2_000_000), room)
+            status = PAUSED
+            while status == PAUSED:
+                if self.deadline.passed:
+                    return None
+                before = mesh.counts[POINTS]
+                status = grow(mesh, *maps, seeds, series, push, margin)
+                self.bar.advance(int(mesh.counts[POINTS] - before))
+            alive = np.flatnonzero(mesh.corner[: mesh.counts[POINTS]] >= 0)
+            points, shadows = mesh.points[alive], mesh.shadows[alive]
+            used, steps = int(mesh.counts[FACETS] - mesh.counts[SPARE]), steps + int(mesh.counts[STEPS])
+            if status == CLOSED:
+                distances = lengths((points - shadows) @ self.frame.axes.T)
+                return Level(push, points, shadows, float(distances.max()), used, steps, mesh)
+            if used > 0.8 * max_facets(k) or len(alive) > 0.5 * 2_000_000:
+                return None
+            # Starting afresh from the vertices drops the points that were swallowed.
+            seeds = np.concatenate([np.stack([points, shadows], axis=1), seeds[max(mesh.counts[SEEDED] - 1, 0) :]])
+            room = min(max(room, 8 * used), max_facets(k))
+
+    def prove(self, level: Level | None) -> Level | None:
+        """The level, mended where need be, once it is proved invariant. None if that fails."""
+        for _ in range(_MAX_REPAIRS):
+            if level is None:
+                break
+            images = self._unproved_images(level)
+            if not len(images):
+                return level
+            k = self.frame.dimension
+            around = np.repeat(images, 2**k, axis=0)
+            nudges = 1 + 0.2 * np.random.default_rng(len(images)).random((len(around), k))
+            reach = 1.1 * self.margin(level.extent) + level.push / k
+            around[:, 0] += np.tile(_corners(k), (len(images), 1)) * nudges * reach
+            seeds = np.concatenate([level.seeds(level.push), around])
+            level = self.grow(level.push, seeds, 1.5 * level.extent, level.facets)
+        return None
+
+    def _unproved_images(self, level: Level) -> FloatArray:
+        """The images, with their shadows, that could not be shown to lie inside with their margins.
+
+        If there are none, then J(P) + E ⊂ P + E for the box E of residuals, and E cancels as P is convex.
+        """
+        from .certificate_kernel import total_weights
+
+        maps, k, extent = self.frame.maps, self.frame.dimension, level.extent
+        margin, residual, group = self.margin(extent), _residual(extent), maps.group
+        # P holds the cross-polytope with these semi-axes, so weight to spare pays for a margin.
+        axes = np.vstack([np.diag(extent), -np.diag(extent)])
+        gauges = total_weights(level.mesh, axes, residual).reshape(2, k).max(axis=0)
+        depth = float((margin / extent * np.maximum(gauges, 1)).sum())
+        whole = 1 - slack(2 * k)
+        failed = []
+        step = max(1, _IMAGES_PER_CALL // len(group))
+        for start in range(0, len(level.points), step):
+            moved = level.points[start : start + step] @ maps.As.swapaxes(1, 2)
+            images = (moved[group] + maps.Bs[:, None]).reshape(-1, k)
+            doubtful = np.flatnonzero(~(total_weights(level.mesh, images, residual) <= whole - depth))
+            if not len(doubtful):
+                continue
+            inside = np.full(len(doubtful), np.isfinite(depth))
+            for corner in _corners(k):
+                inside &= total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
+            which, source = np.divmod(doubtful[~inside], moved.shape[1])
+            shadows = maps.As[group[which]] @ level.shadows[start + source, :, None]
+            failed.append(np.stack([images[doubtful[~inside]], shadows[..., 0] + maps.Bs[which]], axis=1))
+        return np.concatenate(failed) if failed else np.empty((0, 2, k))
+
+
+def _residual(extent: FloatArray) -> float:
+    """How far a combination of vertices may miss its target. Multiplying it out errs by less than half that."""
+    return 2 * slack(len(extent)) * float(extent.max())
+
+
+def _corners(k: int) -> FloatArray:
+    return np.array(list(itertools.product([-1.0, 1.0], repeat=k)))
+
+
+def _series(maps: Maps, push: float) -> FloatArray:
+    """For a single A, the vectors A^t B and A^t e_j until they are far below the push. Otherwise nothing."""
+    k = maps.As.shape[1]
+    terms = np.vstack([maps.Bs, np.eye(k)])[:, :, None]
+    if len(maps.As) > 1 or k == 1:
+        return terms[:, :, :0].copy()
+    power = maps.As[0]
+    while 2 * terms.size <= _MAX_SERIES_ENTRIES:
+        terms = np.concatenate([terms, power @ terms], axis=2)
+        power = power @ power
+        if np.abs(power).sum() < 0.01 * min(push, 1) / terms.shape[2]:
+            sizes = np.abs(terms[:-k]).sum(axis=1).max(axis=0) + push * np.abs(terms[-k:]).sum(axis=(0, 1))
+            return terms[:, :, : 1 + np.count_nonzero(np.cumsum(sizes[::-1]) > 0.2 * push)].copy()
+    return terms[:, :, :0].copy()

@@ -1,0 +1,69 @@
+"""A packet's vertices, grouped by their A."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._packet.forms import Form, Interval, Pairs
+from ..._validate import FloatArray, IntArray
+
+MAX_MAPS = 2**16
+
+
+class Maps(NamedTuple):
+    """The maps x ↦ As[i] x + Bs[j] for first[i] ≤ j < first[i + 1]."""
+
+    As: FloatArray
+    Bs: FloatArray
+    first: IntArray
+
+    @property
+    def group(self) -> IntArray:
+        """The index in `As` that goes with each B."""
+        return np.repeat(np.arange(len(self.As)), np.diff(self.first))
+
+
+def maps_of(form: Form) -> Maps:
+    """Members of the packet whose images of any point have the same hull as the whole packet's."""
+    p, m = form.member().B.shape
+    if isinstance(form, Interval) and m == 1 and form.vertex_count > 4**p:
+        _check_count(4**p)
+        return grouped(*_sign_vertices(form))
+    _check_count(form.vertex_count)
+    if isinstance(form, Pairs):
+        offsets = Pairs(np.zeros((1, p, p)), form.Bs, form.B_lower, form.B_upper, True).vertices().B
+        first = np.arange(len(form.As) + 1) * len(offsets)
+        return Maps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first)
+    return grouped(*form.vertices())
+
+
+def grouped(A: FloatArray, B: FloatArray) -> Maps:
+    """Listed vertices, with equal A brought together and repeats dropped."""
+    groups: dict[bytes, dict[bytes, int]] = {}
+    for index in range(len(A)):
+        groups.setdefault(A[index].tobytes(), {}).setdefault(B[index].tobytes(), index)
+    order = np.array([index for group in groups.values() for index in group.values()])
+    first = np.cumsum([0, *map(len, groups.values())])
+    return Maps(A[order[first[:-1]]], B[order], first)
+
+
+def _sign_vertices(form: Interval) -> tuple[FloatArray, FloatArray]:
+    """The end of entry (i, j) that maximises u · (A x + B) depends on the sign of u[i] x[j] alone."""
+    p = len(form.A_lower)
+    signs = np.array(list(itertools.product([False, True], repeat=p)))
+    rows, columns = np.repeat(signs, len(signs), axis=0), np.tile(signs, (len(signs), 1))
+    A = np.where(rows[:, :, None] == columns[:, None, :], form.A_upper, form.A_lower)
+    return A, np.where(rows[:, :, None], form.B_upper, form.B_lower)
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_MAPS:
+        shown = f"{count:,}" if count < 10**9 else f"about 2^{count.bit_length() - 1}"
+        raise LimitError(
+            f"fix_hull would have to list {shown} vertices of the packet; the limit is {MAX_MAPS:,}. "
+            "fix_box and fix_support need no list."
+        )
