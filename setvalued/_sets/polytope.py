@@ -105,7 +105,7 @@ class Polytope(AffineSet):
         import cvxpy
 
         x = check_variable(x, self.dim)
-        if self._known_halfspaces is not None or self._hull.has_few_facets:
+        if self._has_cheap_facets:
             try:
                 normals, offsets = self.halfspaces
                 return [normals @ x <= offsets]
@@ -114,6 +114,10 @@ class Polytope(AffineSet):
         weights = cvxpy.Variable(len(self._points), nonneg=True)
         anchor = self._points[0]
         return [x == anchor + (self._points - anchor).T @ weights, cvxpy.sum(weights) == 1]
+
+    @property
+    def _has_cheap_facets(self) -> bool:
+        return self._known_halfspaces is not None or self._hull.has_few_facets
 
     @cached_property
     def _hull(self) -> Hull:

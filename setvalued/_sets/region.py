@@ -63,6 +63,11 @@ class Region(Set):
     def _outline(self) -> Outline:
         return Outline(self._geometry)
 
+    @cached_property
+    def _is_convex(self) -> bool:
+        hull = self._geometry.convex_hull
+        return hull.area <= self._geometry.area * (1 + 1e-9) and bool(self._geometry.covers(hull))
+
     def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
         return column_range(self._hull_points())
 

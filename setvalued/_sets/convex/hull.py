@@ -106,6 +106,14 @@ class Hull:
         offsets = dots(touching, normals[distinct[is_facet], None]).max(axis=1)
         return normals[distinct], np.r_[offsets, largest_products(normals[distinct[~is_facet]], self.points)]
 
+    def simplices(self) -> IntArray:
+        """Simplices that fill the hull, as indices of points: the cones from one vertex over the facets."""
+        if self.rank == 0:
+            return np.zeros((1, 2), dtype=np.int64)
+        apex = self.facets.simplices[0, 0]
+        bases = self.facets.simplices[(self.facets.simplices != apex).all(axis=1)]
+        return np.c_[np.full(len(bases), apex), bases]
+
     def volume(self) -> float:
         if self.rank < self.points.shape[1]:
             return 0.0

@@ -22,6 +22,18 @@ def simple_parts(geometry: Any) -> NDArray[np.object_]:
     return parts[~shapely.is_empty(parts)]
 
 
+def by_dimension(geometry: Any) -> list[Any]:
+    """Its points, its lines and its polygons, as three geometries. Old overlays refuse a mixed collection."""
+    import shapely
+
+    parts = simple_parts(geometry)
+    groups = (parts[shapely.get_dimensions(parts) == dimension] for dimension in range(3))
+    makers = shapely.multipoints, shapely.multilinestrings, shapely.multipolygons
+    return [
+        make(group) if len(group) else shapely.Polygon() for make, group in zip(makers, groups, strict=True)
+    ]
+
+
 def segments_of(paths: NDArray[np.object_]) -> tuple[FloatArray, FloatArray]:
     """The ends of the segments of lines and rings. A point counts as a segment of length zero."""
     import shapely
@@ -38,10 +50,9 @@ class Outline:
     def __init__(self, geometry: Any) -> None:
         import shapely
 
-        parts = simple_parts(geometry)
-        filled = shapely.get_dimensions(parts) == 2
-        self.area = shapely.multipolygons(parts[filled]) if filled.any() else shapely.MultiPolygon()
-        self.segments = Segments(*segments_of(np.r_[shapely.get_rings(parts[filled]), parts[~filled]]))
+        points, lines, self.area = by_dimension(geometry)
+        paths = np.r_[shapely.get_rings(simple_parts(self.area)), simple_parts([lines, points])]
+        self.segments = Segments(*segments_of(paths))
 
     def nearest_points(self, points: FloatArray) -> FloatArray:
         import shapely

@@ -47,6 +47,20 @@ class Sites:
 
         return Tree(self)
 
+    def along_curve(self) -> FloatArray:
+        """The `starts`, in an order that keeps neighbours together."""
+        from .tree import curve_order
+
+        if "tree" in self.__dict__ and self.unit == 1:
+            return self.tree.starts
+        return self.starts.take(curve_order(self.starts / self.unit), axis=0)
+
+    @property
+    def query_cost(self) -> int:
+        """About how many coordinates one query reads. In many dimensions it may visit every site."""
+        dim = self.starts.shape[1]
+        return min(len(self), 16 * 2**dim) * dim
+
     def are_few_for(self, queries: int) -> bool:
         return len(self) <= _FEW_SITES or len(self) * queries <= _FEW_PAIRS
 

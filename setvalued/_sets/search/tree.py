@@ -31,6 +31,11 @@ def morton_keys(points: FloatArray, lower: FloatArray, upper: FloatArray) -> tup
     return keys, index_bits
 
 
+def curve_order(points: FloatArray) -> IntArray:
+    keys, index_bits = morton_keys(points, *column_range(points))
+    return keys & (2**index_bits - 1)
+
+
 def locked(array: FloatArray) -> FloatArray:
     """A read-only view. numba would compile once more for each mix of writable and read-only arguments."""
     view = np.ascontiguousarray(array).view()
@@ -43,6 +48,8 @@ class Tree:
 
     def __init__(self, sites: Sites) -> None:
         self.unit, self.are_segments = sites.unit, sites.are_segments
+        # Few enough that a call returns promptly.
+        self.queries_per_call = min(max(10**8 // sites.query_cost, 1), _QUERIES_PER_CALL)
         starts, ends = self.scaled(sites.starts), self.scaled(sites.ends)
         centres = starts if sites.are_points else (starts + ends) / 2
         keys, index_bits = morton_keys(centres, *map(self.scaled, sites.bounds))
@@ -84,8 +91,7 @@ class Tree:
     def nearest(self, points: FloatArray) -> IntArray:
         """The index of a nearest site to each point."""
         points = self.scaled(points)
-        keys, index_bits = morton_keys(points, *column_range(points))
-        order = keys & (2**index_bits - 1)
+        order = curve_order(points)
         index = np.empty(len(points), dtype=np.int64)
 
         def answer(rows: IntArray) -> None:
@@ -94,9 +100,3 @@ class Tree:
         step = self.queries_per_call
         thread_map(answer, [order[start : start + step] for start in range(0, len(order), step)])
         return index
-
-    @property
-    def queries_per_call(self) -> int:
-        """Few enough to return promptly. In many dimensions a query may visit every site."""
-        visited = min(len(self.starts), 2 ** min(2 * self.starts.shape[1], 60))
-        return int(np.clip(10**8 // (visited * self.starts.shape[1]), 1, _QUERIES_PER_CALL))

@@ -1,0 +1,66 @@
+"""Cuts a shapely geometry into trapezoids and segments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._sets.lattice.slabs import cut_into_slabs
+from .._sets.search.outline import segments_of, simple_parts
+from .pieces import Pieces, Polyhedra
+
+_TILE_VERTICES = 100
+_MAX_HALVINGS = 80
+
+
+def convex_pieces(geometry: Any) -> list[Pieces]:
+    import shapely
+
+    parts = _tiles(simple_parts(geometry))
+    filled = shapely.get_dimensions(parts) == 2
+    pieces: list[Pieces] = [Polyhedra.simplices(np.stack(segments_of(parts[~filled]), axis=1))]
+    return [*pieces, _trapezoids(parts[filled])] if filled.any() else pieces
+
+
+def _tiles(parts: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Halves polygons until each has few vertices. A sweep over a large one gives long slivers, and too many."""
+    import shapely
+
+    done = []
+    for _ in range(_MAX_HALVINGS):
+        large = (shapely.get_dimensions(parts) == 2) & (shapely.get_num_coordinates(parts) > _TILE_VERTICES)
+        if not large.any():
+            break
+        done.append(parts[~large])
+        lower, upper = np.split(shapely.bounds(parts[large]), 2, axis=1)
+        middle, reach = (lower + upper) / 2, (upper - lower).max(axis=1, keepdims=True)
+        longer = np.eye(2, dtype=bool)[(upper - lower).argmax(axis=1)]
+        lower, upper = middle - reach, middle + reach
+        halves = [
+            np.c_[lower, np.where(longer, middle, upper)],
+            np.c_[np.where(longer, middle, lower), upper],
+        ]
+        parts = simple_parts(shapely.intersection(parts[large], shapely.box(*np.array(halves).T).T).ravel())
+    return np.concatenate([*done, parts])
+
+
+def _trapezoids(polygons: NDArray[np.object_]) -> Polyhedra:
+    """Between two neighbouring vertex abscissas, a polygon's edges pair off from the bottom up."""
+    import shapely
+
+    rings, owner = shapely.get_rings(polygons, return_index=True)
+    starts, ends = segments_of(rings)
+    owner = np.repeat(owner, shapely.get_num_coordinates(rings) - 1)
+    rightwards = starts[:, :1] < ends[:, :1]
+    left, right = np.where(rightwards, starts, ends), np.where(rightwards, ends, starts)
+    slabs = cut_into_slabs(owner, left[:, 0], right[:, 0])
+    edge, slab = slabs.slices()
+    x = np.c_[slabs.cuts[slab], slabs.cuts[slab + 1]]
+    share = (x - left[edge, :1]) / (right[edge, :1] - left[edge, :1])
+    y = (1 - share) * left[edge, 1:] + share * right[edge, 1:]
+    order = np.lexsort((y.sum(axis=1), slab))
+    return Polyhedra.alike(
+        np.stack([x, y], axis=-1)[order].reshape(-1, 4, 2), np.array([0b0101, 0b0110, 0b1001, 0b1010])
+    )
