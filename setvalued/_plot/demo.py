@@ -1,0 +1,58 @@
+"""The two pictures of `setvalued demo`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._fixed.enclosure import Enclosure
+from .._fixed.iteration import Iterate
+from .._packet import Packet
+from .._stability import evaluate_word
+from .dispatch import plot
+from .growth import add_growth
+from .style import BLUE, GREEN, GREY, PURPLE, SKY, VERMILION, set_title, show_legend
+
+_STEP_COLOURS = (PURPLE, GREEN, VERMILION, SKY)
+
+
+def example_1_figure(enclosure: Enclosure[Any, Any], iterates: Sequence[Iterate]) -> Figure:
+    """The first iterates on their way, the fixed set, and the distance between them at each step."""
+    figure = Figure(figsize=(11.5, 4.4), layout="constrained")
+    approach, fixed, distances = figure.subplots(1, 3)
+    plot(enclosure.inner, ax=approach, color=GREY, label="fixed set")
+    for iterate, colour in zip(iterates[1:], _STEP_COLOURS, strict=False):
+        plot(iterate, ax=approach, color=colour, label=f"step {iterate.k}")
+    set_title(approach, "The iterates close in")
+    set_title(plot(enclosure, ax=fixed), "The fixed set of Example 1")
+    set_title(plot(iterates, ax=distances, target=enclosure), "The bound holds at every step")
+    distances.set_box_aspect(1)
+    return figure
+
+
+def heavy_ball_figure(J: Packet, word: Sequence[int]) -> Figure:
+    """The eigenvalues of each matrix and of the word's product, and the growth that follows."""
+    product = evaluate_word(J.A, word)
+    names = [f"M{index + 1}" for index in range(len(J.A))]
+    figure = Figure(figsize=(9.5, 4.4), layout="constrained")
+    spectrum, growth = figure.subplots(1, 2, width_ratios=(1, 1.3))
+    angles = np.linspace(0, 2 * np.pi, 200)
+    spectrum.plot(np.cos(angles), np.sin(angles), color=GREY, linewidth=1)
+    matrices = [*J.A[:2], np.linalg.multi_dot([np.eye(J.p), *J.A[list(word)]])]
+    labels = [*names[:2], " ".join(names[letter] for letter in word)]
+    for matrix, label, colour, marker in zip(matrices, labels, (BLUE, GREEN, VERMILION), "osD", strict=True):
+        values = np.linalg.eigvals(matrix)
+        spectrum.plot(values.real, values.imag, marker, color=colour, label=label)
+    spectrum.set(aspect="equal", xlabel="real part", ylabel="imaginary part")
+    spectrum.locator_params(nbins=5)
+    set_title(spectrum, "Eigenvalues, and the unit circle")
+    add_growth(
+        growth, product.word, np.asarray(product.factors), {f"rate {product.rate:.6g}": product.rate}, names
+    )
+    set_title(growth, "Heavy-Ball: stable alone, unstable in turn")
+    show_legend(spectrum)
+    show_legend(growth)
+    return figure

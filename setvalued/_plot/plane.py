@@ -1,0 +1,131 @@
+"""Draws shadows on a line and in the plane."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from .._validate import FloatArray
+from .raster import add_rectangles
+from .shadows import Cells, Dots, Hull, Outline, Shadow, connected_parts, ends_of, hull_faces
+from .style import add_key
+
+_MOST_MARKERS = 2000
+# Equal scales show distances truly, but would squeeze a longer set into a sliver.
+_MOST_UNEQUAL = 5
+
+
+@dataclass(frozen=True)
+class Look:
+    """`rim` is in points. It keeps a thin set visible, and a wider one shows an outer set around an inner."""
+
+    colour: Any
+    label: str | None = None
+    rim: float = 0.5
+    opacity: float = 1.0
+
+    @property
+    def fill(self) -> tuple[float, float, float, float]:
+        red, green, blue, alpha = to_rgba(self.colour)
+        return red, green, blue, alpha * self.opacity
+
+
+def marker_size(count: int) -> float:
+    return float(np.clip(24 / count**0.33, 2, 6))
+
+
+def add_shadow_key(ax: Axes, shadow: Shadow, look: Look) -> None:
+    if isinstance(shadow, Dots):
+        add_key(ax, look.label, marker="o", markersize=5, color=look.colour)
+    else:
+        add_key(ax, look.label, facecolor=look.fill, edgecolor=look.colour)
+
+
+def draw_on_line(ax: Axes, shadow: Shadow, look: Look) -> None:
+    """Intervals as bars and points as strokes, the taller for a wider rim."""
+    assert not isinstance(shadow, Outline)
+    lower, upper = (shadow.lower, shadow.upper) if isinstance(shadow, Cells) else (shadow.points,) * 2
+    if isinstance(shadow, Hull):
+        lower, upper = (end[None] for end in ends_of(shadow.points))
+    height = np.full_like(lower, 0.05 + 0.1 * look.rim)
+    colour = look.colour if isinstance(shadow, Dots) else look.fill
+    add_rectangles(ax, np.hstack([lower, -height]), np.hstack([upper, height]), colour, rim=look.rim)
+
+
+def draw_in_plane(ax: Axes, shadow: Shadow, look: Look) -> None:
+    if isinstance(shadow, Dots):
+        _draw_dots(ax, shadow.points, look)
+    elif isinstance(shadow, Cells):
+        add_rectangles(ax, shadow.lower, shadow.upper, look.colour, rim=look.rim)
+    elif isinstance(shadow, Hull):
+        (ring,) = hull_faces(shadow.points)
+        if len(ring) == 1:
+            _draw_dots(ax, ring, look)
+        elif len(ring) == 2:
+            _draw_path(ax, Path(ring), look, filled=False)
+        else:
+            _draw_path(ax, Path(np.vstack([ring, ring[:1]]), closed=True), look, filled=True)
+    else:
+        _draw_geometry(ax, shadow.geometry, look)
+
+
+def frame_line(ax: Axes) -> None:
+    ax.autoscale_view()
+    ax.set_ylim(-0.3, 0.3)
+    ax.set_yticks([])
+    ax.set_box_aspect(0.2)
+
+
+def frame_plane(ax: Axes) -> None:
+    ax.autoscale_view()
+    width, height = ax.dataLim.size
+    # matplotlib's equal aspect takes spans below 1e-30 for 1e-30, and widens those lost in an offset.
+    least = max(1e-25, 1e-11 * np.abs(ax.dataLim.get_points()).max())
+    similar = max(least, max(width, height) / _MOST_UNEQUAL) <= min(width, height)
+    linear = ax.get_xscale() == ax.get_yscale() == "linear"
+    ax.set_aspect("equal" if similar and linear else "auto")
+
+
+def _draw_dots(ax: Axes, points: FloatArray, look: Look) -> None:
+    if len(points) > _MOST_MARKERS:
+        add_rectangles(ax, points, points, look.colour, rim=look.rim)
+        return
+    size = marker_size(len(points)) + 4 * (look.rim - 0.5)
+    ax.plot(*points.T, "o", markersize=size, markeredgewidth=0, color=look.colour, zorder=1)
+
+
+def _draw_path(ax: Axes, path: Path, look: Look, *, filled: bool) -> None:
+    width = 2 * look.rim + (0 if filled else 1)
+    patch = PathPatch(path, fill=filled, facecolor=look.fill, edgecolor=look.colour, linewidth=width)
+    patch.set(joinstyle="round", capstyle="round", snap=False)
+    # add_patch would find the limits one segment at a time.
+    ax.add_artist(patch)
+    ax.update_datalim(np.asarray(ends_of(np.asarray(path.vertices))))
+
+
+def _draw_geometry(ax: Axes, geometry: Any, look: Look) -> None:
+    import shapely
+
+    parts = connected_parts(geometry)
+    points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
+    if len(polygons):
+        # Paths are filled by winding number, so holes must run against their shells.
+        rings = shapely.get_rings(shapely.orient_polygons(polygons))
+        _draw_path(ax, _joined_path(rings), look, filled=True)
+    if len(lines):
+        _draw_path(ax, _joined_path(lines), look, filled=False)
+    if len(points):
+        _draw_dots(ax, shapely.get_coordinates(points), look)
+
+
+def _joined_path(lines: Any) -> Path:
+    import shapely
+
+    vertices, owners = shapely.get_coordinates(lines, return_index=True)
+    return Path(vertices, np.where(np.diff(owners, prepend=-1), Path.MOVETO, Path.LINETO))

@@ -1,0 +1,111 @@
+"""The shadow of a set on a few of its coordinates, in one of the four forms that get drawn."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .._validate import FloatArray
+
+# Relative to the picture, anything thinner is drawn as flat.
+_THIN = 1e-7
+
+
+class Dots(NamedTuple):
+    points: FloatArray
+
+
+class Hull(NamedTuple):
+    points: FloatArray
+
+
+class Cells(NamedTuple):
+    lower: FloatArray
+    upper: FloatArray
+    spacing: FloatArray | None = None
+
+
+class Outline(NamedTuple):
+    geometry: Any
+
+
+Shadow = Dots | Hull | Cells | Outline
+
+
+def shadow_of(X: Set, coordinates: list[int]) -> Shadow:
+    """The exact projection. A polytope's needs no facets, so any dimension is quick."""
+    if isinstance(X, PointCloud):
+        return Dots(X.points[:, coordinates])
+    if isinstance(X, Polytope):
+        return Hull(X._points[:, coordinates])
+    if isinstance(X, BoxCover):
+        origin, spacing, margin = (part[coordinates] for part in (X._origin, X._spacing, X._margin))
+        offsets = X._cells[:, coordinates] * spacing
+        return Cells(origin + (offsets - margin), origin + (offsets + (spacing + margin)), spacing)
+    if isinstance(X, Region):
+        return _region_shadow(X.geometry, coordinates)
+    box: Box = X.bounding_box()
+    return Hull(np.array(list(itertools.product(*[(box.lower[i], box.upper[i]) for i in coordinates]))))
+
+
+def _region_shadow(geometry: Any, coordinates: list[int]) -> Shadow:
+    import shapely
+
+    if len(coordinates) == 2:
+        return Outline(shapely.transform(geometry, lambda points: points[:, coordinates]))
+    # Each part is connected, so its shadow on a line is an interval.
+    bounds = shapely.bounds(connected_parts(geometry))
+    return Cells(bounds[:, coordinates], bounds[:, 2:][:, coordinates])
+
+
+def connected_parts(geometry: Any) -> Any:
+    """The non-empty points, lines and polygons of a geometry, however its collections are nested."""
+    import shapely
+
+    parts = np.array([geometry])
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
+
+
+def ends_of(points: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The least and the greatest of each coordinate. Column by column is far quicker on tall arrays."""
+    return np.array([column.min() for column in points.T]), np.array([column.max() for column in points.T])
+
+
+def hull_faces(points: FloatArray) -> list[FloatArray]:
+    """The convex hull as rings of corners: one point, segment or polygon, or the faces of a solid."""
+    from scipy.spatial import ConvexHull
+
+    # Hulls commute with affine maps, so the work is done where the points are spread evenly.
+    low, high = ends_of(points)
+    spread = (points - low) / np.where(high > low, high - low, 1)
+    spread -= spread.mean(axis=0)
+    spread = spread @ np.linalg.svd(spread, full_matrices=False)[2].T
+    widths = np.ptp(spread, axis=0)
+    spread = spread[:, widths > _THIN] / widths[widths > _THIN]
+    if spread.shape[1] == 0:
+        return [points[:1]]
+    if spread.shape[1] == 1:
+        return [points[[spread.argmin(), spread.argmax()]]]
+    hull = ConvexHull(spread, qhull_options="Qt Q12")
+    if spread.shape[1] == 2:
+        return [points[hull.vertices]]
+    # Qhull cuts a face into triangles, which keep its equation.
+    faces: dict[bytes, list[int]] = {}
+    for equation, triangle in zip(hull.equations, hull.simplices.tolist(), strict=True):
+        faces.setdefault(equation.tobytes(), []).extend(triangle)
+    return [points[_around(spread, corners)] for corners in faces.values()]
+
+
+def _around(points: FloatArray, corners: list[int]) -> Any:
+    """The corners of a convex face, once each and in order."""
+    if len(corners) == 3:
+        return corners
+    distinct = np.unique(corners)
+    centred = points[distinct] - points[distinct].mean(axis=0)
+    x, y = np.linalg.svd(centred, full_matrices=False)[2][:2] @ centred.T
+    return distinct[np.argsort(np.arctan2(y, x))]

@@ -1,0 +1,107 @@
+"""Draws shadows in three dimensions, where matplotlib can sort only some thousands of faces a second."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from .._validate import FloatArray
+from .plane import Look, marker_size
+from .raster import paint
+from .shadows import Cells, Dots, Outline, Shadow, ends_of, hull_faces
+
+_VOXELS_A_SIDE = 96
+_MOST_FACES = 24_000
+_MOST_DOTS = 30_000
+_MOST_OUTLINED_FACES = 300
+_LIGHT = np.array([0.3, -0.5, 0.81])
+
+
+def draw_in_space(ax: Any, shadow: Shadow, look: Look) -> None:
+    assert not isinstance(shadow, Outline)
+    # Sets stack in the order drawn, as they do in the plane.
+    ax.computed_zorder = False
+    if isinstance(shadow, Dots):
+        _draw_dots(ax, _thinned(shadow.points), look)
+    elif isinstance(shadow, Cells):
+        _draw_faces(ax, _surface(shadow), look, outlined=False)
+    else:
+        faces = hull_faces(shadow.points)
+        if len(faces[0]) == 1:
+            _draw_dots(ax, faces[0], look)
+        elif len(faces[0]) == 2:
+            ax.plot(*faces[0].T, color=look.colour, linewidth=1 + 2 * look.rim, zorder=1)
+        else:
+            _draw_faces(ax, faces, look, outlined=len(faces) <= _MOST_OUTLINED_FACES)
+
+
+def frame_space(ax: Any) -> None:
+    spans = np.array([np.ptp(limits) for limits in (ax.get_xlim(), ax.get_ylim(), ax.get_zlim())])
+    ax.set_box_aspect(np.maximum(spans / spans.max(), 0.4), zoom=0.88)
+    ax.locator_params(nbins=4)
+
+
+def _draw_dots(ax: Any, points: FloatArray, look: Look) -> None:
+    size = marker_size(len(points)) + 4 * (look.rim - 0.5)
+    # Height is shown by lightness, without which a dense cloud would be one flat blot.
+    height = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
+    colours = np.array(to_rgb(look.colour)) * (0.55 + 0.45 * height[:, None])
+    colours += (1 - colours) * 0.35 * height[:, None] ** 2
+    shade = {"c": colours} if len(points) > 200 else {"color": look.colour}
+    ax.scatter(*points.T, s=size**2, linewidths=0, depthshade=False, zorder=1, **shade)
+
+
+def _draw_faces(ax: Any, faces: Any, look: Look, *, outlined: bool) -> None:
+    corners = faces.reshape(-1, 3) if isinstance(faces, np.ndarray) else np.concatenate(faces)
+    low, high = ends_of(corners)
+    first, second, third = (np.array([face[i] for face in faces]) - low for i in range(3))
+    size = np.where(high > low, high - low, 1)
+    normals = np.cross((second - first) / size, (third - first) / size)
+    lit = np.abs(normals @ _LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    colours = np.tile(look.fill, (len(faces), 1))
+    colours[:, :3] *= 0.55 + 0.45 * lit[:, None]
+    # Opaque faces are edged in their own colour, which closes the hairline seams between them.
+    edges = look.colour if outlined else colours if look.fill[3] == 1 else "none"
+    width = 1 if outlined else 0.3
+    had_data = ax.has_data()
+    ax.add_collection(
+        Poly3DCollection(faces, facecolors=colours, edgecolors=edges, lw=width, zorder=1), False
+    )
+    ax.auto_scale_xyz(*np.transpose([low, high]), had_data=had_data)
+
+
+def _thinned(points: FloatArray) -> FloatArray:
+    """One point from each cell of the finest grid that leaves few enough, so that no outlier is lost."""
+    low, high = ends_of(points)
+    size, side = np.where(high > low, high - low, 1), 400
+    while len(points) > _MOST_DOTS:
+        cells = ((points - low) / size * (side - 1)).astype(np.int64) @ [side * side, side, 1]
+        points = points[np.unique(cells, return_index=True)[1]]
+        side = int(side * min(0.9, (_MOST_DOTS / len(points)) ** (1 / 3)))
+    return points
+
+
+def _surface(cells: Cells) -> FloatArray:
+    """The outside of the boxes as (N, 4, 3) squares, on their own grid or on a coarser one that fits."""
+    low, high = ends_of(cells.lower)[0], ends_of(cells.upper)[1]
+    assert cells.spacing is not None
+    side = float(_VOXELS_A_SIDE)
+    while True:
+        voxel = cells.spacing * np.maximum(1, np.ceil((high - low) / cells.spacing / side))
+        # A hundredth of a voxel is forgiven, or a margin for rounding would add a whole layer.
+        first = np.floor((cells.lower - low) / voxel + 0.01).astype(np.int64).T
+        stop = np.maximum(np.ceil((cells.upper - low) / voxel - 0.01).astype(np.int64).T, first + 1)
+        filled = np.pad(paint(first, stop, tuple(stop.max(axis=1))), 1)
+        walls = [np.argwhere(np.diff(filled, axis=axis)) for axis in range(3)]
+        count = sum(map(len, walls))
+        if count <= _MOST_FACES:
+            break
+        side *= min(0.85, (_MOST_FACES / count) ** 0.5)
+    squares = []
+    for axis, wall in enumerate(walls):
+        square = np.roll([[0, -1, -1], [0, 0, -1], [0, 0, 0], [0, -1, 0]], axis, axis=1)
+        squares.append(wall[:, None] + square)
+    return low + np.concatenate(squares) * voxel
