@@ -1,7 +1,9 @@
 """Derivatives of the limit of an iteration, and whether automatic differentiation finds them."""
 
+from ._diagnose import diagnose
+from ._diagnosis import Diagnosis
 from ._iteration import Iteration
 from ._jacobian import Jacobian
 from ._unroll import Unrolled, forward, jvp, vjp
 
-__all__ = ["Iteration", "Jacobian", "Unrolled", "forward", "jvp", "vjp"]
+__all__ = ["Diagnosis", "Iteration", "Jacobian", "Unrolled", "diagnose", "forward", "jvp", "vjp"]

@@ -1,0 +1,151 @@
+"""The report that says whether autodiff can be trusted at a fixed point."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._fixed.enclosure import Enclosure
+from .._packet import Packet
+from .._rounding import format_lower, format_upper
+from .._sets import Box
+from .._stability import Contraction
+from .._validate import FloatArray
+from .._values import Report
+from ._text import counted, show_array
+from ._verdict import Verdict
+
+_MAX_TIES = 8
+_MAX_ENTRIES = 4
+_MAX_WORD = 24
+_WIDTH = 84
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Report):
+    """What `diagnose` found. It prints as a report.
+
+    Attributes
+    ----------
+    verdict : "unique", "set", "unstable" or "undecided"
+    solution : (q,)
+    packet : all Jacobians of the step at the fixed point
+    contraction : whether that packet contracts
+    bounds : boxes in R^(q·m) around every limit of the solution's derivative; None without contraction
+    unrolled : (q, m), what autodiff through the loop returns; it may hold NaN or infinity
+    implicit : (q, m), the read-out of (I − A)⁻¹ B; None where I − A is singular
+    unrolled_inside : whether `unrolled` lies in the bounds, to rounding; None without bounds
+    ties : a line of text for each tied operation
+    tie_tol : how near two compared values had to be to count as tied
+    residual : the largest entry of |F(x) − x| at the fixed point
+    steps : the length of the run to the fixed point
+    """
+
+    verdict: Verdict
+    solution: FloatArray
+    packet: Packet
+    contraction: Contraction
+    bounds: Enclosure[Box, Box] | None
+    unrolled: FloatArray
+    implicit: FloatArray | None
+    unrolled_inside: bool | None
+    ties: tuple[str, ...]
+    tie_tol: float
+    residual: float
+    steps: int
+    _reason: str
+    _notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Diagnosis(verdict={self.verdict!r}, unrolled_inside={self.unrolled_inside})"
+
+    @property
+    def _fault(self) -> str | None:
+        """What is wrong with the unrolled derivative, if anything is known to be."""
+        if np.isnan(self.unrolled).any():
+            return "NaN"
+        if np.isinf(self.unrolled).any():
+            return "infinity"
+        return "a value outside the bounds" if self.unrolled_inside is False else None
+
+    def _headline(self) -> str:
+        if self._fault is not None:
+            return f"Autodiff cannot be trusted here: it returns {self._fault}."
+        return {
+            "unique": "Autodiff can be trusted here: it converges to the one derivative.",
+            "set": "Autodiff needs care here: it returns one of a set of derivatives.",
+            "unstable": "Autodiff cannot be trusted here: the derivatives need not converge.",
+            "undecided": "Whether autodiff can be trusted here is undecided.",
+        }[self.verdict]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        place = {True: ", inside the bounds", False: ", outside the bounds", None: ""}[self.unrolled_inside]
+        unrolled = show_array(self.unrolled) + (place if np.isfinite(self.unrolled).all() else "")
+        rests_on = (
+            f"tie tolerance {self.tie_tol:.3g}, residual {format_upper(self.residual)} "
+            f"after {counted(self.steps, 'step', 'steps')}"
+        )
+        return [
+            ("verdict", self.verdict),
+            ("why", textwrap.fill(self._reason, _WIDTH)),
+            ("ties", self._tie_text()),
+            ("contraction", self._contraction_text()),
+            ("solution", show_array(self.solution)),
+            ("bounds", self._bounds_text()),
+            ("unrolled", unrolled),
+            ("implicit", "none: I − A is singular" if self.implicit is None else show_array(self.implicit)),
+            *(("note", textwrap.fill(note, _WIDTH)) for note in (*self._blame(), *self._notes)),
+            ("rests on", rests_on),
+        ]
+
+    def _blame(self) -> list[str]:
+        if self._fault is None or self.verdict == "unstable":
+            return []
+        if self.ties:
+            return [
+                f"Autodiff returns {self._fault} because its rule for an operation under 'ties' matches no "
+                "nearby point. Rewrite that operation, or use the implicit derivative."
+            ]
+        return [
+            f"Autodiff returns {self._fault} although nothing is tied at the fixed point. Look for a wrong "
+            "derivative rule, or for an operation that has no derivative at an earlier iterate."
+        ]
+
+    def _tie_text(self) -> str:
+        lines = list(self.ties[:_MAX_TIES]) or ["none"]
+        if len(self.ties) > _MAX_TIES:
+            lines.append(f"and {len(self.ties) - _MAX_TIES:,} more")
+        return "\n".join(lines)
+
+    def _contraction_text(self) -> str:
+        contraction, witness = self.contraction, self.contraction.witness
+        if contraction.rate is not None:
+            norm = "the Euclidean" if contraction.verdict == "euclidean" else "an adapted"
+            digits = 3 + int(-np.log10(1 - contraction.rate))
+            return f"holds in {norm} norm, at rate {format_upper(contraction.rate, digits)}"
+        if witness is None:
+            return contraction.verdict
+        eigenvalue = witness.eigenvalue if witness.eigenvalue.imag else witness.eigenvalue.real
+        if len(witness.word) == 1:
+            return f"fails: a Jacobian has eigenvalue {eigenvalue:.6g}"
+        word = f"of length {len(witness.word)}" if len(witness.word) > _MAX_WORD else str(witness.word)
+        return f"fails: the product {word} has eigenvalue {eigenvalue:.6g}"
+
+    def _bounds_text(self) -> str:
+        if self.bounds is None:
+            return "none"
+        lower, upper = self.bounds.outer.lower, self.bounds.outer.upper
+        if self.verdict == "unique":
+            centre = show_array((self.bounds.inner.lower).reshape(self.unrolled.shape))
+            return f"{centre}, to within {format_upper(float((upper - lower).max()), 2)}"
+        widest = np.sort(np.argsort(lower - upper, kind="stable")[:_MAX_ENTRIES])
+        lines = [f"[{format_lower(lower[i] + 0.0, 6)}, {format_upper(upper[i] + 0.0, 6)}]" for i in widest]
+        if len(lower) == 1:
+            return lines[0]
+        m = self.unrolled.shape[1]
+        lines = [f"entry {divmod(int(i), m)} in {line}" for i, line in zip(widest, lines, strict=True)]
+        if len(lower) > len(lines):
+            lines.append(f"and {len(lower) - len(lines):,} entries that are no wider")
+        return "\n".join(lines)

@@ -1,0 +1,172 @@
+"""Proves a verdict from all the Jacobians at a fixed point."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._fixed.enclosure import Enclosure
+from .._packet import Packet
+from .._progress import Deadline
+from .._rounding import TINY
+from .._sets import Box
+from .._stability import Contraction, check_contraction, contracting_norm
+from .._validate import FloatArray
+from ._bounds import derivative_bounds
+from ._family import Family, readout_family, step_family
+from ._hidden import hidden_directions, project_packet
+from ._iteration import Branches
+from ._limit import Limit
+from ._linear import ENTRY_ERROR, apply, resolvent, solve
+from ._uniqueness import is_several, is_unique
+
+Verdict = Literal["unique", "set", "unstable", "undecided"]
+
+_REASONS: dict[str, tuple[Verdict, str]] = {
+    "smooth": ("unique", "The step has one Jacobian at the fixed point, and it contracts."),
+    "agree": ("unique", "The step contracts, and all tied branches give the same derivative, to rounding."),
+    "differ": ("set", "The step contracts, but its tied branches lead to different derivatives."),
+    "fails": ("unstable", "A product of the step's Jacobians does not contract, so errors need not die out."),
+    "open": ("undecided", "Contraction was neither proved nor refuted. A larger time_limit may settle it."),
+    "enclosure fails": (
+        "undecided",
+        "The ties interact, so their Jacobians were enclosed in a larger packet. That packet is not proved "
+        "to contract, and no product of true Jacobians was found to fail.",
+    ),
+    "marginal": ("undecided", "An eigenvalue is too near 1 to tell contraction from rounding error."),
+    "unseen": (
+        "undecided",
+        "Some tied branches have an eigenvalue 1 that the solution does not see, and others do not.",
+    ),
+    "close": ("undecided", "The step contracts, but it was not settled whether its tied branches agree."),
+}
+# Past this, moving the fixed point within its own error would change the derivative's leading digit.
+_MAX_SENSITIVITY = 0.1
+# However poorly the fixed point is known, branches that differ by a larger share are not said to agree.
+_MAX_AGREEMENT = 1e-12
+
+
+class Finding(NamedTuple):
+    """A verdict with its evidence.
+
+    `hidden` (p, h) spans the directions that were projected out of `packet`. `implicit` is the solution's
+    derivative along one true Jacobian, and `allowance` (q, m) the error that the Jacobians may cause in it.
+    """
+
+    verdict: Verdict
+    reason: str
+    packet: Packet
+    contraction: Contraction
+    hidden: FloatArray
+    bounds: Enclosure[Box, Box] | None = None
+    implicit: FloatArray | None = None
+    allowance: FloatArray | None = None
+
+
+class _Solved(NamedTuple):
+    """The fixed point X of one member of a packet, with the error of each entry."""
+
+    step: Family
+    readout: Family
+    inverse: FloatArray
+    X: FloatArray
+    error: FloatArray
+
+
+def judge(
+    branches: Branches,
+    limit: Limit,
+    drift: FloatArray,
+    tol: float | None,
+    deadline: Deadline,
+    progress: bool | None,
+) -> Finding:
+    """`drift` (p, p + m) is how much the Jacobian changes when the fixed point moves by its own error."""
+    solved, hidden = _solve(branches), np.zeros((len(limit.x), 0))
+    if solved is None and branches.readouts is not None:
+        branches, hidden = _without_hidden(branches)
+        solved = _solve(branches)
+    packet = branches.packet
+    contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
+    if not contraction.holds:
+        case, contraction = _explain_failure(branches, contraction, deadline, progress)
+        return Finding(*_REASONS[case], packet, contraction, hidden)
+
+    true = _true_branches(branches)
+    attained = solved if true is branches else _solve(true)
+    if solved is None or attained is None:
+        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+    location = float(limit.error.max()) / max(limit.scale, TINY)
+    if solved.step.varies:
+        # Moving the point may have crossed a tie, which is no error of the Jacobian.
+        drift = np.minimum(drift, location * np.abs(solved.step.member))
+    if (np.abs(solved.inverse) * drift[:, : packet.p].T).sum() > _MAX_SENSITIVITY:
+        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+
+    allowance = _allowance(solved, drift, location)
+    norm = contracting_norm(packet, time_limit=deadline.remaining / 2, progress=progress)
+    bounds = derivative_bounds(branches, norm, allowance, tol, deadline, progress)
+    inner_width = (bounds.inner.upper - bounds.inner.lower).reshape(allowance.shape)
+    # Branches that meet smoothly still differ by as much as the fixed point is off.
+    entry_error = ENTRY_ERROR + 16 * location
+    if not (solved.step.varies or solved.readout.varies):
+        case = "smooth"
+    elif is_unique(solved.step, solved.readout, solved.X, solved.error, min(entry_error, _MAX_AGREEMENT)):
+        case = "agree"
+    elif is_several(attained.step, attained.readout, attained.X, attained.error, entry_error):
+        case = "differ"
+    else:
+        # Two points of the inner box are limits as well; they catch what takes several branches to show.
+        case = "differ" if (inner_width > 32 * allowance.max(axis=0)).any() else "close"
+    implicit = apply(attained.readout.member, attained.X)
+    return Finding(*_REASONS[case], packet, contraction, hidden, bounds, implicit, allowance)
+
+
+def _families(branches: Branches) -> tuple[Family, Family]:
+    packet = branches.packet
+    return step_family(packet), readout_family(branches.readouts, packet.p, packet.m)
+
+
+def _solve(branches: Branches) -> _Solved | None:
+    step, readout = _families(branches)
+    inverse = resolvent(step.member[:, : branches.packet.p])
+    return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member, inverse))
+
+
+def _true_branches(branches: Branches) -> Branches:
+    if branches.attained is None and branches.attained_readouts is None:
+        return branches
+    return Branches(
+        branches.attained or branches.packet, None, branches.attained_readouts or branches.readouts
+    )
+
+
+def _without_hidden(branches: Branches) -> tuple[Branches, FloatArray]:
+    hidden = hidden_directions(*_families(branches))
+    if not hidden.size:
+        return branches, hidden
+    attained = None if branches.attained is None else project_packet(branches.attained, hidden)
+    return replace(branches, packet=project_packet(branches.packet, hidden), attained=attained), hidden
+
+
+def _explain_failure(
+    branches: Branches, contraction: Contraction, deadline: Deadline, progress: bool | None
+) -> tuple[str, Contraction]:
+    if branches.attained is not None:
+        # Only a product of true Jacobians proves anything against the iteration.
+        true = check_contraction(branches.attained, time_limit=deadline.remaining, progress=progress)
+        if true.holds is not False:
+            return "enclosure fails", contraction
+        contraction = true
+    if contraction.holds is False:
+        return "fails", contraction
+    return "open", contraction
+
+
+def _allowance(solved: _Solved, drift: FloatArray, location: float) -> FloatArray:
+    """A first-order estimate, with room to spare, of what the errors in the Jacobians do to C X + D."""
+    size, readout = np.abs(solved.X), np.abs(solved.readout.member)
+    state = solved.error + np.abs(solved.inverse) @ apply(drift, size)
+    return 2 * (readout[:, : len(size)] @ state + (ENTRY_ERROR + location) * apply(readout, size))
