@@ -1,0 +1,54 @@
+"""The set of implicit derivatives, {(I − A)⁻¹ B}."""
+
+from __future__ import annotations
+
+from ..._packet import Packet, as_packet
+from ..._progress import Progress
+from ..._validate import as_tolerance
+from .finite import enclose_finite
+from .grid import ImplicitSet
+from .planning import enclose, out_of_reach, warn_short
+from .system import System
+from .wide import enclose_wide
+
+__all__ = ["implicit_set"]
+
+
+def implicit_set(J: Packet, *, tol: float | None = None, progress: bool | None = None) -> ImplicitSet:
+    """An enclosure of {(I − A)⁻¹ B : [A, B] in J}, the fixed points of the packet's single members.
+
+    J need not contract. I − A is proved invertible over all of it, between the vertices too. The result
+    has a `PointCloud` of true points for `inner` and a `BoxCover` for `outer`, in dimension p·m.
+
+    The work grows as (1/tol)^n. Here n is the smaller of the packet's degrees of freedom and the dimension
+    of the flat that holds the set. The default `tol` is at best 1e-3 of the set's extent, and takes seconds.
+
+    Raises
+    ------
+    InvalidInputError
+        I − A is singular for some member. The message names it, and the error's `.A` holds it.
+    LimitError
+        `tol` is out of reach, or invertibility was not decided.
+
+    Examples
+    --------
+    >>> segment = implicit_set(Packet([[[0.5]], [[-1.0]]], [[1], [1]]), tol=1e-3)
+    >>> segment.outer.contains([[0.4], [0.5], [2.0], [2.1]])
+    array([False,  True,  True, False])
+    >>> implicit_set(Packet([[[0.0]], [[4.0]]], [[1], [1]]))  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    SingularMemberError: I − A is singular, to within rounding, for the member A = [[1]], which is ...
+    """
+    J, tol = as_packet(J), as_tolerance(tol)
+    with Progress(progress, "implicit_set", unit="pieces") as bar:
+        if J._is_finite:
+            points = enclose_finite(J, bar)
+            if tol is not None and points.error > tol:
+                warn_short(tol, points, "rounding")
+            return points
+        box = enclose_wide(J)
+        if box is None:
+            return enclose([System(J, part, bar) for part in J._convex_parts()], tol, bar)
+    if tol is not None and box.error > tol:
+        raise out_of_reach(tol, box.error)
+    return box
