@@ -31,7 +31,7 @@ class Canvas:
         if place is None:
             from matplotlib import pyplot
 
-            place = pyplot.figure(layout="constrained")
+            place = pyplot.figure(layout="compressed")
         return place.add_subplot(projection="3d" if solid else None)
 
     def choose(self, coordinates: Any, dim: int) -> list[int]:

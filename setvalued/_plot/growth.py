@@ -48,7 +48,7 @@ def add_growth(
     for (name, value), dashes in zip(rates.items(), ("--", ":"), strict=False):
         if 0 < value < math.inf:
             look = {"color": INK, "linestyle": dashes, "linewidth": 1, "label": name}
-            curves.append((np.arange(steps + 1) * math.log10(value), look))
+            curves.append((np.linspace(0, steps * math.log10(value), steps + 1), look))
     top, bottom = max(curve.max() for curve, _ in curves), along[np.isfinite(along)].min()
     for letter, colour in zip(sorted(letters) if len(letters) > 1 else (), _ALONE, strict=False):
         name = f"matrix {letter}" if names is None else names[letter]

@@ -29,7 +29,7 @@ def figure_of(thing: Any) -> Figure:
     """A figure that holds `plot(thing)`."""
     from matplotlib.figure import Figure
 
-    figure = Figure(layout="constrained")
+    figure = Figure(layout="compressed")
     draw(thing, figure, {})
     return figure
 

@@ -11,9 +11,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from .._sets.arrays import column_range
+from .._sets.search.outline import simple_parts
 from .._validate import FloatArray
 from .raster import add_rectangles
-from .shadows import Cells, Dots, Hull, Outline, Shadow, connected_parts, ends_of, hull_faces
+from .shadows import Cells, Dots, Hull, Outline, Shadow, hull_faces
 from .style import add_key
 
 _MOST_MARKERS = 2000
@@ -51,11 +53,14 @@ def draw_on_line(ax: Axes, shadow: Shadow, look: Look) -> None:
     """Intervals as bars and points as strokes, the taller for a wider rim."""
     assert not isinstance(shadow, Outline)
     lower, upper = (shadow.lower, shadow.upper) if isinstance(shadow, Cells) else (shadow.points,) * 2
+    bars = [(lower, upper, look.colour)]
     if isinstance(shadow, Hull):
-        lower, upper = (end[None] for end in ends_of(shadow.points))
-    height = np.full_like(lower, 0.05 + 0.1 * look.rim)
-    colour = look.colour if isinstance(shadow, Dots) else look.fill
-    add_rectangles(ax, np.hstack([lower, -height]), np.hstack([upper, height]), colour, rim=look.rim)
+        ends = np.array(column_range(shadow.points))
+        bars = [(ends[:1], ends[1:], look.fill), (ends, ends, look.colour)]
+    for left, right, colour in bars:
+        height = np.full_like(left, 0.05 + 0.1 * look.rim)
+        rim = look.rim + (0.4 if len(left) < 100 else 0)
+        add_rectangles(ax, np.hstack([left, -height]), np.hstack([right, height]), colour, rim=rim)
 
 
 def draw_in_plane(ax: Axes, shadow: Shadow, look: Look) -> None:
@@ -97,7 +102,7 @@ def _draw_dots(ax: Axes, points: FloatArray, look: Look) -> None:
         add_rectangles(ax, points, points, look.colour, rim=look.rim)
         return
     size = marker_size(len(points)) + 4 * (look.rim - 0.5)
-    ax.plot(*points.T, "o", markersize=size, markeredgewidth=0, color=look.colour, zorder=1)
+    ax.plot(*points.T, "o", markersize=size, markeredgewidth=0, color=look.colour, zorder=1.5)
 
 
 def _draw_path(ax: Axes, path: Path, look: Look, *, filled: bool) -> None:
@@ -106,13 +111,13 @@ def _draw_path(ax: Axes, path: Path, look: Look, *, filled: bool) -> None:
     patch.set(joinstyle="round", capstyle="round", snap=False)
     # add_patch would find the limits one segment at a time.
     ax.add_artist(patch)
-    ax.update_datalim(np.asarray(ends_of(np.asarray(path.vertices))))
+    ax.update_datalim(np.asarray(column_range(np.asarray(path.vertices))))
 
 
 def _draw_geometry(ax: Axes, geometry: Any, look: Look) -> None:
     import shapely
 
-    parts = connected_parts(geometry)
+    parts = simple_parts(geometry)
     points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
     if len(polygons):
         # Paths are filled by winding number, so holes must run against their shells.

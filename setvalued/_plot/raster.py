@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from numpy.typing import NDArray
 
+from .._sets.arrays import column_range
 from .._validate import FloatArray, IntArray
 
 _CHUNK = 1 << 20
@@ -81,6 +82,6 @@ def add_rectangles(
     artist.set(zorder=zorder, in_layout=False)
     ax.add_artist(artist)
     # Axis limits and the search for a free place for the legend see only lines and patches.
-    extremes = [[column.min() for column in lower.T], [column.max() for column in upper.T]]
+    extremes = [column_range(lower)[0], column_range(upper)[1]]
     samples = lower[:: -(-len(lower) // _OUTLINE_SAMPLES)]
     ax.plot(*np.concatenate([extremes, samples]).T, linestyle="none", marker="none", color=colour)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._rounding import format_upper
-from .._sets import Polytope, Set
+from .._sets import BoxCover, Polytope, Region, Set
 from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
@@ -30,7 +30,11 @@ def draw_set(X: Set, canvas: Canvas, coordinates: Any = None, color: Any = None,
     check_colour(color)
     ax, chosen = open_axes(canvas, coordinates, X.dim)
     colour = next_colour(ax) if color is None else color
-    _add_set(ax, X, chosen, Look(colour, None if label is None else str(label), opacity=0.45))
+    # Pixels have no outline that would keep a translucent speck visible.
+    painted = isinstance(X, BoxCover) or (isinstance(X, Region) and len(chosen) == 1) or len(chosen) > 3
+    _add_set(
+        ax, X, chosen, Look(colour, None if label is None else str(label), opacity=1 if painted else 0.45)
+    )
     return finish(ax, chosen, X.dim)
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .._sets.arrays import column_range
+from .._sets.search.outline import simple_parts
 from .._validate import FloatArray
 
 # Relative to the picture, anything thinner is drawn as flat.
@@ -57,23 +59,8 @@ def _region_shadow(geometry: Any, coordinates: list[int]) -> Shadow:
     if len(coordinates) == 2:
         return Outline(shapely.transform(geometry, lambda points: points[:, coordinates]))
     # Each part is connected, so its shadow on a line is an interval.
-    bounds = shapely.bounds(connected_parts(geometry))
+    bounds = shapely.bounds(simple_parts(geometry))
     return Cells(bounds[:, coordinates], bounds[:, 2:][:, coordinates])
-
-
-def connected_parts(geometry: Any) -> Any:
-    """The non-empty points, lines and polygons of a geometry, however its collections are nested."""
-    import shapely
-
-    parts = np.array([geometry])
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts = shapely.get_parts(parts)
-    return parts[~shapely.is_empty(parts)]
-
-
-def ends_of(points: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The least and the greatest of each coordinate. Column by column is far quicker on tall arrays."""
-    return np.array([column.min() for column in points.T]), np.array([column.max() for column in points.T])
 
 
 def hull_faces(points: FloatArray) -> list[FloatArray]:
@@ -81,7 +68,7 @@ def hull_faces(points: FloatArray) -> list[FloatArray]:
     from scipy.spatial import ConvexHull
 
     # Hulls commute with affine maps, so the work is done where the points are spread evenly.
-    low, high = ends_of(points)
+    low, high = column_range(points)
     spread = (points - low) / np.where(high > low, high - low, 1)
     spread -= spread.mean(axis=0)
     spread = spread @ np.linalg.svd(spread, full_matrices=False)[2].T

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from .._sets.arrays import column_range
 from .._validate import FloatArray
 from .plane import Look, marker_size
 from .raster import paint
-from .shadows import Cells, Dots, Outline, Shadow, ends_of, hull_faces
+from .shadows import Cells, Dots, Outline, Shadow, hull_faces
 
 _VOXELS_A_SIDE = 96
 _MOST_FACES = 24_000
@@ -26,6 +27,8 @@ def draw_in_space(ax: Any, shadow: Shadow, look: Look) -> None:
     ax.computed_zorder = False
     if isinstance(shadow, Dots):
         _draw_dots(ax, _thinned(shadow.points), look)
+    elif isinstance(shadow, Cells) and _is_faceless(shadow):
+        _draw_dots(ax, _thinned(np.concatenate([shadow.lower, shadow.upper])), look)
     elif isinstance(shadow, Cells):
         _draw_faces(ax, _surface(shadow), look, outlined=False)
     else:
@@ -42,6 +45,14 @@ def frame_space(ax: Any) -> None:
     spans = np.array([np.ptp(limits) for limits in (ax.get_xlim(), ax.get_ylim(), ax.get_zlim())])
     ax.set_box_aspect(np.maximum(spans / spans.max(), 0.4), zoom=0.88)
     ax.locator_params(nbins=4)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.labelpad = 9
+
+
+def _is_faceless(cells: Cells) -> bool:
+    """Whether two of the widths are lost in rounding, so that no face would cover a pixel."""
+    low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
+    return int((high - low <= 1e-12 * np.abs(low)).sum()) >= 2
 
 
 def _draw_dots(ax: Any, points: FloatArray, look: Look) -> None:
@@ -56,7 +67,7 @@ def _draw_dots(ax: Any, points: FloatArray, look: Look) -> None:
 
 def _draw_faces(ax: Any, faces: Any, look: Look, *, outlined: bool) -> None:
     corners = faces.reshape(-1, 3) if isinstance(faces, np.ndarray) else np.concatenate(faces)
-    low, high = ends_of(corners)
+    low, high = column_range(corners)
     first, second, third = (np.array([face[i] for face in faces]) - low for i in range(3))
     size = np.where(high > low, high - low, 1)
     normals = np.cross((second - first) / size, (third - first) / size)
@@ -75,7 +86,7 @@ def _draw_faces(ax: Any, faces: Any, look: Look, *, outlined: bool) -> None:
 
 def _thinned(points: FloatArray) -> FloatArray:
     """One point from each cell of the finest grid that leaves few enough, so that no outlier is lost."""
-    low, high = ends_of(points)
+    low, high = column_range(points)
     size, side = np.where(high > low, high - low, 1), 400
     while len(points) > _MOST_DOTS:
         cells = ((points - low) / size * (side - 1)).astype(np.int64) @ [side * side, side, 1]
@@ -86,7 +97,7 @@ def _thinned(points: FloatArray) -> FloatArray:
 
 def _surface(cells: Cells) -> FloatArray:
     """The outside of the boxes as (N, 4, 3) squares, on their own grid or on a coarser one that fits."""
-    low, high = ends_of(cells.lower)[0], ends_of(cells.upper)[1]
+    low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
     assert cells.spacing is not None
     side = float(_VOXELS_A_SIDE)
     while True:

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like, to_rgb
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -65,7 +66,7 @@ def count_along_x(ax: Axes, label: str) -> None:
 
 def name_positions(axis: Any, names: Sequence[Any], most: int = 12) -> None:
     """Label the positions 0, 1, … with their names, or with evenly spaced ones of them."""
-    positions = np.arange(0, len(names), -(-len(names) // most))
+    positions = range(0, len(names), -(-len(names) // most))
     labels = [shorten(str(names[position]), 24) for position in positions]
     crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels)) > 48
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
@@ -81,15 +82,13 @@ def add_key(ax: Axes, label: str | None, **look: Any) -> None:
     if "marker" in look:
         ax.plot(*[[]] * (3 if is_solid(ax) else 2), linestyle="none", label=label, **look)
     else:
-        ax.add_artist(_Key(label=label, visible=True, **look)).set_in_layout(False)
+        ax.add_artist(_Key(label=label, **look)).set_in_layout(False)
 
 
 class _Key(Patch):
     """A patch with a look and no outline."""
 
     def get_path(self) -> Any:
-        from matplotlib.path import Path
-
         return Path(np.empty((0, 2)))
 
     def draw(self, renderer: Any) -> None:

@@ -106,11 +106,13 @@ def _draw_map(ax: Axes, table: Table) -> None:
         norm = LogNorm() if _spans_decades(values) else Normalize()
         mesh = ax.pcolormesh(x, y, values.T, cmap="viridis", norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=table.quantity)
+    # In a large map a cell is smaller than a pixel, and a lone gap would go unseen.
+    rim = 1 if max(values.shape) > 150 else 0
     for name, gaps, colour in (("no finite value", _blank(table), "white"), ("failed", table.failed, GREY)):
         i, j = np.nonzero(gaps.reshape(values.shape))
         if len(i):
             lower, upper = np.column_stack([x[i], y[j]]), np.column_stack([x[i + 1], y[j + 1]])
-            add_rectangles(ax, lower, upper, colour, rim=0, zorder=1.5)
+            add_rectangles(ax, lower, upper, colour, rim=rim, zorder=1.5)
             add_key(ax, f"{name} ({len(i)})", facecolor=colour, edgecolor=INK, linewidth=0.5)
         if len(i) and name == "failed" and values.size <= _MOST_MARKED_CELLS:
             size = min(7, 150 / max(values.shape))
