@@ -53,7 +53,8 @@ def perturbation_bound(J: Packet, X0: SetLike, eps: float, k: int) -> float:
         (ρ + ε)^k ((1 + ρ + ε) s + b + ε) / (1 − ρ − ε)  +  ε (1 − ρ + b) / ((1 − ρ)(1 − ρ − ε)).
 
     The paper prints (1 − ρ)² for the last denominator, which is false. When ρ + ε ≥ 1, the formula is
-    applied in a norm adapted to J. An `eps` too large for that is an `InvalidInputError` that names the limit.
+    applied in a norm adapted to J. An `eps` too large even for that is an `InvalidInputError`, which
+    names the limit.
 
     Examples
     --------
@@ -69,8 +70,8 @@ def perturbation_bound(J: Packet, X0: SetLike, eps: float, k: int) -> float:
         rate, distortion = norm.rate, norm.distortion * (1 + slack(2))
         if _slack_below_one(rate, distortion * eps) <= 0:
             raise InvalidInputError(
-                f"eps={eps:g} is too large: the perturbed packets are not known to contract. For this packet, "
-                f"eps must be below {format_lower(max(limit, (1 - rate) / distortion))}."
+                f"eps={eps:g} is too large: the perturbed packets are not known to contract. For this "
+                f"packet, eps must be below {format_lower(max(limit, (1 - rate) / distortion))}."
             )
     # Scaled so that |x| ≤ ‖x‖ ≤ distortion·|x|, the adapted norm inflates each datum by at most that factor.
     eps, start, offset = distortion * eps, distortion * start, distortion * _largest_offset(J)

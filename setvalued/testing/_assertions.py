@@ -31,7 +31,7 @@ def assert_subset(X: SetLike, Y: SetLike, *, tol: float | None = None) -> None:
     >>> from setvalued import Box
     >>> assert_subset([[0.5, 0.5], [1, 3]], Box([0, 0], [1, 1]))
     Traceback (most recent call last):
-    AssertionError: X is not inside Y: the point [1.0, 3.0] of X is at distance 2 from Y, more than tol=3.16e-09.
+    AssertionError: X is not inside Y: the point [1.0, 3.0] of X is at distance 2 from Y, ...
     The nearest point of Y is [1.0, 1.0].
     ...
     """
@@ -43,7 +43,9 @@ def assert_subset(X: SetLike, Y: SetLike, *, tol: float | None = None) -> None:
 
 
 def assert_sets_close(X: SetLike, Y: SetLike, *, tol: float | None = None) -> None:
-    """Fail unless the Hausdorff distance of the filled sets is at most `tol`, by default as in `assert_subset`.
+    """Fail unless the Hausdorff distance of the filled sets is at most `tol`.
+
+    The default `tol` is that of `assert_subset`.
 
     >>> from setvalued import Box
     >>> assert_sets_close([[0], [10]], Box([0], [10]), tol=1)
@@ -54,7 +56,7 @@ def assert_sets_close(X: SetLike, Y: SetLike, *, tol: float | None = None) -> No
     __tracebackhide__ = True
     X, Y, tol, floor = _compared(X, Y, tol)
     found = [(_outlier(X, Y, tol, floor), "X", "Y"), (_outlier(Y, X, tol, floor), "Y", "X")]
-    failures = [(witness, *names) for witness, *names in found if witness is not None]
+    failures = [(witness, home, other) for witness, home, other in found if witness is not None]
     if failures:
         witness, home, other = max(failures, key=lambda failure: failure[0].distance)
         evidence = _evidence(witness, home, other, tol)
@@ -96,7 +98,7 @@ def assert_derivative_enclosed(
     >>> assert_derivative_enclosed(solvers.ridge([[1.0]], [1.0]), 0.5, -0.5)
     >>> assert_derivative_enclosed(solvers.ridge([[1.0]], [1.0]), 0.5, 0.0)
     Traceback (most recent call last):
-    AssertionError: The Jacobian is outside the bounds in 1 of 1 entries. Entry [0, 0] is 0.0, at distance 0.5...
+    AssertionError: The Jacobian is outside the bounds in 1 of 1 entries. Entry [0, 0] is 0.0, ...
     """
     __tracebackhide__ = True
     from ..autodiff import diagnose
@@ -114,8 +116,8 @@ def assert_derivative_enclosed(
     if excess.max() > tol:
         i, j = np.unravel_index(excess.argmax(), shape)
         raise AssertionError(
-            f"The Jacobian is outside the bounds in {np.count_nonzero(excess > tol)} of {excess.size} entries. "
-            f"Entry [{i}, {j}] is {float(claimed[i, j])!r}, at distance {excess[i, j]:.6g} from "
+            f"The Jacobian is outside the bounds in {np.count_nonzero(excess > tol)} of {excess.size} "
+            f"entries. Entry [{i}, {j}] is {float(claimed[i, j])!r}, at distance {excess[i, j]:.6g} from "
             f"[{lower[i, j]:.9g}, {upper[i, j]:.9g}], more than tol={tol:.3g}.\n{report}"
         )
 

@@ -1,4 +1,4 @@
-"""Covers the implicit set by cutting up the space it lies in. The work is linear in the number of vertices."""
+"""Covers the implicit set by cutting up space. The work is linear in the number of vertices."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._packet.distance.projection import Mixture, first_vertex
+from ..._packet.distance.projection import first_vertex
 from ..._packet.distance.sums import centred, magnitude
 from ..._rounding import TINY, lengths, slack
 from ..._validate import FloatArray
@@ -84,7 +84,7 @@ class CellSearch:
             parents = np.flatnonzero(~done).repeat(2)
             for first in range(0, len(children), size):
                 chosen = parents[first : first + size]
-                start = Mixture(*(part[alive[chosen]] for part in mixture))
+                start = mixture.rows(alive[chosen])
                 stack.append((children[first : first + size], radii, inverse[chosen], start, cuts + 1))
 
     def _root_radii(self) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Covers the implicit set by cutting up the packet. The work is exponential in its degrees of freedom only."""
+"""Covers the implicit set by cutting up the packet. Only its degrees of freedom make that costly."""
 
 from __future__ import annotations
 

@@ -56,12 +56,12 @@ def assemble(batches: Iterable[Boxes], origin: FloatArray, spacing: FloatArray) 
     for boxes in batches:
         cells, needs, offsets = _placed(boxes, origin, spacing)
         reach = np.maximum(reach, needs.max(axis=0, initial=0.0))
-        kept.append((cells.astype(np.int64), offsets, boxes.points))
+        kept.append((cells, offsets, boxes.points))
     cells, offsets, points = map(np.concatenate, zip(*kept, strict=True))
     del kept
     first = distinct_rows(cells)
     error = float(lengths(offsets[first] + reach).max()) * (1 + slack(len(origin) + 4))
-    outer = BoxCover._trusted(origin, spacing, cells[first], reach - spacing / 2)
+    outer = BoxCover._trusted(origin, spacing, cells[first].astype(np.int64), reach - spacing / 2)
     return Enclosure(PointCloud._trusted(points[first]), outer, error)
 
 

@@ -12,7 +12,7 @@ from ..._validate import FloatArray
 
 
 def inverses(matrices: FloatArray) -> FloatArray:
-    """Approximate inverses, always finite. A matrix that has none gets zero, which fails every later check."""
+    """Approximate inverses. A matrix that has none gets zero, which fails every later check."""
     try:
         found = np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
@@ -24,7 +24,7 @@ def inverses(matrices: FloatArray) -> FloatArray:
 def neumann_bound(feedback: FloatArray, source: FloatArray) -> FloatArray:
     """A bound on every w ≥ 0 with w ≤ `feedback` @ w + `source`, or infinity. All entries are non-negative.
 
-    The shapes are (N, p, p) and (N, p, m). A finite bound proves that `feedback` has spectral radius below 1.
+    The shapes are (N, p, p) and (N, p, m). A finite bound proves a spectral radius below 1.
     """
     p = feedback.shape[-1]
     source = source + TINY

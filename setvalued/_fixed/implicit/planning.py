@@ -58,8 +58,8 @@ def warn_short(tol: float, found: ImplicitSet, cause: str) -> None:
 
 def out_of_reach(tol: float, fits: float) -> LimitError:
     return LimitError(
-        f"tol={tol:g} needs more boxes than the limit on work allows. Use tol={format_upper(fits, 2)} or more. "
-        "If the packet contracts, its implicit set also lies in fix_box(J).outer."
+        f"tol={tol:g} needs more boxes than the limit on work allows. Use tol={format_upper(fits, 2)} or "
+        "more. If the packet contracts, its implicit set also lies in fix_box(J).outer."
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import LimitError
-from ..._packet.distance.projection import Mixture, first_vertex
+from ..._packet.distance.projection import first_vertex
 from ..._packet.distance.sums import centred, halves, magnitude, sample_members
 from ..._progress import Progress
 from ..._rounding import lengths, slack
@@ -49,7 +49,7 @@ class _Round(NamedTuple):
 def decide(
     total: FloatArray, inexact: FloatArray, other_proof: Callable[[], float], bar: Progress
 ) -> Regularity:
-    """Decide a sum (k, n, p, p) whose entries may be off by `inexact`. `other_proof` gives a floor, or zero."""
+    """Decide a sum (k, n, p, p) with entries off by up to `inexact`. `other_proof` gives a floor or 0."""
     state = _State(total, inexact)
     samples = sample_members(total, sample_count(total))
     state.note(samples)
@@ -187,6 +187,4 @@ def _search_sphere(state: _State) -> Iterator[_Round]:
         parents = np.flatnonzero(~closed).repeat(2)
         for first in range(0, len(children), size):
             chosen = parents[first : first + size]
-            stack.append(
-                (children[first : first + size], radii, Mixture(*(part[chosen] for part in mixture)))
-            )
+            stack.append((children[first : first + size], radii, mixture.rows(chosen)))

@@ -25,7 +25,7 @@ class SingularMemberError(InvalidInputError):
 
 
 def smallest_singular_values(matrices: FloatArray) -> FloatArray:
-    return np.linalg.svd(matrices, compute_uv=False)[..., -1]
+    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[..., -1], dtype=float)
 
 
 def sign_change(members: FloatArray) -> FloatArray | None:

@@ -51,7 +51,7 @@ class System:
         # The lists' means cancel after the shift. Taking them out keeps an offset out of all later rounding.
         mean, B = centred(shifted)
         B[0] += mean
-        zoom = _power_of_two(np.abs(B).max() + error.max())
+        zoom = float(_power_of_two(np.abs(B).max() + error.max()))
         self.total = np.concatenate([M, B / zoom], axis=3)
         self.drift = self.gain * float(lengths(error.ravel())) / zoom
         self._magnitude = magnitude(self.total)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+from typing import Any
+
 import numpy as np
 
 from ..._progress import Progress
@@ -11,9 +14,9 @@ from ..forms import MAX_VERTICES, Form, Generators, Interval, Listed, Pairs
 from ..packet import Packet
 from .barrier import packet_norms
 from .convex import ATOL, RTOL, gap_to_sum
+from .finite import gap_of_hull, gap_of_lists
 from .structured import as_interval, far_vertices, gap_of_intervals, matched_bound
 from .sums import as_sum, centred, distinct_rows, magnitude, vertex_lists
-from .finite import gap_of_hull, gap_of_lists
 
 _MAX_LISTED = 2**14
 _MAX_LISTED_ENTRIES = 2**22
@@ -98,9 +101,7 @@ def _is_listable(J: Packet) -> bool:
 
 def _largest_entry(form: Form) -> float:
     if not isinstance(form, Generators):
-        return max(
-            float(np.abs(value).max()) for value in vars(form).values() if isinstance(value, np.ndarray)
-        )
+        return max(float(np.abs(value).max()) for value in _values(form) if isinstance(value, np.ndarray))
     blocks = (form.A0, form.dA, form.right_A), (form.B0, form.dB, form.right_B)
     sums = [
         np.abs(centre) + np.abs(dense).sum(axis=0) + np.abs(form.left) @ np.abs(right)
@@ -109,5 +110,9 @@ def _largest_entry(form: Form) -> float:
     return max(float(block.max()) for block in sums)
 
 
+def _values(form: Any) -> list[Any]:
+    return [getattr(form, field.name) for field in fields(form)]
+
+
 def _same_form(form: Form, other: Form) -> bool:
-    return type(form) is type(other) and all(map(np.array_equal, vars(form).values(), vars(other).values()))
+    return type(form) is type(other) and all(map(np.array_equal, _values(form), _values(other)))

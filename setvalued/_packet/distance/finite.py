@@ -19,7 +19,7 @@ _MAX_SECONDS = 15.0
 
 
 def gap_of_lists(targets: FloatArray, members: FloatArray) -> float:
-    """The Frobenius norm is at most √(p + 1) times ours, so a tree in that norm leaves few pairs to measure."""
+    """The Frobenius norm is at most √(p + 1) times ours, so a tree in it leaves few pairs to measure."""
     from scipy.spatial import cKDTree
 
     flat = targets.reshape(len(targets), -1)

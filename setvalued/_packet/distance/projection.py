@@ -26,7 +26,12 @@ class Mixture(NamedTuple):
         count, _, k = self.choices.shape
         slots = (np.arange(count)[:, None, None] * k + np.arange(k)) * n + self.choices
         spread = np.broadcast_to(self.weights[..., None], slots.shape)
-        return np.bincount(slots.ravel(), spread.ravel(), count * k * n).reshape(count, k, n)
+        totals = np.bincount(slots.ravel(), spread.ravel(), count * k * n)
+        return np.asarray(totals, dtype=float).reshape(count, k, n)
+
+    def rows(self, chosen: IntArray) -> Mixture:
+        """A copy of those sums' mixtures."""
+        return Mixture(self.choices[chosen], self.weights[chosen])
 
 
 def first_vertex(count: int, k: int, n: int, dimension: int) -> Mixture:
@@ -45,8 +50,8 @@ def nearest(
     A search ends when the squared length is within `rtol` of the least, or the length is below `atol`.
     """
     count, k, n, r = points.shape
-    choices, weights = (part.copy() for part in start or first_vertex(count, k, n, r))
     lists, live = np.arange(k), np.arange(count)
+    choices, weights = first_vertex(count, k, n, r) if start is None else start.rows(live)
     atoms = points[live[:, None, None], lists, choices].sum(axis=2)
     for _ in range(8 * weights.shape[1] + 8):
         moved, settled = _descend(atoms[live], weights[live])
