@@ -128,9 +128,9 @@ class Iteration(ABC):
         """A caller's parameter, state, tangent or cotangent as a vector."""
         return as_array(value, name).ravel()
 
-    def _start_jacobian(self, J0: Any, p: int, m: int) -> FloatArray:
+    def _start_jacobian(self, J0: Any, theta: FloatArray, p: int) -> FloatArray:
         """The caller's `J0` with shape (p, m)."""
-        given = as_array(J0, "J0")
+        given, m = as_array(J0, "J0"), len(theta)
         if given.shape != (p, m) and not (min(p, m) == 1 and given.ndim < 2 and given.size == p * m):
             raise InvalidInputError(
                 f"J0 must have shape ({p}, {m}): a row for each entry of the state and a column for each "

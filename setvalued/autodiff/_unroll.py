@@ -184,8 +184,8 @@ def read_out(
 
 
 def start_jacobian(instance: Instance, J0: ArrayLike | None) -> FloatArray:
-    p, m = len(instance.start), len(instance.theta)
-    return np.zeros((p, m)) if J0 is None else instance.F._start_jacobian(J0, p, m)
+    F, theta, x = instance
+    return np.zeros((len(x), len(theta))) if J0 is None else F._start_jacobian(J0, theta, len(x))
 
 
 def check_finite(x: FloatArray, steps: int) -> None:

@@ -1,0 +1,156 @@
+"""The log-determinant barrier, and coordinates for the symmetric matrices on which it lives."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._validate import FloatArray
+from ..autodiff._jacobian import Jacobian
+from ._maps import Map, Tied
+from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range
+from ._parameter import Parameter, Slot
+from ._terms import BuiltinProx
+
+_MAX_SPREAD = 1e3
+
+
+class LogDet(BuiltinProx):
+    """tr(C x) − log det x, on symmetric n × n matrices x, flattened row by row.
+
+    C is symmetric and positive semidefinite. A prox costs one eigendecomposition, and its derivative is
+    finite at repeated eigenvalues too.
+
+    >>> LogDet(np.zeros((2, 2))).prox(np.zeros(4), 4, 0)
+    array([2., 0., 0., 2.])
+    """
+
+    _symmetric_domain = True
+    _fixed_range: tuple[float, float]
+
+    def __init__(self, C: ArrayLike | Parameter) -> None:
+        if isinstance(C, Parameter):
+            self._store(_arguments=(C,))
+        else:
+            matrix = dense(as_symmetric(C, "C"))
+            self._store(
+                _arguments=(matrix,), _scale_varies=False, _fixed_range=semidefinite_range(matrix, "C")
+            )
+
+    def _slot(self, theta: FloatArray) -> Slot:
+        slot = Slot(self._arguments[0], theta, "C")
+        require_square(slot.shape, slot.name)
+        return slot
+
+    def _eigenvalue_range(self, theta: FloatArray) -> tuple[float, float]:
+        if not self._scale_varies:
+            return self._fixed_range
+        slot = self._slot(theta)
+        return semidefinite_range(_symmetric_part(slot.value.reshape(slot.shape)), slot.name)
+
+    def _natural_step(self, theta: FloatArray) -> float | None:
+        # At x = C⁻¹ the Hessian's eigenvalues are the products of two of C's.
+        least, largest = self._eigenvalue_range(theta)
+        return 1 / max(least, largest / _MAX_SPREAD) / largest if largest else None
+
+    def _prox_map(self, step: float, theta: FloatArray) -> Map:
+        return _SpectralProx(self._slot(theta), step, len(theta))
+
+
+def _symmetric_part(matrices: FloatArray) -> FloatArray:
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
+
+
+class _SpectralProx(Map):
+    """Each eigenvalue λ of v − step·C goes to h = (λ + q)/2, where q = √(λ² + 4·step)."""
+
+    def __init__(self, C: Slot, step: float, m: int) -> None:
+        self._C, self._step, self._m = C, step, m
+        self._shift = step * C.value
+        self.size = C.value.size
+
+    def _decompose(self, v: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        shifted = _symmetric_part((v - self._shift).reshape(self._C.shape))
+        if not np.isfinite(shifted).all():
+            return shifted * np.nan, shifted[0], shifted[0]
+        values, vectors = np.linalg.eigh(shifted)
+        q = np.hypot(values, 2 * math.sqrt(self._step))
+        # h(λ)·h(−λ) = step, which avoids the cancellation at negative λ.
+        larger = (np.abs(values) + q) / 2
+        return vectors, np.where(values >= 0, larger, self._step / larger), q
+
+    def __call__(self, v: FloatArray) -> FloatArray:
+        vectors, h, _ = self._decompose(v)
+        return ((vectors * h) @ vectors.T).ravel()
+
+    def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
+        vectors, h, q = self._decompose(v)
+        # This equals (h_i − h_j)/(λ_i − λ_j), with nothing to cancel where two eigenvalues meet.
+        differences = (h[:, None] + h) / (q[:, None] + q)
+        C = self._C
+
+        def product(columns: FloatArray) -> FloatArray:
+            rotated = vectors.T @ _symmetric_part(columns.T.reshape(-1, *C.shape)) @ vectors
+            return (vectors @ (differences * rotated) @ vectors.T).reshape(-1, len(columns)).T
+
+        def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
+            return product(dv - self._step * C.push(dtheta) if C.varies else dv)
+
+        def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
+            pulled = product(w)
+            return pulled, C.pull(-self._step * pulled) if C.varies else np.zeros((self._m, w.shape[1]))
+
+        return ((vectors * h) @ vectors.T).ravel(), Jacobian.from_products(push, pull)
+
+    def keeps_symmetry(self, order: int) -> bool:
+        return True
+
+
+class Triangle:
+    """Orthonormal coordinates of symmetric matrices: the upper triangle, with √2 off the diagonal."""
+
+    def __init__(self, order: int) -> None:
+        rows, columns = np.triu_indices(order)
+        self.size = len(rows)
+        self._upper, self._lower = rows * order + columns, columns * order + rows
+        self._halves = np.where(rows == columns, 0.5, math.sqrt(0.5))
+        self._source = np.empty(order**2, dtype=np.intp)
+        self._source[self._upper] = self._source[self._lower] = np.arange(self.size)
+        self._shares = np.where(rows == columns, 1.0, math.sqrt(0.5))
+
+    def pack(self, flat: FloatArray) -> FloatArray:
+        return scale_rows(self._halves, flat.take(self._upper, axis=0) + flat.take(self._lower, axis=0))
+
+    def unpack(self, packed: FloatArray) -> FloatArray:
+        """The transpose of `pack`, and on symmetric matrices its inverse."""
+        return scale_rows(self._shares, packed).take(self._source, axis=0)
+
+
+class OnTriangle(Map):
+    """A map that keeps symmetry, in the coordinates of a `Triangle`."""
+
+    def __init__(self, inner: Map, triangle: Triangle) -> None:
+        self._inner, self._pack, self._unpack = inner, triangle.pack, triangle.unpack
+        self.size = triangle.size
+
+    def __call__(self, v: FloatArray) -> FloatArray:
+        return self._pack(self._inner(self._unpack(v)))
+
+    def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
+        y, jacobian = self._inner.linearize(self._unpack(v))
+        return self._pack(y), self._packed(jacobian)
+
+    def tied(self, v: FloatArray, tie_tol: float) -> Tied:
+        jacobians, separable = self._inner.tied(self._unpack(v), tie_tol)
+        return Tied([self._packed(jacobian) for jacobian in jacobians], separable)
+
+    def _packed(self, inner: Jacobian) -> Jacobian:
+        def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
+            state, parameter = inner.pull(self._unpack(w))
+            return self._pack(state), parameter
+
+        return Jacobian.from_products(
+            lambda dv, dtheta: self._pack(inner.push(self._unpack(dv), dtheta)), pull
+        )

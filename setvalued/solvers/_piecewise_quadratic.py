@@ -1,0 +1,91 @@
+"""A term with a Lipschitz gradient whose curvature jumps."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._validate import FloatArray
+from ..autodiff._jacobian import Jacobian
+from ._maps import Map, Piecewise, diagonal_jacobian
+from ._parameter import Parameter, Slot, as_argument, as_weight, weight_slot
+from ._terms import BuiltinSmooth
+
+_CURVATURES = ("The curvature left", "The curvature right")
+
+
+class PiecewiseQuadratic(BuiltinSmooth):
+    """The sum over the entries of c/2·(x − kink)² − tilt·x, where c is `left` below the kink, else `right`.
+
+    Each argument is a number or has one value per entry. The defaults give the function on which Bolte,
+    Pauwels and Vaiter show that the derivatives of Heavy-Ball can diverge.
+
+    >>> PiecewiseQuadratic().gradient([-2, 2], 0)
+    array([-0.5,  2. ])
+    """
+
+    separable = True
+
+    def __init__(
+        self,
+        left: ArrayLike | Parameter = 0.25,
+        right: ArrayLike | Parameter = 1.0,
+        *,
+        kink: ArrayLike | Parameter = 0.0,
+        tilt: ArrayLike | Parameter = 0.0,
+    ) -> None:
+        curvatures = tuple(map(as_weight, (left, right), _CURVATURES))
+        self._store(
+            _arguments=(*curvatures, as_argument(kink, "kink"), as_argument(tilt, "tilt")),
+            _scale_varies=any(isinstance(curvature, Parameter) for curvature in curvatures),
+        )
+
+    def _curvatures(self, theta: FloatArray) -> list[Slot]:
+        return [weight_slot(self._arguments[side], theta, name) for side, name in enumerate(_CURVATURES)]
+
+    def _slots(self, theta: FloatArray) -> list[Slot]:
+        kink, tilt = self._arguments[2:]
+        return [*self._curvatures(theta), Slot(kink, theta, "kink"), Slot(tilt, theta, "tilt")]
+
+    def curvature(self, theta: FloatArray) -> tuple[float, float]:
+        values = np.concatenate([slot.value for slot in self._curvatures(theta)])
+        return float(values.min()), float(values.max())
+
+    def _gradient_map(self, theta: FloatArray) -> Map:
+        return _Kinked(self._slots(theta), None, len(theta))
+
+    def _prox_map(self, step: float, theta: FloatArray) -> Map:
+        return _Kinked(self._slots(theta), step, len(theta))
+
+
+class _Kinked(Piecewise):
+    """The prox, or for step None the gradient. The pieces are 0 on the left and 1 on the right."""
+
+    def __init__(self, slots: list[Slot], step: float | None, m: int) -> None:
+        super().__init__(slots, m)
+        self._left, self._right, self._kink, self._tilt = (slot.value for slot in slots)
+        self._step = step
+        self._switch = self._kink if step is None else self._kink - step * self._tilt
+
+    def _evaluate(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
+        past = v - self._switch
+        curvature = np.where(past >= 0, self._right, self._left)
+        if self._step is None:
+            return curvature * past - self._tilt, 1.0 * (past >= 0)
+        return self._kink + past / (1 + self._step * curvature), 1.0 * (past >= 0)
+
+    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
+        curvature = np.where(pieces, self._right, self._left)
+        if self._step is None:
+            past, slope, weight = v - self._kink, curvature, np.ones_like(v)
+        else:
+            # The prox solves y + step·∇f(y) = v, so its partials are the gradient's times −step·slope.
+            past, slope = y - self._kink, 1 / (1 + self._step * curvature)
+            weight = -self._step * slope
+        partials = zip(self.slots, (past * (1 - pieces), past * pieces, -curvature, -1), strict=True)
+        return diagonal_jacobian(
+            slope, [(slot, weight * part) for slot, part in partials if slot.varies], self.m
+        )
+
+    def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
+        return {0: v <= self._switch + tie_tol, 1: v >= self._switch - tie_tol}

@@ -1,0 +1,86 @@
+"""A solver at one θ, with its step size chosen and its matrices factorised."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from .._validate import FloatArray
+from ..autodiff._jacobian import Jacobian, Pull
+from ._maps import Map
+
+Stage = Callable[[FloatArray], FloatArray]
+Route = Callable[[FloatArray, Sequence[Stage]], FloatArray]
+Transpose = Callable[[FloatArray, Sequence[Pull]], tuple[FloatArray, FloatArray]]
+
+
+class Plan(ABC):
+    """A step that calls each of one or two `maps` once, in order, and is otherwise linear.
+
+    `advance` and `read` are written once for any stages: given the maps they act on the state, and given
+    the maps' derivatives they act on its tangents. `names` says which term each map comes from.
+    """
+
+    def __init__(self, maps: Sequence[Map], names: Sequence[str], size: int) -> None:
+        self.maps, self.names, self.size = maps, names, size
+
+    @abstractmethod
+    def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray: ...
+
+    @abstractmethod
+    def pull_back(self, w: FloatArray, pulls: Sequence[Pull]) -> tuple[FloatArray, FloatArray]:
+        """The transpose of `advance`."""
+
+    def lift(self, rows: FloatArray) -> FloatArray:
+        """The state that stands for a solution. Rows of any other length pass through."""
+        return rows
+
+    def linearize(self, x: FloatArray, route: Route, transpose: Transpose) -> tuple[FloatArray, Jacobian]:
+        recorders = [Recorder(stage) for stage in self.maps]
+        y = route(x, recorders)
+
+        def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
+            return route(dx, [recorder.pusher(dtheta) for recorder in recorders])
+
+        return y, Jacobian.from_products(
+            push, lambda w: transpose(w, [recorder.pull for recorder in recorders])
+        )
+
+    def inputs(self, x: FloatArray) -> list[FloatArray]:
+        """The point at which a step from x calls each map."""
+        recorders = [Recorder(stage) for stage in self.maps]
+        self.advance(x, recorders)
+        return [recorder.point for recorder in recorders]
+
+
+class ReadoutPlan(Plan):
+    """A plan whose solution is not its state."""
+
+    @abstractmethod
+    def read(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:
+        """The solution. Any map that it calls gets the same input as in `advance`."""
+
+    @abstractmethod
+    def read_back(self, w: FloatArray, pulls: Sequence[Pull]) -> tuple[FloatArray, FloatArray]:
+        """The transpose of `read`."""
+
+
+class Recorder:
+    """Evaluates a map, and keeps the point and the Jacobian of its latest call."""
+
+    point: FloatArray
+    _jacobian: Jacobian
+
+    def __init__(self, stage: Map) -> None:
+        self._linearize = stage.linearize
+
+    def __call__(self, v: FloatArray) -> FloatArray:
+        self.point = v
+        y, self._jacobian = self._linearize(v)
+        return y
+
+    def pusher(self, dtheta: FloatArray) -> Stage:
+        return lambda dv: self._jacobian.push(dv, dtheta)
+
+    def pull(self, w: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self._jacobian.pull(w)
