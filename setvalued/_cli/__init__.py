@@ -1,0 +1,5 @@
+"""The `setvalued` command."""
+
+from .program import main
+
+__all__ = ["main"]

@@ -1,0 +1,193 @@
+"""`setvalued fix` and `distance`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from .._errors import NotContractiveError
+from .._io import load_set
+from .._io.variables import NoVariablesError
+from .._rounding import format_lower, format_upper
+from .._sets import Set
+from .arguments import (
+    Amount,
+    chosen_packet,
+    input_path,
+    json_option,
+    packet_arguments,
+    plot_option,
+    time_limit_option,
+)
+from .outputs import Outputs
+from .stability import contraction_record
+from .terminal import Exit, finish
+
+if TYPE_CHECKING:
+    from .._fixed.enclosure import Enclosure
+    from .._packet import Packet
+
+_MOST_AXES_SHOWN = 12
+
+
+@click.command()
+@packet_arguments
+@click.option(
+    "--tol", type=Amount(), metavar="T", help="The error to reach. By default one that suits the set."
+)
+@click.option("--hull", is_flag=True, help="Enclose the convex hull; the outer polytope is invariant.")
+@click.option("--box", is_flag=True, help="Enclose the bounding box, in any dimension.")
+@time_limit_option("Seconds after which --hull and --box return a wider enclosure.")
+@click.option(
+    "--out", metavar="OUT", help="Save the enclosure: .json, .npz or .mat. A .csv gets one set of it."
+)
+@plot_option
+@json_option
+def fix(
+    file: str | None,
+    example: str | None,
+    variable: str | None,
+    tol: float | None,
+    hull: bool,
+    box: bool,
+    time_limit: float,
+    out: str | None,
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    """Enclose the fixed set of a packet, with a guaranteed error.
+
+    Exits with 1 if the packet is not proved to contract.
+    """
+    if hull and box:
+        raise click.UsageError("Choose --hull or --box, not both.")
+    is_timed = (
+        click.get_current_context().get_parameter_source("time_limit") != click.core.ParameterSource.DEFAULT
+    )
+    if is_timed and not (hull or box):
+        raise click.UsageError("--time-limit goes with --hull or --box; otherwise --tol sets the work.")
+    is_table = out is not None and out.lower().endswith(".csv")
+    outputs = Outputs(file)
+    result_path, picture = (
+        outputs.plan_result(out, "set" if is_table else "enclosure"),
+        outputs.plan_picture(plot),
+    )
+    packet = chosen_packet(file, example, variable)
+    target = (
+        "convex hull of the fixed set" if hull else "bounding box of the fixed set" if box else "fixed set"
+    )
+    try:
+        enclosure = _enclose(packet, tol, time_limit, hull=hull, box=box)
+    except NotContractiveError as error:
+        click.echo(f"Error: {error}", err=True)
+        finish(
+            as_json, str(error.contraction), {"error": None, **contraction_record(error.contraction)}, Exit.NO
+        )
+    # A table holds one set: the true points of the fixed set, or the polytope or box that contains it.
+    side = "outer" if hull or box else "inner"
+    outputs.save(getattr(enclosure, side) if is_table else enclosure, result_path)
+    outputs.draw(enclosure, picture)
+    remark = f"\nThe table holds the {side} set." if is_table else ""
+    text = f"{enclosure_text(enclosure, target)}{outputs.notes()}{remark}"
+    finish(as_json, text, enclosure_record(enclosure) | {"files": outputs.written})
+
+
+def _enclose(
+    packet: Packet, tol: float | None, time_limit: float, *, hull: bool, box: bool
+) -> Enclosure[Set, Set]:
+    if hull:
+        from .._fixed.hull import fix_hull
+
+        return fix_hull(packet, tol=tol, time_limit=time_limit)
+    if box:
+        from .._fixed.support import fix_box
+
+        return fix_box(packet, tol=tol, time_limit=time_limit)
+    from .._fixed import fixed_set
+
+    return fixed_set.fix(packet, tol=tol)
+
+
+def enclosure_text(enclosure: Enclosure[Set, Set], target: str) -> str:
+    box = enclosure.outer.bounding_box()
+    lines = [str(enclosure), f"The {target} lies within:"]
+    for axis, (lower, upper) in enumerate(zip(box.lower[:_MOST_AXES_SHOWN], box.upper, strict=False), 1):
+        digits = _digits(max(abs(lower), abs(upper)), enclosure.error)
+        lines.append(f"  {format_lower(lower, digits)} ≤ x{axis} ≤ {format_upper(upper, digits)}")
+    if box.dim > _MOST_AXES_SHOWN:
+        lines.append(f"  and {box.dim - _MOST_AXES_SHOWN:,} more coordinates, which --json and --out give.")
+    return "\n".join(lines)
+
+
+def _digits(size: float, error: float) -> int:
+    """Enough significant digits for rounding to add little to the error."""
+    if not (0 < size < math.inf and 0 < error < math.inf):
+        return 15
+    return min(max(math.ceil(math.log10(size) - math.log10(error)) + 2, 4), 17)
+
+
+def enclosure_record(enclosure: Enclosure[Set, Set]) -> dict[str, Any]:
+    record: dict[str, Any] = {"error": enclosure.error, "dim": enclosure.outer.dim}
+    for side, part in (("inner", enclosure.inner), ("outer", enclosure.outer)):
+        box = part.bounding_box()
+        record[side] = {"kind": type(part).__name__, "lower": box.lower, "upper": box.upper}
+    return record
+
+
+@click.command()
+@click.argument("files", nargs=2, metavar="FILE FILE")
+@click.option(
+    "--variable",
+    "variables",
+    multiple=True,
+    metavar="NAME",
+    help="Which variable or columns to read. Give it twice for one name a file.",
+)
+@click.option("--tol", type=Amount(), metavar="T", help="Accuracy, for the pairs of sets that need a search.")
+@json_option
+def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | None, as_json: bool) -> None:
+    """Measure the Hausdorff distance between two sets, and both gaps.
+
+    The gap from X to Y is how far X sticks out of Y. Polygons, polytopes and boxes are filled.
+    """
+    from .._distance import gap_witness
+
+    X, Y = _load_sets(files, variables)
+    witnesses = [gap_witness(X, Y, tol=tol), gap_witness(Y, X, tol=tol)]
+    gaps = [witness.distance for witness in witnesses]
+    lines = [f"Hausdorff distance {max(gaps):.10g}", f"  X  {X!r} in {files[0]}", f"  Y  {Y!r} in {files[1]}"]
+    for label, witness in zip(("X, Y", "Y, X"), witnesses, strict=True):
+        where = f", from {_point(witness.x)} to {_point(witness.y)}" if witness.distance else ""
+        lines.append(f"  gap({label}) = {witness.distance:.10g}{where}")
+    ends = [{"from": witness.x, "to": witness.y} for witness in witnesses]
+    finish(as_json, "\n".join(lines), {"hausdorff": max(gaps), "gaps": gaps, "witnesses": ends})
+
+
+def _load_sets(files: Sequence[str], variables: Sequence[str]) -> list[Set]:
+    """One name serves whichever of the files have variables."""
+    paths = [input_path(file) for file in files]
+    if len(variables) > 2:
+        raise click.UsageError("Give --variable once, or once for each file.")
+    if len(variables) != 1:
+        names = variables or ("", "")
+        return [load_set(path, variable=name or None) for path, name in zip(paths, names, strict=True)]
+    sets: list[Set] = []
+    was_refused = False
+    for path in paths:
+        try:
+            sets.append(load_set(path, variable=variables[0]))
+        except NoVariablesError:
+            if was_refused:
+                raise
+            was_refused = True
+            sets.append(load_set(path))
+    return sets
+
+
+def _point(point: Any) -> str:
+    shown = [f"{value:.10g}" for value in np.ravel(point)[:_MOST_AXES_SHOWN]]
+    return f"({', '.join(shown)}{', …' if np.size(point) > len(shown) else ''})"

@@ -1,0 +1,135 @@
+"""`setvalued check`, `jsr` and `verify`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import CertificateError
+from .._io.loading import load_claim
+from .._rounding import format_lower, format_upper
+from .arguments import (
+    Amount,
+    certificate_option,
+    chosen_matrices,
+    input_path,
+    json_option,
+    packet_arguments,
+    plot_option,
+    time_limit_option,
+)
+from .outputs import Outputs
+from .terminal import Exit, finish, show_warning
+
+if TYPE_CHECKING:
+    from .._stability import Contraction
+
+
+@click.command()
+@packet_arguments
+@certificate_option
+@time_limit_option("Seconds after which the verdict is 'undecided'.")
+@json_option
+def check(
+    file: str | None,
+    example: str | None,
+    variable: str | None,
+    certificate: str | None,
+    time_limit: float,
+    as_json: bool,
+) -> None:
+    """Decide whether a packet contracts.
+
+    Exits with 0 if it does, 1 if it does not, and 3 if neither was proved in time.
+    """
+    from .._stability import check_contraction
+
+    outputs = Outputs(file)
+    proof_path = outputs.plan_result(certificate, "certificate")
+    matrices = chosen_matrices(file, example, variable, with_offsets=True)
+    contraction = check_contraction(matrices, time_limit=time_limit)
+    if proof_path is not None and contraction.certificate is None:
+        show_warning(f"This verdict has no certificate, so {proof_path} was not written.")
+    elif proof_path is not None:
+        outputs.save(contraction.certificate, proof_path)
+    status = {True: Exit.YES, False: Exit.NO, None: Exit.UNDECIDED}[contraction.holds]
+    record = contraction_record(contraction) | {"files": outputs.written}
+    finish(as_json, f"{contraction}{outputs.notes()}", record, status)
+
+
+def contraction_record(contraction: Contraction) -> dict[str, Any]:
+    product, witness = contraction.witness, None
+    if product is not None:
+        eigenvalue = complex(product.eigenvalue)
+        witness = {
+            "word": product.word,
+            "eigenvalue": [eigenvalue.real, eigenvalue.imag],
+            "rate": product.rate,
+        }
+    return {
+        "verdict": contraction.verdict,
+        "holds": contraction.holds,
+        "operator_norm": contraction.operator_norm,
+        "rate": contraction.rate,
+        "witness": witness,
+    }
+
+
+@click.command()
+@packet_arguments
+@click.option(
+    "--rtol", type=Amount(), default=1e-8, metavar="R", help="Relative gap to aim for. [default: 1e-8]"
+)
+@time_limit_option("Seconds after which wider bounds are returned.")
+@certificate_option
+@plot_option
+@json_option
+def jsr(
+    file: str | None,
+    example: str | None,
+    variable: str | None,
+    rtol: float,
+    time_limit: float,
+    certificate: str | None,
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    """Bound the joint spectral radius of real or complex matrices."""
+    from .. import _stability
+
+    outputs = Outputs(file)
+    proof_path, picture = outputs.plan_result(certificate, "certificate"), outputs.plan_picture(plot)
+    matrices = chosen_matrices(file, example, variable, with_offsets=False)
+    result = _stability.jsr(matrices, rtol=rtol, time_limit=time_limit)
+    outputs.save(result.certificate, proof_path)
+    outputs.draw(result, picture)
+    record = {
+        "lower": result.lower,
+        "upper": result.upper,
+        "word": result.word,
+        "converged": result.converged,
+    }
+    finish(as_json, f"{result}{outputs.notes()}", record | {"files": outputs.written})
+
+
+@click.command()
+@click.argument("file")
+@json_option
+def verify(file: str, as_json: bool) -> None:
+    """Check a certificate in exact arithmetic.
+
+    Exits with 0 if it proves its claim, and 1 if it does not.
+    """
+    from .. import _stability
+
+    claim = load_claim(input_path(file))
+    try:
+        bounds = _stability.verify(claim)
+    except CertificateError as error:
+        finish(as_json, f"Not proved. {error}", {"proved": False, "reason": str(error)}, Exit.NO)
+    lower, upper = float(bounds.lower), float(bounds.upper)
+    text = f"Proved: {format_lower(lower, 15)} ≤ joint spectral radius ≤ {format_upper(upper, 15)}"
+    if upper < 1 or lower >= 1:
+        text += f"\nSo these matrices {'contract' if upper < 1 else 'do not contract'}."
+    finish(as_json, text, {"proved": True, "lower": lower, "upper": upper})

@@ -1,0 +1,144 @@
+"""Tells a file's format from its content, and opens it."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+from .._errors import InvalidInputError, SetValuedError
+from . import limits
+from .decoding import text_pieces
+from .disk import reading, size_of
+from .json_text import parse_json
+from .matlab.hdf5 import open_hdf5
+from .matlab.level4 import is_level4, read_level4
+from .matlab.level5 import read_level5
+from .matlab.script import is_script, read_script
+from .numpy_files import read_npy, read_npz
+from .regions import is_wkt
+from .variables import Variable, Workspace
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_FOREIGN = {
+    b"\x1f\x8b": "is compressed with gzip. Unpack it first",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet or another office document. Save it as CSV",
+    b"\x80\x04\x95": "is a pickle, which is never loaded. Use np.save or setvalued.save",
+    b"\x80\x05\x95": "is a pickle, which is never loaded. Use np.save or setvalued.save",
+    b"# Created by Octave": "is in Octave's text format. Save it again with save -v7",
+    b"Octave-1-": "is in Octave's binary format. Save it again with save -v7",
+    b"%%MatrixMarket": "is in Matrix Market format. Read it with scipy.io.mmread",
+    b"version https://git-lfs": "is only a Git LFS pointer. Fetch it with git lfs pull",
+    _HDF5: "is HDF5, but not a MAT-file. Save its arrays as .npz",
+}
+# What NumPy, SciPy, h5py, zipfile and the readers here raise on damaged bytes.
+_DAMAGE = (
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, OSError, EOFError, RuntimeError),
+    *(SyntaxError, TokenError, struct.error, zlib.error, zipfile.BadZipFile),
+)
+
+
+@dataclass(frozen=True)
+class Json:
+    value: Any
+
+
+@dataclass(frozen=True)
+class Text:
+    """A table or WKT. `start` is its first piece."""
+
+    stream: BinaryIO
+    start: str
+    is_wkt: bool = False
+
+    def pieces(self) -> Iterator[str]:
+        limits.check_bytes(size_of(self.stream), limits.MAX_TABLE_BYTES, "The table")
+        return text_pieces(self.stream)
+
+    def whole(self, limit: int, what: str) -> str:
+        limits.check_bytes(size_of(self.stream), limit, what)
+        return "".join(text_pieces(self.stream))
+
+
+Content = Json | Text | Variable | Workspace
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Content]:
+    """The content of a file, for as long as it is open. Every error inside the block gets the file's name."""
+    try:
+        with reading(path) as stream, _content(stream, path.suffix.lower()) as content:
+            yield content
+    except SetValuedError as error:
+        error.args = (f"{path}: {error}",)
+        raise
+
+
+@contextlib.contextmanager
+def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
+    start = stream.read(520)
+    for signature, explanation in _FOREIGN.items():
+        if start.startswith(signature):
+            raise InvalidInputError(f"The file {explanation}.")
+    if start.startswith(b"\x93NUMPY"):
+        with _damage_explained(".npy file"):
+            yield read_npy(stream)
+    elif start.startswith((b"PK\3\4", b"PK\5\6")):
+        with _damage_explained(".npz file"):
+            yield read_npz(stream)
+    elif start[512:] == _HDF5 or start[124:128] in (b"\0\2IM", b"\2\0MI"):
+        advice = " If MATLAB opens it, save it again with save(…, '-v7')."
+        with _damage_explained("MAT-file of version 7.3", advice), open_hdf5(stream) as workspace:
+            yield workspace
+    elif start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        with _damage_explained("MAT-file"):
+            yield read_level5(stream)
+    elif suffix == ".mat" and is_level4(start):
+        with _damage_explained("MAT-file of version 4"):
+            yield read_level4(stream)
+    elif start and (suffix in (".npy", ".npz") or (start.startswith(b"MATLAB ") and suffix == ".mat")):
+        raise InvalidInputError(
+            f"The file is damaged or cut short: it does not begin as a {suffix} file does."
+        )
+    else:
+        yield _text_content(stream, suffix)
+
+
+@contextlib.contextmanager
+def _damage_explained(what: str, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except SetValuedError:
+        raise
+    except _DAMAGE as error:
+        reason = str(error).partition("\n")[0][:200]
+        raise InvalidInputError(f"The {what} is damaged or cut short ({reason}).{advice}") from error
+
+
+def _text_content(stream: BinaryIO, suffix: str) -> Content:
+    is_named_json = suffix in (".json", ".geojson")
+    limits.check_bytes(
+        size_of(stream), limits.MAX_JSON_BYTES if is_named_json else limits.MAX_TABLE_BYTES, "The file"
+    )
+    start = next((piece for piece in text_pieces(stream) if piece.strip()), "")
+    if not start:
+        raise InvalidInputError("The file is empty.")
+    text, opening = Text(stream, start), start[: 2**16]
+    if is_named_json or re.match(r'\s*\{\s*["}]', opening):
+        return Json(parse_json(text.whole(limits.MAX_JSON_BYTES, "The JSON")))
+    if suffix != ".m" and re.match(r"\s*\[\s*\[", opening):
+        with contextlib.suppress(InvalidInputError):
+            return Json(parse_json(text.whole(limits.MAX_JSON_BYTES, "The JSON")))
+    if suffix == ".m" or is_script(opening):
+        source = text.whole(limits.MAX_SCRIPT_BYTES, "The MATLAB text")
+        workspace = read_script(source, has_lists=suffix != ".m")
+        if workspace.variables:
+            return workspace
+    return Text(stream, start, is_wkt=suffix == ".wkt" or is_wkt(opening))

@@ -1,0 +1,125 @@
+"""Gathers variables that belong together: A1, A2, … into a family, and an A with its B."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._errors import InvalidInputError
+from .variables import Variable, Workspace, how_to_choose, short_list, stacked
+
+_NUMBERED = re.compile(r"(.*[^\W\d_])_?([0-9]{1,9})")
+
+
+@dataclass(frozen=True)
+class Group:
+    """One variable, or several that make a stack. `label` is what a user types to choose it.
+
+    `stem` is the name without its number, and `numbers` those of a family's members.
+    """
+
+    label: str
+    stem: str
+    members: dict[str, Variable]
+    matrices: Variable
+    numbers: tuple[int, ...] = ()
+
+    @classmethod
+    def listed(cls, workspace: Workspace, names: Sequence[str], numbers: Sequence[int] = ()) -> Group:
+        members = {name: workspace.variables[name] for name in names}
+        match = _NUMBERED.fullmatch(names[0])
+        is_alone = len(names) == 1 and not numbers
+        matrices = members[names[0]] if is_alone else stacked([members[name] for name in names])
+        return cls(",".join(names), match[1] if match else names[0], members, matrices, tuple(numbers))
+
+    @property
+    def scope(self) -> str:
+        """The struct that holds it, with its dot."""
+        return self.stem[: self.stem.rfind(".") + 1]
+
+    @property
+    def name(self) -> str:
+        return self.stem.removeprefix(self.scope)
+
+    def is_named(self, letter: str) -> bool:
+        return self.name.casefold() in (letter, f"{letter}s")
+
+    @property
+    def is_stack(self) -> bool:
+        return len(self.members) > 1 or (not self.numbers and len(self.matrices.shape or ()) == 3)
+
+    @property
+    def is_scalar(self) -> bool:
+        shapes = [member.shape for member in self.members.values()]
+        return not self.matrices.is_broken and all(set((shape or ())[-2:]) <= {1} for shape in shapes)
+
+    def read(self) -> NDArray[Any]:
+        for name, member in self.members.items():
+            if member.shape is None:
+                member.read(name)
+        names = short_list(list(self.members))
+        if self.numbers and self.numbers[-1] - self.numbers[0] >= len(self.numbers):
+            raise InvalidInputError(
+                f"The numbers of {names} have a gap. If these are all the matrices, list them, "
+                f"{how_to_choose(names.replace(' ', ''))}."
+            )
+        return self.matrices.read(names)
+
+
+def find_groups(workspace: Workspace) -> list[Group]:
+    """Every variable, in one group each."""
+    groups = []
+    families: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for name, variable in workspace.variables.items():
+        if (match := _NUMBERED.fullmatch(name)) and len(variable.shape or ()) < 3:
+            families[match[1]].append((int(match[2]), name))
+        else:
+            groups.append(Group.listed(workspace, [name]))
+    for family in _across_letter_cases(workspace, families):
+        numbers, names = zip(*sorted(family), strict=True)
+        group = Group.listed(workspace, names, numbers)
+        is_free = len(names) > 1 and group.stem not in workspace.variables
+        groups.append(replace(group, label=group.stem) if is_free else group)
+    return groups
+
+
+def _across_letter_cases(
+    workspace: Workspace, families: dict[str, list[tuple[int, str]]]
+) -> list[list[tuple[int, str]]]:
+    """A1 and a2 are one family, unless a number is repeated or the shapes differ."""
+    alike: dict[str, list[list[tuple[int, str]]]] = defaultdict(list)
+    for stem, family in families.items():
+        alike[stem.casefold()].append(family)
+    result = []
+    for parts in alike.values():
+        joined = [member for part in parts for member in part]
+        shapes = {workspace.variables[name].shape for _, name in joined}
+        result += [joined] if len(dict(joined)) == len(joined) and len(shapes) == 1 else parts
+    return result
+
+
+def offset_name(name: str) -> str | None:
+    """B for A, Bs for As, sys.B1 for sys.A1."""
+    scope, dot, own = name.rpartition(".")
+    return scope + dot + chr(ord(own[0]) + 1) + own[1:] if own[:1] in ("A", "a") else None
+
+
+def find_partner(group: Group, groups: Sequence[Group]) -> Group | None:
+    """The group that holds the B of `group`."""
+    wanted = offset_name(group.stem) or ""
+    others = [other for other in groups if other.scope == group.scope and other.stem != group.stem]
+    found = [other for other in others if other.stem == wanted]
+    # Under any other name, a variable must at least have the right height to be taken for B.
+    size = (group.matrices.shape or (0,))[-1]
+    fitting = [other for other in others if size in (other.matrices.shape or ())[-2:]]
+    found = found or [other for other in fitting if other.stem.casefold() == wanted.casefold()]
+    is_claimed = any(other.is_named("a") and not other.is_scalar for other in others)
+    if not found and (group.is_stack or group.is_named("a")) and not is_claimed:
+        found = [other for other in fitting if other.name in ("B", "Bs")]
+    # B1, B2 go with A1, A2, and a plain B with a plain A.
+    return max(found, key=lambda other: bool(other.numbers) == (len(group.members) > 1), default=None)

@@ -1,0 +1,41 @@
+"""How large a file may be. Each limit is checked before the memory is asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .._errors import LimitError
+
+MAX_NUMBERS = 100_000_000
+# One variable of a binary file, once decompressed.
+MAX_VARIABLE_BYTES = 16 * MAX_NUMBERS
+# Variables, cells and fields of one file, each of which costs a Python object.
+MAX_ITEMS = 1_000_000
+MAX_NESTING = 32
+
+# Tables of points are read in pieces, straight into arrays. Other text is held whole.
+MAX_TABLE_BYTES = 4_000_000_000
+MAX_JSON_BYTES = 1_000_000_000
+MAX_TEXT_BYTES = 200_000_000
+MAX_SCRIPT_BYTES = 10_000_000
+
+
+def check_shape(shape: Sequence[int], what: str) -> None:
+    if math.prod(shape) > MAX_NUMBERS:
+        raise LimitError(
+            f"{what} has {math.prod(shape):,} numbers; the limit is {MAX_NUMBERS:,}. Use a part of it."
+        )
+
+
+def check_bytes(size: int, limit: int, what: str, advice: str = "Use a .npz file.") -> None:
+    if size > limit:
+        raise LimitError(f"{what} is larger than the limit of {limit / 1e6:,g} MB. {advice}")
+
+
+def check_items(count: int) -> None:
+    if count > MAX_ITEMS:
+        raise LimitError(
+            f"The file has more than {MAX_ITEMS:,} variables, cells and fields. Save the one that is needed, "
+            "as a single array."
+        )

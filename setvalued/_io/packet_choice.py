@@ -1,0 +1,152 @@
+"""Finds the packet among a file's variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InvalidInputError
+from .._packet import Packet
+from .groups import Group, find_groups, find_partner, offset_name
+from .packet_records import GENERATOR_KEYS, INTERVAL_KEYS, Listing
+from .variables import Workspace, several, short_list, size_text
+
+# Beyond this many, candidates are listed without first pairing each with its B.
+_MOST_CANDIDATES = 200
+
+
+def choose_packet(workspace: Workspace, variable: str | None, *, with_offsets: bool) -> Listing | Packet:
+    groups = find_groups(workspace)
+    group = _only_candidate(workspace, groups) if variable is None else _named(workspace, groups, variable)
+    if keys := _structure(workspace, group):
+        return _structured_packet(workspace, keys)
+    A, convex = group.read(), _convex(workspace, group)
+    partner = _partner(workspace, group, groups) if with_offsets else None
+    if A.ndim not in (2, 3) or A.shape[-1] < A.shape[-2] or (partner and A.shape[-1] != A.shape[-2]):
+        order = "p × p × n" if workspace.from_matlab else "(n, p, p)"
+        raise InvalidInputError(
+            f"{short_list(list(group.members))} must be square matrices, as {order}; found {size_text(A.shape)}."
+        )
+    if partner is None:
+        return Listing.from_blocks(A, convex)
+    A = A.reshape(-1, *A.shape[-2:])
+    return Listing(A, _offsets(partner, group, A.shape, by_columns=workspace.from_matlab), convex)
+
+
+def _only_candidate(workspace: Workspace, groups: Sequence[Group]) -> Group:
+    ranked = [(rank, group) for group in groups if (rank := _rank(workspace, group)) is not None]
+    if not ranked:
+        raise InvalidInputError(
+            f"No variable is a square matrix or a list of them. The file holds {workspace.listing()}."
+        )
+    least = min(rank for rank, _ in ranked)
+    best = {group.label: group for rank, group in ranked if rank == least}
+    for label, group in list(best.items())[:_MOST_CANDIDATES]:
+        if label in best and (partner := find_partner(group, groups)):
+            best.pop(partner.label, None)
+    if len(best) > 1:
+        raise several("the packet", {label: group.matrices.shape for label, group in best.items()})
+    return next(iter(best.values()))
+
+
+def _rank(workspace: Workspace, group: Group) -> int | None:
+    """0 for a list of square matrices or the name A, 1 for other matrices, 2 for a last resort."""
+    shapes = [member.shape or () for member in group.members.values()]
+    is_square = any(len(shape) in (2, 3) and shape[-1] == shape[-2] > 1 for shape in shapes)
+    is_wide = any(len(shape) in (2, 3) and shape[-1] > shape[-2] > 1 for shape in shapes)
+    # A number `a`, or numbers a1 and a2, are parameters far more often than a packet.
+    is_parameter = group.is_scalar and (group.name.islower() or not group.is_stack)
+    if _structure(workspace, group) or (group.is_named("a") and not is_parameter):
+        return 0
+    if group.name == "dA" and workspace.find("A0"):
+        return None
+    if is_square:
+        return 2 if group.is_named("b") else 0 if group.is_stack and group.matrices.shape else 1
+    if group.matrices.is_broken or (is_wide and group.is_stack):
+        return 1
+    is_alone = workspace.variables.keys() - {"convex"} == group.members.keys()
+    return 2 if is_alone or group.is_named("a") or (group.is_scalar and len(shapes[0]) == 3) else None
+
+
+def _named(workspace: Workspace, groups: Sequence[Group], variable: str) -> Group:
+    """A variable, a family by its stem, the A of a struct, or a list such as "A1,A3"."""
+    folded = variable.casefold()
+    for matches in (
+        [group for group in groups if group.label == variable],
+        [group for group in groups if folded in (group.label.casefold(), group.stem.casefold())],
+        [group for group in groups if group.scope.casefold() == f"{folded}." and group.is_named("a")],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    parts = [part.strip() for part in variable.split(",")]
+    for part in parts:
+        if workspace.find(part) is None:
+            raise workspace.unknown(part)
+    return Group.listed(workspace, [workspace.find(part) or part for part in parts])
+
+
+def _partner(workspace: Workspace, group: Group, groups: Sequence[Group]) -> Group | None:
+    """Matrices that the user has picked from a family bring their own B: B1 and B3 for "A1,A3"."""
+    is_picked = all(group is not other for other in groups)
+    if is_picked or (not group.numbers and group.stem != group.label):
+        names = [workspace.find(offset_name(name) or "") for name in group.members]
+        if any(names):
+            return Group.listed(workspace, [name for name in names if name])
+    return find_partner(group, groups)
+
+
+def _offsets(partner: Group, group: Group, shape: tuple[int, ...], *, by_columns: bool) -> NDArray[Any]:
+    """B with the matrix index first."""
+    count, p, _ = shape
+    is_list = len(group.members) > 1
+    is_shared = len(partner.members) == 1 and not partner.numbers and partner.stem == partner.label
+    misnumbered = partner.numbers and group.numbers and partner.numbers != group.numbers
+    if misnumbered or (is_list and not is_shared and len(partner.members) != count):
+        raise InvalidInputError(
+            f"{short_list(list(group.members))} need one B each; found {short_list(list(partner.members))}."
+        )
+    B = partner.read()
+    if B.ndim == 3:
+        return B.swapaxes(1, 2) if B.shape[1:] == (1, p) else B
+    if len(partner.members) > 1:
+        return B
+    if B.size == p and set(B.shape) <= {1, p}:
+        return np.broadcast_to(B.reshape(p), (count, p))
+    if count == 1 and B.ndim == 2 and len(B) == p:
+        return B[None]
+    if by_columns and B.shape == (p, count) and is_list and p > 1:
+        raise InvalidInputError(
+            f"{partner.label} is ambiguous: it may be one B for all of {short_list(list(group.members))}, or "
+            "have a column for each. Give B1, B2, … instead."
+        )
+    return B.T if by_columns and B.shape == (p, count) else B
+
+
+def _structure(workspace: Workspace, group: Group) -> tuple[str, ...]:
+    """The keys of the interval packet or the generators that begin with this variable, if it is one."""
+    for keys, needed in ((INTERVAL_KEYS, ["A_upper"]), (GENERATOR_KEYS, ["dA", "dB"])):
+        if group.label.casefold() == keys[0].casefold() and any(map(workspace.find, needed)):
+            return keys
+    return ()
+
+
+def _structured_packet(workspace: Workspace, keys: tuple[str, ...]) -> Packet:
+    parts: list[Any] = [(name := workspace.find(key)) and workspace.read(name) for key in keys]
+    if keys == INTERVAL_KEYS:
+        return Packet.from_interval(*parts)
+    if workspace.from_matlab and parts[3] is not None and parts[3].ndim == 2:
+        parts[3] = parts[3].T
+    return Packet.from_generators(*parts)
+
+
+def _convex(workspace: Workspace, group: Group) -> bool:
+    name = workspace.find(f"{group.scope}convex") or workspace.find("convex")
+    if name is None:
+        return True
+    values = set(workspace.read(name).ravel().tolist())
+    if values not in ({0}, {1}):
+        raise InvalidInputError(f"{name} must be true or false.")
+    return values == {1}

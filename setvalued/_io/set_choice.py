@@ -1,0 +1,59 @@
+"""Finds the set among a file's variables."""
+
+from __future__ import annotations
+
+from .._errors import InvalidInputError
+from .._sets import PointCloud, Set
+from .set_records import set_from_record
+from .variables import Workspace, several
+
+_KEYS = ("points", "vertices", "lower", "wkt")
+
+
+def choose_set(workspace: Workspace, variable: str | None) -> Set:
+    """The names of a set file's keys keep their meaning. Any other matrix is a cloud, a point to a row."""
+    name = _only_candidate(workspace) if variable is None else _resolved(workspace, variable)
+    key = _key(workspace, name)
+    if key == "lower":
+        upper = workspace.find(name[:-5] + "upper") or ""
+        lower_end, upper_end = (workspace.read(end) for end in (name, upper))
+        ends = [end.ravel() if end.size in end.shape else end for end in (lower_end, upper_end)]
+        return set_from_record({"lower": ends[0], "upper": ends[1]})
+    value = workspace.read(name)
+    if key is None:
+        return PointCloud(value)
+    return set_from_record({key: value.item() if key == "wkt" and value.size == 1 else value})
+
+
+def _key(workspace: Workspace, name: str) -> str | None:
+    key = name.rpartition(".")[2].lower()
+    is_half_a_box = key == "lower" and workspace.find(name[:-5] + "upper") is None
+    return key if key in _KEYS and not is_half_a_box else None
+
+
+def _resolved(workspace: Workspace, variable: str) -> str:
+    for name in (variable, *(f"{variable}.{key}" for key in _KEYS)):
+        if found := workspace.find(name):
+            return found
+    raise workspace.unknown(variable)
+
+
+def _only_candidate(workspace: Workspace) -> str:
+    ranks = {name: rank for name in workspace.variables if (rank := _rank(workspace, name)) is not None}
+    if not ranks:
+        raise InvalidInputError(f"No variable is a table of points. The file holds {workspace.listing()}.")
+    best = [name for name in ranks if ranks[name] == min(ranks.values())]
+    if len(best) > 1:
+        raise several("the set", {name: workspace.variables[name].shape for name in best})
+    return best[0]
+
+
+def _rank(workspace: Workspace, name: str) -> int | None:
+    """0 for a set's key or a long table, 1 for another matrix or a vector, 2 for a last resort."""
+    variable = workspace.variables[name]
+    shape = variable.shape or ()
+    if _key(workspace, name) or (len(shape) == 2 and shape[0] > shape[1] > 1):
+        return 0
+    if variable.is_broken or (len(shape) in (1, 2) and min(shape) > 0 and max(shape) > 1):
+        return 1
+    return 2 if len(workspace.variables) == 1 else None

@@ -1,0 +1,1 @@
+"""Text and CSV files: matrices in blocks, and points in rows."""

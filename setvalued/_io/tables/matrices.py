@@ -1,0 +1,162 @@
+"""Reads matrices written as blocks of rows, with empty rows or labels between them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import InvalidInputError
+from ..variables import Workspace, held
+from .cells import NumberReader
+from .columns import find_columns, without_frame_header
+from .rows import Row, check_commas, detect_dialect, is_word
+
+_SAMPLE_LINES = 5000
+_LABEL = re.compile(r"(?:(?:matrix|vector|offset)s? )?([AB])[_ ]?[{(]?(\d{0,6})[})]? ?[=:]?", re.IGNORECASE)
+
+
+@dataclass
+class _Block:
+    headings: list[Row] = field(default_factory=list)
+    data: list[Row] = field(default_factory=list)
+    label: str | None = None
+
+    @property
+    def place(self) -> str:
+        first, last = self.data[0].line, self.data[-1].line
+        return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
+def read_blocks(text: str) -> NDArray[Any] | Workspace:
+    """The (n, p, p + m) stack of a table, or its named blocks where some are labelled B."""
+    lines = text.split("\n")
+    dialect = detect_dialect([line for line in lines if line][:_SAMPLE_LINES])
+    rows = without_frame_header(list(dialect.rows(lines)))
+    blocks = _blocks(rows, lines)
+    data = [row for block in blocks for row in block.data]
+    # Read as [A, B], the scalars 0,5 and 0,25 would make a packet whose A are all zero.
+    scalars = len(data) == len(blocks) and all(row.cells[0] == "0" for row in data)
+    check_commas(dialect, data, is_suspect=scalars)
+    reader = NumberReader()
+    matrices = [_matrix(block, blocks[0], reader) for block in blocks]
+    reader.finish()
+    if any(block.label and block.label.startswith("B") for block in blocks):
+        return _named(blocks, matrices)
+    for block, matrix in zip(blocks, matrices, strict=True):
+        _check_shape(block, matrix, blocks[0], matrices[0])
+    return np.stack(matrices)
+
+
+def _blocks(rows: Sequence[Row], lines: Sequence[str]) -> list[_Block]:
+    widths = Counter(row.numbers for row in rows if row.numbers and not row.words)
+    width = widths.most_common(1)[0][0] if widths else 0
+    blocks, apart, remarks = [_Block()], [], []
+    for row, after in zip(rows, [*rows[1:], None], strict=True):
+        block = blocks[-1]
+        label = _label(lines[row.line - 1]) if row.words or row.is_comment else None
+        if row.is_comment and not label:
+            remarks.append(row)
+            continue
+        if not row.cells and not label:
+            blocks += [_Block()] if block.data else []
+            continue
+        # "Samples,3" is a title when it stands apart; next to numbers it may be a mistyped row.
+        stands_apart = row.numbers == 1 and is_word(row.cells[0]) and not block.data
+        stands_apart = stands_apart and after is not None and not after.numbers
+        if not (label or row.is_title(width) or stands_apart) or _is_stray(row, block, label, width):
+            block.data.append(row)
+            continue
+        apart += [] if label or row.is_title(width) else [row]
+        blocks += [_Block()] if block.data else []
+        blocks[-1].headings.append(row)
+        blocks[-1].label = label or blocks[-1].label
+    blocks = [block for block in blocks if block.data]
+    if not blocks:
+        raise InvalidInputError("The file holds no numbers.")
+    if apart and len(blocks[0].data) == 1:
+        blocks.append(_Block(data=apart[:1]))
+    return _cut_at_remarks(blocks, {row.line for row in remarks})
+
+
+def _is_stray(row: Row, block: _Block, label: str | None, width: int) -> bool:
+    """Whether words right below numbers fill a row of the block, rather than label the next one."""
+    if not block.data or label or row.numbers:
+        return bool(block.data) and not label and row.words > row.numbers and len(row.cells) == width
+    return len(row.cells) == width and row.cells not in [heading.cells for heading in block.headings]
+
+
+def _label(line: str) -> str | None:
+    match = _LABEL.fullmatch(line.strip('#%/,;\t "'))
+    return match and match[1].upper() + match[2]
+
+
+def _cut_at_remarks(blocks: list[_Block], remarks: set[int]) -> list[_Block]:
+    """Comments part matrices, as between the slices that np.savetxt writes, when they cut equal pieces."""
+    pieces: list[_Block] = []
+    for block in blocks:
+        pieces.append(_Block(block.headings, block.data[:1], block.label))
+        for row in block.data[1:]:
+            pieces += [_Block()] if row.line - 1 in remarks else []
+            pieces[-1].data.append(row)
+    if len(pieces) == len(blocks) or len({len(piece.data) for piece in pieces}) > 1:
+        return blocks
+    heights = {len(block.data) for block in blocks}
+    if len(heights) == 1 and heights.pop() <= len(blocks[0].data[0].cells):
+        line = min(line for line in remarks if any(b.data[0].line < line < b.data[-1].line for b in blocks))
+        raise InvalidInputError(
+            f"The comment on line {line} is ambiguous: it may stand inside a matrix or between two. "
+            "Remove it, or add an empty row between matrices."
+        )
+    return pieces
+
+
+def _matrix(block: _Block, first: _Block, reader: NumberReader) -> NDArray[Any]:
+    for row in block.headings:
+        names = [cell for cell in row.cells if re.fullmatch(r"A_?\d+", cell)]
+        if 1 < len(names) == sum(map(bool, row.cells)) <= len(block.data[0].cells) / 2:
+            raise InvalidInputError(
+                f"Line {row.line} puts matrices side by side. Put each below the last, after an empty row."
+            )
+    # A header at the top serves every block that has none.
+    inherited = [] if block is first or block.label or first.label else first.headings
+    columns = find_columns([*inherited, *block.headings], block.data)
+    return np.array([columns.read(row, reader) for row in block.data])
+
+
+def _check_shape(block: _Block, matrix: NDArray[Any], first: _Block, first_matrix: NDArray[Any]) -> None:
+    rows, columns = matrix.shape
+    if rows > columns:
+        raise InvalidInputError(
+            f"The matrix on {block.place} is {rows} × {columns}; it must be square, or wider with B on the "
+            "right. Put an empty row between matrices."
+        )
+    if matrix.shape != first_matrix.shape:
+        raise InvalidInputError(
+            f"The matrix on {block.place} is {rows} × {columns}, but the one on {first.place} is "
+            f"{first_matrix.shape[0]} × {first_matrix.shape[1]}. They must have the same size."
+        )
+
+
+def _named(blocks: Sequence[_Block], matrices: Sequence[NDArray[Any]]) -> Workspace:
+    """Blocks after a bare "A" or "B" are numbered as they come."""
+    variables = {}
+    counts: Counter[str] = Counter()
+    label = ""
+    for block, matrix in zip(blocks, matrices, strict=True):
+        label = block.label or (label if len(label) == 1 else "")
+        counts[label] += 1
+        name = label + str(counts[label]) if len(label) == 1 else label
+        if not name or name in variables:
+            raise InvalidInputError(
+                f"The matrix on {block.place} needs a label of its own, such as A2 or B2."
+            )
+        variables[name] = held(matrix)
+    if counts["B"] == 1:
+        variables["B"] = variables.pop("B1")
+    return Workspace(variables, from_matlab=True)
