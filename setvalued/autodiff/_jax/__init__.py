@@ -1,0 +1,57 @@
+"""Iterations from JAX code. JAX itself is imported by the other modules here, which load on first use.
+
+`interpret` walks the step's jaxpr at one point and carries each array's tangent. A switch that is tied there
+becomes a `Tie`, and each tangent that depends on one becomes a `Kink` (see `ledger`). `branches` lists the
+outcomes that nearby points reach, and `assemble` turns them into a packet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from ..._errors import InvalidInputError
+from ..._validate import brief
+from .._iteration import Iteration
+
+__all__ = ["from_jax"]
+
+
+def from_jax(
+    step: Callable[[Any, Any], Any], x0: Any, *, ties: Literal["reachable", "all"] = "reachable"
+) -> Iteration:
+    """The iteration x ← step(x, theta), for a `step` written in JAX.
+
+    Parameters
+    ----------
+    step : (x, theta) -> x
+        Any function that `jax.jit` accepts. It runs in float64, whatever JAX's global settings are.
+    x0 : number, array or pytree
+        The start. States and θ are flattened leaf by leaf, in the order of `jax.tree.leaves`.
+    ties : "reachable" or "all"
+        Keep the branches that open sets of nearby points take, or every combination of tied switches.
+
+    The packet comes from the operations that `step` performs, and ignores `stop_gradient` and custom
+    derivative rules. `forward`, `jvp`, `vjp` and `Diagnosis.unrolled` are JAX's own autodiff, which obeys
+    them. Finding the packet costs about one evaluation of `step` for each entry of x and θ and for each tie.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from setvalued import autodiff
+    >>> F = autodiff.from_jax(lambda x, theta: jax.nn.relu(0.75 * x + theta), 0.0)
+    >>> report = autodiff.diagnose(F, 0.0)
+    >>> report.verdict, report.bounds.outer.upper.round(3), report.unrolled
+    ('set', array([4.]), array([[0.]]))
+    """
+    if not callable(step):
+        raise InvalidInputError(f"step must be a function step(x, theta); received {brief(step)}.")
+    if not isinstance(ties, str) or ties not in ("reachable", "all"):
+        raise InvalidInputError(f"ties must be 'reachable' or 'all'; received {brief(ties)}.")
+    try:
+        import jax  # noqa: F401
+    except ImportError as error:
+        raise ImportError("from_jax needs JAX. Install it with: pip install 'setvalued[jax]'") from error
+    from .iteration import JaxIteration
+
+    return JaxIteration(step, x0, prune=ties == "reachable")

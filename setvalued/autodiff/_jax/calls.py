@@ -1,0 +1,76 @@
+"""What the two walks over a jaxpr share: reading its variables, and looking inside its calls."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from jax.extend.core import Literal
+
+_CALLS = ("jit", "pjit", "closed_call", "core_call", "call", "remat2", "checkpoint", "custom_vmap_call")
+CUSTOM_RULES = ("custom_jvp_call", "custom_vjp_call", "custom_vjp_call_jaxpr", "custom_linear_solve")
+
+
+def walk(
+    closed: Any,
+    operands: Sequence[Any],
+    evaluate: Callable[[Any, list[Any]], Sequence[Any]],
+    constant: Callable[[Any], Any],
+) -> list[Any]:
+    """The results of a jaxpr, closed or not, by `evaluate(equation, operands)`."""
+    jaxpr = getattr(closed, "jaxpr", closed)
+    known = dict(zip(jaxpr.invars, operands, strict=True))
+    known.update(zip(jaxpr.constvars, map(constant, getattr(closed, "consts", ())), strict=True))
+    last_use = {id(atom): equation for equation in jaxpr.eqns for atom in equation.invars}
+    last_use.update(dict.fromkeys(map(id, jaxpr.outvars)))
+
+    def read(atom: Any) -> Any:
+        return constant(np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else known[atom]
+
+    for equation in jaxpr.eqns:
+        if equation.outvars:
+            results = evaluate(equation, [read(atom) for atom in equation.invars])
+            known.update(zip(equation.outvars, results, strict=True))
+        for atom in equation.invars:
+            if not isinstance(atom, Literal) and last_use[id(atom)] is equation:
+                known.pop(atom, None)
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] | None:
+    """The jaxpr that a call runs, whatever derivative rule it has, and its operands. None for no call."""
+    name, params = equation.primitive.name, equation.params
+    if name == "custom_linear_solve":
+        lengths = params["const_lengths"]
+        start = lengths.matvec + lengths.vecmat
+        return params["jaxprs"].solve, [*operands[start : start + lengths.solve], *operands[sum(lengths) :]]
+    if name in (*_CALLS, *CUSTOM_RULES):
+        key = next(key for key in ("jaxpr", "call_jaxpr", "fun_jaxpr", "call") if key in params)
+        return params[key], operands
+    return None
+
+
+def is_sign_bit(equation: Any) -> bool:
+    """Whether this calls jnp.signbit, which reads the bits of a number to compare it with zero."""
+    return equation.params.get("name") == "signbit" and uses(equation.params["jaxpr"], "bitcast_convert_type")
+
+
+def uses(jaxpr: Any, primitive: str) -> bool:
+    return any(equation.primitive.name == primitive for equation in all_equations(jaxpr))
+
+
+def all_equations(jaxpr: Any) -> Iterator[Any]:
+    """Those of a jaxpr and of every jaxpr inside it."""
+    for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:
+        yield equation
+        for param in equation.params.values():
+            for inner in param if isinstance(param, tuple) else [param]:
+                if hasattr(inner, "eqns"):
+                    yield from all_equations(inner)
+
+
+def bind(equation: Any, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:
+    """JAX's own results for one primitive."""
+    results = equation.primitive.bind(*operands, **params)
+    return list(results) if equation.primitive.multiple_results else [results]

@@ -1,0 +1,104 @@
+"""The `Iteration` that `from_jax` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InvalidInputError
+from ..._packet.packet import Packet
+from ..._validate import FloatArray, as_positive
+from ..._values import Immutable
+from .._iteration import Branches, Instance, Iteration
+from .._jacobian import Jacobian
+from .analysis import find_branches
+from .layout import Layout, flatten
+from .program import Program, settings
+
+
+class JaxIteration(Iteration, Immutable):
+    """The layout of θ is known only once a θ is given, so `_instance` returns a copy that holds a program."""
+
+    _function: Callable[[Any, Any], Any]
+    _x0: FloatArray
+    _state: Layout
+    _prune: bool
+    _program: Program | None
+    _programs: dict[tuple[Layout, Layout], Program]
+
+    def __init__(self, step: Callable[[Any, Any], Any], x0: Any, *, prune: bool) -> None:
+        start, state = flatten(x0, "x0")
+        self._store(_function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._function, self._state.unflatten(self._x0), self._prune)
+
+    def __repr__(self) -> str:
+        name = getattr(self._function, "__name__", type(self._function).__name__)
+        return f"from_jax({name}, p={len(self._x0)}, ties={'reachable' if self._prune else 'all'!r})"
+
+    def start(self, theta: FloatArray) -> FloatArray:
+        return self._x0.copy()
+
+    def step(self, x: FloatArray, theta: FloatArray) -> FloatArray:
+        program, point = self._at(x, theta)
+        return program.step(point)
+
+    def jacobian(self, x: FloatArray, theta: FloatArray) -> Jacobian:
+        """What JAX's autodiff returns. At a kink that may be NaN, or the Jacobian of no branch."""
+        program, point = self._at(x, theta)
+
+        def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
+            pulled = program.pull(point, w)
+            return pulled[: program.p], pulled[program.p :]
+
+        return Jacobian.from_products(lambda dx, dtheta: program.push(point, np.vstack([dx, dtheta])), pull)
+
+    def packet(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Packet:
+        return self._branches(x, theta, as_positive(tie_tol, "tie_tol", allow_zero=True)).packet
+
+    def _flatten(self, value: Any, name: str) -> FloatArray:
+        return flatten(value, name)[0]
+
+    def _instance(self, theta: Any, x0: Any) -> Instance:
+        parameter, layout = flatten(theta, "theta")
+        start, state = (self._x0.copy(), self._state) if x0 is None else flatten(x0, "x0")
+        # A result's flat state can be passed back as a start.
+        state = self._state if state.is_flat and state.size == self._state.size else state
+        bound = object.__new__(type(self))
+        bound._store(**{**self.__dict__, "_program": self._traced(state, layout)})
+        return Instance(bound, parameter, start)
+
+    def _traced(self, state: Layout, parameter: Layout) -> Program:
+        if (state, parameter) not in self._programs:
+            self._programs[state, parameter] = Program(self._function, state, parameter)
+        return self._programs[state, parameter]
+
+    def _at(self, x: Any, theta: Any) -> tuple[Program, FloatArray]:
+        """The program and its point."""
+        if self._program is not None:
+            return self._program, np.concatenate([x, theta])
+        try:
+            bound, parameter, state = self._instance(theta, x)
+        except InvalidInputError:
+            # The methods of an Iteration receive a number as a vector of length one.
+            if getattr(theta, "shape", None) != (1,):
+                raise
+            bound, parameter, state = self._instance(theta[0], x)
+        assert isinstance(bound, JaxIteration)
+        return bound._at(state, parameter)
+
+    def _unroll(
+        self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        return self._at(x, theta)[0].unroll(x, dx, theta, dtheta, steps)
+
+    def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
+        with settings():
+            return find_branches(*self._at(x, theta), tie_tol, self._prune)
+
+
+def _restored(step: Callable[[Any, Any], Any], x0: Any, prune: bool) -> JaxIteration:
+    return JaxIteration(step, x0, prune=prune)

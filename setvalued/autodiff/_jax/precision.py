@@ -1,0 +1,118 @@
+"""Runs in double precision a step that was written for single precision, or that casts to it.
+
+Rounding to float32 would leave the fixed point uncertain by far more than the tie tolerance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Literal
+
+from .calls import all_equations, bind, callee, is_sign_bit, walk
+
+_DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
+
+
+def wide(dtype: Any) -> Any:
+    """The double-precision type for a floating-point one. Any other stays."""
+    if jax.dtypes.issubdtype(dtype, np.floating):
+        return np.dtype(np.float64)
+    return np.dtype(np.complex128) if jax.dtypes.issubdtype(dtype, np.complexfloating) else dtype
+
+
+def promoted(array: Any) -> Any:
+    return array if wide(array.dtype) == array.dtype else array.astype(wide(array.dtype))
+
+
+def wide_params(equation: Any, dtypes: Sequence[Any]) -> dict[str, Any] | None:
+    """The equation's parameters for operands of these types, or None if it can run as it was traced."""
+    changed = any(dtype != atom.aval.dtype for dtype, atom in zip(dtypes, equation.invars, strict=True))
+    if not (changed or _rounds(equation)):
+        return None
+    params = equation.params
+    return {**params, **{key: wide(params[key]) for key in _DTYPE_PARAMS if params.get(key) is not None}}
+
+
+def _rounds(equation: Any) -> bool:
+    """Whether it rounds doubles, other than Python's own numbers, to less."""
+    if equation.primitive.name != "convert_element_type" or isinstance(equation.invars[0], Literal):
+        return False
+    source, target = equation.invars[0].aval, equation.params["new_dtype"]
+    return source.dtype in (np.float64, np.complex128) and not source.weak_type and wide(target) != target
+
+
+def loses_precision(jaxpr: Any) -> bool:
+    """Whether `run_widened` would differ from running the jaxpr on doubles."""
+    for equation in all_equations(jaxpr):
+        carried = equation.outvars if equation.primitive.name in _CONTROL else ()
+        if _rounds(equation) or any(wide(atom.aval.dtype) != atom.aval.dtype for atom in carried):
+            return True
+    return False
+
+
+def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
+    """A jaxpr's results, where all that is computed from a double is one. Custom derivatives are dropped."""
+    return walk(jaxpr, operands, _evaluate, lambda constant: constant)
+
+
+def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
+    if equation.primitive.name in _CONTROL:
+        return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
+    if is_sign_bit(equation):
+        return [jnp.signbit(operands[0])]
+    if call := callee(equation, operands):
+        return run_widened(call[0], *call[1])
+    params = wide_params(equation, [operand.dtype for operand in operands])
+    if params is None:
+        return bind(equation, operands, equation.params)
+    return bind(equation, [promoted(operand) for operand in operands], params)
+
+
+def _doubles(jaxpr: Any, *operands: Any) -> list[Any]:
+    return [promoted(result) for result in run_widened(jaxpr, *operands)]
+
+
+def _cond(which: Any, *operands: Any, branches: Any, **params: Any) -> Any:
+    if params.get("branches_platforms"):
+        # Each branch computes the same thing, for another kind of device.
+        platforms = params["branches_platforms"]
+        return _doubles(
+            next(b for b, p in zip(branches, platforms, strict=True) if not p or "cpu" in p), *operands
+        )
+    return jax.lax.switch(which, [lambda branch=branch: _doubles(branch, *operands) for branch in branches])
+
+
+def _scan(
+    *operands: Any, jaxpr: Any, num_consts: int, num_carry: int, length: int, reverse: bool, **_: Any
+) -> Any:
+    def body(carry: Any, layers: Any) -> Any:
+        results = _doubles(jaxpr, *operands[:num_consts], *carry, *layers)
+        return results[:num_carry], results[num_carry:]
+
+    start = [promoted(x) for x in operands[num_consts : num_consts + num_carry]]
+    carry, outputs = jax.lax.scan(body, start, operands[num_consts + num_carry :], length, reverse)
+    return [*carry, *outputs]
+
+
+def _while(*operands: Any, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int) -> Any:
+    def going(carry: Any) -> Any:
+        return run_widened(cond_jaxpr, *operands[:cond_nconsts], *carry)[0]
+
+    def body(carry: Any) -> Any:
+        following = _doubles(body_jaxpr, *operands[cond_nconsts : cond_nconsts + body_nconsts], *carry)
+        mask = going(carry)
+        if not mask.ndim:
+            return following
+        pairs = zip(following, carry, strict=True)
+        return [jnp.where(jnp.expand_dims(mask, range(mask.ndim, new.ndim)), new, old) for new, old in pairs]
+
+    start = [promoted(x) for x in operands[cond_nconsts + body_nconsts :]]
+    return jax.lax.while_loop(lambda carry: jnp.any(going(carry)), body, start)
+
+
+_CONTROL: dict[str, Any] = {"cond": _cond, "scan": _scan, "while": _while}

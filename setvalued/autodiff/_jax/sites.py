@@ -1,0 +1,84 @@
+"""Names an operation of a jaxpr, with the line of the user's source that it came from."""
+
+from __future__ import annotations
+
+import linecache
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+
+_LIBRARIES = (os.path.dirname(jax.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
+_MAX_SOURCE = 100
+_NAMES = {
+    "max": "maximum",
+    "min": "minimum",
+    "select_n": "where",
+    "reduce_max": "max",
+    "reduce_min": "min",
+    "div": "division",
+    "integer_pow": "power",
+    "pow": "power",
+    "convert_element_type": "astype",
+    "custom_jvp_call": "custom_jvp",
+    "custom_vjp_call": "custom_vjp",
+    "custom_vjp_call_jaxpr": "custom_vjp",
+    "while": "while_loop",
+    "eq": "comparison ==",
+    "ne": "comparison !=",
+    "lt": "comparison <",
+    "le": "comparison <=",
+    "gt": "comparison >",
+    "ge": "comparison >=",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """An equation, and the call, loop or branch that holds it."""
+
+    equation: Any
+    parent: Site | None
+
+    @cached_property
+    def _line(self) -> tuple[str, int] | None:
+        """The user's line that made this equation, or None inside one of JAX's own functions."""
+        traceback = self.equation.source_info.traceback
+        for frame in traceback.frames if traceback else ():
+            if not frame.file_name.startswith(_LIBRARIES):
+                return frame.file_name, frame.line_num
+            # JAX traces its own functions once, so frames past this one belong to whoever called first.
+            if "trace_to_jaxpr" in frame.function_name:
+                break
+        return None
+
+    @cached_property
+    def operation(self) -> str:
+        """Such as "maximum in relu"."""
+        primitive = self.equation.primitive.name
+        name, caller = _NAMES.get(primitive, primitive), ""
+        site = self
+        while site._line is None and site.parent is not None:
+            site = site.parent
+            caller = str(site.equation.params.get("name", caller)).lstrip("_")
+        return name if caller in ("", name) else f"{name} in {caller}"
+
+    @cached_property
+    def place(self) -> str:
+        """Such as " at model.py:12 `y = relu(x)`"."""
+        if self._line is None:
+            return self.parent.place if self.parent else ""
+        path, number = self._line
+        source = linecache.getline(path, number).strip()
+        source = source if len(source) <= _MAX_SOURCE else source[: _MAX_SOURCE - 1] + "…"
+        return f" at {os.path.basename(path)}:{number}" + (f" `{source}`" if source else "")
+
+    @property
+    def in_library(self) -> bool:
+        """Whether the equation is inside one of JAX's own compiled functions."""
+        return self._line is None
+
+    def __str__(self) -> str:
+        return self.operation + self.place
