@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._fixed.enclosure import Enclosure
-from .._packet import Packet
 from .._progress import Deadline
 from .._rounding import lengths, slack
 from .._sets import Box
@@ -34,17 +33,13 @@ def derivative_bounds(
     progress: bool | None,
 ) -> Enclosure[Box, Box]:
     """The outer box is widened by `allowance` (q, m), for the error in the Jacobians themselves."""
-    exact = branches.attained is None and branches.attained_readouts is None
+    true = branches.true_ones()
     inner, outer = _boxes(
-        branches.packet, branches.readouts, norm, tol, deadline if exact else deadline.share(0.7), progress
+        branches, norm, tol, deadline if true is branches else deadline.share(0.7), progress
     )
-    if not exact:
+    if true is not branches:
         # The true Jacobians lie in the packet, so its norm serves for them too.
-        packet, readouts = (
-            branches.attained or branches.packet,
-            branches.attained_readouts or branches.readouts,
-        )
-        inner, _ = _boxes(packet, readouts, norm, tol, deadline, progress)
+        inner, _ = _boxes(true, norm, tol, deadline, progress)
     lower = np.minimum(outer[0] - allowance, inner[0]).ravel()
     upper = np.maximum(outer[1] + allowance, inner[1]).ravel()
     inside = Box(inner[0].ravel(), inner[1].ravel())
@@ -53,8 +48,7 @@ def derivative_bounds(
 
 
 def _boxes(
-    packet: Packet,
-    readouts: Readouts | None,
+    branches: Branches,
     norm: ContractingNorm,
     tol: float | None,
     deadline: Deadline,
@@ -62,6 +56,7 @@ def _boxes(
 ) -> tuple[Ends, Ends]:
     from .._fixed.support import readout_box
 
+    packet, readouts = branches.packet, branches.readouts
     p, m = packet.p, packet.m
 
     def enclose(C: FloatArray | None, D: FloatArray | None) -> list[Ends]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import LimitError, warn_wider
+from .._errors import warn_wider
 from .._progress import Deadline
 from .._rounding import EPS, format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
@@ -14,13 +14,12 @@ from ._diagnosis import Diagnosis
 from ._hidden import project
 from ._iteration import Instance, Iteration, instance_of
 from ._jacobian import joined_matrix
-from ._limit import Limit, find_limit
+from ._limit import Limit, check_dense_size, find_limit
 from ._linear import repeat, resolvent, solve
 from ._text import counted
 from ._unroll import read_out, unroll
 from ._verdict import Finding, judge
 
-MAX_DENSE_ENTRIES = 30_000_000
 _FEWEST_UNROLLED = 400
 # Unrolling sums thousands of rounded terms, so it may miss a bound by this share of a column's size.
 _UNROLLED_NOISE = 1e-12
@@ -65,7 +64,7 @@ def diagnose(
     time_limit = Deadline(time_limit).time_limit
     instance = instance_of(F, theta, x0)
     F, theta, start = instance
-    _check_size(len(start), len(theta))
+    check_dense_size(len(start), len(theta), "diagnose")
 
     limit = find_limit(instance, max_steps, progress)
     tie_tol = limit.tie_tol if tie_tol is None else tie_tol
@@ -102,15 +101,6 @@ def diagnose(
         _reason=finding.reason,
         _notes=tuple(notes),
     )
-
-
-def _check_size(p: int, m: int) -> None:
-    if (p + m) ** 2 > MAX_DENSE_ENTRIES:
-        raise LimitError(
-            f"diagnose writes the Jacobians out, so the state and theta together may have at most "
-            f"{int(MAX_DENSE_ENTRIES**0.5):,} entries; they have {p:,} and {m:,}. "
-            "forward, jvp and vjp work at any size."
-        )
 
 
 def _drift(instance: Instance, limit: Limit) -> FloatArray:

@@ -18,7 +18,7 @@ from ._jacobian import Jacobian, joined_matrix
 class Readouts(NamedTuple):
     """All Jacobians [C, D] of a read-out: hull(vertices) + left @ diag(t) @ right, with t in [-1, 1].
 
-    The shapes are (n, q, p + m), (q, r) and (r, p + m), where r may be zero.
+    The shapes are (n, q, p + m), (q, r) and (r, p + m). Either n is one or r is zero.
     """
 
     vertices: FloatArray
@@ -45,6 +45,14 @@ class Branches:
     readouts: Readouts | None = None
     ties: tuple[str, ...] = ()
     attained_readouts: Readouts | None = None
+
+    def true_ones(self) -> Branches:
+        """The branches that are known to be true: this very object, unless it is an enclosure."""
+        if self.attained is None and self.attained_readouts is None:
+            return self
+        return Branches(
+            self.attained or self.packet, None, self.attained_readouts or self.readouts, self.ties
+        )
 
 
 class Instance(NamedTuple):
@@ -119,7 +127,7 @@ class Iteration(ABC):
         return type(self).readout is Iteration.readout
 
     def _instance(self, theta: Any, x0: Any) -> Instance:
-        """The caller's `theta` and `x0` (None for the default) as vectors, and an iteration that takes them."""
+        """The caller's `theta` and `x0` (None for the default) as vectors, and an iteration on those."""
         parameter = self._flatten(theta, "theta")
         start = self._flatten(self.start(parameter), "The start") if x0 is None else self._flatten(x0, "x0")
         return Instance(self, parameter, start)

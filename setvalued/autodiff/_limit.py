@@ -16,6 +16,7 @@ from ._leap import leap
 from ._linear import resolvent
 from ._unroll import check_finite
 
+MAX_DENSE_SIZE = 5200
 _SHORTEST_BLOCK = 64
 # A residual that stops falling is taken for rounding noise only below this share of the state's size.
 _NOISE_CEILING = 1e-11
@@ -47,6 +48,14 @@ class Limit(NamedTuple):
 
 def default_tie_tol(scale: float) -> float:
     return _TIE_SHARE * scale
+
+
+def check_dense_size(p: int, m: int, function: str) -> None:
+    if p + m > MAX_DENSE_SIZE:
+        raise LimitError(
+            f"{function} writes the Jacobians out, so the state and theta together may have at most "
+            f"{MAX_DENSE_SIZE:,} entries; they have {p:,} and {m:,}. forward, jvp and vjp work at any size."
+        )
 
 
 def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Limit:

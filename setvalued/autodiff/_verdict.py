@@ -94,7 +94,7 @@ def judge(
         case, contraction = _explain_failure(branches, contraction, deadline, progress)
         return Finding(*_REASONS[case], packet, contraction, hidden)
 
-    true = _true_branches(branches)
+    true = branches.true_ones()
     attained = solved if true is branches else _solve(true)
     if solved is None or attained is None:
         return Finding(*_REASONS["marginal"], packet, contraction, hidden)
@@ -133,14 +133,6 @@ def _solve(branches: Branches) -> _Solved | None:
     step, readout = _families(branches)
     inverse = resolvent(step.member[:, : branches.packet.p])
     return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member, inverse))
-
-
-def _true_branches(branches: Branches) -> Branches:
-    if branches.attained is None and branches.attained_readouts is None:
-        return branches
-    return Branches(
-        branches.attained or branches.packet, None, branches.attained_readouts or branches.readouts
-    )
 
 
 def _without_hidden(branches: Branches) -> tuple[Branches, FloatArray]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from ._matrices import Linear, Matrix, add, factorise
 
 
 class AffineGradient(Map):
-    """x ↦ H x + `constant`, for a semidefinite H. Both may depend on θ, which has length `m`."""
+    """x ↦ H x + `constant`, for a semidefinite H, at a θ of length `m`.
+
+    It `varies` if either depends on θ. Unless `hessian_varies`, its Jacobian is the same at every x.
+    """
 
     m: int
     constant: FloatArray
     varies: bool
+    hessian_varies: bool
     is_diagonal = False
 
     @abstractmethod
@@ -46,10 +50,17 @@ class AffineGradient(Map):
         return self.product(v) + self.constant
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
+        return self(v), self._jacobian(v) if self.hessian_varies else self._constant_jacobian
+
+    @cached_property
+    def _constant_jacobian(self) -> Jacobian:
+        return self._jacobian(np.zeros(self.size or 1))
+
+    def _jacobian(self, v: FloatArray) -> Jacobian:
         def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
             return self.product(dv) + self.push_theta(v, dtheta) if self.varies else self.product(dv)
 
-        return self(v), Jacobian.from_products(push, lambda w: (self.product(w), self.pull_theta(v, w)))
+        return Jacobian.from_products(push, lambda w: (self.product(w), self.pull_theta(v, w)))
 
 
 class AffineSum(AffineGradient):
@@ -57,6 +68,7 @@ class AffineSum(AffineGradient):
         self._parts, self.size, self.m = parts, size, parts[0].m
         self.constant = reduce(np.add, (part.constant for part in parts))
         self.varies = any(part.varies for part in parts)
+        self.hessian_varies = any(part.hessian_varies for part in parts)
         self.is_diagonal = all(part.is_diagonal for part in parts)
 
     def product(self, values: FloatArray) -> FloatArray:
@@ -81,10 +93,10 @@ class Minimiser(Map):
     """w ↦ argmin over u of f(u) + penalty/2 |D u − w|². With D = None, the prox at step 1/penalty."""
 
     def __init__(self, gradient: AffineGradient, penalty: float, D: Matrix | None = None) -> None:
-        self._gradient = gradient
+        self._gradient, self._constant = gradient, np.squeeze(gradient.constant)
         self.size = gradient.size if D is None else D.shape[0]
         if D is None:
-            self._spread = self._gather = lambda values: penalty * values
+            self._spread = self._gather = np.array(penalty).__mul__
         else:
             weighted = penalty * D
             self._spread, self._gather = weighted.T.__matmul__, weighted.__matmul__
@@ -92,15 +104,23 @@ class Minimiser(Map):
             self._solve = gradient.solver(np.array([penalty]) if D is None else weighted.T @ D)
         except np.linalg.LinAlgError:
             raise InvalidInputError(
-                "The linear system of the step is singular: along some direction of x, f has no curvature and "
-                "the penalty on Dx is lost. Add a SquaredL2 term, or choose a step nearer to the default."
+                "The linear system of the step is singular: along some direction of x, f has no curvature "
+                "and D x does not change. Add a SquaredL2 term, or choose a step nearer to the default."
             ) from None
 
     def __call__(self, v: FloatArray) -> FloatArray:
-        return self._solve(self._spread(v) - self._gradient.constant)
+        return self._solve(self._spread(v) - self._constant)
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        u, gradient = self(v), self._gradient
+        u = self(v)
+        return u, self._jacobian(u) if self._gradient.hessian_varies else self._constant_jacobian
+
+    @cached_property
+    def _constant_jacobian(self) -> Jacobian:
+        return self._jacobian(np.zeros(self._gradient.size or 1))
+
+    def _jacobian(self, u: FloatArray) -> Jacobian:
+        gradient = self._gradient
 
         def push(dw: FloatArray, dtheta: FloatArray) -> FloatArray:
             spread = self._spread(dw)
@@ -110,7 +130,7 @@ class Minimiser(Map):
             solved = self._solve(w)
             return self._gather(solved), -gradient.pull_theta(u, solved)
 
-        return u, Jacobian.from_products(push, pull)
+        return Jacobian.from_products(push, pull)
 
     def keeps_symmetry(self, order: int) -> bool:
         return self._gradient.keeps_symmetry(order)

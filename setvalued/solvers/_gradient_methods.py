@@ -113,7 +113,7 @@ class _Descent(Plan):
 
     def __init__(self, terms: Sequence[Term], maps: Sequence[Map], step: float) -> None:
         super().__init__(maps, [term_name(term) for term in terms], shared_size(terms, maps) or 1)
-        self._step = step
+        self._step = np.array(step)
 
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:
         moved = x - self._step * stages[0](x)

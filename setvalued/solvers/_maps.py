@@ -23,7 +23,10 @@ class Tied(NamedTuple):
 
 
 class Map(ABC):
-    """A map v ↦ y that depends on θ. `size` is the length of v, or None where any will do."""
+    """A map v ↦ y that depends on θ. `size` is the length of v, or None where any will do.
+
+    `linearize` may return the same Jacobian object as before, which says that the Jacobian has not changed.
+    """
 
     size: int | None = None
 
@@ -42,10 +45,15 @@ class Map(ABC):
 
 
 class Piecewise(Map):
-    """Acts on each entry alone, by one of a few smooth pieces. An array of labels says which."""
+    """Acts on each entry alone, by one of a few smooth pieces. An array of labels says which.
 
-    def __init__(self, slots: list[Slot], m: int) -> None:
-        self.slots, self.m = slots, m
+    `affine` says that each piece is affine in v and θ together, so the labels alone fix the Jacobian.
+    """
+
+    _latest: tuple[bytes, Jacobian] | None = None
+
+    def __init__(self, slots: list[Slot], m: int, *, affine: bool) -> None:
+        self.slots, self.m, self._affine = slots, m, affine
         self.size = common_size(slots)
 
     @abstractmethod
@@ -64,7 +72,12 @@ class Piecewise(Map):
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
         y, pieces = self._evaluate(v)
-        return y, self._jacobian(v, y, pieces)
+        if not self._affine:
+            return y, self._jacobian(v, y, pieces)
+        latest, key = self._latest, pieces.tobytes()
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, self._jacobian(v, y, pieces)
+        return y, latest[1]
 
     def tied(self, v: FloatArray, tie_tol: float) -> Tied:
         y, taken = self._evaluate(v)
@@ -78,16 +91,16 @@ class Piecewise(Map):
 
 def diagonal_jacobian(slope: FloatArray, partials: list[tuple[Slot, FloatArray]], m: int) -> Jacobian:
     """A = diag(slope), and B from each entry's partial derivatives in the slots that vary."""
-    column = slope[:, None]
+    column, columns = slope[:, None], [(slot, partial[:, None]) for slot, partial in partials]
 
     def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
         dy = column * dv
-        for slot, partial in partials:
-            dy += partial[:, None] * slot.push(dtheta)
+        for slot, partial in columns:
+            dy += partial * slot.push(dtheta)
         return dy
 
     def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return column * w, summed((slot.pull(partial[:, None] * w) for slot, partial in partials), m, w)
+        return column * w, summed((slot.pull(partial * w) for slot, partial in columns), m, w)
 
     return Jacobian.from_products(push, pull)
 

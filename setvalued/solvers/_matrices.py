@@ -6,6 +6,7 @@ A diagonal matrix is held as a vector, and a multiple of the identity as a vecto
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def factorise(matrix: Matrix) -> Linear:
     if matrix.ndim == 1:
         _check_pivots(matrix, matrix)
         reciprocal = 1 / matrix
-        return lambda values: scale_rows(reciprocal, values)
+        return partial(scale_rows, reciprocal) if len(matrix) > 1 else reciprocal.reshape(()).__mul__
     if is_sparse(matrix):
         from scipy.sparse.linalg import splu
 

@@ -95,8 +95,9 @@ class _Shrink(Piecewise):
     """Soft thresholding, then scaling. A piece is labelled by the sign of its values."""
 
     def __init__(self, l1: Slot, l2: Slot, step: float, m: int) -> None:
-        super().__init__([l1, l2], m)
-        self._step, self._upper, self._lower = step, step * l1.value, -step * l1.value
+        super().__init__([l1, l2], m, affine=not l2.varies)
+        # NumPy broadcasts an array with no axes twice as fast as one of length one.
+        self._step, self._upper, self._lower = step, np.squeeze(step * l1.value), np.squeeze(-step * l1.value)
         self._factor = 1 / (1 + 2 * step * l2.value) if l2.varies or l2.value.any() else None
         self._all_penalised = bool(self._upper.all())
 
@@ -133,7 +134,7 @@ class _Clip(Piecewise):
     """The pieces are −1 at the lower end, 0 between the ends and 1 at the upper one."""
 
     def __init__(self, lower: Slot, upper: Slot, m: int) -> None:
-        super().__init__([lower, upper], m)
+        super().__init__([lower, upper], m, affine=True)
         self._lower, self._upper = lower.value, upper.value
         if (self._lower > self._upper).any():
             raise InvalidInputError(

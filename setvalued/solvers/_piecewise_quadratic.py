@@ -62,7 +62,7 @@ class _Kinked(Piecewise):
     """The prox, or for step None the gradient. The pieces are 0 on the left and 1 on the right."""
 
     def __init__(self, slots: list[Slot], step: float | None, m: int) -> None:
-        super().__init__(slots, m)
+        super().__init__(slots, m, affine=not (slots[0].varies or slots[1].varies))
         self._left, self._right, self._kink, self._tilt = (slot.value for slot in slots)
         self._step = step
         self._switch = self._kink if step is None else self._kink - step * self._tilt

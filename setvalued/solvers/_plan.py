@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from .._validate import FloatArray
 from ..autodiff._jacobian import Jacobian, Pull
 from ._maps import Map
@@ -12,6 +14,9 @@ from ._maps import Map
 Stage = Callable[[FloatArray], FloatArray]
 Route = Callable[[FloatArray, Sequence[Stage]], FloatArray]
 Transpose = Callable[[FloatArray, Sequence[Pull]], tuple[FloatArray, FloatArray]]
+
+_MAX_WRITTEN_OUT = 300
+_PATIENCE = 3
 
 
 class Plan(ABC):
@@ -46,6 +51,28 @@ class Plan(ABC):
             push, lambda w: transpose(w, [recorder.pull for recorder in recorders])
         )
 
+    def unroll(
+        self, x: FloatArray, dx: FloatArray, dtheta: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The state and its tangents after `steps`."""
+        recorders = [Recorder(stage) for stage in self.maps]
+        pushers = [recorder.pusher(dtheta) for recorder in recorders]
+        # With about as many tangents as entries, an A that has stopped changing is quickest written out.
+        wide = len(x) <= min(2 * dx.shape[1], _MAX_WRITTEN_OUT)
+        held: list[Jacobian] = []
+        age, A, B = 0, dx, dx
+        for _ in range(steps):
+            x = self.advance(x, recorders)
+            if wide:
+                current = [recorder.jacobian for recorder in recorders]
+                held, age = current, (age + 1 if current == held else 0)
+            if age == _PATIENCE:
+                still = np.zeros((len(dtheta), len(x)))
+                A = self.advance(np.eye(len(x)), [recorder.pusher(still) for recorder in recorders])
+                B = self.advance(np.zeros_like(dx), pushers)
+            dx = A @ dx + B if age >= _PATIENCE else self.advance(dx, pushers)
+        return x, dx
+
     def inputs(self, x: FloatArray) -> list[FloatArray]:
         """The point at which a step from x calls each map."""
         recorders = [Recorder(stage) for stage in self.maps]
@@ -69,18 +96,18 @@ class Recorder:
     """Evaluates a map, and keeps the point and the Jacobian of its latest call."""
 
     point: FloatArray
-    _jacobian: Jacobian
+    jacobian: Jacobian
 
     def __init__(self, stage: Map) -> None:
         self._linearize = stage.linearize
 
     def __call__(self, v: FloatArray) -> FloatArray:
         self.point = v
-        y, self._jacobian = self._linearize(v)
+        y, self.jacobian = self._linearize(v)
         return y
 
     def pusher(self, dtheta: FloatArray) -> Stage:
-        return lambda dv: self._jacobian.push(dv, dtheta)
+        return lambda dv: self.jacobian.push(dv, dtheta)
 
     def pull(self, w: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._jacobian.pull(w)
+        return self.jacobian.pull(w)

@@ -141,10 +141,10 @@ class _ResidualGradient(AffineGradient):
     def __init__(self, X: Matrix, slot: Slot | None, y: Slot, gram: FloatArray | None, m: int) -> None:
         self._X, self._transpose, self._slot, self._y, self._gram = X, X.T, slot, y, gram
         self.size, self.m, self.varies = X.shape[1], m, y.varies or slot is not None
-        self.constant = -(X.T @ y.value)
+        self.constant, self.hessian_varies = -(X.T @ y.value), slot is not None
 
     def product(self, values: FloatArray) -> FloatArray:
-        return self._transpose @ (self._X @ values) if self._gram is None else self._gram @ values
+        return self._transpose.dot(self._X.dot(values)) if self._gram is None else self._gram.dot(values)
 
     def hessian(self) -> Matrix:
         return self._transpose @ self._X if self._gram is None else self._gram
@@ -176,7 +176,7 @@ class _ResidualGradient(AffineGradient):
 
 class _MatrixGradient(AffineGradient):
     def __init__(self, Q: Matrix, slot: Slot | None, c: Slot, m: int) -> None:
-        self._Q, self._slot, self._c = Q, slot, c
+        self._Q, self._slot, self._c, self.hessian_varies = Q, slot, c, slot is not None
         self.size, self.m, self.varies, self.constant = Q.shape[0], m, c.varies or slot is not None, c.value
 
     def product(self, values: FloatArray) -> FloatArray:
@@ -206,7 +206,7 @@ class _DiagonalGradient(AffineGradient):
     def __init__(self, weight: Slot, centre: Slot, m: int) -> None:
         self.size, self.m, self.varies = common_size([weight, centre]), m, weight.varies or centre.varies
         self._weight, self._centre, self._diagonal = weight, centre, 2 * weight.value
-        self.constant = -self._diagonal * centre.value
+        self.constant, self.hessian_varies = -self._diagonal * centre.value, weight.varies
 
     def product(self, values: FloatArray) -> FloatArray:
         return scale_rows(self._diagonal, values)

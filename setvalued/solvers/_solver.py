@@ -17,7 +17,7 @@ from .._validate import FloatArray, as_array, brief
 from .._values import Immutable
 from ..autodiff._iteration import Branches, Instance, Iteration
 from ..autodiff._jacobian import Jacobian
-from ._plan import Plan, ReadoutPlan, Recorder
+from ._plan import Plan, ReadoutPlan
 from ._terms import ProxTerm, SmoothTerm, Term, term_name
 from ._ties import plan_branches
 
@@ -86,13 +86,7 @@ class Solver(Immutable, Iteration):
     def _unroll(
         self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        plan = self._plan(theta)
-        recorders = [Recorder(stage) for stage in plan.maps]
-        pushers = [recorder.pusher(dtheta) for recorder in recorders]
-        for _ in range(steps):
-            x = plan.advance(x, recorders)
-            dx = plan.advance(dx, pushers)
-        return x, dx
+        return self._plan(theta).unroll(x, dx, dtheta, steps)
 
     def _tie_scale(self, x: FloatArray, theta: FloatArray) -> float:
         return float(max(np.abs(point).max() for point in (x, *self._plan(theta).inputs(x))))

@@ -1,0 +1,132 @@
+"""The set-valued piggyback recursion along the actual iterates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InvalidInputError, warn_wider
+from .._packet import Packet
+from .._packet.forms import Generators, Listed
+from .._progress import Progress
+from .._sets import Box, PointCloud, Polytope, Set
+from .._validate import FloatArray, as_count, as_positive, as_tolerance
+from ._iteration import Branches, Instance, Iteration, Readouts, instance_of
+from ._limit import check_dense_size, default_tie_tol
+from ._linear import apply
+from ._unroll import check_finite, start_jacobian
+
+
+def forward_sets(
+    F: Iteration,
+    theta: Any,
+    steps: int,
+    *,
+    x0: Any = None,
+    J0: ArrayLike | Set | None = None,
+    tol: float | None = None,
+    tie_tol: float | None = None,
+    progress: bool | None = None,
+) -> Iterator[Set]:
+    """For k from 0 to `steps`, every Jacobian that autodiff could give to the solution after k steps.
+
+    Each step applies the packet at the current iterate to the set so far. The sets lie in R^(q·m), and are
+    clouds of true Jacobians, each within `tol` of the image of the one before; where that image is an
+    interval, it is an exact `Box`. `J0` is a matrix (p, m) or a set in R^(p·m). A `Box` or a `Polytope`
+    keeps its kind, which gives outer sets. A step writes out its p × (p + m) Jacobians.
+
+    Examples
+    --------
+    >>> from setvalued import solvers
+    >>> F = solvers.GradientDescent(solvers.PiecewiseQuadratic(tilt=solvers.THETA))
+    >>> [X.bounding_box().upper.item() for X in forward_sets(F, 0.0, 3)]
+    [0.0, 1.0, 1.75, 2.3125]
+    """
+    instance, steps, tol = instance_of(F, theta, x0), as_count(steps, "steps"), as_tolerance(tol)
+    tie_tol = None if tie_tol is None else as_positive(tie_tol, "tie_tol", allow_zero=True)
+    p, m = len(instance.start), len(instance.theta)
+    check_dense_size(p, m, "forward_sets")
+    X = J0 if isinstance(J0, Set) else PointCloud(start_jacobian(instance, J0).reshape(1, -1))
+    if X.dim != p * m:
+        raise InvalidInputError(
+            f"J0 has dimension {X.dim}, but the state's Jacobian has p·m = {p}·{m} entries."
+        )
+    if not (instance.F._reads_state or isinstance(X, PointCloud | Box | Polytope)):
+        raise InvalidInputError(
+            f"With a read-out, J0 must be a matrix, a cloud, a box or a polytope; received a {type(X).__name__}."
+        )
+    return _sets(instance, X, steps, tol, tie_tol, Progress(progress, "sets", total=steps, unit="steps"))
+
+
+def _sets(
+    instance: Instance, X: Set, steps: int, tol: float | None, tie_tol: float | None, bar: Progress
+) -> Iterator[Set]:
+    F, theta, x = instance
+    branches: Branches | None = None
+    with bar:
+        for k in range(steps + 1):
+            if branches is None:
+                branches = F._branches(
+                    x, theta, default_tie_tol(F._tie_scale(x, theta)) if tie_tol is None else tie_tol
+                )
+            # A cloud promises true Jacobians, and the other kinds promise to hold them all.
+            true = branches.true_ones() if isinstance(X, PointCloud) else branches
+            if true is not branches:
+                warn_wider(
+                    "The ties interact, so the cloud follows only some branches. Pass a Box as J0 for outer sets."
+                )
+            yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol)
+            if k == steps:
+                return
+            X = _image(true.packet, X, tol)
+            with np.errstate(all="ignore"):
+                previous, x = x, F._next(x, theta)
+            check_finite(x, k + 1)
+            branches = branches if np.array_equal(x, previous) else None
+            bar.advance()
+
+
+def _image(packet: Packet, X: Set, tol: float | None) -> Set:
+    if (
+        X.dim == 1
+        and isinstance(X, PointCloud)
+        and len(X.points) == 1
+        and not packet._is_finite
+        and packet.convex
+    ):
+        # On the line a convex packet takes an interval to an interval, so no sampling is needed.
+        X = X.bounding_box()
+    return packet(X, tol=tol, progress=False)
+
+
+def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None) -> Set:
+    """The read-out acts as a packet too, once its matrices and the points are padded to one size."""
+    vertices, left, right = readouts
+    q, p = len(left), X.dim // m
+    if isinstance(X, PointCloud) and len(vertices) == 1 and not len(right):
+        return PointCloud(apply(vertices[0], X.points.reshape(-1, p, m)).reshape(-1, q * m))
+    size = max(p, q)
+    rows, columns = (0, size - q), (0, size - p)
+    A, B = (
+        np.pad(vertices[..., :p], [(0, 0), rows, columns]),
+        np.pad(vertices[..., p:], [(0, 0), rows, (0, 0)]),
+    )
+    form: Listed | Generators = Listed(A, B)
+    if len(right):
+        arms = np.pad(left, [rows, (0, 0)]), np.pad(right[:, :p], [(0, 0), columns]), right[:, p:].copy()
+        form = Generators.of_rank_one(A[0], B[0], *arms)
+    return _resized(Packet._from_form(form)(_resized(X, size * m), tol=tol, progress=False), q * m)
+
+
+def _resized(X: Any, dim: int) -> Set:
+    """The set with its last coordinates dropped, or with zeros appended."""
+
+    def resize(points: FloatArray) -> FloatArray:
+        return np.pad(points[:, :dim], [(0, 0), (0, max(0, dim - X.dim))])
+
+    if isinstance(X, Box):
+        return Box(*resize(np.stack([X.lower, X.upper])))
+    return Polytope(resize(X._points)) if isinstance(X, Polytope) else PointCloud(resize(X.points))
