@@ -24,7 +24,8 @@ def total(ledger: Ledger, x: Value, *, axes: Sequence[int], **_: Any) -> Value:
     rows, shape = as_rows(x, axes)
     terms = x.tangent[rows]
     array = np.asarray(x.array.sum(tuple(axes), x.array.dtype)).reshape(shape)
-    return Value(array, flushed(terms.sum(axis=1), np.abs(terms).sum(axis=1)))
+    tangent = flushed(terms.sum(axis=1), np.abs(terms).sum(axis=1))
+    return Value(array, tangent, terms=x.sizes[rows].sum(axis=1))
 
 
 def dot(ledger: Ledger, x: Value, y: Value, *, dimension_numbers: Any, **_: Any) -> Value:
@@ -50,6 +51,10 @@ def dot(ledger: Ledger, x: Value, y: Value, *, dimension_numbers: Any, **_: Any)
         curved = pairs.ravel() > 0
     array = (left.array @ right.array.swapaxes(1, 2)).reshape(shape)
     result = Value(array, ledger.bend(tangent.reshape(size, tangent.shape[-1]), curved))
+    squares = [(x.sizes.reshape(x.shape) / (x.sizes.max() or 1)) ** 2 for x in (left, right)]
+    result.terms = (
+        np.sqrt(squares[0] @ squares[1].swapaxes(1, 2)).ravel() * left.sizes.max() * right.sizes.max()
+    )
     result.nonnegative = rows == columns == 1 and left.equals(right)
     return result
 

@@ -7,40 +7,47 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._errors import InvalidInputError, LimitError
-from ..._packet.forms import Generators, Listed
+from ..._packet.forms import Listed
 from ..._packet.packet import Packet
 from ..._rounding import EPS
 from .._iteration import Branches
-from .assemble import assemble, listed_packet
+from .assemble import Packets, assemble, listed_packet
 from .branches import kinks_in, list_branches, upstream
-from .interpret import run
+from .interpret import run_at_point
 from .ledger import Ledger
-from .program import Program
+from .program import Program, settings
 from .splitting import TooManyOutcomes
-from .values import Array, Split, Value, check_size, padded
+from .suspects import describe
+from .values import Array, Split, Value, padded
 
 _SIGN_TOLERANCE = 1e-7
 
 
-def find_branches(program: Program, point: Array, tie_tol: float, prune: bool) -> Branches:
+def find_packet(program: Program, point: Array, tie_tol: float, prune: bool) -> Packet:
     """With `prune`, only the branches that open sets of nearby points may take."""
+    with settings(), np.errstate(all="ignore"):
+        return _analyse(program, Ledger(point, tie_tol, merge=prune))[0].packet
+
+
+def find_branches(program: Program, point: Array, tie_tol: float, prune: bool, start: Array) -> Branches:
+    """The packet, with true Jacobians in it, and what may mislead autodiff on its way from `start`."""
     ledger = Ledger(point, tie_tol, merge=prune)
-    with np.errstate(all="ignore"):
-        output = _output(program, ledger)
-        _check_signs(program, ledger, output)
-        packet, attained, ties = assemble(ledger, _continuous_tangent(program, ledger, output))
+    with settings(), np.errstate(all="ignore"):
+        (packet, attained, ties), output = _analyse(program, ledger)
         if attained is None:
             attained = _nearest_to_a_neighbour(program, ledger, packet, ties)
-        lines = _describe(program, ledger, output, packet, ties)
+        lines = describe(program, ledger, output, packet, ties, start)
     return Branches(packet, None if attained is packet else attained, ties=lines)
 
 
+def _analyse(program: Program, ledger: Ledger) -> tuple[Packets, Value]:
+    output = _output(program, ledger)
+    _check_signs(program, ledger, output)
+    return assemble(ledger, _continuous_tangent(program, ledger, output)), output
+
+
 def _output(program: Program, ledger: Ledger) -> Value:
-    try:
-        check_size(ledger.gap, ledger.first_kink)
-    except LimitError as error:
-        raise LimitError(f"The step is too large: {error}.") from None
-    (output,) = run(ledger, program.jaxpr, [Value(ledger.point, np.eye(ledger.gap, ledger.first_kink))])
+    output = run_at_point(ledger, program.jaxpr)
     if isinstance(output, TooManyOutcomes) and _is_seen_to_jump(program, ledger):
         raise _jump(ledger, output.ties)
     if not isinstance(output, Value):
@@ -50,15 +57,14 @@ def _output(program: Program, ledger: Ledger) -> Value:
 
 def _continuous_tangent(program: Program, ledger: Ledger, output: Value) -> Array:
     """The output's tangent, once each value that seems to jump is shown to do so on no real branch."""
-    rows = list(output.tangent)
+    rows, sizes = list(output.tangent), ledger.sizes(output)
     for index, split in output.splits.items():
-        wrong = ledger.disagreeing(split)
+        wrong = ledger.disagreeing(split, sizes[index])
         _refuse_jump(program, ledger, split, wrong, output.fault)
         values = np.where(wrong, output.array[index], split.values)
         actual = split.tangents[ledger.actual(split)]
-        rows[index] = ledger.absorb(
-            Split(split.ties, values, np.where(wrong[..., None], actual, split.tangents))
-        )
+        tangents = np.where(wrong[..., None], actual, split.tangents)
+        rows[index] = ledger.absorb(Split(split.ties, values, tangents), sizes[index])
     tangent = np.array([padded(row, ledger.first_kink + len(ledger.kinks)) for row in rows])
     if not (np.isfinite(tangent).all() and np.isfinite(output.array).all()):
         raise _not_smooth(output.fault)
@@ -146,38 +152,3 @@ def _nearest_to_a_neighbour(program: Program, ledger: Ledger, packet: Packet, ti
     jacobian = padded(_output(program, neighbour).tangent, ledger.gap)[:, : ledger.gap]
     vertices = np.concatenate([packet.A, packet.B], axis=2)
     return listed_packet(vertices[None, np.abs(vertices - jacobian).sum(axis=(1, 2)).argmin()])
-
-
-def _describe(
-    program: Program, ledger: Ledger, output: Value, packet: Packet, ties: set[int]
-) -> tuple[str, ...]:
-    """A line for each tie that matters, and for whatever else may be why JAX's derivative is wrong here."""
-    telling = {note for number in ties for note in ledger.tie_notes[number]}
-    others = output.notes - telling
-    suspects = others if others and not _holds_autodiff(program, ledger, packet) else set()
-    lines = []
-    for number in sorted(telling | suspects):
-        note = ledger.notes[number]
-        if note.kind == "tie":
-            times = f", tied {note.count:,} times" if note.count > 1 else ""
-            lines.append(f"{note}{times}" + ("" if number in telling else ", whose branches cancel"))
-        elif note.kind == "fault":
-            lines.append(f"{note}, which is singular on a branch that is not taken")
-        else:
-            lines.append(f"{note}, which gives autodiff a derivative of its own")
-    return tuple(lines)
-
-
-def _holds_autodiff(program: Program, ledger: Ledger, packet: Packet) -> bool:
-    """Whether JAX's derivative along one direction is within the packet's, entry by entry."""
-    direction = np.random.default_rng(0).standard_normal(ledger.gap)
-    slopes = program.push(ledger.point, direction[:, None])[:, 0]
-    form, dx, dtheta = packet._form, direction[: packet.p], direction[packet.p :]
-    if isinstance(form, Generators):
-        radius = np.abs(form.left) @ np.abs(form.right_A @ dx + form.right_B @ dtheta)
-        radius += np.abs(form.dA @ dx + form.dB @ dtheta).sum(axis=0)
-        images = form.A0 @ dx + form.B0 @ dtheta + np.array([-radius, radius])
-    else:
-        images = packet.A @ dx + packet.B @ dtheta
-    slack = 1e-9 * np.abs(images).max()
-    return bool(((images.min(axis=0) - slack <= slopes) & (slopes <= images.max(axis=0) + slack)).all())

@@ -20,10 +20,19 @@ from .moves import move
 from .precision import promoted, wide_params
 from .rules import QUICK_RULES, RULES, TAKE_COMPLEX, by_outcome, never_negative
 from .sites import Site
-from .values import Value
+from .values import Value, check_size
 
 Result = Value | SetValuedError
 MAX_LOOP_STEPS = 100_000
+
+
+def run_at_point(ledger: Ledger, jaxpr: Any) -> Result:
+    """The one result of a jaxpr whose one operand is the ledger's point."""
+    try:
+        check_size(ledger.gap, ledger.first_kink)
+    except LimitError as error:
+        return LimitError(f"The step is too large: {error}.")
+    return run(ledger, jaxpr, [Value(ledger.point, np.eye(ledger.gap, ledger.first_kink))])[0]
 
 
 def run(ledger: Ledger, jaxpr: Any, operands: Sequence[Result], parent: Site | None = None) -> list[Result]:
@@ -44,7 +53,7 @@ def _evaluate(ledger: Ledger, site: Site, operands: list[Result]) -> Sequence[Re
     if is_sign_bit(equation):
         return _apply(ledger, site, "signbit", operands, {})
     results = run(ledger, *call, site)
-    if name not in CUSTOM_RULES or site.in_library:
+    if name not in CUSTOM_RULES or not site.calls_user_code(call[0]):
         return results
     ledger.site = site
     note = {ledger.note("rule")}
@@ -63,6 +72,7 @@ def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], param
     if params is site.equation.params and (widened := wide_params(site.equation, dtypes)) is not None:
         operands, params = _doubles(operands), widened
     ledger.site, ledger.fresh_notes = site, set()
+    ledger.largest = max([ledger.largest, *(operand.largest for operand in operands)])
     try:
         results = _rule(name, operands, site)(ledger, *operands, **params)
     except (InvalidInputError, LimitError) as error:

@@ -13,9 +13,9 @@ from ..._validate import FloatArray, as_positive
 from ..._values import Immutable
 from .._iteration import Branches, Instance, Iteration
 from .._jacobian import Jacobian
-from .analysis import find_branches
+from .analysis import find_branches, find_packet
 from .layout import Layout, flatten
-from .program import Program, settings
+from .program import Program
 
 
 class JaxIteration(Iteration, Immutable):
@@ -57,7 +57,7 @@ class JaxIteration(Iteration, Immutable):
         return Jacobian.from_products(lambda dx, dtheta: program.push(point, np.vstack([dx, dtheta])), pull)
 
     def packet(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Packet:
-        return self._branches(x, theta, as_positive(tie_tol, "tie_tol", allow_zero=True)).packet
+        return find_packet(*self._at(x, theta), as_positive(tie_tol, "tie_tol", allow_zero=True), self._prune)
 
     def _flatten(self, value: Any, name: str) -> FloatArray:
         return flatten(value, name)[0]
@@ -68,7 +68,9 @@ class JaxIteration(Iteration, Immutable):
         # A result's flat state can be passed back as a start.
         state = self._state if state.is_flat and state.size == self._state.size else state
         bound = object.__new__(type(self))
-        bound._store(**{**self.__dict__, "_program": self._traced(state, layout)})
+        bound._store(
+            **{**self.__dict__, "_x0": start.copy(), "_state": state, "_program": self._traced(state, layout)}
+        )
         return Instance(bound, parameter, start)
 
     def _traced(self, state: Layout, parameter: Layout) -> Program:
@@ -96,8 +98,9 @@ class JaxIteration(Iteration, Immutable):
         return self._at(x, theta)[0].unroll(x, dx, theta, dtheta, steps)
 
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
-        with settings():
-            return find_branches(*self._at(x, theta), tie_tol, self._prune)
+        program, point = self._at(x, theta)
+        start = self._x0 if len(self._x0) == program.p else point[: program.p]
+        return find_branches(program, point, tie_tol, self._prune, start)
 
 
 def _restored(step: Callable[[Any, Any], Any], x0: Any, prune: bool) -> JaxIteration:

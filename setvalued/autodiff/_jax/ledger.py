@@ -23,6 +23,7 @@ from .values import CANCELLATION, Array, Split, Value, padded, plus
 
 REMAINDERS = 16
 _ROUNDING = 16 * EPS
+_MAX_GROWTH = 1000
 
 
 class Kink(NamedTuple):
@@ -43,7 +44,7 @@ class Note:
     user: Site | None = None
 
     def __str__(self) -> str:
-        if self.user is None or self.user.operation in self.site.operation:
+        if self.user is None:
             return str(self.site)
         if self.user.place == self.site.place:
             return f"{self.user.operation} on {self.site}"
@@ -60,6 +61,8 @@ class Ledger:
         self.point, self.tie_tol, self.merge = point, tie_tol, merge
         self.gap = len(point)
         self.first_kink = self.gap + 1 + REMAINDERS
+        # The largest finite number that the program has held.
+        self.largest = float(np.abs(point).max())
         self.ties: list[Tie] = []
         self.kinks: list[Kink] = []
         self.notes: list[Note] = []
@@ -84,9 +87,13 @@ class Ledger:
         spread = np.nan_to_num(np.abs(rows) @ self._sizes[: rows.shape[-1]])
         return _ROUNDING * (spread + np.where(np.isfinite(values), np.abs(values), 0))
 
+    def sizes(self, value: Value) -> Array:
+        """`value.sizes`, kept from growing without bound along a long loop."""
+        return np.minimum(value.sizes, _MAX_GROWTH * self.largest)
+
     def leeway(self, value: Value) -> Array:
         """How near each entry must be to a switch to be tied. Zero for a constant."""
-        slack = self.margin(value.tangent) + self.noise(value.tangent, value.array.ravel())
+        slack = self.margin(value.tangent) + self.noise(value.tangent, self.sizes(value))
         return np.where(value.moving, slack, 0)
 
     def bend(self, rows: Array, curved: Array) -> Array:
@@ -134,15 +141,16 @@ class Ledger:
         """The place in the split's tables of the point itself."""
         return tuple(self.ties[number].actual for number in split.ties)
 
-    def disagreeing(self, split: Split) -> Array:
-        """The outcomes whose value is not that at the point itself, to within the tolerance."""
+    def disagreeing(self, split: Split, size: float) -> Array:
+        """The outcomes whose value, made of terms up to `size`, is not that at the point itself."""
         if split.values.dtype.kind != "f":
             return split.values != split.values[self.actual(split)]
         slack = 4 * np.max(self.margin(split.tangents) + self.noise(split.tangents, split.values))
+        slack += 4 * _ROUNDING * size
         centre = split.values[self.actual(split)]
         return ~((np.abs(split.values - centre) <= slack) | (split.values == centre))
 
-    def absorb(self, split: Split) -> Array:
+    def absorb(self, split: Split, size: float) -> Array:
         """One tangent for an entry that does not jump, by way of a kink."""
         if np.isnan(split.tangents).any():
             return np.full(self.first_kink, np.nan)
@@ -156,7 +164,7 @@ class Ledger:
         )
         if not np.delete(steps, self.gap, axis=-1).any():
             return table[self.actual(split)]
-        noise = float(np.max(self.noise(table, split.values)))
+        noise = float(np.max(self.noise(table, split.values))) + _ROUNDING * size
         number, factor = self._match(ties, steps.reshape(-1, steps.shape[-1]), noise, len(self.kinks))
         if number == len(self.kinks):
             self.kinks.append(Kink(ties, steps))

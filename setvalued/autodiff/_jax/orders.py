@@ -53,7 +53,7 @@ def extreme_of_rows(ledger: Ledger, x: Value, rows: Array, largest: bool) -> Val
 
 def least_of(ledger: Ledger, x: Value, rows: Array, negate: bool, source: Value) -> Value:
     """For each row of positions, the entry of `source` at the first one where x, or −x, is least."""
-    keys = _negated(x) if negate else x
+    keys = x.negated() if negate else x
     values = keys.array.ravel()[rows]
     result = source.take(rows[np.arange(len(rows)), values.argmin(axis=1)])
     if not x.varies:
@@ -83,7 +83,7 @@ def top_k(ledger: Ledger, x: Value, *, k: int, axis: int = -1) -> list[Value]:
     axis %= len(x.shape)
     rows, shape = as_rows(x, [axis])
     labels = Value.constant(np.indices(x.shape, np.int32)[axis])
-    results = _sorted_rows(ledger, [_negated(x)], [x, labels], rows, k)
+    results = _sorted_rows(ledger, [x.negated()], [x, labels], rows, k)
     return [r.take(np.moveaxis(r.positions()[:, :k].reshape(*shape, k), -1, axis)) for r in results]
 
 
@@ -150,17 +150,13 @@ def _keep_total(x: Value, members: Array, result: Value, places: Array) -> None:
 
 
 def _forms(ledger: Ledger, keys: Value, members: Array) -> tuple[Array, float]:
-    values, rows = keys.array.ravel()[members], keys.tangent[members]
-    return ledger.forms(rows, values - values[0]), 2 * float(ledger.noise(rows, values).max())
+    tied = keys.take(members)
+    noise = 2 * float(ledger.noise(tied.tangent, ledger.sizes(tied)).max())
+    return ledger.forms(tied.tangent, tied.array - tied.array[0]), noise
 
 
 def _differ(ledger: Ledger, forms: Array) -> bool:
     return bool(np.delete(forms != forms[0], ledger.gap, axis=1).any())
-
-
-def _negated(x: Value) -> Value:
-    """An array in the opposite order."""
-    return Value(-x.array if x.array.dtype.kind == "f" else ~x.array, -x.tangent)
 
 
 def _refuse_broken(x: Value) -> None:

@@ -100,7 +100,7 @@ def _select(ledger: Ledger, which: Value, *cases: Value) -> Value:
     for tie in {number for split in which.splits.values() for number in split.ties}:
         for number in ledger.tie_notes[tie]:
             note = ledger.notes[number]
-            if note.user is None and note.site.operation.startswith("comparison"):
+            if not (note.user or note.site.in_library) and note.site.operation.startswith("comparison"):
                 note.user = ledger.site
     return entrywise(ledger, switches.select, which, *cases)
 

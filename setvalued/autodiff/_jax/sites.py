@@ -10,6 +10,8 @@ from typing import Any
 
 import jax
 
+from .calls import all_equations
+
 _LIBRARIES = (os.path.dirname(jax.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
 _MAX_SOURCE = 100
 _NAMES = {
@@ -32,6 +34,7 @@ _NAMES = {
     "le": "comparison <=",
     "gt": "comparison >",
     "ge": "comparison >=",
+    **dict.fromkeys(("eq_to", "lt_to", "le_to"), "comparison"),
 }
 
 
@@ -79,6 +82,11 @@ class Site:
     def in_library(self) -> bool:
         """Whether the equation is inside one of JAX's own compiled functions."""
         return self._line is None
+
+    def calls_user_code(self, jaxpr: Any) -> bool:
+        """Whether this call of `jaxpr` runs something other than one of JAX's own functions, such as relu."""
+        inner = [Site(equation, self) for equation in all_equations(jaxpr)]
+        return not self.in_library and (not inner or any(not site.in_library for site in inner))
 
     def __str__(self) -> str:
         return self.operation + self.place

@@ -85,15 +85,15 @@ def unary(name: str) -> Callable[[Ledger, Value], Value]:
 
 
 def add(ledger: Ledger, x: Value, y: Value) -> Value:
-    return Value(x.array + y.array, plus(x.tangent, y.tangent))
+    return Value(x.array + y.array, plus(x.tangent, y.tangent), terms=np.maximum(x.sizes, y.sizes))
 
 
 def subtract(ledger: Ledger, x: Value, y: Value) -> Value:
-    return Value(x.array - y.array, plus(x.tangent, -y.tangent))
+    return Value(x.array - y.array, plus(x.tangent, -y.tangent), terms=np.maximum(x.sizes, y.sizes))
 
 
 def linear(function: Function) -> Callable[[Ledger, Value], Value]:
-    return lambda ledger, x: Value(function(x.array), function(x.tangent))
+    return lambda ledger, x: Value(function(x.array), function(x.tangent), terms=x.terms)
 
 
 def to_complex(ledger: Ledger, x: Value, y: Value) -> Value:
@@ -105,7 +105,8 @@ def multiply(ledger: Ledger, x: Value, y: Value) -> Value:
     # A constant zero times anything continuous and finite is a constant zero.
     product = x.array * y.array
     vanishes = (((x.array == 0) & ~x.moving) | ((y.array == 0) & ~y.moving)) & (product == 0)
-    return Value(product, ledger.bend(np.where(vanishes[:, None], 0, tangent), x.moving & y.moving))
+    tangent = ledger.bend(np.where(vanishes[:, None], 0, tangent), x.moving & y.moving)
+    return Value(product, tangent, terms=np.maximum(x.terms * np.abs(y.array), y.terms * np.abs(x.array)))
 
 
 def divide(ledger: Ledger, x: Value, y: Value) -> Value:
@@ -114,7 +115,7 @@ def divide(ledger: Ledger, x: Value, y: Value) -> Value:
     divisor = np.abs(y.array) if y.nonnegative and y.varies else y.array
     quotient = x.array / divisor
     tangent = plus(_scaled(x, 1 / divisor), _scaled(y, -quotient / divisor))
-    result = Value(quotient, ledger.bend(tangent, y.moving))
+    result = Value(quotient, ledger.bend(tangent, y.moving), terms=x.terms / np.abs(divisor))
     singular = near(ledger, y, np.abs(divisor)) | (x.moving & (divisor == 0))
     # A numerator that keeps its sign, over a divisor that does too, tends to one infinity.
     return spoiled(ledger, result, singular, y.never_negative & (np.abs(x.array) > ledger.leeway(x)))
@@ -124,7 +125,7 @@ def whole_power(ledger: Ledger, x: Value, exponent: int) -> Value:
     if x.array.dtype.kind in "iu" or exponent == 0:
         return Value.constant(x.array**exponent)
     if exponent == 1:
-        return Value(x.array, x.tangent)
+        return x
     result = _curved(ledger, x.array**exponent, (x, exponent * x.array ** (exponent - 1)))
     singular = near(ledger, x, np.abs(x.array)) & (exponent < 0)
     return spoiled(ledger, result, singular, x.nonnegative or exponent % 2 == 0)
@@ -176,8 +177,10 @@ def _scaled(x: Value, slopes: Array) -> Array:
     return np.where(x.moving, slopes, 0)[:, None] * x.tangent
 
 
-def _curved(ledger: Ledger, values: Array, *terms: tuple[Value, Array]) -> Value:
-    tangent, moving = np.zeros((len(values), 0)), np.zeros(len(values), bool)
-    for x, slopes in terms:
+def _curved(ledger: Ledger, values: Array, *operands: tuple[Value, Array]) -> Value:
+    """A nonlinear result, from each operand and the slope with respect to it."""
+    tangent, moving, terms = np.zeros((len(values), 0)), np.zeros(len(values), bool), np.zeros(len(values))
+    for x, slopes in operands:
         tangent, moving = plus(tangent, _scaled(x, slopes)), moving | x.moving
-    return Value(values, ledger.bend(tangent, moving))
+        terms = np.fmax(terms, x.terms * np.abs(np.where(np.isfinite(slopes), slopes, 0)))
+    return Value(values, ledger.bend(tangent, moving), terms=terms)

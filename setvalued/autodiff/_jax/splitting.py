@@ -38,12 +38,14 @@ def entrywise(ledger: Ledger, rule: Callable[..., Value], *operands: Value) -> V
         batches[-1].nonnegative = vector.nonnegative
     results = rule(ledger, *batches)
 
-    positions, splits, start = np.zeros(math.prod(shape), int), {}, len(steady)
+    splits, start = {}, len(steady)
+    positions, sizes = np.zeros(math.prod(shape), int), results.sizes
     positions[steady] = np.arange(start)
     for index, ties in zip(jumping, tie_sets, strict=True):
-        count = math.prod(_counts(ledger, ties))
-        splits[index] = _gathered(ledger, ties, results, np.arange(start, start + count))
-        start += count
+        cases_at = np.arange(start, start := start + math.prod(_counts(ledger, ties)))
+        splits[index] = _gathered(ledger, ties, results, cases_at)
+        # The entry's terms are the largest that any outcome has.
+        positions[index] = cases_at[sizes[cases_at].argmax()]
     return with_splits(ledger, results.take(positions), splits).reshape(shape)
 
 
@@ -69,15 +71,15 @@ def with_splits(ledger: Ledger, base: Value, splits: dict[int, Split]) -> Value:
     """`base` with these entries replaced. Those whose value does not jump get one tangent, with a kink in it."""
     if not splits:
         return base
-    array, rows = base.array.flatten(), {}
+    array, rows, sizes = base.array.flatten(), {}, ledger.sizes(base)
     kept = {index: split for index, split in base.splits.items() if index not in splits}
     for index, split in splits.items():
         split = without_idle_ties(split)
         array[index] = split.values[ledger.actual(split)]
         if not split.ties:
             rows[index] = split.tangents
-        elif array.dtype.kind == "f" and not ledger.disagreeing(split).any():
-            rows[index] = ledger.absorb(split)
+        elif array.dtype.kind == "f" and not ledger.disagreeing(split, sizes[index]).any():
+            rows[index] = ledger.absorb(split, sizes[index])
         else:
             kept[index], rows[index] = split, split.tangents[ledger.actual(split)]
     width = max(base.tangent.shape[1], *(len(row) for row in rows.values()))
@@ -87,7 +89,7 @@ def with_splits(ledger: Ledger, base: Value, splits: dict[int, Split]) -> Value:
     )
     for index, row in rows.items():
         tangent[index] = padded(row, width)
-    return Value(array.reshape(base.shape), tangent, kept)
+    return Value(array.reshape(base.shape), tangent, kept, base.terms)
 
 
 def picked(source: Value, tie: int, positions: Array) -> Split:
@@ -124,7 +126,8 @@ def _cases(ledger: Ledger, vector: Value, index: int, ties: tuple[int, ...]) -> 
     """One entry under each joint outcome of `ties`, as a vector."""
     split = vector.splits.get(index) or Split((), np.asarray(vector.array[index]), vector.tangent[index])
     _, values, tangents = _spread(ledger, split, ties)
-    return Value(values.ravel(), tangents.reshape(values.size, tangents.shape[-1]))
+    terms = vector.terms[index] if isinstance(vector.terms, np.ndarray) else vector.terms
+    return Value(values.ravel(), tangents.reshape(values.size, tangents.shape[-1]), terms=float(terms))
 
 
 def _under(value: Value, chosen: dict[int, int]) -> Value:
@@ -136,7 +139,7 @@ def _under(value: Value, chosen: dict[int, int]) -> Value:
     for index, split in value.splits.items():
         place = tuple(chosen[number] for number in split.ties)
         array[index], tangent[index] = split.values[place], padded(split.tangents[place], width)
-    return Value(array.reshape(value.shape), tangent, nonnegative=value.nonnegative)
+    return Value(array.reshape(value.shape), tangent, {}, value.terms, value.nonnegative)
 
 
 def _gathered(ledger: Ledger, ties: tuple[int, ...], results: Value, positions: Array) -> Split:

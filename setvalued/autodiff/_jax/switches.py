@@ -28,7 +28,7 @@ def compare(relation: Relation, ledger: Ledger, x: Value, y: Value) -> Value:
     if x is y or x.equals(y) or (x.tangent is y.tangent and np.array_equal(x.array, y.array, equal_nan=True)):
         # The test x != x looks for NaN, which a continuous value is not.
         rows = np.where(np.isnan(x.array)[:, None], rows, 0)
-    noise = ledger.noise(x.tangent, x.array) + ledger.noise(y.tangent, y.array)
+    noise = ledger.noise(x.tangent, ledger.sizes(x)) + ledger.noise(y.tangent, ledger.sizes(y))
     close = (np.abs(offsets) <= ledger.margin(rows) + noise) | (
         np.isnan(offsets) & np.isnan(rows).any(axis=1)
     )
@@ -77,8 +77,8 @@ def absolute(ledger: Ledger, x: Value) -> Value:
     if x.array.dtype.kind == "c":
         return smooth.modulus(ledger, x)
     if x.nonnegative:
-        return Value(x.array, x.tangent)
-    return entrywise(ledger, select, compare(np.less, ledger, x, _zeros(x)), x, Value(-x.array, -x.tangent))
+        return x
+    return entrywise(ledger, select, compare(np.less, ledger, x, _zeros(x)), x, x.negated())
 
 
 def sign(ledger: Ledger, x: Value) -> Value:
@@ -123,7 +123,7 @@ def convert(dtype: np.dtype[Any], ledger: Ledger, x: Value) -> Value:
     if x.array.dtype.kind == "c" and dtype.kind != "c":
         x = Value(x.array.real, x.tangent.real)
     if dtype.kind in "fc" or not x.varies:
-        return Value(x.array.astype(dtype), x.tangent)
+        return Value(x.array.astype(dtype), x.tangent, terms=x.terms)
     if dtype.kind == "b":
         return compare(np.not_equal, ledger, x, _zeros(x))
     limits = np.iinfo(dtype)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Value:
     array: Array
     tangent: Array
     splits: dict[int, Split] = field(default_factory=dict)
+    # For each entry, the size of the largest term that went into it, which bounds its rounding error.
+    terms: Array | float = 0.0
     # Known not to be negative at any nearby point.
     nonnegative: bool = False
     # The array that this one is the square root of.
@@ -68,6 +70,19 @@ class Value:
         return np.asarray(self.tangent.any(axis=1))
 
     @property
+    def sizes(self) -> Array:
+        """The larger of each entry and its terms, as a vector."""
+        sizes = np.fmax(np.abs(self.array).ravel(), self.terms)
+        return np.where(np.isfinite(sizes), sizes, 0)
+
+    @property
+    def largest(self) -> float:
+        """The size of the largest finite entry, for real numbers."""
+        if is_key(self.array) or self.array.dtype.kind != "f":
+            return 0.0
+        return float(np.abs(self.array).max(initial=0, where=np.isfinite(self.array)))
+
+    @property
     def never_negative(self) -> bool:
         return self.nonnegative or (not self.varies and bool(np.all(self.array >= 0)))
 
@@ -81,10 +96,17 @@ class Value:
         hits = np.flatnonzero(np.isin(flat, list(self.splits))).tolist() if self.splits else []
         splits = {index: self.splits[int(flat[index])] for index in hits}
         array = self.array.ravel()[flat].reshape(np.shape(positions))
-        return Value(array, self.tangent[flat], splits, self.nonnegative)
+        terms = self.terms[flat] if isinstance(self.terms, np.ndarray) else self.terms
+        return Value(array, self.tangent[flat], splits, terms, self.nonnegative)
 
     def reshape(self, shape: Sequence[int]) -> Value:
-        return Value(self.array.reshape(shape), self.tangent, self.splits, self.nonnegative, self.radicand)
+        return replace(self, array=self.array.reshape(shape))
+
+    def negated(self) -> Value:
+        """A plain array in the opposite order. For whole numbers, which may have no sign, that is ~x."""
+        return Value(
+            -self.array if self.array.dtype.kind == "f" else ~self.array, -self.tangent, {}, self.terms
+        )
 
     def broadcast_to(self, shape: tuple[int, ...]) -> Value:
         return self if self.shape == shape else self.take(np.broadcast_to(self.positions(), shape))
@@ -121,6 +143,7 @@ def join(values: Sequence[Value]) -> Value:
             for start, value in zip(starts, values, strict=False)
             for index, split in value.splits.items()
         },
+        np.concatenate([np.full(value.array.size, value.terms) for value in values]),
     )
 
 
