@@ -72,8 +72,7 @@ def diagnose(
     finding = judge(branches, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
     if tol is not None and finding.bounds is not None and finding.bounds.error > tol:
         warn_wider(
-            f"The bounds on the derivative are valid, but their error is {format_upper(finding.bounds.error)}, "
-            f"not tol={tol:g}."
+            f"The bounds are valid, but their error is {format_upper(finding.bounds.error)}, not tol={tol:g}."
         )
 
     unrolled = _unrolled(instance, limit, finding, progress)

@@ -56,7 +56,7 @@ def forward_sets(
         )
     if not (instance.F._reads_state or isinstance(X, PointCloud | Box | Polytope)):
         raise InvalidInputError(
-            f"With a read-out, J0 must be a matrix, a cloud, a box or a polytope; received a {type(X).__name__}."
+            f"With a read-out, J0 must be a matrix, a cloud, a box or a polytope; received {X!r}."
         )
     return _sets(instance, X, steps, tol, tie_tol, Progress(progress, "sets", total=steps, unit="steps"))
 
@@ -76,7 +76,7 @@ def _sets(
             true = branches.true_ones() if isinstance(X, PointCloud) else branches
             if true is not branches:
                 warn_wider(
-                    "The ties interact, so the cloud follows only some branches. Pass a Box as J0 for outer sets."
+                    "The ties interact, so the cloud omits some branches. A Box as J0 gives outer sets."
                 )
             yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol)
             if k == steps:

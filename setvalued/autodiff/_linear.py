@@ -20,7 +20,7 @@ def resolvent(A: FloatArray) -> FloatArray | None:
         return None
     with np.errstate(all="ignore"):
         try:
-            inverse = np.linalg.inv(np.eye(len(A)) - A)
+            inverse = np.asarray(np.linalg.inv(np.eye(len(A)) - A), dtype=float)
         except np.linalg.LinAlgError:
             return None
         # The spectral radius of |inverse| (I + |A|) is a condition number that ignores the units of x.

@@ -53,9 +53,6 @@ class Parameter(Immutable):
             raise InvalidInputError(f"THETA takes a whole number or a slice; received {brief(index)}.")
         return self._with(_index=index if isinstance(index, slice) else int(index))
 
-    def __array__(self, *_: object, **__: object) -> FloatArray:
-        raise InvalidInputError(f"{self!r} cannot stand here, nor inside a list: this needs plain numbers.")
-
     def reshape(self, rows: int, columns: int) -> Parameter:
         """These entries as a matrix, filled row by row."""
         if not self._is_plain:

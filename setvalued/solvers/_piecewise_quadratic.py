@@ -69,10 +69,10 @@ class _Kinked(Piecewise):
 
     def _evaluate(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         past = v - self._switch
-        curvature = np.where(past >= 0, self._right, self._left)
+        curvature, pieces = np.where(past >= 0, self._right, self._left), (past >= 0).astype(float)
         if self._step is None:
-            return curvature * past - self._tilt, 1.0 * (past >= 0)
-        return self._kink + past / (1 + self._step * curvature), 1.0 * (past >= 0)
+            return curvature * past - self._tilt, pieces
+        return self._kink + past / (1 + self._step * curvature), pieces
 
     def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
         curvature = np.where(pieces, self._right, self._left)
@@ -82,7 +82,7 @@ class _Kinked(Piecewise):
             # The prox solves y + step·∇f(y) = v, so its partials are the gradient's times −step·slope.
             past, slope = y - self._kink, 1 / (1 + self._step * curvature)
             weight = -self._step * slope
-        partials = zip(self.slots, (past * (1 - pieces), past * pieces, -curvature, -1), strict=True)
+        partials = zip(self.slots, (past * (1 - pieces), past * pieces, -curvature, -np.ones(1)), strict=True)
         return diagonal_jacobian(
             slope, [(slot, weight * part) for slot, part in partials if slot.varies], self.m
         )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InvalidInputError
+from .._rounding import lengths
 from .._validate import FloatArray, as_count, as_flag, as_positive
 from ..autodiff._iteration import Iteration
 from ._gradient_methods import ForwardBackward
@@ -21,8 +22,10 @@ from ._quadratics import LeastSquares, SquaredL2
 from ._solver import on_grid
 from ._splitting import ADMM, DouglasRachford
 
-# The default penalty suits pieces of the trend that are up to this long.
-_LONGEST_PIECE = 50
+_PENALTY_PER_WEIGHT = 3
+# The trend filter's default penalty keeps the condition number of its linear system below this.
+_MAX_CONDITION = 1e5
+MAX_ORDER = 10
 
 
 def ridge(X: Any, y: ArrayLike, *, step: float | None = None) -> Iteration:
@@ -71,13 +74,11 @@ def trend_filter(
     """
     size, order = as_count(size, "size", minimum=2), as_count(order, "order", minimum=1)
     weight, cyclic = as_positive(weight, "The penalty weight", allow_zero=True), as_flag(cyclic, "cyclic")
-    if order >= size:
-        raise InvalidInputError(f"order must be below size; received order={order} and size={size}.")
-    if penalty is None:
-        # One over the product of D's largest singular value and its least on a piece of the trend.
-        penalty = (4 * math.sin(math.pi / (2 * min(size, _LONGEST_PIECE)))) ** -order
-    fit = SquaredL2(0.5, centre=THETA)
-    return _TrendFilter(fit, L1(weight), _differences(size, order, cyclic), penalty=penalty)
+    if order >= size or order > MAX_ORDER:
+        raise InvalidInputError(
+            f"order must be below size and at most {MAX_ORDER}; received order={order} and size={size}."
+        )
+    return _TrendFilter(size, weight, order, cyclic, penalty)
 
 
 class _GraphicalLasso(DouglasRachford):
@@ -89,11 +90,29 @@ class _GraphicalLasso(DouglasRachford):
 
 
 class _TrendFilter(ADMM):
+    _D: Matrix
+    _weight: float
+    _order: int
+
+    def __init__(self, size: int, weight: float, order: int, cyclic: bool, penalty: float | None) -> None:
+        fit = SquaredL2(0.5, centre=THETA)
+        super().__init__(fit, L1(weight), _differences(size, order, cyclic), penalty=penalty)
+        self._store(_weight=weight, _order=order)
+
+    def _default_penalty(self, theta: FloatArray) -> float:
+        # The best penalty grows with the pieces of the trend, and so with the weight over the signal's
+        # roughness. It lies between the best for pieces of one point and the best for a single piece.
+        order, differences = self._order, self._D @ theta
+        noise = float(lengths(differences)) / math.sqrt(len(differences) * math.comb(2 * order, order))
+        roughness = math.sqrt(noise) * math.sqrt(lengths(theta - theta.mean()) / math.sqrt(len(theta)))
+        longest = (4 * math.sin(math.pi / (2 * len(theta)))) ** -order
+        wanted = _PENALTY_PER_WEIGHT * self._weight / roughness if roughness else longest
+        return on_grid(min(max(wanted, 2.0**-order), longest, _MAX_CONDITION / 4**order))
+
     def _make_plan(self, theta: FloatArray) -> Plan:
-        assert self._D is not None
         if len(theta) != self._D.shape[1]:
             raise InvalidInputError(
-                f"theta is the signal, so it must have length size={self._D.shape[1]}; it has length {len(theta)}."
+                f"theta is the signal, so it must have length {self._D.shape[1]}; it has length {len(theta)}."
             )
         return super()._make_plan(theta)
 

@@ -114,9 +114,7 @@ class ReadoutSolver(Solver):
         vertices, left, right = readouts
         jacobians = [self._linearize_readout(x, theta)[1]]
         if 2 ** len(right) * vertices.size > MAX_ENTRIES:
-            raise LimitError(
-                f"The read-out has 2^{len(right)} branches, too many to list. diagnose needs no list."
-            )
+            raise LimitError(f"The read-out has 2^{len(right)} branches, which are too many to list.")
         if len(vertices) > 1 or len(right):
             for vertex, signs in itertools.product(vertices, itertools.product((-1, 1), repeat=len(right))):
                 jacobians.append(Jacobian(*np.hsplit(vertex + (left * signs) @ right, [len(x)])))

@@ -95,9 +95,12 @@ class ADMM(ReadoutSolver):
         least, largest = gram_range(D if D.shape[0] >= D.shape[1] else D.T, "D")
         return largest / math.sqrt(min(largest / least, _MAX_CONDITION) if least else _FLAT_CONDITION) or 1.0
 
+    def _default_penalty(self, theta: FloatArray) -> float:
+        return 1 / (_natural_step(self._terms if self._D is None else self._terms[:1], theta) * self._gain)
+
     def _make_plan(self, theta: FloatArray) -> Plan:
         (f, g), D = self._terms, self._D
-        penalty = self._penalty or 1 / (_natural_step(self._terms if D is None else [f], theta) * self._gain)
+        penalty = self._penalty or self._default_penalty(theta)
         prox = g._prox_map(1 / penalty, theta)
         offset = None if self._offset is None else Slot(self._offset, theta, "offset")
         maps = [prox if offset is None else Shifted(prox, offset)]

@@ -231,8 +231,8 @@ class _SumMap(Map):
         kinds = {tied.separable for tied in found if len(tied.jacobians) > 1}
         if len(kinds) > 1:
             raise LimitError(
-                "A separable and a non-separable term of one sum are both at a tie, and their branches cannot "
-                "be combined. Write the two as one term."
+                "A separable and a non-separable term of one sum are both at a tie, and their branches "
+                "cannot be combined. Write the two as one term."
             )
         choices = itertools.product(*(tied.jacobians for tied in found))
         return Tied([_added(choice) for choice in choices], separable=True in kinds)
@@ -256,7 +256,7 @@ def affine_gradient(term: Term, theta: FloatArray, purpose: str) -> AffineGradie
     gradient = term._gradient_map(theta) if isinstance(term, SmoothTerm) else None
     if not isinstance(gradient, AffineGradient):
         raise InvalidInputError(
-            f"{purpose} needs LeastSquares, Quadratic, SquaredL2 or a sum of those; received {term_name(term)}."
+            f"{purpose} needs LeastSquares, Quadratic, SquaredL2 or their sum; received {term_name(term)}."
         )
     return gradient
 

@@ -122,7 +122,7 @@ def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Readouts, Readout
         return _listed(wiring, switches), None
     if not by_row:
         raise LimitError(
-            f"The tied branches have about 2^{math.log2(count):.0f} combinations, which are too many to list. "
+            f"The tied branches have about 2^{math.log2(count):.0f} combinations, too many to list. "
             "If the term acts on each entry alone, give it separable = True."
         )
     fullest = max((0, 1), key=[switch.stage for switch in switches].count)
