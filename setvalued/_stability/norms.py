@@ -1,39 +1,141 @@
-"""A norm in which every matrix of a packet contracts."""
+"""Norms on R^p in which every matrix of a packet contracts."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._errors import NotContractiveError
-from .._packet import Packet
-from .._rounding import lengths, operator_norms
+from .._rounding import lengths, slack
 from .._validate import FloatArray
-from .contraction import check_contraction
+from .entries import Array
+from .family import entrywise_bounds, inverse_with_error, spectral_bounds
+from .hulls import Hull
+
+_CHUNK = 2000
 
 
 class ContractingNorm:
-    """The norm max over k of |products[k] x|, in which every A has operator norm at most `rate`."""
+    """A norm in which every A has operator norm at most `rate`, which is below 1.
 
-    def __init__(self, rate: float, products: FloatArray | None) -> None:
+    The Euclidean balls of `inner_radius` and `outer_radius` lie inside and around its unit ball, so
+    ‖A₁…Aₖ‖₂ ≤ distortion·rate^k. This class is the Euclidean norm itself.
+    """
+
+    inner_radius = outer_radius = distortion = 1.0
+
+    def __init__(self, rate: float) -> None:
         self.rate = rate
-        self._products = products
-        self.outer_radius = 1.0
-        self.distortion = 1.0 if products is None else float(operator_norms(products).max())
-        self.inner_radius = 1 / self.distortion
 
     def measure(self, vectors: FloatArray) -> FloatArray:
-        products = self._products
-        if products is None:
-            return lengths(vectors) * (1 + 1e-12)
-        return np.max([lengths(vectors @ product.T) for product in products], axis=0) * (1 + 1e-12)
+        """Upper bounds on the norms of vectors (…, p)."""
+        return _long(vectors)
 
     def support(self, directions: FloatArray) -> FloatArray:
-        return lengths(directions) * (1 + 1e-12)
+        """Upper bounds on the dual norms of directions (…, p)."""
+        return _long(directions)
 
 
-def contracting_norm(J: Packet, *, time_limit: float = 60, progress: bool | None = None) -> ContractingNorm:
-    """A norm in which `J` contracts, or a `NotContractiveError`."""
-    contraction = check_contraction(J, time_limit=time_limit, progress=progress)
-    if contraction.rate is None:
-        raise NotContractiveError(f"The packet is not proved to contract.\n{contraction}", contraction)
-    return ContractingNorm(contraction.rate, contraction._products)
+def _long(vectors: Array) -> FloatArray:
+    return lengths(np.abs(vectors)) * (1 + slack(vectors.shape[-1] + 2))
+
+
+class _InBasis(ContractingNorm):
+    """A norm of z = T⁻¹x, where T is the exact product of `bases`. It lies between |z|/reach and stretch·|z|."""
+
+    def __init__(
+        self, rate: float, bases: Sequence[FloatArray], size: int, stretch: float, reach: float
+    ) -> None:
+        super().__init__(rate)
+        self._T, self._T_sizes, self._stretch, self._reach = np.eye(size), np.eye(size), stretch, reach
+        for basis in bases:
+            self._T, self._T_sizes = self._T @ basis, self._T_sizes @ np.abs(basis)
+        self._rounding = slack((len(bases) + 2) * size)
+        self._W, defect = inverse_with_error(self._T)
+        self._defect = defect + self._rounding * float(entrywise_bounds(np.abs(self._W) @ self._T_sizes))
+        T_norm = spectral_bounds(self._T) + self._rounding * entrywise_bounds(self._T_sizes)
+        self._set_radii(
+            (1 - self._defect) / (stretch * float(spectral_bounds(self._W))), reach * float(T_norm)
+        )
+
+    def _set_radii(self, inner: float, outer: float) -> None:
+        self.inner_radius, self.outer_radius = inner * (1 - slack(4)), outer * (1 + slack(4))
+        self.distortion = self.outer_radius / self.inner_radius * (1 + slack(0)) if inner > 0 else math.inf
+
+    def _gauge(self, z: FloatArray) -> FloatArray:
+        raise NotImplementedError
+
+    def _dual(self, y: FloatArray) -> FloatArray:
+        return self._reach * _long(y)
+
+    def measure(self, vectors: FloatArray) -> FloatArray:
+        z = vectors @ self._W.T
+        error = (self._rounding * _long(np.abs(vectors) @ np.abs(self._W).T) + self._defect * _long(z)) / (
+            1 - self._defect
+        )
+        return (self._gauge(z) + self._stretch * error) * (1 + slack(4))
+
+    def support(self, directions: FloatArray) -> FloatArray:
+        error = self._rounding * _long(np.abs(directions) @ self._T_sizes)
+        return (self._dual(directions @ self._T) + self._reach * error) * (1 + slack(4))
+
+
+class ProductNorm(_InBasis):
+    """The largest of |z| and all |X z|, for matrices X within `errors` of `products`. With none it is quadratic."""
+
+    def __init__(
+        self, rate: float, bases: Sequence[FloatArray], products: FloatArray, errors: FloatArray
+    ) -> None:
+        self._products, size = products, products.shape[-1]
+        self._error = float((errors + slack(size) * entrywise_bounds(products)).max(initial=0))
+        stretch = max(1.0, float(spectral_bounds(products).max(initial=0)) + self._error)
+        super().__init__(rate, bases, size, stretch, 1.0)
+
+    def _gauge(self, z: FloatArray) -> FloatArray:
+        largest = plain = _long(z)
+        for product in self._products:
+            largest = np.maximum(largest, _long(z @ product.T) + self._error * plain)
+        return largest
+
+
+class PolytopeNorm(_InBasis):
+    """The norm whose unit ball is the real part of a hull."""
+
+    def __init__(self, rate: float, bases: Sequence[FloatArray], hull: Hull) -> None:
+        self._hull, size = hull, hull.atoms.shape[1]
+        super().__init__(rate, bases, size, float(_long(hull.prices)), float(_long(hull.vertices).max()))
+        if not self._defect < 0.5:
+            return
+        # The norm of a unit vector is at most Σ |x[i]|·‖e[i]‖, and in the plane it is near that of a neighbour.
+        largest = float(_long(self.measure(np.eye(size))))
+        if size == 2:
+            angles = np.arange(32) * math.pi / 32
+            around = self.measure(np.column_stack([np.cos(angles), np.sin(angles)]))
+            largest = min(largest, float(around.max()) / math.cos(math.pi / 63))
+        corners = _long(hull.vertices @ self._T.T) + self._rounding * _long(
+            np.abs(hull.vertices) @ self._T_sizes.T
+        )
+        self._set_radii(1 / largest, float(corners.max()))
+
+    def _gauge(self, z: FloatArray) -> FloatArray:
+        hull, sizes = self._hull, np.ldexp(1.0, np.frexp(np.abs(z).max(axis=-1))[1])
+        points = (z / sizes[..., None]).reshape(-1, z.shape[-1]).astype(hull.atoms.dtype)
+        points = np.abs(points) if hull.kind == "monotone" else points
+        costs = np.zeros(len(points))
+        for start in range(0, len(points), _CHUNK):
+            chunk = points[start : start + _CHUNK]
+            with np.errstate(all="ignore"):
+                terms, _ = hull.express(chunk, None, 0.0, gap=1e-9 if chunk.dtype.kind == "f" else 1e-4)
+                costs[start : start + _CHUNK] = hull.costs(chunk, terms, 0.0, slack(2 * hull.width + 8))
+        return np.minimum(costs.reshape(sizes.shape) * sizes, self._stretch * _long(z))
+
+    def _dual(self, y: FloatArray) -> FloatArray:
+        vertices, flat = self._hull.vertices, y.reshape(-1, y.shape[-1])
+        flat, step = np.abs(flat) if self._hull.kind == "monotone" else flat, max(1, 10**6 // len(vertices))
+        heights = [
+            np.abs(flat[start : start + step] @ vertices.T).max(axis=1) for start in range(0, len(flat), step)
+        ]
+        return np.concatenate([[], *heights]).reshape(y.shape[:-1]) + slack(
+            2 * y.shape[-1] + 2
+        ) * super()._dual(y)

@@ -1,0 +1,187 @@
+"""Chooses a contracting norm that keeps the work of fixed sets small."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._errors import NotContractiveError
+from .._packet import Packet
+from .._progress import Deadline, Progress
+from .._validate import FloatArray
+from .beam import Leaders, beam_search
+from .conditioning import conditioned, lyapunov_basis, shrinking_bases
+from .contraction import Contraction, check_contraction
+from .corners import Corners, is_listable, read_matrices
+from .entries import Entries
+from .family import Family
+from .hulls import SymmetricHull
+from .norms import ContractingNorm, PolytopeNorm, ProductNorm
+from .polytope import Growth
+from .radius import Goal
+from .search import Search
+from .spectra import leading_eigenvalue
+from .structured import Uncertain
+from .trees import Tree, norm_bounds, norm_seconds
+
+# Below this Euclidean rate, or above this size, no other norm repays the search for it.
+_GOOD_RATE = 0.9
+_LARGE = 200
+_POLYTOPE_SIZE = 6
+_WORK_SECONDS = 0.3
+
+
+def contracting_norm(
+    J: Packet, *, time_limit: float = 60, progress: bool | None = None, contraction: Contraction | None = None
+) -> ContractingNorm:
+    """A norm in which every A of `J` contracts, or a `NotContractiveError`.
+
+    Of the norms tried it has the least distortion / (1 − rate), the factor by which errors add up.
+    `contraction` is the report on `J`, if the caller has it.
+    """
+    deadline = Deadline(time_limit)
+    contraction = contraction or check_contraction(J, time_limit=time_limit, progress=progress)
+    if contraction.rate is None:
+        fault = "does not contract" if contraction.holds is False else "is not proved to contract"
+        raise NotContractiveError(
+            f"The packet {fault}, so it has no guaranteed fixed set.\n{contraction}", contraction
+        )
+    best = ContractingNorm(contraction.rate) if contraction.verdict == "euclidean" else None
+    if best is not None and (best.rate <= _GOOD_RATE or J.p > _LARGE or J.p == 1):
+        return best
+    source = read_matrices(J, "J")
+    with Progress(progress, "adapted norm", unit="steps") as bar, np.errstate(all="ignore"):
+        if isinstance(source, Corners) and (source.freedom > 4 or not is_listable(source)):
+            best = _cheapest(best, _structured_norms(source, best, deadline))
+            source = source.part(source.letters()) if best is None and is_listable(source) else source
+        elif isinstance(source, Corners):
+            source = source.part(source.letters())
+        if isinstance(source, Entries):
+            best = _listed_norm(source.part(source.distinct()), best, deadline, bar)
+    if best is None:
+        raise NotContractiveError(
+            f"The packet contracts, but no norm that shows it was found within {time_limit:g} s and double "
+            "precision. A better conditioned basis may help.",
+            contraction,
+        )
+    return best
+
+
+def _cost(norm: ContractingNorm | None) -> float:
+    if norm is None or not norm.rate < 1:
+        return math.inf
+    # Other norms are slower to evaluate than the Euclidean, and must be clearly better.
+    return norm.distortion / (1 - norm.rate) * (1 if type(norm) is ContractingNorm else 1.3)
+
+
+def _cheapest(best: ContractingNorm | None, others: Iterator[ContractingNorm]) -> ContractingNorm | None:
+    try:
+        for norm in others:
+            best = norm if _cost(norm) < _cost(best) else best
+    except np.linalg.LinAlgError:
+        pass  # A basis was singular in floating point. The best so far stands.
+    return best
+
+
+def _quadratic(rate: float, bases: tuple[FloatArray, ...], size: int) -> ContractingNorm:
+    return ProductNorm(rate, bases, np.zeros((0, size, size)), np.zeros(0))
+
+
+def _structured_norms(
+    corners: Corners, best: ContractingNorm | None, deadline: Deadline
+) -> Iterator[ContractingNorm]:
+    if best is not None and 1 - abs(leading_eigenvalue(corners.centre)) < 3 * (1 - best.rate):
+        return
+    uncertain = Uncertain(corners, deadline)
+    uncertain.euclidean_bound()
+    bases = uncertain.bases()
+    first = next((pair for pair in bases if pair[1] < 1), None) if best is None else None
+    for T, rate in itertools.chain(
+        [first] if first else [], itertools.islice(bases, 4 if uncertain.size <= 60 else 1)
+    ):
+        if rate < 1:
+            yield _quadratic(rate, (T,), uncertain.size)
+
+
+def _listed_norm(
+    entries: Entries, best: ContractingNorm | None, deadline: Deadline, bar: Progress
+) -> ContractingNorm | None:
+    plain, leaders = Family.of(entries, balance=False), Leaders()
+    family = conditioned(Family.of(entries), deadline) if best is None and entries.count > 1 else plain
+    small = plain.size <= 40 and entries.count <= 64
+    for _ in beam_search(family.A, leaders, 12, 8 if small and entries.count > 1 else 1):
+        bar.advance()
+    radius = min(family.unscaled(leaders.best, up=True), 1.0)
+
+    def is_good(norm: ContractingNorm | None) -> bool:
+        """No norm can cost less than 1 / (1 − radius)."""
+        return _cost(norm) * (1 - radius) < 2
+
+    if not is_good(best):
+        best = _cheapest(best, _quadratic_norms(plain, family, radius, deadline))
+    if not is_good(best) and entries.count > 1 and plain.size <= _POLYTOPE_SIZE:
+        best = _cheapest(best, _polytope_norms(plain, radius, deadline))
+    return best or _cheapest(None, _searched_norms(entries, deadline, bar))
+
+
+def _quadratic_norms(
+    plain: Family, family: Family, radius: float, deadline: Deadline
+) -> Iterator[ContractingNorm]:
+    count, size, _ = plain.A.shape
+    candidates = [family] if family.bases else []
+    # A Lyapunov function of the mean suits one matrix, or several that lie close together.
+    for fraction in (0.5, 0.2, 0.8) if size <= _LARGE else (0.5,):
+        T = lyapunov_basis(plain.A.mean(axis=0), plain.scaled(radius + fraction * (1 - radius)), deadline)
+        candidates += [] if T is None else [plain.rebased(T)]
+    steps = int(min(_WORK_SECONDS, deadline.remaining / 4) / (4 * norm_seconds(count + 2, size)))
+    if count > 1 and steps:
+        path = list(itertools.islice(shrinking_bases(family.A), steps))
+        rates, T = np.array([family.unscaled(norm, up=True) for _, norm in path]), family.basis()
+        costs = [
+            np.linalg.cond(T @ move) / (1 - rate) if rate < 1 else math.inf
+            for (move, _), rate in zip(path, rates, strict=True)
+        ]
+        candidates += [family.rebased(path[int(np.argmin(costs))][0])] if path else []
+    for moved in candidates:
+        rate = moved.unscaled(float(norm_bounds(moved).max()), up=True)
+        if rate < 1:
+            yield _quadratic(rate, moved.bases, size)
+
+
+def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterator[ContractingNorm]:
+    """The hull of the orbit of a ball is the least distorted unit ball for its rate."""
+    identity = np.eye(plain.size)
+    pairs = [
+        (a + sign * b) / math.sqrt(2) for a, b in itertools.combinations(identity, 2) for sign in (1, -1)
+    ]
+    for fraction in (0.4, 0.1):
+        hull = SymmetricHull(np.vstack([identity, *pairs]), conjugates=False)
+        scale = plain.scaled(radius + fraction * (1 - radius))
+        growth, work = Growth(plain, hull, [()] * len(hull.vertices), scale, 1 + (1 - radius) / 20), 0.0
+        while growth.can_grow and work < _WORK_SECONDS and not deadline.passed:
+            work += growth.step()
+        if not growth.closed:
+            return
+        yield PolytopeNorm(plain.unscaled(growth.bound()[0], up=True), (), hull)
+
+
+def _searched_norms(entries: Entries, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
+    """The norm behind a proof for the matrices as a whole, whatever it costs."""
+    search = Search(entries, Goal(None), "auto", deadline, needs_norm=True)
+    while search.upper >= 1 and not search.exhausted and not deadline.passed:
+        search.step()
+        bar.advance()
+    source, rate = search.norm_source, search.upper
+    if rate < 1 and isinstance(source, Growth):
+        yield PolytopeNorm(rate, source.family.bases, source.hull)
+    elif rate < 1 and isinstance(source, Family):
+        rate += (1 - rate) / 100
+        tree, levels = Tree(source, source.scaled(rate)), []
+        while tree.can_grow:
+            tree.grow()
+            levels.append((tree.products, tree.errors))
+        if tree.closed:
+            yield ProductNorm(rate, source.bases, *map(np.concatenate, zip(*levels, strict=True)))

@@ -1,0 +1,169 @@
+"""Splits matrices that are block triangular in some exact basis. Their JSR is the largest of the blocks'."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._progress import Deadline
+from .._validate import IntArray
+from .entries import Array, Entries, Word, to_fractions
+from .family import Proof
+from .words import canonical
+
+# Rational invariant subspaces are sought up to this size, and while n·p² stays below the second.
+_RATIONAL_SIZE = 24
+_RATIONAL_ENTRIES = 10_000
+_MAX_DEPTH = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A diagonal block that does not split. `entries` are its distinct matrices, those of `letters`."""
+
+    entries: Entries
+    letters: list[int]
+
+    def spelled(self, word: Word) -> Word:
+        """A word of this block in the letters of the whole."""
+        return canonical(tuple(self.letters[letter] for letter in word))
+
+
+@dataclass(frozen=True, eq=False)
+class _Permutation:
+    order: IntArray
+
+    def to_json(self) -> list[Any]:
+        return np.eye(len(self.order), dtype=int)[:, self.order].tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """In `basis` the matrices are block upper triangular, with `parts` of these `sizes` on the diagonal."""
+
+    basis: Array | _Permutation
+    sizes: list[int]
+    parts: list[Split | Block]
+
+
+def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block:
+    """By the pattern of zeros first, then by rational invariant subspaces."""
+    groups = _strong_components(entries)
+    everything = range(entries.count)
+    if len(groups) > 1:
+        width = 2 if entries.doubles.dtype.kind == "c" else 1
+        order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
+        pieces = [entries.part(everything, rows) for rows in groups]
+        parts = [split(piece, deadline, depth + 1) for piece in pieces]
+        return Split(_Permutation(order), [width * len(rows) for rows in groups], parts)
+    letters = entries.distinct()
+    block = Block(entries.part(letters), letters)
+    size = entries.doubles.shape[1]
+    small = 1 < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
+    if not small or entries.doubles.dtype.kind == "c" or depth > _MAX_DEPTH or deadline.passed:
+        return block
+    exact = [entries.rational(index) for index in everything]
+    subspace = _invariant_subspace([exact[letter] for letter in letters], deadline)
+    if subspace is None:
+        return block
+    T, rank = _completed(subspace), subspace.nrows()
+    moved = np.array([to_fractions(T.solve(M * T)) for M in exact])
+    if np.abs(moved).max() > 1e300:
+        return block
+    pieces = [Entries(part.astype(float), part) for part in (moved[:, :rank, :rank], moved[:, rank:, rank:])]
+    return Split(
+        to_fractions(T), [rank, size - rank], [split(piece, deadline, depth + 1) for piece in pieces]
+    )
+
+
+def blocks_of(tree: Split | Block) -> list[Block]:
+    return [tree] if isinstance(tree, Block) else [block for part in tree.parts for block in blocks_of(part)]
+
+
+def joined_proof(tree: Split | Block, proofs: Iterator[Proof]) -> Proof:
+    """The proof for the whole, from one for each of `blocks_of(tree)` in turn."""
+    if isinstance(tree, Block):
+        proof = next(proofs)
+        return proof if proof["kind"] == "single" else {**proof, "letters": tree.letters}
+    parts = [joined_proof(part, proofs) for part in tree.parts]
+    return {"kind": "blocks", "basis": tree.basis, "sizes": tree.sizes, "proofs": parts}
+
+
+def _strong_components(entries: Entries) -> list[IntArray]:
+    """Groups of coordinates, in an order that makes every matrix block upper triangular."""
+    linked = (entries.doubles != 0).any(axis=0)
+    if entries.slack is not None:
+        linked |= entries.slack.any(axis=0)
+    reach = linked | np.eye(len(linked), dtype=bool)
+    while not reach.all():
+        paths = reach.astype(np.float32)
+        further = paths @ paths > 0
+        if (further == reach).all():
+            break
+        reach = further
+    leaders = (reach & reach.T).argmax(axis=1)
+    # A group reaches strictly more coordinates than any group that it depends on.
+    ordered = sorted(set(leaders.tolist()), key=lambda leader: (-int(reach[leader].sum()), leader))
+    return [np.flatnonzero(leaders == leader) for leader in ordered]
+
+
+def _invariant_subspace(matrices: list[Any], deadline: Deadline) -> Any:
+    """Rows that span a proper subspace which every matrix keeps, or None if none is found.
+
+    This is Parker's Meataxe. An invariant subspace, or its annihilator, meets the kernel of f(X) for each X
+    of the algebra and each irreducible factor f of its characteristic polynomial.
+    """
+    size, transposes = matrices[0].nrows(), [M.transpose() for M in matrices]
+    mixed = sum((M * (2 * i + 1) for i, M in enumerate(matrices[1:], start=1)), matrices[0])
+    for X in (mixed, *matrices[:2], mixed * matrices[0] + matrices[-1]):
+        factors = sorted(X.charpoly().factor()[1], key=lambda pair: (pair[1], pair[0].degree()))
+        for factor, multiplicity in factors[:2]:
+            if factor.degree() == size or deadline.passed:
+                return None
+            value = X * 0
+            for coefficient in reversed(factor.coeffs()):
+                value = value * X
+                for i in range(size):
+                    value[i, i] += coefficient
+            orbit = _spin(_kernel(value)[0], transposes, deadline)
+            if orbit.nrows() < size:
+                return orbit
+            orbit = _spin(_kernel(value.transpose())[0], matrices, deadline)
+            if orbit.nrows() < size:
+                return type(X)(_kernel(orbit))
+            if multiplicity == 1:
+                return None  # Norton's test: there is no rational invariant subspace.
+    return None
+
+
+def _kernel(matrix: Any) -> list[list[Any]]:
+    vectors, count = matrix.numer_denom()[0].nullspace()
+    return list(vectors.transpose().tolist()[:count])
+
+
+def _spin(vector: list[Any], matrices: list[Any], deadline: Deadline) -> Any:
+    """Rows that span the orbit of a row vector, or the whole space if time runs out."""
+    from flint import fmpq_mat
+
+    rows, size = fmpq_mat([vector]), len(vector)
+    while rows.nrows() < size:
+        if deadline.passed:
+            return fmpq_mat(np.eye(size, dtype=int).tolist())
+        reduced, rank = fmpq_mat(
+            rows.tolist() + [row for M in matrices for row in (rows * M).tolist()]
+        ).rref()
+        if rank == rows.nrows():
+            break
+        rows = fmpq_mat(reduced.tolist()[:rank])
+    return rows
+
+
+def _completed(subspace: Any) -> Any:
+    """A basis whose first columns span the subspace, and whose others are coordinate vectors."""
+    rows = subspace.rref()[0].tolist()
+    size, pivots = len(rows[0]), {next(j for j, x in enumerate(row) if x != 0) for row in rows}
+    rest = [[int(i == j) for i in range(size)] for j in range(size) if j not in pivots]
+    return type(subspace)(rows + rest).transpose()

@@ -1,0 +1,136 @@
+"""Changes of basis that make the matrices' norms small. Each result is a hint that `rebased` makes sound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._progress import Deadline
+from .._validate import FloatArray
+from .entries import Array
+from .family import Family, adjoint, frobenius
+from .radius import product_seconds
+from .simplex import as_real
+
+_NEWTON_SIZE = 16
+
+
+def hermitian_function(H: Array, function: Callable[[FloatArray], FloatArray]) -> Array:
+    values, vectors = np.linalg.eigh(H)
+    return (vectors * function(values)) @ adjoint(vectors)
+
+
+def conditioned(family: Family, deadline: Deadline) -> Family:
+    """Undoes a badly conditioned basis: steps are taken while they cut the Frobenius norm by a tenth."""
+    A = family.A
+    for _ in range(40):
+        if not A.any() or deadline.remaining < (30 + 10 * len(A)) * product_seconds(family.size) - 0.1:
+            break
+        unit = A / np.abs(A).max()
+        step = descent_direction((unit @ adjoint(unit)).sum(axis=0), (adjoint(unit) @ unit).sum(axis=0)) / 4
+        for fraction in (1, 0.3):
+            T = hermitian_function(fraction * step, np.exp)
+            if np.linalg.norm(np.linalg.solve(T, unit @ T)) < 0.9 * np.linalg.norm(unit):
+                break
+        else:
+            break
+        moved = family.rebased(T)
+        if not moved.error <= max(1e-9 * np.abs(moved.A).max(), family.error):
+            break
+        family, A = moved, moved.A
+    return family
+
+
+def descent_direction(outer: Array, inner: Array) -> Array:
+    """log(Σ A A*) − log(Σ A* A). It has a positive inner product with their difference, the gradient."""
+    floor = 1e-5 * float(np.trace(outer).real)
+
+    def logarithm(values: FloatArray) -> FloatArray:
+        return np.log(np.abs(values) + floor)
+
+    return hermitian_function(outer, logarithm) - hermitian_function(inner, logarithm)
+
+
+def shrinking_bases(A: Array) -> Iterator[tuple[Array, float]]:
+    """Bases T in which max ‖T⁻¹ A T‖₂ falls towards its least value, each with that norm.
+
+    They descend on the sum of all singular values to the power 2q, for ever larger q.
+    """
+    T = np.eye(A.shape[1], dtype=A.dtype)
+    U, values, Vh = np.linalg.svd(A)
+    for q in (2, 4, 8, 16, 32, 64, 128, 256, 512):
+        size = 1 / (4 * q)
+        for _ in range(12):
+            top = values.max()
+            if not top > 0:
+                return
+            weights = (values / top)[:, None, :] ** (2 * q)
+            step = descent_direction(
+                ((U * weights) @ adjoint(U)).sum(axis=0), ((adjoint(Vh) * weights) @ Vh).sum(axis=0)
+            )
+            move = hermitian_function(size * step, np.exp)
+            moved = np.linalg.solve(move, A @ move)
+            trial = np.linalg.svd(moved)
+            gain = 1 - ((trial[1] / top) ** (2 * q)).sum() / weights.sum()
+            if gain > 0:
+                A, T, (U, values, Vh) = moved, T @ move, trial
+            size *= 1.3 if gain > 0 else 0.3
+            yield T, float(values.max())
+            if 0 <= gain < 1e-4:
+                break
+
+
+def lyapunov_basis(A: Array, rate: float, deadline: Deadline) -> Array | None:
+    """T with ‖T⁻¹ A T‖₂ ≤ rate for one matrix, from Smith's doubling of Σ (A/rate)*^k (A/rate)^k."""
+    power, P = A / rate, np.eye(len(A), dtype=A.dtype)
+    for _ in range(60):
+        size = min(frobenius(power), math.sqrt(frobenius(adjoint(power) @ power)))
+        if size <= 1:
+            return inverse_factor(P)
+        if not size < 1e100 or deadline.remaining < 4 * product_seconds(len(A)) - 0.2:
+            break
+        P, power = P + adjoint(power) @ P @ power, power @ power
+    return None
+
+
+def inverse_factor(P: Array) -> Array | None:
+    """T with x*Px = |T⁻¹x|², or None if P is not positive definite in floating point."""
+    try:
+        T = np.linalg.inv(adjoint(np.linalg.cholesky((P + adjoint(P)) / 2)))
+    except np.linalg.LinAlgError:
+        return None
+    return T if np.isfinite(T).all() else None
+
+
+def decoupled(family: Family) -> Iterator[Family]:
+    """Newton's method on the Frobenius norm over all bases, in stages.
+
+    At the least norm, matrices similar to unitary ones are unitary. Matrices that are block triangular only
+    to rounding have no least norm: the coupling of their blocks shrinks with each step.
+    """
+    size = family.size
+    if size > _NEWTON_SIZE or len(family.A) * size**4 > 10**6:
+        return
+    units = np.eye(size * size).reshape(size, size, size, size)
+    directions = (units + units.swapaxes(0, 1))[np.triu_indices(size)]
+    if family.is_complex:
+        directions = np.concatenate(
+            [directions, 1j * (units - units.swapaxes(0, 1))[np.triu_indices(size, 1)]]
+        )
+    for _ in range(8):
+        A, T = family.A, np.eye(size)
+        for _ in range(6):
+            commutators = A @ directions[:, None] - directions[:, None] @ A
+            system = as_real(commutators.reshape(len(directions), -1)).T
+            H = np.tensordot(np.linalg.lstsq(system, -as_real(A.ravel()) / 2, rcond=3e-9)[0], directions, 1)
+            length = float(np.linalg.norm(H, 2))
+            move = hermitian_function(H / max(length, 1), np.exp)
+            A, T = np.linalg.solve(move, A @ move), T @ move
+            if length < 1e-12:
+                break
+        family = family.rebased(T, accuracy=1e-14 if length > 0.1 else 1e-11)
+        yield family
+        if length < 0.1:
+            return

@@ -1,0 +1,114 @@
+"""Matrices as the user meant them: doubles to search with, and exact values on demand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._packet.arguments import exact_entries
+from .._rounding import EPS
+from .._validate import FloatArray, IntArray, as_square_matrices
+from .._values import Immutable
+
+Array = NDArray[Any]
+Word = tuple[int, ...]
+
+SMALLEST = math.ulp(0.0)
+
+
+class Entries(Immutable):
+    """A stack (n, p, p) whose true entries lie within `slack` of `doubles`. No slack means equality."""
+
+    doubles: Array
+    slack: FloatArray | None
+    # The exact real parts. Imaginary parts are always doubles.
+    _fractions: Array | None
+
+    def __init__(self, doubles: Array, fractions: Array | None = None) -> None:
+        slack = None
+        if fractions is not None:
+            slack = np.where(fractions != doubles.real, EPS * np.abs(doubles.real) + SMALLEST, 0.0)
+        self._store(doubles=doubles, slack=slack, _fractions=fractions)
+
+    @staticmethod
+    def read(value: Any, name: str) -> Entries:
+        """The user's square matrices, real or complex."""
+        doubles = as_square_matrices(value, name, allow_complex=True)
+        if isinstance(value, list | tuple) and any(hasattr(item, "toarray") for item in value):
+            return Entries(doubles)
+        return Entries(doubles, exact_entries(value, doubles.real))
+
+    @property
+    def count(self) -> int:
+        return len(self.doubles)
+
+    def part(self, letters: Sequence[int], rows: IntArray | None = None) -> Entries:
+        """The chosen matrices, or their diagonal blocks on `rows`."""
+        fractions = None if self._fractions is None else cut(self._fractions, letters, rows)
+        return Entries(cut(self.doubles, letters, rows), fractions)
+
+    def distinct(self) -> list[int]:
+        """Indices of matrices among which every one of the stack occurs."""
+        first: dict[object, int] = {}
+        for index, matrix in enumerate(self.doubles):
+            exact = None if self._fractions is None else tuple(self._fractions[index].flat)
+            first.setdefault((matrix.tobytes(), exact), index)
+        return list(first.values())
+
+    def rational(self, index: int) -> Any:
+        """One matrix as a flint `fmpq_mat`. A complex one comes in its real form."""
+        if self._fractions is None:
+            return to_rational(self.doubles[index])
+        matrix = real_form(self.doubles[index]).astype(object)
+        step = len(matrix) // self.doubles.shape[1]
+        for offset in range(step):
+            matrix[offset::step, offset::step] = self._fractions[index]
+        return to_rational(matrix)
+
+    def to_json(self) -> list[Any]:
+        if self._fractions is None:
+            return json_numbers(self.doubles)
+        real = np.frompyfunc(json_fraction, 1, 1)(self._fractions)
+        return (
+            np.stack([real, self.doubles.imag], axis=-1) if self.doubles.dtype.kind == "c" else real
+        ).tolist()
+
+
+def cut(stack: Array, letters: Sequence[int], rows: IntArray | None) -> Array:
+    if rows is not None:
+        return stack[np.ix_(np.asarray(letters), rows, rows)]
+    return stack if list(letters) == list(range(len(stack))) else stack[list(letters)]
+
+
+def real_form(matrix: Array) -> Array:
+    """Each a + bi becomes the block [[a, −b], [b, a]], which keeps products, norms and spectral radii."""
+    if matrix.dtype.kind != "c":
+        return matrix
+    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0.0, -1.0], [1.0, 0.0]])
+
+
+def to_rational(matrix: Array) -> Any:
+    from flint import fmpq, fmpq_mat
+
+    matrix = real_form(matrix)
+    return fmpq_mat(*matrix.shape, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
+
+
+def to_fractions(matrix: Any) -> Array:
+    """An `fmpq_mat` as an array of Python fractions."""
+    return np.array([[Fraction(int(x.p), int(x.q)) for x in row] for row in matrix.tolist()], dtype=object)
+
+
+def json_numbers(array: Array) -> list[Any]:
+    """Nested lists, with a complex number as the pair [real, imaginary]."""
+    return (np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array).tolist()
+
+
+def json_fraction(value: Fraction) -> float | str:
+    """The double that equals `value`, or else text such as "1/3"."""
+    return float(value) if abs(value) < 1e308 and float(value) == value else str(value)

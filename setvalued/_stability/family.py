@@ -1,0 +1,186 @@
+"""The matrices in the scale and basis that a search works in."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._rounding import EPS, TINY, slack
+from .._validate import FloatArray, IntArray
+from .entries import SMALLEST, Array, Entries, real_form, to_fractions, to_rational
+
+Proof = dict[str, Any]
+
+# Up to this size a change of basis can be made in rational arithmetic in a fraction of a second.
+_EXACT_SIZE = 32
+_MAX_SHIFT = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Each `A[i]` lies within `error`, in the spectral norm, of T⁻¹ M[i] T / 2^exponent.
+
+    M are the true `entries`, and T is the product of `bases`.
+    """
+
+    entries: Entries
+    A: Array
+    error: float
+    exponent: int
+    bases: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, entries: Entries, *, balance: bool = True) -> Family:
+        """Scaled by powers of two, so that the largest entry is near 1 and rows match columns in size."""
+        sizes = np.maximum(np.abs(entries.doubles.real), np.abs(entries.doubles.imag)).max(axis=0)
+        if entries.slack is not None:
+            sizes = np.maximum(sizes, entries.slack.max(axis=0))
+        powers = np.where(sizes > 0, np.frexp(sizes)[1], -np.inf)
+        shifts = _balancing_shifts(powers) if balance else np.zeros(len(sizes), dtype=np.int64)
+        moves = shifts[None, :] - shifts[:, None]
+        exponent = int((powers + moves).max()) if sizes.any() else 0
+        A = times_power_of_two(entries.doubles, moves - exponent)
+        error = len(sizes) * TINY
+        if entries.slack is not None:
+            error += 2 * float(frobenius(np.ldexp(entries.slack, moves - exponent)).max())
+        bases = (np.diag(np.ldexp(1.0, shifts)).astype(A.dtype),) if shifts.any() else ()
+        return cls(entries, A, error, exponent, bases)
+
+    @property
+    def size(self) -> int:
+        return int(self.A.shape[1])
+
+    @property
+    def is_complex(self) -> bool:
+        return self.A.dtype.kind == "c"
+
+    @property
+    def has_one_sign(self) -> bool:
+        """Whether each matrix is non-negative or non-positive."""
+        A = self.A
+        return not self.is_complex and bool(((A >= 0).all(axis=(1, 2)) | (A <= 0).all(axis=(1, 2))).all())
+
+    def rebased(self, T: Array, *, accuracy: float = 1e-11) -> Family:
+        """The family T⁻¹ A T. Where doubles cannot keep that relative accuracy, it is computed exactly."""
+        T = T.astype(self.A.dtype)
+        A, error = similar(self.A, self.error, T)
+        moved = replace(self, A=A, error=error, bases=(*self.bases, T))
+        affordable = self.size <= _EXACT_SIZE and len(A) * self.size**4 <= 4 * _EXACT_SIZE**4
+        return moved._recomputed() if affordable and not error <= accuracy * np.abs(A).max() else moved
+
+    def _recomputed(self) -> Family:
+        from flint import fmpq
+
+        T = math.prod(map(to_rational, self.bases[1:]), start=to_rational(self.bases[0]))
+        unit = fmpq(2) ** -self.exponent
+        exact = [T.solve(self.entries.rational(i) * T) * unit for i in range(len(self.A))]
+        A = np.array([to_fractions(matrix) for matrix in exact], dtype=float)
+        A = A[:, ::2, ::2] + 1j * A[:, 1::2, ::2] if self.is_complex else A
+        return replace(self, A=A, error=EPS * float(frobenius(A).max()) + self.size * TINY)
+
+    def basis(self) -> Array:
+        """T, rounded."""
+        T = np.eye(self.size, dtype=self.A.dtype)
+        for factor in self.bases:
+            T = T @ factor
+        return T
+
+    def proof(self, kind: str, **data: Any) -> Proof:
+        """A proof about this family, in the terms of the certificate."""
+        return {"kind": kind, "bases": [real_form(T) for T in self.bases], **data}
+
+    def true_value(self, value: float) -> Fraction:
+        return Fraction(value) * Fraction(2) ** self.exponent
+
+    def unscaled(self, value: float, *, up: bool) -> float:
+        """A rate of `A` as a rate of the true matrices, rounded in the direction asked."""
+        return scaled_bound(value, self.exponent, up=up)
+
+    def scaled(self, value: float) -> float:
+        return scaled_bound(value, -self.exponent, up=False)
+
+
+def scaled_bound(value: float, exponent: int, *, up: bool) -> float:
+    """value·2^exponent, rounded up or down where it overflows or underflows."""
+    try:
+        result = math.ldexp(value, exponent)
+    except OverflowError:
+        return math.inf if up else math.nextafter(math.inf, 0)
+    if value and result < TINY:
+        return result + SMALLEST if up else max(result - SMALLEST, 0.0)
+    return result
+
+
+def times_power_of_two(array: Array, powers: Any) -> Array:
+    if array.dtype.kind == "c":
+        return np.ldexp(array.real, powers) + 1j * np.ldexp(array.imag, powers)
+    return np.ldexp(array, powers)
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def frobenius(matrices: Array) -> FloatArray:
+    """Frobenius norms of a stack whose squares neither overflow nor matter when they underflow."""
+    return np.sqrt(np.einsum("...ij,...ij->...", matrices, matrices.conj()).real)
+
+
+def entrywise_bounds(matrices: Array) -> FloatArray:
+    """Upper bounds on the spectral norms of |M|, and so of M, in time p²."""
+    sizes = np.abs(matrices)
+    mixed = np.sqrt(sizes.sum(axis=-1).max(axis=-1) * sizes.sum(axis=-2).max(axis=-1))
+    # The last term covers squares that underflowed.
+    bounds = np.minimum(frobenius(sizes), mixed) * (1 + slack(math.prod(sizes.shape[-2:])))
+    return bounds + max(sizes.shape[-2:]) * math.sqrt(TINY)
+
+
+def spectral_bounds(matrices: Array) -> FloatArray:
+    """Tight upper bounds on spectral norms. They allow for rounding in M*M and in its eigenvalues."""
+    rows, columns = matrices.shape[-2:]
+    gram = matrices @ adjoint(matrices) if rows < columns else adjoint(matrices) @ matrices
+    largest = np.abs(np.linalg.eigvalsh(gram)[..., -1]) * (1 + slack(4 * gram.shape[-1]))
+    return np.sqrt(largest + slack(2 * max(rows, columns)) * entrywise_bounds(matrices) ** 2 + rows * TINY)
+
+
+def product_error(left: Array, right: Array) -> FloatArray:
+    """Bounds the spectral norm of the rounding in left @ right, which is entrywise ≤ γ |left| |right|."""
+    return slack(2 * left.shape[-1]) * entrywise_bounds(left) * entrywise_bounds(right)
+
+
+def inverse_with_error(T: Array) -> tuple[Array, float]:
+    """W, and a bound on ‖I − W T‖. If that is below 1, T⁻¹ = (W T)⁻¹ W."""
+    W = np.linalg.inv(T)
+    rounding = slack(2 * len(T)) * entrywise_bounds(np.abs(W) @ np.abs(T))
+    return W, float(entrywise_bounds(np.eye(len(T)) - W @ T) + rounding)
+
+
+def similar(A: Array, error: float, T: Array) -> tuple[Array, float]:
+    """T⁻¹ A T, with a bound on its distance from T⁻¹ M T for any M within `error` of A."""
+    W, defect = inverse_with_error(T)
+    moved = W @ (A @ T)
+    if not defect < 0.5:
+        return moved, math.inf
+    rounding = slack(4 * len(T)) * entrywise_bounds(np.abs(W) @ (np.abs(A) @ np.abs(T)))
+    carried = error * entrywise_bounds(W) * entrywise_bounds(T)
+    # (W T)⁻¹ differs from I by at most defect / (1 − defect).
+    return moved, float((rounding + carried + defect * entrywise_bounds(moved)).max() / (1 - defect))
+
+
+def _balancing_shifts(powers: FloatArray) -> IntArray:
+    """Exponents of a diagonal basis in which each row's largest entry is near its column's."""
+    powers = np.where(np.eye(len(powers), dtype=bool), -np.inf, powers)
+    linked = np.isfinite(powers.max(axis=0)) & np.isfinite(powers.max(axis=1))
+    shifts = np.zeros(len(powers))
+    for _ in range(min(200, 10**8 // powers.size)):
+        moved = powers + shifts[None, :] - shifts[:, None]
+        excess = moved.max(axis=1)[linked] - moved.max(axis=0)[linked]
+        if not (np.abs(excess) > 4).any():
+            break
+        # Half of Osborne's step, since all coordinates move at once.
+        shifts[linked] += excess / 4
+    return np.clip(np.round(shifts), -_MAX_SHIFT, _MAX_SHIFT).astype(np.int64)

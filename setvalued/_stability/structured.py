@@ -1,0 +1,138 @@
+"""Quadratic norms in which every member of an interval or generator packet contracts."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._progress import Deadline
+from .._rounding import EPS, slack
+from .._validate import FloatArray
+from .conditioning import lyapunov_basis
+from .corners import Corners
+from .family import entrywise_bounds, inverse_with_error, spectral_bounds
+from .radius import product_seconds
+from .small_gain import Loop, descend, first_weights, proved_bound, rescaled, riccati_basis
+from .spectra import leading_eigenvalue
+from .trees import norm_seconds
+
+# Squares of entries outside this range would leave that of doubles.
+_LARGEST = 1e100
+_TURNING_SIZE = 120
+
+
+class Uncertain:
+    """Bounds the operator norms of all members at once, in one basis after another."""
+
+    def __init__(self, corners: Corners, deadline: Deadline) -> None:
+        self.deadline, self.size = deadline, len(corners.centre)
+        self.centre, self.radius = corners.centre, corners.radius()
+        self.majorant = (np.abs(self.centre) + self.radius) * (1 + 2 * EPS)
+        self._corners, self._in_range = corners, bool(self.majorant.max() < _LARGEST)
+        self._loop: Loop | None = None
+        self._loop_error = 0.0
+
+    def euclidean_bound(self) -> float:
+        """An upper bound on the largest operator norm."""
+        if not self._in_range:
+            return self.size * float(self.majorant.max()) * (1 + 2 * EPS)
+        bound = self._entrywise_bound(self.centre, self.radius)
+        factors = self._corners.factors()
+        if factors is not None:
+            self._loop, self._loop_error = (
+                Loop(self.centre, *factors[:2], np.ones(len(factors[1]))),
+                factors[2],
+            )
+            loop = self._loop.trimmed()
+            if self.deadline.remaining + 0.5 > 6 * loop.seconds:
+                loop, estimate = rescaled(first_weights(loop), self.deadline)
+                if min(bound, estimate) >= 1 or loop.seconds < 0.003:
+                    loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
+                self._loop = self._loop._replace(s=loop.s)
+                bound = min(bound, (proved_bound(loop, estimate) + self._loop_error) * (1 + 2 * EPS))
+        return bound
+
+    @staticmethod
+    def _steps(loop: Loop) -> int:
+        return int(np.clip(1 / loop.seconds, 6, 80))
+
+    def _entrywise_bound(self, centre: FloatArray, radius: FloatArray) -> float:
+        parts = np.stack([centre, radius, np.abs(centre) + radius])[
+            :, (centre != 0).any(axis=1) | radius.any(axis=1)
+        ]
+        tight = parts.size and self.deadline.remaining + 0.3 > norm_seconds(3, parts.shape[1])
+        norms = (spectral_bounds if tight else entrywise_bounds)(parts) if parts.size else np.zeros(3)
+        return float(min(norms[0] + norms[1], norms[2])) * (1 + 4 * EPS)
+
+    def _bound(self, T: FloatArray, *, polish: bool = True) -> float:
+        """An upper bound on ‖T⁻¹ A T‖₂ over the packet."""
+        W, defect = inverse_with_error(T)
+        if not defect < 0.5:
+            return math.inf
+        rounding = slack(4 * self.size) * entrywise_bounds(np.abs(W) @ self.majorant @ np.abs(T))
+        bound = self._entrywise_bound(W @ self.centre @ T, np.abs(W) @ self.radius @ np.abs(T))
+        if self._loop is not None and self.deadline.remaining > 4 * self._loop.seconds:
+            loop = self._loop.moved(W, T)
+            steps = self._steps(loop) if polish else 0
+            loop, _, estimate = descend(
+                first_weights(loop) if polish else loop, steps, self.deadline, turn=False
+            )
+            self._loop = self._loop._replace(s=loop.s)
+            if estimate < min(bound, 1):
+                sizes = np.abs(W) @ np.abs(self._loop.L) @ (np.abs(self._loop.R) @ np.abs(T))
+                moved = self._loop_error * entrywise_bounds(W) * entrywise_bounds(T)
+                bound = min(
+                    bound,
+                    proved_bound(loop, estimate) + moved + slack(4 * self.size) * entrywise_bounds(sizes),
+                )
+        return float((bound + rounding) / (1 - defect) * (1 + 4 * EPS))
+
+    def bases(self) -> Iterator[tuple[FloatArray, float]]:
+        """Bases T with their bounds, the cheaper ones first. Call `euclidean_bound` before."""
+        if not self._in_range or self.deadline.remaining < 40 * product_seconds(self.size):
+            return
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield from self._diagonal_bases()
+        radius = abs(leading_eigenvalue(self.centre))
+        if radius < 1:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                yield from self._riccati_bases(np.eye(self.size), radius)
+            for fraction in (0.5, 0.9, 0.1):
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    yield from self._bases_from_centre(radius, radius + fraction * (1 - radius))
+
+    def _diagonal_bases(self) -> Iterator[tuple[FloatArray, float]]:
+        """If M u ≤ r u and M'w ≤ r w for the majorant M, Schur's test gives norm r in the basis √(u/w)."""
+        radius, identity = abs(leading_eigenvalue(self.majorant)), np.eye(self.size)
+        for fraction in (0.3, 0.03) if radius < 1 else ():
+            shifted = (radius + fraction * (1 - radius)) * identity - self.majorant
+            u, w = (np.linalg.solve(M, np.ones(self.size)) for M in (shifted, shifted.T))
+            if (u > 0).all() and (w > 0).all():
+                scales = np.sqrt(u / w)
+                moved = self.majorant * scales / scales[:, None]
+                yield np.diag(scales), float(spectral_bounds(moved)) * (1 + slack(4))
+
+    def _bases_from_centre(self, radius: float, rate: float) -> Iterator[tuple[FloatArray, float]]:
+        T = lyapunov_basis(self.centre, rate, self.deadline)
+        if T is None or self.deadline.passed:
+            return
+        yield T, self._bound(T)
+        if self._loop is not None and self.size <= _TURNING_SIZE:
+            loop = self._loop.moved(np.linalg.inv(T), T)
+            loop, move, _ = descend(loop, 4 * self._steps(loop), self.deadline, turn=True)
+            self._loop, T = self._loop._replace(s=loop.s), T @ move
+            yield T, self._bound(T, polish=False)
+        yield from self._riccati_bases(T, radius)
+
+    def _riccati_bases(self, T: FloatArray, radius: float) -> Iterator[tuple[FloatArray, float]]:
+        if self._loop is None:
+            return
+        loop = self._loop.moved(np.linalg.inv(T), T)
+        for room in (0.5, 0.1, 0.01, 1e-4):
+            move = riccati_basis(loop, 1 - room * (1 - radius), room * (1 - radius) / 10, self.deadline)
+            if move is not None:
+                yield T @ move, self._bound(T @ move, polish=False)
+                return

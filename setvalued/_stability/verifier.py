@@ -1,0 +1,225 @@
+"""Checks a certificate in exact and ball arithmetic. It trusts flint, and nothing of the search.
+
+The claim is  lower ≤ ρ(product of `word`)^(1/length)  and  JSR(matrices) ≤ upper. A comparison of balls is
+true only if it holds for all their points. The format is described in docs/contraction.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from operator import mul
+from typing import Any
+
+from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
+
+from .precision import working_precision
+from .reading import Budget, Claim, field, indices, items, number, rational, require, square
+
+_PRECISIONS = (128, 512, 2048, 8192)
+_SQUARINGS = 80
+
+
+class _Unsure(Exception):
+    """The balls are too wide to decide."""
+
+
+def check(claim: Claim, proof: Any) -> None:
+    """Return only if both bounds are proved."""
+    budget, factors = Budget(), [claim.matrices[letter] for letter in claim.word]
+    if claim.lower > 0:
+        require(_side(factors, claim.lower, 1, budget), "the rate of `word` is below `lower`")
+    _check_upper(claim.matrices, claim.upper, proof, budget)
+
+
+def _side(factors: list[Any], rate: Any, sign: int, budget: Budget) -> bool:
+    """True proves that the product's rate is at least (sign 1) or at most (sign −1) the positive `rate`."""
+    size, length = factors[0].nrows(), len(factors)
+
+    def in_balls() -> bool:
+        budget.spend_on_products(length, size, ctx.prec)
+        product = reduce(mul, (arb_mat(M) / arb(rate) for M in factors))
+        return _radius_at_most_one(product, budget) == (sign < 0)
+
+    if _decide(in_balls, _PRECISIONS[:2]):
+        return True
+    # Balls cannot show equality, and a Jordan block widens them fast.
+    bits = length * (budget.bits_of(factors) + rate.height_bits() + size.bit_length())
+    budget.spend_on_products(length + 2, size, bits)
+    return _reaches_unit_circle(reduce(mul, (M / rate for M in factors)), bits, budget) == (sign > 0)
+
+
+def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+    kind, size = field(proof, "kind"), matrices[0].nrows()
+    if kind == "blocks":
+        return _check_blocks(matrices, upper, proof, budget)
+    if kind == "single":
+        # The JSR of one matrix is its spectral radius.
+        require(all(M == matrices[0] for M in matrices), "the proof leaves out a matrix")
+        return require(upper > 0 and _side(matrices[:1], upper, -1, budget), "the radius is above `upper`")
+    require(isinstance(kind, str) and kind in _NORMS, "the proof is of an unknown kind")
+    letters = [matrices[i] for i in indices(field(proof, "letters"), len(matrices))]
+    covered = {tuple(map(str, M.entries())) for M in letters} if letters != matrices else None
+    require(
+        covered is None or all(tuple(map(str, M.entries())) in covered for M in matrices),
+        "the proof leaves out a matrix",
+    )
+    bases = [square(T, size) for T in items(field(proof, "bases"), allow_empty=True)]
+
+    def in_balls() -> bool:
+        budget.spend_on_products(3 * len(bases) * len(letters), size, ctx.prec)
+        balls = [arb_mat(M) for M in letters]
+        for T in map(arb_mat, bases):
+            balls = [T.solve(M * T) for M in balls]
+        return _NORMS[kind](balls, arb(upper), proof, budget)
+
+    return require(_decide(in_balls, _PRECISIONS), f"the {kind} proof does not give `upper`")
+
+
+def _decide(test: Callable[[], bool], precisions: tuple[int, ...]) -> bool:
+    for bits in precisions:
+        try:
+            with working_precision(bits):
+                return test()
+        except (_Unsure, ZeroDivisionError):  # flint raises the latter if it cannot prove a matrix regular.
+            continue
+    return False
+
+
+def _at_most(value: Any, bound: Any) -> bool:
+    if not (value <= bound or value > bound):
+        raise _Unsure
+    return bool(value <= bound)
+
+
+def _radius_at_most_one(X: Any, budget: Budget) -> bool:
+    """True proves ρ(X) ≤ 1 and False proves ρ(X) > 1, as |trace(X^k)| / p ≤ ρ^k ≤ ‖X^k‖ in any norm."""
+    for _ in range(_SQUARINGS):
+        rows = [[entry.abs_upper() for entry in row] for row in X.tolist()]
+        if all(sum(row) <= 1 for row in rows) or sum(entry * entry for row in rows for entry in row) <= 1:
+            return True
+        trace = X.trace()
+        if trace.abs_lower() > len(rows):
+            return False
+        if not trace.rad() < len(rows) + abs(trace.mid()):
+            break
+        budget.spend_on_products(1, len(rows), ctx.prec)
+        X = X * X
+    raise _Unsure
+
+
+def _reaches_unit_circle(X: Any, bits: int, budget: Budget) -> bool:
+    """Whether the rational matrix X has an eigenvalue of modulus 1 or more."""
+    size = X.nrows()
+    identity = fmpq_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
+    if (X - identity).rank() < size or (X + identity).rank() < size:
+        return True
+    budget.spend_on_products(size, size, bits)
+    # Schur and Cohn: a monic q has all roots inside the circle if and only if |q(0)| < 1 and
+    # (q − q(0)·reversed q) / z has too.
+    q = X.charpoly().coeffs()
+    while len(q) > 1:
+        if abs(q[0]) >= 1:
+            return True
+        budget.spend_on_products(100 * len(q), 1, max(c.height_bits() for c in q))
+        q = ((fmpq_poly(q) - q[0] * fmpq_poly(q[::-1])) / (1 - q[0] ** 2)).coeffs()[1:]
+    return False
+
+
+def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+    """The JSR of block triangular matrices is the largest JSR of their diagonal blocks."""
+    size = matrices[0].nrows()
+    T, sizes = square(field(proof, "basis"), size), indices(field(proof, "sizes"), size)
+    require(sum(sizes) == size and min(sizes) > 0, "the blocks do not fill the matrices")
+    budget.spend_on_products(2 * len(matrices), size, size * budget.bits_of([T]) + budget.bits_of(matrices))
+    require(T.rank() == size, "a basis is singular")
+    tables, start = [T.solve(M * T).tolist() for M in matrices], 0
+    for width, part in zip(sizes, items(field(proof, "proofs"), len(sizes)), strict=True):
+        end = start + width
+        below = (entry for table in tables for row in table[end:] for entry in row[start:end])
+        require(all(entry == 0 for entry in below), "the matrices are not block triangular")
+        blocks = [fmpq_mat([row[start:end] for row in table[start:end]]) for table in tables]
+        _check_upper(blocks, upper, part, budget)
+        start = end
+
+
+def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+    """Every long word splits into leaves of a full tree, and each leaf has ‖product‖₂ ≤ upper^length."""
+    level: list[Any] = [1]
+    for length, branches in enumerate(items(field(proof, "tree")), start=1):
+        budget.spend_on_products(2 * len(level) * len(matrices), matrices[0].nrows(), ctx.prec)
+        children = [parent * M for parent in level for M in matrices]
+        kept = set(indices(branches, len(children), allow_empty=True))
+        for gram in (X.transpose() * X for i, X in enumerate(children) if i not in kept):
+            is_zero = all(entry == 0 for entry in gram.entries())
+            if not (is_zero or (upper > 0 and _radius_at_most_one(gram / upper ** (2 * length), budget))):
+                return False
+        level = [children[i] for i in sorted(kept)]
+    return not level
+
+
+def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+    """The unit ball is {Σ c v : Σ |c| ≤ 1}, over the vertices v and their conjugates, with complex c.
+
+    The matrices are real, so the image of a conjugate has the same norm as that of its vertex.
+    """
+    size = matrices[0].nrows()
+    vertices = [[acb(*number(x)) for x in items(v, size)] for v in items(field(proof, "vertices"))]
+    table = vertices + [[x.conjugate() for x in vertex] for vertex in vertices]
+    # Inverting proves that the vertices span the space. A leftover costs the sum of its coordinates.
+    budget.spend_on_products(8, size, ctx.prec)
+    inverse = acb_mat([table[i] for i in indices(items(field(proof, "span"), size), len(table))]).inv()
+
+    def charge(leftover: Any) -> Any:
+        return sum(x.abs_upper() for x in (leftover * inverse).entries())
+
+    return _images_fit(matrices, vertices, table, charge, upper, proof, budget)
+
+
+def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+    """The unit ball is {x : |x| ≤ Σ c v, c ≥ 0, Σ c ≤ 1} for non-negative vertices v, and |Mx| ≤ |M| |x|."""
+    size = matrices[0].nrows()
+    vertices = [[rational(x) for x in items(v, size)] for v in items(field(proof, "vertices"))]
+    reach = [max(column) for column in zip(*vertices, strict=True)]
+    require(min(map(min, vertices)) >= 0 and min(reach) > 0, "the vertices do not span the positive cone")
+    majorants = [arb_mat(size, size, [x.abs_upper() for x in M.entries()]) for M in matrices]
+
+    def charge(leftover: Any) -> Any:
+        # Σ Re(c) v ≤ Σ |c| v, so only the positive part of the real leftover is still to be covered.
+        excess = (x.real.upper() for x in leftover.entries())
+        return sum(x / arb(limit) for x, limit in zip(excess, reach, strict=True) if not x <= 0)
+
+    table = [[acb(x) for x in vertex] for vertex in vertices]
+    return _images_fit(majorants, table, table, charge, upper, proof, budget)
+
+
+def _images_fit(
+    matrices: list[Any],
+    vertices: list[Any],
+    table: list[Any],
+    charge: Callable[[Any], Any],
+    upper: Any,
+    proof: Any,
+    budget: Budget,
+) -> bool:
+    """M v / scale = Σ c·table[k] + leftover, so M v has norm at most scale·(Σ |c| + charge(leftover))."""
+    scale, size = rational(field(proof, "scale")), matrices[0].nrows()
+    require(scale > fmpq(0), "the scale is not positive")
+    budget.spend_on_products(math.ceil(8 * len(matrices) * len(vertices) / size), size, ctx.prec)
+    for M, expressions in zip(matrices, items(field(proof, "images"), len(matrices)), strict=True):
+        images = (acb_mat(vertices) * acb_mat(M.transpose() / arb(scale))).tolist()
+        for image, terms in zip(images, items(expressions, len(vertices)), strict=True):
+            pairs = [items(term, 2) for term in items(terms, allow_empty=True)]
+            weights = [acb(*number(weight)) for _, weight in pairs]
+            leftover = acb_mat([image])
+            if pairs:
+                budget.spend_on_products(len(pairs) * size, 1, ctx.prec)
+                used = indices([index for index, _ in pairs], len(table))
+                leftover -= acb_mat([weights]) * acb_mat([table[index] for index in used])
+            if not _at_most(arb(scale) * (sum(map(abs, weights)) + charge(leftover)), upper):
+                return False
+    return True
+
+
+_NORMS = {"products": _products, "polytope": _polytope, "monotone": _monotone}
