@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._rounding import EPS
@@ -70,6 +71,18 @@ def scaled_product(factors: FloatArray) -> float:
 def rounding_allowance(lower: FloatArray, upper: FloatArray) -> FloatArray:
     """For each axis, how far rounding may move a point that was computed inside these bounds."""
     return 4 * EPS * np.maximum(-lower, upper) + 32 * len(lower) * (EPS * upper - EPS * lower)
+
+
+def in_allowances(points: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    """Coordinates in units of each axis's rounding allowance, so that a thin axis counts as much as a long one."""
+    allowance = rounding_allowance(lower, upper)
+    return (points - lower) / np.where(allowance > 0, allowance, 1.0)
+
+
+def near_bounds(points: FloatArray, lower: FloatArray, upper: FloatArray) -> NDArray[np.bool_]:
+    """Whether each point is in the box, or within rounding of it."""
+    allowance = rounding_allowance(lower, upper)
+    return ((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1)
 
 
 def distinct_rows(rows: np.ndarray) -> IntArray:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InvalidInputError, LimitError
 from .._validate import FloatArray, as_array
 from .._values import read_only
-from .arrays import as_points, column_range, counted, rounding_allowance
+from .arrays import as_points, column_range, counted, in_allowances, near_bounds
 from .base import AffineSet, check_variable
 from .convex.hull import Hull
 from .convex.projection import project
@@ -145,26 +145,26 @@ class Polytope(AffineSet):
         return nearest
 
     def _holds(self, points: FloatArray) -> NDArray[np.bool_]:
-        if self.dim <= 2:
-            return super()._holds(points)
-        lower, upper = self._bounds
-        allowance = rounding_allowance(lower, upper)
-        held = ((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1)
+        if self.dim == 2:
+            return self._outline.holds(points)
+        held = near_bounds(points, *self._bounds)
+        if self.dim == 1:
+            return held
         unsure = np.flatnonzero(held)
         if len(unsure) > _FEW_POINTS and self._hull.has_few_facets:
             sides = self._hull.sides(points[unsure])
             held[unsure], unsure = sides < 0, unsure[sides == 0]
-        # In units of each axis's allowance, a thin axis counts as much as a long one.
-        unit = np.where(allowance > 0, allowance, 1.0)
-        scaled = (points[unsure] - lower) / unit
-        misses = scaled - project(scaled, (self._hull_points() - lower) / unit)
+        scaled = in_allowances(points[unsure], *self._bounds)
+        misses = scaled - project(scaled, in_allowances(self._hull_points(), *self._bounds))
         held[unsure] = (np.abs(misses) <= 1).all(axis=1)
         return held
 
     def _to_shapely(self) -> Any:
         import shapely
 
-        return shapely.convex_hull(shapely.linestrings(np.vstack([self.vertices, self.vertices[:1]])))
+        return (shapely.Point, shapely.LineString, shapely.Polygon)[min(len(self.vertices), 3) - 1](
+            self.vertices
+        )
 
     def __repr__(self) -> str:
         return f"Polytope(hull of {counted(len(self._points), 'point')}, dim={self.dim})"

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._validate import FloatArray, brief
@@ -73,6 +74,9 @@ class Region(Set):
 
     def _nearest(self, points: FloatArray) -> FloatArray:
         return self._outline.nearest_points(points)
+
+    def _holds(self, points: FloatArray) -> NDArray[np.bool_]:
+        return self._outline.holds(points)
 
     def _hull_points(self) -> FloatArray:
         import shapely

@@ -7,7 +7,7 @@ import numpy as np
 from ..._errors import InvalidInputError
 from ..._rounding import EPS, lengths
 from ..._validate import FloatArray, IntArray
-from ..arrays import distinct_rows, power_of_two
+from ..arrays import column_range, distinct_rows, in_allowances, power_of_two
 from .interior import Interior, find_interior
 from .qhull import convex_hull
 
@@ -32,7 +32,19 @@ def enumerate_vertices(A: FloatArray, b: FloatArray) -> tuple[FloatArray, tuple[
     vertices = _polished(vertices, interior.loose[active], normals, offsets, interior) * units + 0.0
     needed = np.union1d(interior.loose[facets], interior.tight)
     norms = lengths(A[needed])
-    return vertices[distinct_rows(vertices)], (A[needed] / norms[:, None], b[needed] / norms)
+    return _without_copies(vertices), (A[needed] / norms[:, None], b[needed] / norms)
+
+
+def _without_copies(vertices: FloatArray) -> FloatArray:
+    """Rounding in b splits a vertex where many facets meet into several. One of them is kept."""
+    from scipy.spatial import cKDTree
+
+    vertices = vertices[distinct_rows(vertices)]
+    scaled = in_allowances(vertices, *column_range(vertices))
+    if np.abs(scaled).max() < 1e3:
+        return vertices
+    copies = cKDTree(scaled).query_pairs(4, p=np.inf, output_type="ndarray")[:, 1]
+    return np.delete(vertices, copies, axis=0)
 
 
 def _axis_units(A: FloatArray) -> FloatArray:

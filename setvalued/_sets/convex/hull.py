@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 from ..._rounding import lengths
 from ..._validate import FloatArray, IntArray
 from ..arrays import (
-    blocks,
     column_range,
     distinct_rows,
     dots,
@@ -32,11 +30,12 @@ _FEW_PRODUCTS = 10**8
 
 
 class Facets(NamedTuple):
-    """The boundary cut into simplices, as indices of points, with each one's plane in the frame."""
+    """The boundary cut into simplices, as indices of points, with each one's plane and the volume in the frame."""
 
     simplices: IntArray
     normals: FloatArray
     offsets: FloatArray
+    volume: float
 
 
 class Hull:
@@ -55,12 +54,14 @@ class Hull:
     def facets(self) -> Facets:
         local = self.frame.coordinates(self.points)
         if self.rank == 0:
-            return Facets(np.empty((0, 0), dtype=np.int64), np.empty((0, 0)), np.empty(0))
+            return Facets(np.empty((0, 0), dtype=np.int64), np.empty((0, 0)), np.empty(0), 0.0)
         if self.rank == 1:
             ends, signs = np.array([[local.argmin()], [local.argmax()]]), np.array([[-1.0], [1.0]])
-            return Facets(ends, signs, dots(signs, local[ends[:, 0]]))
+            return Facets(ends, signs, dots(signs, local[ends[:, 0]]), float(np.ptp(local)))
         hull = convex_hull(local, _REFUSAL)
-        return Facets(hull.simplices.astype(np.int64), hull.equations[:, :-1], -hull.equations[:, -1])
+        return Facets(
+            hull.simplices.astype(np.int64), hull.equations[:, :-1], -hull.equations[:, -1], hull.volume
+        )
 
     @cached_property
     def vertex_indices(self) -> IntArray:
@@ -117,14 +118,9 @@ class Hull:
     def volume(self) -> float:
         if self.rank < self.points.shape[1]:
             return 0.0
-        # Cones from one point of the hull over each facet.
-        scaled = (self.points - self.frame.anchor) / self.frame.scale
-        simplices = self.facets.simplices
-        total = math.fsum(
-            np.abs(np.linalg.det(scaled[simplices[block]])).sum()
-            for block in blocks(len(simplices), self.rank**2)
-        )
-        return scaled_product(np.r_[total, self.frame.scale / np.arange(1, self.rank + 1)])
+        # The simplices of a merged facet may overlap, so their cones are not summed. Qhull measures before it cuts.
+        shrink = 1 / abs(np.linalg.det(self.frame.stretch))
+        return scaled_product(np.r_[self.facets.volume, shrink, self.frame.scale])
 
     def sides(self, points: FloatArray) -> IntArray:
         """−1 for points clearly inside, +1 for those clearly outside, and 0 for the rest."""

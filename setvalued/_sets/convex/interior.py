@@ -39,27 +39,54 @@ def find_interior(A: FloatArray, b: FloatArray) -> Interior:
     """`A` has rows of size about 1."""
     from scipy.linalg import qr
 
-    x = _feasible_point(A, b)
+    x, blur = _feasible_point(A, b)
     if len(A) <= A.shape[1] or len(_row_space(A)[1]) < A.shape[1]:
         raise InvalidInputError(_UNBOUNDED)
-    for widening in (4, 16, 256, 4096):
+    # A set too thin for a centre is tried again, with ever more rows counted as touching x.
+    for widening in (0, 8, 64, 512, 4096):
         slacks = b - A @ x
-        touching = np.flatnonzero(slacks <= widening * _noise(A, b, x))
-        can_loosen, direction = _open_direction(A[touching])
-        tight = touching[~can_loosen]
+        is_touching = slacks <= 8 * _noise(A, b, x) + blur
+        if widening:
+            is_touching |= slacks <= max(widening * EPS * np.abs(x).max(), _negligible(slacks, widening))
+        slacks[is_touching] = 0
+        can_loosen, direction = _open_direction(A[is_touching])
+        tight = np.flatnonzero(is_touching)[~can_loosen]
         loose = np.setdiff1d(np.arange(len(A)), tight)
         rank = len(_row_space(A[tight])[1])
-        basis = np.linalg.svd(np.linalg.qr(A[tight], mode="r"))[2][rank:].T if rank else np.eye(len(x))
-        start = _step_inside(A, slacks, touching, x, basis @ (basis.T @ direction))
-        found = _analytic_centre(A[loose], b[loose], start, basis)
+        independent = tight[qr(A[tight].T, mode="r", pivoting=True)[1][:rank]] if rank else tight
+        basis = _null_space(A[independent])
+        start = _step_inside(A, slacks, basis @ np.linalg.lstsq(basis, direction)[0])
+        found = _analytic_centre(A[loose], slacks[loose], start, basis)
         if found is not None:
-            independent = tight[qr(A[tight].T, mode="r", pivoting=True)[1][:rank]] if rank else tight
-            return Interior(*found, loose, tight, independent)
+            centre, axes = x + found[0], found[1]
+            depths = b[loose] - A[loose] @ centre
+            if (depths > _noise(A[loose], b[loose], np.abs(centre) + np.abs(axes).sum(axis=1))).all():
+                return Interior(centre, axes, A[loose] @ axes / depths[:, None], loose, tight, independent)
         if _open_direction(A)[0].any():
             raise InvalidInputError(_UNBOUNDED)
-        # The set is thinner than rounding somewhere else. A point of typical size shows where.
-        x = _feasible_point(A, b, start)
+        if found is not None:
+            x, blur = _feasible_point(A, b, centre)
     raise InvalidInputError(_UNCLEAR)
+
+
+def _negligible(slacks: FloatArray, widening: float) -> float:
+    """The largest slack that is mere rounding beside the next one, or zero."""
+    ordered = np.sort(slacks[slacks > 0])
+    below_gap = ordered[:-1][ordered[:-1] < 16 * widening * EPS * ordered[1:]]
+    return float(below_gap.max(initial=0))
+
+
+def _null_space(A: FloatArray) -> FloatArray:
+    """A basis for independent rows, by elimination, which mixes no axes that the rows do not couple."""
+    from scipy.linalg import qr
+
+    rank, dim = A.shape
+    if rank == 0:
+        return np.eye(dim)
+    bound, free = np.split(qr(A, mode="r", pivoting=True)[1], [rank])
+    basis = np.eye(dim)[:, free]
+    basis[bound] = -np.linalg.solve(A[:, bound], A[:, free])
+    return basis
 
 
 def _noise(A: FloatArray, b: FloatArray, x: FloatArray) -> FloatArray:
@@ -67,9 +94,7 @@ def _noise(A: FloatArray, b: FloatArray, x: FloatArray) -> FloatArray:
     return EPS * (np.abs(b) + np.abs(A) @ np.abs(x))
 
 
-def _maximise(
-    gains: FloatArray, A: Any, b: FloatArray, bounds: list[tuple[float | None, float | None]]
-) -> Any:
+def _maximise(gains: FloatArray, A: Any, b: FloatArray, bounds: list[tuple[float, float]]) -> Any:
     from scipy.optimize import linprog
 
     for method in ("highs-ds", "highs-ipm"):
@@ -79,30 +104,35 @@ def _maximise(
     raise InvalidInputError(_UNCLEAR)
 
 
-def _feasible_point(A: FloatArray, b: FloatArray, start: FloatArray | None = None) -> FloatArray:
-    """Iterative refinement: each round shrinks the worst violation by the solver's accuracy."""
-    dim = A.shape[1]
-    x = np.zeros(dim) if start is None else start
-    for _ in range(40):
+def _feasible_point(
+    A: FloatArray, b: FloatArray, start: FloatArray | None = None
+) -> tuple[FloatArray, float]:
+    """A point of the set, and how far beyond the noise it may miss. Each round shrinks the worst violation."""
+    x = np.zeros(A.shape[1]) if start is None else start
+    left, spreads, right = _row_space(A)
+    rank, scale = len(spreads), np.abs(left).max(initial=0)
+    radius, blur = 100.0, 0.0
+    for attempt in range(40):
         slacks, noise = b - A @ x, _noise(A, b, x)
-        if (slacks >= -4 * noise).all():
-            return x
-        slacks += 2 * noise
+        violated = slacks < -4 * noise - blur
+        if not violated.any():
+            return x, blur
+        slacks += 2 * noise + blur / 2
         unit = -slacks.min()
-        left, spreads, right = _row_space(A)
+        # The best depth within a trust region. Without one the solver may jump to a far vertex, and lose digits.
         room = np.minimum(slacks, 1e18 * unit) / unit
-        scale = np.abs(left).max()
-        result = _maximise(
-            np.eye(len(spreads) + 1)[-1],
-            np.c_[left / scale, np.ones(len(A))],
-            room,
-            [(None, None)] * len(spreads) + [(None, 0)],
-        )
-        x = x + unit / scale * (result.x[:-1] / spreads) @ right
-        # The multipliers combine rows into 0 ≤ depth, which is false when the depth is clearly negative.
-        depth = result.x[-1] * unit
-        if result.x[-1] < -1e-5 and depth < 8 * result.ineqlin.marginals @ _noise(A, b, x):
-            raise InvalidInputError(_EMPTY)
+        rows, bounds = np.c_[left / scale, np.ones(len(A))], [(-radius, radius)] * rank + [(-2.0, 0.0)]
+        result = _maximise(np.eye(rank + 1)[-1], rows, room, bounds)
+        step = unit / scale * (result.x[:-1] / spreads) @ right
+        x, depth, multipliers = x + step, result.x[-1], -result.ineqlin.marginals
+        if depth < -1e-5:
+            # Multipliers that cancel the rows give 0 ≤ multipliers · b, which must hold up to the noise.
+            cancels = np.abs(multipliers @ left).max() <= 64 * slack(rank) * scale or radius > 1e12
+            if cancels and -depth * unit > 8 * multipliers @ _noise(A, b, x):
+                raise InvalidInputError(_EMPTY)
+            radius *= 1 if cancels else 1e3
+        # A coordinate that should be zero only ever shrinks, so in the end the last step's rounding is let pass.
+        blur = 1e-6 * float(np.abs(step).max()) / radius if attempt >= 3 else 0.0
     raise InvalidInputError(_UNCLEAR)
 
 
@@ -124,44 +154,43 @@ def _open_direction(A: FloatArray) -> tuple[NDArray[np.bool_], FloatArray]:
     rows = sparse.hstack(
         [sparse.csr_array(left / np.linalg.norm(left, axis=1)[:, None]), sparse.eye_array(count)]
     )
-    bounds: list[tuple[float | None, float | None]] = [(-1e7, 1e7)] * rank
+    bounds: list[tuple[float, float]] = [(-1e7, 1e7)] * rank
     solution = _maximise(
         np.r_[np.zeros(rank), np.ones(count)], rows, np.zeros(count), bounds + [(0, 1)] * count
     ).x
     return solution[rank:] > 0.5, (solution[:rank] / spreads) @ right
 
 
-def _step_inside(
-    A: FloatArray, slacks: FloatArray, touching: IntArray, x: FloatArray, direction: FloatArray
-) -> FloatArray:
-    """Half way from x to the first other halfspace that blocks `direction`."""
+def _step_inside(A: FloatArray, slacks: FloatArray, direction: FloatArray) -> FloatArray:
+    """Half of the step along `direction` to the first halfspace that blocks it."""
     rates = A @ direction
-    blocking = rates > 8 * EPS * np.abs(A) @ np.abs(direction)
-    blocking[touching] = False
-    return x + direction * (slacks[blocking] / rates[blocking]).min() / 2 if blocking.any() else x
+    blocking = (slacks > 0) & (rates > 8 * EPS * np.abs(A) @ np.abs(direction))
+    return direction * ((slacks[blocking] / rates[blocking]).min() / 2 if blocking.any() else 0.0)
 
 
 def _analytic_centre(
     A: FloatArray, b: FloatArray, x: FloatArray, basis: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray] | None:
-    """Newton's method on −Σ log slack over x + span(basis). A decrement below 1 proves the set bounded."""
+) -> tuple[FloatArray, FloatArray] | None:
+    """Newton's method on −Σ log slack over x + span(basis): the centre, and axes in which the set is round.
+
+    A Newton decrement below 1 proves that the set is bounded.
+    """
     if basis.shape[1] == 0:
-        return x, basis, A @ basis
+        return x, basis
     reduced = A @ basis
     for _ in range(500 if len(A) > basis.shape[1] else 0):
         slacks = b - A @ x
-        if (slacks <= _noise(A, b, x)).any() or np.abs(x).max() > 1e280:
+        if (slacks <= _noise(A, b, x) / 4).any() or np.abs(x).max() > 1e280:
             return None
         polar, triangle = np.linalg.qr(reduced / slacks[:, None])
-        if not triangle.diagonal().all():
+        if (np.abs(triangle.diagonal()) <= EPS / 16 * np.abs(triangle).max(axis=0)).any():
             return None
         axes, step = basis @ np.linalg.inv(triangle), -polar.sum(axis=0)
         if np.linalg.norm(step) < 0.25:
-            # Rows of the orthogonal factor carry errors of the largest row's size, so they are recomputed.
-            return x, axes, A @ axes / slacks[:, None]
+            return x, axes
         rates = polar @ step
         if rates.max() <= 0:
             return None
-        trials = 0.9 / rates.max() * 0.5 ** np.arange(60)
+        trials = min(0.9 / rates.max(), 1e3) * 0.5 ** np.arange(40)
         x = x + axes @ step * trials[np.log1p(-np.outer(trials, rates)).sum(axis=1).argmax()]
     return None

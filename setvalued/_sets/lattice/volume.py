@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class _Sweep:
             np.cumsum(np.bincount(slabs.first, minlength=size) - np.bincount(stop, minlength=size))
         )
         ends = np.unique(np.r_[0, np.searchsorted(filled, np.arange(0, filled[-1], _SLICES_AT_ONCE)), size])
-        for begin, end in zip(ends, ends[1:], strict=False):
+        for begin, end in pairwise(ends):
             first = np.maximum(slabs.first, begin)
             counts = np.maximum(np.minimum(stop, end) - first, 0)
             if counts.any():

@@ -12,8 +12,7 @@ from ..._compile import inline, kernel
 from ..._validate import FloatArray, IntArray
 
 START, STOP, CHILD, PARENT = range(4)
-LEAF_SIZE = 24
-MAX_AXIS_BITS = 14
+LEAF_SIZE = 40
 
 
 @kernel
@@ -27,6 +26,21 @@ def fill_keys(
             cell = np.int64((points[row, axis] - lower[axis]) * scale)
             key = 2 * key + spread[np.uint64(cell & top)]
         keys[row] = (key << index_bits) | row
+
+
+@kernel
+def sort_by_digit(keys: IntArray, shift: int, places: IntArray, out: IntArray) -> None:
+    """One stable pass of a radix sort. `places` starts as zeros, one for each value of the digit."""
+    top = len(places) - 1
+    for key in keys:
+        places[np.uint64((key >> shift) & top)] += 1
+    total = 0
+    for digit in range(len(places)):
+        places[digit], total = total, total + places[digit]
+    for key in keys:
+        at = np.uint64((key >> shift) & top)
+        out[np.uint64(places[at])] = key
+        places[at] += 1
 
 
 @inline
@@ -82,16 +96,15 @@ def split_nodes(keys: IntArray, index_bits: int, centres: FloatArray, order: Int
 
 
 @kernel
-def fill_boxes(links: IntArray, starts: FloatArray, ends: FloatArray, boxes: FloatArray) -> None:
+def fill_boxes(links: IntArray, lower: FloatArray, upper: FloatArray, boxes: FloatArray) -> None:
     for node in range(len(links) - 1, 0, -1):
         child = links[node, CHILD]
-        for axis in range(starts.shape[1]):
+        for axis in range(lower.shape[1]):
             low, high = np.inf, -np.inf
             if child:
                 low = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
                 high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
             else:
                 for row in range(np.uint64(links[node, START]), np.uint64(links[node, STOP])):
-                    low = min(low, min(starts[row, axis], ends[row, axis]))
-                    high = max(high, max(starts[row, axis], ends[row, axis]))
+                    low, high = min(low, lower[row, axis]), max(high, upper[row, axis])
             boxes[node, 0, axis], boxes[node, 1, axis] = low, high

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._validate import FloatArray
+from ..arrays import in_allowances, near_bounds
 from .sites import Segments
 
 
@@ -55,10 +56,29 @@ class Outline:
         self.segments = Segments(*segments_of(paths))
 
     def nearest_points(self, points: FloatArray) -> FloatArray:
-        import shapely
-
-        # The test prepares its geometry in place, and a prepared geometry is not safe across threads.
-        outside = ~shapely.intersects_xy(copy.copy(self.area), points)
+        outside = self._are_outside(points)
         nearest = points.copy()
         nearest[outside] = self.segments.nearest_points(points[outside])
         return nearest
+
+    def holds(self, points: FloatArray) -> NDArray[np.bool_]:
+        """Whether each point is inside, or within rounding of a segment."""
+        lower, upper = self.segments.bounds
+        held = near_bounds(points, lower, upper)
+        unsure = np.flatnonzero(held)[self._are_outside(points[held])]
+        scaled = in_allowances(points[unsure], lower, upper)
+        held[unsure] = (np.abs(scaled - self._scaled_segments.nearest_points(scaled)) <= 1).all(axis=1)
+        return held
+
+    @cached_property
+    def _scaled_segments(self) -> Segments:
+        ends = self.segments.starts, self.segments.ends
+        return Segments(*(in_allowances(end, *self.segments.bounds) for end in ends))
+
+    def _are_outside(self, points: FloatArray) -> NDArray[np.bool_]:
+        import shapely
+
+        # On a copy: the test prepares its geometry in place, which is not safe across threads.
+        with np.errstate(over="ignore", invalid="ignore"):
+            area = shapely.transform(self.area, lambda corners: corners / self.segments.unit)
+            return ~shapely.intersects_xy(area, points / self.segments.unit)

@@ -12,35 +12,41 @@ from ..._compile import inline, kernel
 from ..._validate import FloatArray, IntArray
 from .build_kernel import CHILD, PARENT, START, STOP
 
+POINTS, BOXES, SEGMENTS = range(3)
+
 
 @inline
-def _to_node(boxes: FloatArray, node: int, points: FloatArray, row: int) -> float:
+def _to_node(boxes: FloatArray, node: int, points: FloatArray, row: int, dim: int) -> float:
     square = 0.0
-    for axis in range(points.shape[1]):
-        x = points[row, axis]
-        miss = x - min(max(x, boxes[node, 0, axis]), boxes[node, 1, axis])
+    for axis in range(dim):
+        x, at = points[row, axis], np.uint64(node)
+        miss = x - min(max(x, boxes[at, 0, axis]), boxes[at, 1, axis])
         square += miss * miss
     return square
 
 
 @inline
-def _to_box(starts: FloatArray, ends: FloatArray, site: int, points: FloatArray, row: int) -> float:
-    square = 0.0
-    for axis in range(points.shape[1]):
-        x = points[row, axis]
-        miss = x - min(max(x, starts[site, axis]), ends[site, axis])
-        square += miss * miss
+def _to_site(
+    starts: FloatArray, ends: FloatArray, kind: int, site: int, points: FloatArray, row: int, dim: int
+) -> float:
+    square, at = 0.0, np.uint64(site)
+    if kind == POINTS:
+        for axis in range(dim):
+            miss = points[row, axis] - starts[at, axis]
+            square += miss * miss
+    elif kind == BOXES:
+        for axis in range(dim):
+            x = points[row, axis]
+            miss = x - min(max(x, starts[at, axis]), ends[at, axis])
+            square += miss * miss
+    else:
+        along_x, along_y = ends[at, 0] - starts[at, 0], ends[at, 1] - starts[at, 1]
+        x, y = points[row, 0] - starts[at, 0], points[row, 1] - starts[at, 1]
+        product, length = x * along_x + y * along_y, along_x * along_x + along_y * along_y
+        share = 0.0 if product <= 0 else 1.0 if product >= length else product / length
+        x, y = x - share * along_x, y - share * along_y
+        square = x * x + y * y
     return square
-
-
-@inline
-def _to_segment(starts: FloatArray, ends: FloatArray, site: int, points: FloatArray, row: int) -> float:
-    along_x, along_y = ends[site, 0] - starts[site, 0], ends[site, 1] - starts[site, 1]
-    x, y = points[row, 0] - starts[site, 0], points[row, 1] - starts[site, 1]
-    product, length = x * along_x + y * along_y, along_x * along_x + along_y * along_y
-    share = 0.0 if product <= 0 else 1.0 if product >= length else product / length
-    x, y = x - share * along_x, y - share * along_y
-    return x * x + y * y
 
 
 @kernel
@@ -49,43 +55,51 @@ def search(
     boxes: FloatArray,
     starts: FloatArray,
     ends: FloatArray,
-    are_segments: bool,
+    kind: int,
+    axes: tuple[int, ...],
     points: FloatArray,
     floor: float,
     rising: bool,
+    stack: IntArray,
     found: IntArray,
     squares: FloatArray,
 ) -> None:
-    stack = np.empty(len(links), dtype=np.int64)
+    """A tuple's length is part of its type, so non-empty `axes` compile to unrolled loops."""
+    dim = len(axes) if len(axes) else points.shape[1]
     leaf, site = 1, 0
     for row in range(len(points)):
-        best, above, depth = np.inf, leaf, 1
+        best = _to_site(starts, ends, kind, site, points, row, dim)
+        if best > floor and site + 1 < len(starts):
+            # Between nearly equal clouds, the next point's partner is the next site.
+            square = _to_site(starts, ends, kind, site + 1, points, row, dim)
+            if square < best:
+                best, site = square, site + 1
+        above, depth = leaf, 1
         stack[0] = leaf
         while best > floor:
             if depth:
                 depth -= 1
                 node = stack[depth]
             elif above > 1:
-                node, above = above ^ 1, links[above, PARENT]
+                node, above = above ^ 1, links[np.uint64(above), PARENT]
             else:
                 break
-            if _to_node(boxes, node, points, row) >= best:
+            if _to_node(boxes, node, points, row, dim) >= best:
                 continue
-            child = links[node, CHILD]
-            if child:
-                nearer = child + (
-                    _to_node(boxes, child + 1, points, row) < _to_node(boxes, child, points, row)
-                )
-                stack[depth], stack[depth + 1] = nearer ^ 1, nearer
-                depth += 2
-                continue
-            for other in range(links[node, START], links[node, STOP]):
-                if are_segments:
-                    square = _to_segment(starts, ends, other, points, row)
-                else:
-                    square = _to_box(starts, ends, other, points, row)
-                if square < best:
-                    best, site, leaf = square, other, node
+            child = links[np.uint64(node), CHILD]
+            while child:
+                left = _to_node(boxes, child, points, row, dim)
+                node = child + np.int64(_to_node(boxes, child + 1, points, row, dim) < left)
+                stack[depth] = node ^ 1
+                depth += 1
+                child = links[np.uint64(node), CHILD]
+            before = best
+            for other in range(links[np.uint64(node), START], links[np.uint64(node), STOP]):
+                square = _to_site(starts, ends, kind, other, points, row, dim)
+                site = other if square < best else site
+                best = square if square < best else best
+            if best < before:
+                leaf = node
         found[row], squares[row] = site, best
         if rising and best > floor:
             floor = best

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,25 +11,35 @@ from ..._parallel import thread_map
 from ..._validate import FloatArray, IntArray
 from ..arrays import column_range
 from . import build_kernel, query_kernel
+from .query_kernel import BOXES, POINTS, SEGMENTS
 
 if TYPE_CHECKING:
     from .sites import Sites
 
 _QUERIES_PER_CALL = 2**15
+_CURVE_BITS, _DIGIT_BITS = 30, 10
 
 
 def morton_keys(points: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[IntArray, int]:
     """Sorted keys, each a place on the Morton curve followed by the point's index; and the index's bits."""
     dim, index_bits = points.shape[1], len(points).bit_length()
-    bits = min((63 - index_bits) // dim, build_kernel.MAX_AXIS_BITS)
-    values = np.arange(2**bits)
-    spread = sum((((values >> bit) & 1) << (bit * dim) for bit in range(bits)), start=0 * values)
+    bits = min(_CURVE_BITS // dim, 15)
     # One scale for all axes keeps the cells cubes.
     scale = (2**bits - 1) / max(float((upper - lower).max()), 1e-290)
     keys = np.empty(len(points), dtype=np.int64)
-    build_kernel.fill_keys(locked(points), locked(lower), scale, spread, index_bits, keys)
-    keys.sort()
+    build_kernel.fill_keys(locked(points), locked(lower), scale, _spread_bits(bits, dim), index_bits, keys)
+    spare = np.empty_like(keys)
+    for shift in range(index_bits, index_bits + bits * dim, _DIGIT_BITS):
+        build_kernel.sort_by_digit(keys, shift, np.zeros(2**_DIGIT_BITS, dtype=np.int64), spare)
+        keys, spare = spare, keys
     return keys, index_bits
+
+
+@cache
+def _spread_bits(bits: int, dim: int) -> IntArray:
+    """Each number below 2^bits, with its bits moved `dim` places apart."""
+    places = np.arange(bits)
+    return (((np.arange(2**bits)[:, None] >> places) & 1) << (places * dim)).sum(axis=1)
 
 
 def curve_order(points: FloatArray) -> IntArray:
@@ -47,7 +58,9 @@ class Tree:
     """The sites in tree order and in their own `unit`, with the nodes over them."""
 
     def __init__(self, sites: Sites) -> None:
-        self.unit, self.are_segments = sites.unit, sites.are_segments
+        self.unit, dim = sites.unit, sites.starts.shape[1]
+        self.axes = tuple(range(dim)) if dim in (2, 3) else ()
+        self.kind = SEGMENTS if sites.are_segments else POINTS if sites.are_points else BOXES
         # Few enough that a call returns promptly.
         self.queries_per_call = min(max(10**8 // sites.query_cost, 1), _QUERIES_PER_CALL)
         starts, ends = self.scaled(sites.starts), self.scaled(sites.ends)
@@ -59,7 +72,10 @@ class Tree:
         self.starts = centres if sites.are_points else starts.take(self.order, axis=0)
         self.ends = centres if sites.are_points else ends.take(self.order, axis=0)
         self.boxes = np.empty((len(self.links), 2, centres.shape[1]))
-        build_kernel.fill_boxes(self.links, self.starts, self.ends, self.boxes)
+        corners = (
+            np.sort([self.starts, self.ends], axis=0) if sites.are_segments else (self.starts, self.ends)
+        )
+        build_kernel.fill_boxes(self.links, corners[0], corners[1], self.boxes)
 
     def scaled(self, points: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
@@ -74,15 +90,18 @@ class Tree:
         follows the largest squared distance so far.
         """
         found, squares = np.empty(len(points), dtype=np.int64), np.empty(len(points))
+        stack = np.empty(len(self.links), dtype=np.int64)
         query_kernel.search(
             self.links,
             self.boxes,
             self.starts,
             self.ends,
-            self.are_segments,
+            self.kind,
+            self.axes,
             locked(points),
             floor,
             rising,
+            stack,
             found,
             squares,
         )
