@@ -13,7 +13,7 @@ _HOMES = {
     "_stability": "check_contraction jsr evaluate_word verify Contraction JointSpectralRadius Product Certificate",
     "_fixed.enclosure": "Enclosure",
     "_fixed.iteration": "iterate Iterate",
-    "_fixed.fixed_set": "fix",
+    "_fixed.grid": "fix",
     "_fixed.hull": "fix_hull",
     "_fixed.support": "fix_support fix_box",
     "_fixed.implicit": "implicit_set",

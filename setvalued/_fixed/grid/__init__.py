@@ -1,0 +1,5 @@
+"""The fixed set on a grid."""
+
+from .fixed_set import fix
+
+__all__ = ["fix"]

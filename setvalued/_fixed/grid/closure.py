@@ -1,0 +1,111 @@
+"""The two ways of painting a fixed set, and the enclosure that a painting proves."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._packet import Packet
+from ..._packet.raster.canvas import MAX_COORDINATE, SHIFT, STRAY, Budget, coordinate_size, open_canvas
+from ..._packet.raster.covers import cover_around, placing_error, widening
+from ..._packet.raster.ladder import Job, Painting
+from ..._packet.raster.maps import Maps
+from ..._progress import Progress
+from ..._rounding import TINY, lengths, slack
+from ..._sets import BoxCover, PointCloud
+from ..._sets.arrays import distinct_rows
+from ..._validate import FloatArray
+from ..enclosure import Enclosure
+from ..hull import fix_hull
+from .system import System
+
+# Around a flat set, a box of the cover is this many times wider than the cell at its middle.
+_FLAT_CELLS = 8
+
+
+class FixedSetJob(Job):
+    """Cells have the sides size · `shape`, and fix(J) lies within size · `carried` of the painted ones."""
+
+    alternative = "fix_hull or fix_box (--hull or --box), which reach small tolerances and high dimensions"
+
+    def __init__(self, system: System, shape: FloatArray, carried: FloatArray) -> None:
+        self.system, self._shape, self._carried = system, shape, carried
+        self.dim, self.diameter = system.maps.dim, 2 * system.radius
+        self._margin = placing_error(system.origin, system.radius) + system.drift
+        self._floor = 2 * float(lengths(self._margin)) + TINY * 2.0**60
+        self._error_per_size = float(lengths(self._distances(STRAY, carried))) * (1 + 1e-9)
+        terms = coordinate_size(system.maps.in_units(shape, shape), system.radius / shape)
+        by_coordinates = 2 * (terms + system.radius / shape.min()) / MAX_COORDINATE * self._error_per_size
+        self.finest = max(2 * self._floor, self._floor + by_coordinates)
+
+    def _spacing(self, tol: float) -> FloatArray:
+        useful = min(tol, 4 * max(self.diameter, self.finest))
+        return self._shape * ((useful - self._floor) / self._error_per_size)
+
+    def _reach(self, stray: float, carried: FloatArray) -> FloatArray:
+        """In cells: an image and its cell's point differ by 1 + stray, and the steps carry that on."""
+        return (1 + stray) * carried / self._shape + stray / 2
+
+    def _distances(self, stray: float, carried: FloatArray) -> FloatArray:
+        """Per axis and unit of size, how far the cover reaches from the cloud."""
+        if self.system.basis is None:
+            return (1 + stray / 2 + widening(self._reach(stray, carried))) * self._shape
+        reach = (1 + stray) * (np.abs(self.system.basis) @ self._shape + carried)
+        return np.maximum(reach, 1e-6 * reach.max()) * (1 + 2 / _FLAT_CELLS)
+
+    def most_cells(self, tol: float) -> float:
+        return math.exp(min(np.log(self.diameter / self._spacing(tol) + 2).sum(), 700))
+
+    @abstractmethod
+    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting: ...
+
+    def enclosure(self, painting: Painting) -> Enclosure[PointCloud, BoxCover]:
+        system, spacing = self.system, painting.spacing
+        size = spacing[0] / self._shape[0]
+        carried = np.maximum(self._carried, painting.shortfall / size)
+        distances = size * self._distances(painting.stray, carried)
+        points = painting.placed_points()
+        if system.basis is None:
+            corner, reach = system.origin - SHIFT * spacing, self._reach(painting.stray, carried)
+            outer = cover_around(corner, spacing, painting.cells, reach, self._margin)
+        else:
+            points = points @ system.basis.T
+            spacing = distances * 2 / (_FLAT_CELLS + 2)
+            cells = np.floor(points / spacing + 0.5).astype(np.int64)
+            rim = distances - spacing + self._margin
+            outer = BoxCover._trusted(system.origin - spacing / 2, spacing, cells[distinct_rows(cells)], rim)
+        points += system.origin
+        error = (float(lengths(distances)) + self._floor) * (1 + slack(len(distances) + 8))
+        return Enclosure(PointCloud._trusted(points), outer, error)
+
+
+class Closure(FixedSetJob):
+    """Keeps one true point in each cell that an image of a kept point meets, until no cell is new."""
+
+    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+        spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)
+        maps, _ = self.system.maps.in_units(spacing, spacing).recentred(corner, corner)
+        canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
+        waves = [self.system.seeds() / spacing + SHIFT]
+        while len(waves[-1]):
+            waves.append(canvas.paint(waves[-1]))
+        return Painting(tol, spacing, np.concatenate(waves), canvas.cells(), canvas.stray, canvas.work)
+
+
+class FilledHull(FixedSetJob):
+    """Paints a polytope inside a fixed set that is known to be convex. Its cost ignores the rate."""
+
+    def __init__(self, system: System, J: Packet) -> None:
+        super().__init__(system, np.ones(system.maps.dim), np.full(len(system.origin), 0.5))
+        self._packet = J
+
+    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+        spacing = self._spacing(tol)
+        hull = fix_hull(self._packet, tol=spacing[0] / 2, progress=False)
+        corners = (hull.inner.vertices - self.system.origin) @ self.system.axes / spacing + SHIFT
+        maps = Maps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
+        canvas = open_canvas(maps, np.zeros(1), budget, bar)
+        points = np.concatenate([corners, canvas.paint(np.zeros((1, 1)))])
+        return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work, hull.error)

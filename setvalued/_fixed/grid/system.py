@@ -1,0 +1,101 @@
+"""A packet seen from a point of its fixed set, in the subspace that the set spans."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._packet import Packet
+from ..._packet.raster.maps import Maps
+from ..._packet.raster.span import basis_of, beyond, extend_basis
+from ..._rounding import lengths, slack
+from ..._validate import FloatArray
+from ..decay import Decay, distinct_matrices
+from .spread import Growth
+from .words import shorten_steps
+
+_MAX_SEEDS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """fix(J) lies within `drift` of origin + basis @ fix(maps), and that within `radius` of the origin.
+
+    `drift` also covers the rounding of any point computed by iterating `maps`. `growth` tells how an
+    error in the full space is carried on by steps.
+    """
+
+    origin: FloatArray
+    basis: FloatArray | None
+    maps: Maps
+    growth: Growth
+    radius: float
+    drift: float
+
+    @classmethod
+    def of(cls, J: Packet, decay: Decay) -> System:
+        maps = Maps.of(J)
+        d = maps.dim
+        with np.errstate(over="ignore", invalid="ignore"):
+            origin = _own_fixed_point(maps)
+            maps, error = maps.recentred(origin, origin)
+            radius = decay.total * (float(maps.largest(lengths(maps.offset))) + error) * (1 + slack(d))
+        if not radius + np.abs(origin).max() < 1e300:
+            raise LimitError("The fixed set may reach past 1e300, where doubles overflow. Scale B down.")
+        stretch = float(lengths(maps.stretch(np.ones(d))))
+        error += slack(2 * d + len(maps.starts) + 8) * (stretch + 2) * radius
+        matrices = distinct_matrices(J)
+        if matrices is not None and J.m > 1:
+            matrices = np.kron(matrices, np.eye(J.m))
+        growth, drift = Growth(matrices, decay.tail(1), decay.norm), decay.total * error
+        basis = _invariant_span(maps, radius / decay.total * 2.0**-42 + error)
+        if basis is not None:
+            moved = beyond(basis, (maps.linear @ basis).swapaxes(2, 3)).reshape(*maps.offset.shape[:2], -1)
+            leaks = lengths(beyond(basis, maps.offset)) + (radius * lengths(moved) if basis.size else 0)
+            drift += decay.total * float(maps.largest(leaks))
+        if maps.is_finite and (basis is None or basis.size):
+            maps, growth, longest = shorten_steps(maps, growth)
+            drift *= 1 + longest * (1 + growth.gain) * (longest > 1)
+        if basis is not None:
+            maps = maps.between(basis, basis)
+        return cls(origin.astype(float), basis, maps, growth, radius + 2 * drift, drift)
+
+    @property
+    def axes(self) -> FloatArray:
+        """The directions of the grid's axes, as columns."""
+        return np.eye(len(self.origin)) if self.basis is None else self.basis
+
+    def seeds(self) -> FloatArray:
+        """Fixed points of single maps. They are often corners of the set, which images only approach."""
+        maps = self.maps
+        if len(maps.starts) > 2 or maps.dim > 32:
+            return np.zeros((1, maps.dim))
+        linear = maps.linear.reshape(-1, maps.dim, maps.dim)[:_MAX_SEEDS]
+        offset = maps.offset.reshape(-1, maps.dim, 1)[:_MAX_SEEDS]
+        return np.unique(np.linalg.solve(np.eye(maps.dim) - linear, offset)[..., 0], axis=0)
+
+
+def _own_fixed_point(maps: Maps) -> FloatArray:
+    """The fixed point of one map, refined in extended precision so that it lies in a flat set's plane."""
+    linear, offset = maps.member()
+    matrix = np.eye(maps.dim) - linear
+    point = np.linalg.solve(matrix, offset).astype(np.longdouble)
+    residual = maps.recentred(point, point)[0].member()[1]
+    return point + np.linalg.solve(matrix, residual)
+
+
+def _invariant_span(maps: Maps, noise: float) -> FloatArray | None:
+    """The least subspace that holds the offsets and that every map keeps, or None if that is everything."""
+    d = maps.dim
+    offsets, linear = maps.offset.reshape(-1, d), maps.linear.reshape(-1, d, d)
+    if np.abs(offsets).max() <= noise:
+        return np.zeros((d, 0))
+    basis = fresh = basis_of(offsets)
+    size = np.abs(linear).max() * math.sqrt(len(linear))
+    while fresh.size and basis.shape[1] < d:
+        fresh = extend_basis(basis, (linear @ fresh).swapaxes(1, 2).reshape(-1, d), size)
+        basis = np.hstack([basis, fresh])
+    return None if basis.shape[1] == d else basis

@@ -1,0 +1,78 @@
+"""Chooses how to take the image of a set."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._progress import Progress
+from ..._rounding import lengths, slack
+from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from ..._sets.arrays import distinct_rows
+from ..forms import MAX_ENTRIES
+from ..packet import Packet
+from ..raster.canvas import Budget
+from ..raster.ladder import MAX_CELLS, paint_by_default, paint_within
+from .boxes import box_image, magnitudes
+from .painted import CloudImage, CoverImage
+from .polytopes import polytope_image, vertex_images
+
+_DEFAULT_BUDGET = Budget(cells=250_000, work=5e7)
+# The images under the vertices are the corners of the image, so a cloud keeps them while they are few.
+_MAX_CORNERS = 4096
+
+
+class Image(NamedTuple):
+    """`set` comes within `error` of every point of J(X). A cloud also lies within `error` of J(X)."""
+
+    set: Set
+    error: float
+
+
+def image(
+    J: Packet, X: Set, tol: float | None, progress: bool | None, *, exact_up_to: float = np.inf
+) -> Image:
+    """A finite packet's image of a cloud is thinned only for a `tol`, or past `exact_up_to` points."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        terms = magnitudes(J, X.bounding_box())
+    if not terms.max() < 1e300:
+        raise LimitError(
+            "The image may reach past 1e300, where doubles overflow. Scale X or the packet down."
+        )
+    rounding = slack(J.p + J._form.vertex_count.bit_length() + 4) * float(lengths(terms.ravel()))
+    if isinstance(X, Box):
+        return Image(box_image(J, X, tol), 0.0)
+    if isinstance(X, Polytope):
+        return Image(polytope_image(J, X), rounding)
+    if isinstance(X, PointCloud):
+        count = len(X.points) * J._form.vertex_count
+        if J._is_finite and tol is None and count <= exact_up_to:
+            return Image(_every_point(J, X), rounding)
+        job: CloudImage | CoverImage = CloudImage(
+            J, X, with_corners=count <= _MAX_CORNERS and not J._is_finite
+        )
+    else:
+        assert isinstance(X, BoxCover | Region)
+        job = CoverImage(J, X)
+    with Progress(progress, "image", unit="cells") as bar:
+        if tol is None:
+            painting = paint_by_default(job, _DEFAULT_BUDGET, bar)
+        else:
+            painting = paint_within(job, tol, MAX_CELLS, bar)
+    if isinstance(job, CloudImage):
+        return Image(job.cloud(painting), job.error(painting) + rounding)
+    cover = job.cover(painting)
+    return Image(Region(cover.to_shapely()) if isinstance(X, Region) else cover, 0.0)
+
+
+def _every_point(J: Packet, X: PointCloud) -> PointCloud:
+    count = len(X.points) * J._form.vertex_count
+    if count * X.dim > 2 * MAX_ENTRIES:
+        raise LimitError(
+            f"The exact image has up to {count:,} points; the limit in {X.dim} dimensions is "
+            f"{2 * MAX_ENTRIES // X.dim:,}. Give a tol to thin it."
+        )
+    points = vertex_images(J.A, J.B, X.points)
+    return PointCloud._trusted(points[distinct_rows(points)])
