@@ -18,11 +18,20 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def kernel(function: _F) -> _F:
     """Compile on first call, and keep the machine code on disk wherever a cache can be written."""
+    return _cached(function, _OPTIONS)
+
+
+def bare_kernel(function: _F) -> _F:
+    """A kernel that creates no arrays. It counts no references, which would dominate a tight loop."""
+    return _cached(function, {"_nrt": False, **_OPTIONS})
+
+
+def _cached(function: _F, options: dict[str, Any]) -> _F:
     try:
-        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         # Neither the install folder nor the user's cache folder is writable.
-        return cast(_F, numba.njit(**_OPTIONS)(function))
+        return cast(_F, numba.njit(**options)(function))
 
 
 def inline(function: _F) -> _F:

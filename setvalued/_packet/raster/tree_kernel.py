@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._compile import inline, kernel
+from ..._compile import bare_kernel, inline
 from ..._validate import FloatArray, IntArray
 from .polygon_kernel import HOLDS, MEETS, MISSES, Polygon, meets_polygon, polygon_point, prepare_polygon
 from .segment_kernel import meets_segment, prepare_segment
@@ -113,7 +113,7 @@ def _meets_hull(corral: Corral, starts: IntArray, work: Work, is_source: bool, i
     return HOLDS if corners else MEETS
 
 
-@kernel
+@bare_kernel
 def paint(
     linear: FloatArray,
     offset: FloatArray,
