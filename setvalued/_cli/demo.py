@@ -15,7 +15,7 @@ from .arguments import json_option
 from .outputs import Outputs
 from .sets import enclosure_record, enclosure_text
 from .stability import contraction_record
-from .terminal import finish
+from .terminal import finish, say
 
 _TOLERANCE = 2e-3
 _STEPS = 8
@@ -45,7 +45,7 @@ def demo(out: str, as_json: bool) -> None:
     for name, part in parts.items():
         lines, record[name] = part(outputs, pictures[name])
         if not as_json:
-            click.echo("\n".join(lines) + "\n")
+            say("\n".join(lines) + "\n")
     finish(as_json, outputs.notes().lstrip(), record | {"files": outputs.written})
 
 

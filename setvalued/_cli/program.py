@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -16,7 +15,7 @@ from .._errors import SetValuedError
 from .demo import demo
 from .sets import distance, fix
 from .stability import check, jsr, verify
-from .terminal import Exit, prepare_streams, show_warning
+from .terminal import Exit, abandon, complain, prepare_streams, show_warning
 
 
 class _Program(click.Group):
@@ -51,10 +50,10 @@ def _exit_status() -> Iterator[None]:
     except MemoryError:
         _stop(Exit.BAD_INPUT, "Error: There is not enough memory. Use a smaller input or a larger tolerance.")
     except BrokenPipeError:
-        _drop_output()
+        abandon(sys.stdout)
         _stop(Exit.CLOSED_PIPE)
     except OSError as error:
-        _drop_output()
+        abandon(sys.stdout)
         _stop(Exit.BAD_INPUT, f"Error: {error.strerror or error}.")
     except (KeyboardInterrupt, Exception) as error:
         if _is_interrupt(error):
@@ -71,17 +70,10 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return error is not None
 
 
-def _drop_output() -> None:
-    """Python flushes standard output once more as it exits, and would report the same failure."""
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def _stop(status: Exit, message: str = "") -> None:
     if message:
-        with suppress(OSError):
-            click.echo(message, err=True)
-    raise click.exceptions.Exit(status)
+        complain(message)
+    raise click.exceptions.Exit(int(status))
 
 
 @click.group("setvalued", cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})

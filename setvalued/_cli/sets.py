@@ -25,7 +25,7 @@ from .arguments import (
 )
 from .outputs import Outputs
 from .stability import contraction_record
-from .terminal import Exit, finish
+from .terminal import Exit, complain, finish
 
 if TYPE_CHECKING:
     from .._fixed.enclosure import Enclosure
@@ -83,7 +83,7 @@ def fix(
     try:
         enclosure = _enclose(packet, tol, time_limit, hull=hull, box=box)
     except NotContractiveError as error:
-        click.echo(f"Error: {error}", err=True)
+        complain(f"Error: {error}")
         finish(
             as_json, str(error.contraction), {"error": None, **contraction_record(error.contraction)}, Exit.NO
         )

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import enum
 import io
 import json
 import math
+import os
 import sys
 import unicodedata
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import click
 import numpy as np
@@ -48,9 +50,31 @@ class Exit(enum.IntEnum):
     CLOSED_PIPE = 141
 
 
+def say(text: str) -> None:
+    # click.echo would send UTF-8 to an ASCII terminal.
+    print(text, flush=True)
+
+
+def complain(text: str) -> None:
+    """A message on standard error. Failing to show it must not change the outcome."""
+    if sys.stderr is not None:
+        try:
+            print(text, file=sys.stderr, flush=True)
+        except OSError:
+            abandon(sys.stderr)
+
+
+def abandon(stream: TextIO | None) -> None:
+    """Python flushes the streams once more as it exits, and would report the same failure."""
+    if stream is not None:
+        with contextlib.suppress(OSError, ValueError):
+            descriptor = stream.fileno()
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
 def finish(as_json: bool, text: str, record: dict[str, Any], status: Exit = Exit.YES) -> NoReturn:
     """Print a command's result in the form that was asked for, and end it."""
-    click.echo(json.dumps(_plain(record), allow_nan=False) if as_json else text)
+    say(json.dumps(_plain(record), allow_nan=False) if as_json else text)
     raise click.exceptions.Exit(int(status))
 
 
@@ -66,7 +90,7 @@ def _plain(value: Any) -> Any:
 
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    complain(f"Warning: {message}")
 
 
 def prepare_streams() -> None:

@@ -47,17 +47,23 @@ def _rows(table: FloatArray) -> Iterator[str]:
         yield line * len(rows) % tuple(rows.ravel().tolist())
 
 
-def set_of_table(start: str, table: FloatArray) -> Set:
-    """The set that a table stands for, given the text that its file starts with."""
-    mark = _MARK.match(start.lstrip())
+def table_mark(opening: str) -> tuple[str, list[str]] | None:
+    """The kind of set that a table's first line declares, and the numbers after it."""
+    mark = _MARK.match(opening)
+    if mark is None:
+        return None
+    check_version(int(mark[1]))
+    return mark[2], mark[3].split()
+
+
+def set_of_table(mark: tuple[str, list[str]] | None, table: FloatArray) -> Set:
     if mark is None:
         return PointCloud._trusted(table)
-    check_version(int(mark[1]))
-    if mark[2] == "polytope":
+    (kind, grid), dim = mark, table.shape[1] // 3
+    if kind == "polytope":
         return Polytope(table)
-    if mark[2] == "box" and len(table) == 2:
+    if kind == "box" and len(table) == 2:
         return Box(*table)
-    grid, dim = mark[3].split(), table.shape[1] // 3
-    if mark[2] != "cover" or len(grid) != table.shape[1] or len(grid) % 3:
-        raise InvalidInputError(f"Line 1 marks the table as a {brief(mark[2])}, which its rows do not fit.")
-    return BoxCover(grid[:dim], grid[dim : 2 * dim], table[:, 2 * dim :], grid[2 * dim :])
+    if kind == "cover" and len(grid) == table.shape[1] == 3 * dim:
+        return BoxCover(grid[:dim], grid[dim : 2 * dim], table[:, 2 * dim :], grid[2 * dim :])
+    raise InvalidInputError(f"The first line marks the table as a {brief(kind)}, which its rows do not fit.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -12,6 +11,7 @@ from .._errors import InvalidInputError
 from . import limits
 
 _PIECE = 2**20
+_OPENING = 2**16
 # The mark of UTF-32 begins with that of UTF-16, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,30 +40,45 @@ _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 
 def text_pieces(stream: BinaryIO) -> Iterator[str]:
     """The text from its start, in pieces of about a megabyte that end with a line."""
+    unfinished: list[str] = []
+    for text in _decoded(stream):
+        # A "\r" at the very end may be the first half of a line end.
+        end = text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1
+        if end:
+            yield _tidy("".join([*unfinished, text[:end]]))
+            unfinished.clear()
+        unfinished.append(text[end:])
+        limits.check_bytes(len(unfinished) * _PIECE, limits.MAX_JSON_BYTES, "One line")
+    rest = "".join(unfinished)
+    unfinished.clear()
+    # DOS programs end a file with Ctrl-Z.
+    yield _tidy(rest.rstrip("\x1a"))
+
+
+def opening_of(stream: BinaryIO) -> str:
+    """Enough of the text, from its first letter on, to tell what it is."""
+    opening = ""
+    for text in _decoded(stream):
+        opening = (opening + _tidy(text)).lstrip()[:_OPENING]
+        if len(opening) == _OPENING:
+            break
+    return opening
+
+
+def _decoded(stream: BinaryIO) -> Iterator[str]:
     stream.seek(0)
     encoding = _encoding(stream.read(4))
     stream.seek(0)
-    errors = "surrogateescape" if encoding == "utf-8" else "strict"
-    decoder = codecs.getincrementaldecoder(encoding)(errors)
-    unfinished = io.StringIO(newline="")
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "strict")
     try:
         while raw := stream.read(_PIECE):
             text = decoder.decode(raw)
             if "\0" in text:
                 raise InvalidInputError("The file is not text, nor a .mat, .npy or .npz file.")
-            # A "\r" at the very end may be the first half of a line end.
-            end = text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1
-            if end:
-                yield _tidy(unfinished.getvalue() + text[:end])
-                unfinished = io.StringIO(newline="")
-            unfinished.write(text[end:])
-            limits.check_bytes(unfinished.tell(), limits.MAX_JSON_BYTES, "One line")
-        # DOS programs end a file with Ctrl-Z.
-        yield _tidy((unfinished.getvalue() + decoder.decode(b"", final=True)).rstrip("\x1a"))
+            yield text
+        yield decoder.decode(b"", final=True)
     except UnicodeError:
-        raise InvalidInputError(
-            f"The file begins as {encoding.upper()} text, but is damaged or cut short."
-        ) from None
+        raise InvalidInputError(f"The {encoding.upper()} text is damaged or cut short.") from None
 
 
 def _encoding(start: bytes) -> str:

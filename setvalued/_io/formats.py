@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from .._errors import InvalidInputError, SetValuedError
 from . import limits
-from .decoding import text_pieces
+from .decoding import opening_of, text_pieces
 from .disk import reading, size_of
 from .json_text import parse_json
 from .matlab.hdf5 import open_hdf5
@@ -52,10 +52,10 @@ class Json:
 
 @dataclass(frozen=True)
 class Text:
-    """A table or WKT. `start` is its first piece."""
+    """A table or WKT. `opening` is how it begins."""
 
     stream: BinaryIO
-    start: str
+    opening: str
     is_wkt: bool = False
 
     def pieces(self) -> Iterator[str]:
@@ -127,10 +127,9 @@ def _text_content(stream: BinaryIO, suffix: str) -> Content:
     limits.check_bytes(
         size_of(stream), limits.MAX_JSON_BYTES if is_named_json else limits.MAX_TABLE_BYTES, "The file"
     )
-    start = next((piece for piece in text_pieces(stream) if piece.strip()), "")
-    if not start:
+    if not (opening := opening_of(stream)):
         raise InvalidInputError("The file is empty.")
-    text, opening = Text(stream, start), start[: 2**16]
+    text = Text(stream, opening)
     if is_named_json or re.match(r'\s*\{\s*["}]', opening):
         return Json(parse_json(text.whole(limits.MAX_JSON_BYTES, "The JSON")))
     if suffix != ".m" and re.match(r"\s*\[\s*\[", opening):
@@ -141,4 +140,4 @@ def _text_content(stream: BinaryIO, suffix: str) -> Content:
         workspace = read_script(source, has_lists=suffix != ".m")
         if workspace.variables:
             return workspace
-    return Text(stream, start, is_wkt=suffix == ".wkt" or is_wkt(opening))
+    return Text(stream, opening, is_wkt=suffix == ".wkt" or is_wkt(opening))

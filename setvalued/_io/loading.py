@@ -10,7 +10,7 @@ from .._packet import Packet
 from .._sets import PointCloud, Set
 from .._validate import brief
 from . import limits
-from .csv_sets import set_of_table
+from .csv_sets import set_of_table, table_mark
 from .disk import PathLike, as_path
 from .formats import Content, Json, Text, opened
 from .json_text import fold_keys
@@ -139,8 +139,8 @@ def _as_packet(found: Listing | Packet) -> Packet:
 
 def _described(content: Content, variable: str | None, *, with_offsets: bool = True) -> Listing | Packet:
     if isinstance(content, Text):
-        if content.is_wkt:
-            raise InvalidInputError("The file holds a region, not a packet.")
+        if content.is_wkt or table_mark(content.opening):
+            raise InvalidInputError("The file holds a set, not a packet.")
         blocks = read_blocks(content.whole(limits.MAX_TEXT_BYTES, "The table of matrices"))
         if isinstance(blocks, Workspace):
             return choose_packet(blocks, variable, with_offsets=with_offsets)
@@ -163,7 +163,7 @@ def _described(content: Content, variable: str | None, *, with_offsets: bool = T
 
 def _set(content: Content, variable: str | None) -> Set:
     if isinstance(content, Text) and not content.is_wkt:
-        return set_of_table(content.start, read_points(content.pieces(), variable))
+        return set_of_table(table_mark(content.opening), read_points(content.pieces(), variable))
     is_other_variable = isinstance(content, Workspace) and variable not in (None, "inner", "outer")
     saved = None if is_other_variable else _saved(content)
     if saved and saved.kind == "enclosure":

@@ -28,7 +28,8 @@ def choose_packet(workspace: Workspace, variable: str | None, *, with_offsets: b
     if A.ndim not in (2, 3) or A.shape[-1] < A.shape[-2] or (partner and A.shape[-1] != A.shape[-2]):
         order = "p × p × n" if workspace.from_matlab else "(n, p, p)"
         raise InvalidInputError(
-            f"{short_list(list(group.members))} must be square matrices, as {order}; found {size_text(A.shape)}."
+            f"{short_list(list(group.members))} must be square matrices, as {order}; "
+            f"found {size_text(A.shape)}."
         )
     if partner is None:
         return Listing.from_blocks(A, convex)
@@ -67,7 +68,7 @@ def _rank(workspace: Workspace, group: Group) -> int | None:
         return 2 if group.is_named("b") else 0 if group.is_stack and group.matrices.shape else 1
     if group.matrices.is_broken or (is_wide and group.is_stack):
         return 1
-    is_alone = workspace.variables.keys() - {"convex"} == group.members.keys()
+    is_alone = len(workspace.variables) - ("convex" in workspace.variables) == len(group.members)
     return 2 if is_alone or group.is_named("a") or (group.is_scalar and len(shapes[0]) == 3) else None
 
 

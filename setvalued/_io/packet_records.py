@@ -32,10 +32,10 @@ class Listing:
     @classmethod
     def from_blocks(cls, blocks: NDArray[Any], convex: Any = True) -> Listing:
         """From a stack of A, or of [A, B]."""
-        if blocks.ndim not in (2, 3) or blocks.shape[-1] <= blocks.shape[-2] or blocks.size == 0:
+        if blocks.ndim not in (2, 3) or blocks.shape[-1] < blocks.shape[-2] or blocks.size == 0:
             return cls(blocks, None, convex)
         stack, p = blocks.reshape(-1, *blocks.shape[-2:]), blocks.shape[-2]
-        return cls(stack[..., :p], stack[..., p:], convex)
+        return cls(stack[..., :p], stack[..., p:] if stack.shape[2] > p else None, convex)
 
     @property
     def is_complex(self) -> bool:

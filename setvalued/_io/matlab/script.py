@@ -23,7 +23,7 @@ _BLOCK_STARTS = {"if", "for", "parfor", "while", "switch", "try"}
 _BLOCK_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch"}
 _PAGE = re.compile(r"\{(?:1,)?(\d{1,7}|end\+1)(?:,1)?\}|\(:,:,(\d{1,7}|end\+1)\)")
 _SCRIPT = re.compile(
-    r"^[ \t]*(?:\[[\s\[]*[+-]?\.?\d|\{\s*\[|(?!sep=)[^\W\d][\w.]*(?:[({][^\n=]{0,20})?[ \t]*="
+    r"^[ \t]*(?:\[[\s\[]{0,200}[+-]?\.?\d|\{\s{0,200}\[|(?!sep=)[^\W\d][\w.]*(?:[({][^\n=]{0,20})?[ \t]*="
     r"(?:[^\n%#\[{]{0,200}|\s*(?:\.\.\.\s*)?)(?:[\[{]|\b(?:eye|zeros|ones|diag|cat)\())",
     re.MULTILINE,
 )

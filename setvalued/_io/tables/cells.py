@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import math
 import re
 import unicodedata
@@ -17,6 +18,7 @@ Number = float | complex | Fraction
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 NARROW_SPACES = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 
+_PLAIN = re.compile(r"(?:[-+.0-9 ]++|(?<=[0-9.])[eE])*+")
 _REAL = re.compile(rf"[+-]?{UNSIGNED}")
 _FRACTION = re.compile(rf"[+-]?{UNSIGNED} */ *[+-]?{UNSIGNED}")
 _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED}) *(?=[+-]))?([+-]?) *({UNSIGNED})[ij]")
@@ -24,6 +26,11 @@ _SPACED_THOUSANDS = re.compile(rf"[+-]?[0-9]{{1,3}}(?:[{NARROW_SPACES}'’][0-9]
 _MARKED_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?!\1)[.,][0-9]+")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def are_plain(cells: Sequence[str]) -> bool:
+    """A quick test that holds for most rows: no cell is a word, and `float` takes none that it should not."""
+    return _PLAIN.fullmatch(" ".join(cells)) is not None
 
 
 def parse_complex(text: str) -> complex | None:
@@ -45,8 +52,14 @@ class NumberReader:
         self._evidence = ""
         self._doubt: tuple[str, int] | None = None
 
-    def row(self, cells: Sequence[str], line: int) -> list[Number]:
-        return [self.number(cell, line, column) for column, cell in enumerate(cells)]
+    def row(self, cells: Sequence[str], line: int, columns: Sequence[int]) -> list[Number]:
+        wanted = [cells[column] for column in columns]
+        if self.mark == "." and are_plain(wanted):
+            with contextlib.suppress(ValueError):
+                values: list[Number] = list(map(float, wanted))
+                if cmath.isfinite(sum(values)):
+                    return values
+        return [self.number(cells[column], line, column) for column in columns]
 
     def number(self, cell: str, line: int, column: int) -> Number:
         if not cell:

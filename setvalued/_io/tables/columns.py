@@ -40,7 +40,7 @@ class Columns:
                 f"{len(self.used)} are expected, as on line {self.first_line}. "
                 + ("A cell is out of place." if extra else "A cell is empty or missing.")
             )
-        return [reader.number(cells[column], row.line, column) for column in self.used]
+        return reader.row(cells, row.line, self.used)
 
     def _unused(self, cells: Sequence[str]) -> list[tuple[int, str]]:
         used = set(self.used)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,7 +20,11 @@ from .columns import find_columns, without_frame_header
 from .rows import Row, check_commas, detect_dialect, is_word
 
 _SAMPLE_LINES = 5000
-_LABEL = re.compile(r"(?:(?:matrix|vector|offset)s? )?([AB])[_ ]?[{(]?(\d{0,6})[})]? ?[=:]?", re.IGNORECASE)
+_NOUN = r"(?:matri(?:x|ces)|vectors?|offsets?)"
+# "A1", "Matrix B", "B{2} =", or MATLAB's display "A(:,:,2) =".
+_LABEL = re.compile(
+    rf"(?:{_NOUN} )?([AB])[_ ]?(?:\(:, ?:, ?|[{{(])?(\d{{0,6}})[}})]?(?: {_NOUN})? ?[=:]?", re.IGNORECASE
+)
 
 
 @dataclass
@@ -48,8 +54,17 @@ def read_blocks(text: str) -> NDArray[Any] | Workspace:
     reader.finish()
     if any(block.label and block.label.startswith("B") for block in blocks):
         return _named(blocks, matrices)
+    _check_titles(blocks, lines)
     for block, matrix in zip(blocks, matrices, strict=True):
         _check_shape(block, matrix, blocks[0], matrices[0])
+    width = matrices[0].shape[1]
+    if len(data) == len(blocks) > 1 < width and len(blocks) % width == 0 and not blocks[1].headings:
+        warnings.warn(
+            f"Lines {data[0].line} and {data[1].line} have an empty row between them, so each is read as a "
+            f"1 × 1 A with its B. If they are rows of one {width} × {width} matrix, remove the empty rows; "
+            "if not, a title above each row says so.",
+            stacklevel=4,
+        )
     return np.stack(matrices)
 
 
@@ -99,18 +114,20 @@ def _label(line: str) -> str | None:
 def _cut_at_remarks(blocks: list[_Block], remarks: set[int]) -> list[_Block]:
     """Comments part matrices, as between the slices that np.savetxt writes, when they cut equal pieces."""
     pieces: list[_Block] = []
+    cuts = []
     for block in blocks:
         pieces.append(_Block(block.headings, block.data[:1], block.label))
         for row in block.data[1:]:
-            pieces += [_Block()] if row.line - 1 in remarks else []
+            if row.line - 1 in remarks:
+                pieces.append(_Block())
+                cuts.append(row.line - 1)
             pieces[-1].data.append(row)
-    if len(pieces) == len(blocks) or len({len(piece.data) for piece in pieces}) > 1:
+    if not cuts or len({len(piece.data) for piece in pieces}) > 1:
         return blocks
     heights = {len(block.data) for block in blocks}
     if len(heights) == 1 and heights.pop() <= len(blocks[0].data[0].cells):
-        line = min(line for line in remarks if any(b.data[0].line < line < b.data[-1].line for b in blocks))
         raise InvalidInputError(
-            f"The comment on line {line} is ambiguous: it may stand inside a matrix or between two. "
+            f"The comment on line {cuts[0]} is ambiguous: it may stand inside a matrix or between two. "
             "Remove it, or add an empty row between matrices."
         )
     return pieces
@@ -124,9 +141,20 @@ def _matrix(block: _Block, first: _Block, reader: NumberReader) -> NDArray[Any]:
                 f"Line {row.line} puts matrices side by side. Put each below the last, after an empty row."
             )
     # A header at the top serves every block that has none.
-    inherited = [] if block is first or block.label or first.label else first.headings
+    inherited = [] if block is first or block.label or first.label else first.headings[-3:]
     columns = find_columns([*inherited, *block.headings], block.data)
     return np.array([columns.read(row, reader) for row in block.data])
+
+
+def _check_titles(blocks: Sequence[_Block], lines: Sequence[str]) -> None:
+    """A square B under a title in free words would pass for one more A."""
+    for before, block in itertools.pairwise(blocks):
+        for number in range(before.data[-1].line + 1, block.data[0].line):
+            if set(re.findall(r"\b([AB])_?\d*\b", lines[number - 1])) == {"B"}:
+                raise InvalidInputError(
+                    f"Line {number} is ambiguous: it may announce an A or a B. Label the blocks "
+                    "A1, B1, A2, …, or put each B on the right of its A."
+                )
 
 
 def _check_shape(block: _Block, matrix: NDArray[Any], first: _Block, first_matrix: NDArray[Any]) -> None:

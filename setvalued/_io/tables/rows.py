@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ..._errors import InvalidInputError
 from ..._validate import brief
-from .cells import NARROW_SPACES
+from .cells import NARROW_SPACES, are_plain
 
 SPACES = " "
 
@@ -21,10 +21,12 @@ _MISSING = re.compile(
 )
 _WORD = re.compile(r"[\W_]*[^\W\d_¼-¾⅐-⅞]|#$")
 _COMMENT = re.compile(rf'\s*"?(?:%|//|(?!{_SHEET_ERROR})#(?![,;\t]\s*[^\W\d]))')
+_RULE = re.compile(r"(?=.*(?:---|===|___))[-=_+|: \t]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"[\s\d.,;|eEdDij/+()\"'’-]*")
 _SPACED_NUMBERS = re.compile(r"[\d.]\s+[\d.+-]")
-_COMMA_DECIMAL = re.compile(r"[+-]?\d+(?:/\d+|(?:,\d+)?(?:[eE][+-]?\d+)?)")
+_TABBED_NUMBERS = re.compile(r"[\d.ij)] *\t\s*[\d.(+-]")
+_COMMA_DECIMAL = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?")
 _SPLIT_THOUSANDS = re.compile(rf"(?<![\d.,])\d{{1,3}}[{NARROW_SPACES}]\d{{3}}(?!\d)")
 _CAPTION = re.compile(
     r"(matrix|matrice|matriz|mode|vertex|map|system|block|run|experiment|example|case|table|figure|set|cloud)"
@@ -43,7 +45,7 @@ class Row:
 
     @cached_property
     def words(self) -> int:
-        return sum(map(is_word, self.cells))
+        return 0 if are_plain(self.cells) else sum(map(is_word, self.cells))
 
     @cached_property
     def numbers(self) -> int:
@@ -77,7 +79,7 @@ class Dialect:
 
     def rows(self, lines: Iterable[str], first_line: int = 1) -> Iterator[Row]:
         for number, line in enumerate(lines, first_line):
-            if _COMMENT.match(line) or (number == 1 and _DECLARED.fullmatch(line)):
+            if _COMMENT.match(line) or _RULE.fullmatch(line) or (number == 1 and _DECLARED.fullmatch(line)):
                 yield Row(number, [], is_comment=True)
                 continue
             cells = self._split(line, number)
@@ -92,11 +94,13 @@ class Dialect:
         if self.ends_in_semicolon:
             line = line.rstrip("; \t")
         if self.separator == SPACES:
-            if grouped := _SPLIT_THOUSANDS.search(line):
+            if not line.isascii() and (grouped := _SPLIT_THOUSANDS.search(line)):
                 raise InvalidInputError(
                     f"Line {number} has {brief(grouped[0])} with a no-break space, which is ambiguous: "
                     "it may be one number or two. Remove that space or make it an ordinary one."
                 )
+            if '"' not in line:
+                return line.split()
             return [cell.strip('"') for cell in re.findall(r'"[^"]*"(?!\S)|\S+', line)]
         if '"' not in line:
             return [cell.strip() for cell in line.split(self.separator)]
@@ -124,22 +128,22 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
     for separator in ";|":
         if any(separator in line.rstrip(separator) for line in data):
             return Dialect(separator)
-    ends_in_semicolon = any(line.endswith(";") for line in data)
-    data = [line.rstrip(";") for line in data]
-    if any("\t" in line for line in data) and not any(
-        re.search(r",\s|\s,\s|\..*,|,.*\.", line) for line in data
-    ):
-        spaced = any(re.search(r"[\d.] +[+-]?[\d.,]++(?!/)", line) for line in data)
-        inside = any(re.search(r"\S\s*\t\s*\S", line) for line in data)
-        if inside or not any("," in line for line in data):
-            return Dialect(SPACES if spaced else "\t", ends_in_semicolon=ends_in_semicolon)
-    if any(re.search(r"[\d.] *\t *[\d.+-]", line) for line in data):
-        return Dialect("\t", ends_in_semicolon=ends_in_semicolon)
-    decimal_commas = any(_SPACED_NUMBERS.search(line) for line in data) and all(
-        _COMMA_DECIMAL.fullmatch(cell) for line in data for cell in line.split()
+    separator = _weaker_separator(
+        [line.rstrip(";").strip() for line in data], has_tabs=any("\t" in line for line in data)
     )
-    has_commas = any("," in line for line in data)
-    return Dialect("," if has_commas and not decimal_commas else SPACES, ends_in_semicolon=ends_in_semicolon)
+    return Dialect(separator, ends_in_semicolon=any(line.endswith(";") for line in data))
+
+
+def _weaker_separator(data: Sequence[str], *, has_tabs: bool) -> str:
+    """A tab, white space or the comma, which may also be padding or a decimal mark."""
+    with_commas = [line for line in data if "," in line]
+    if any(_TABBED_NUMBERS.search(line) for line in data) or (has_tabs and not with_commas):
+        # Between tabs a cell can be empty, so they rule unless spaces part numbers too. "1 1/2" is one cell.
+        return SPACES if any(re.search(r"[\d.] +[+-]?[\d.,]++(?!/)", line) for line in data) else "\t"
+    are_decimal = any(_SPACED_NUMBERS.search(line) for line in data) and all(
+        _COMMA_DECIMAL.fullmatch(cell) for line in with_commas for cell in line.split() if "," in cell
+    )
+    return "," if with_commas and not are_decimal else SPACES
 
 
 def check_commas(dialect: Dialect, data: Sequence[Row], *, is_suspect: bool = False) -> None:

@@ -1,0 +1,148 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import setvalued
+from setvalued import _stability
+from setvalued._plot import picture
+
+FILES = {
+    "a.json": [[[0.5]]],
+    "ragged.json": [[[1, 2], [3]]],
+    "broken.json": '{"A": [',
+    "line.csv": "1\n2\n",
+    "plane.csv": "1,2\n",
+    "two.m": "A = {1, 2}; M = {eye(2), eye(2)};",
+}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("check", "Give a FILE"),
+        ("check none.json", "none.json: The file cannot be read"),
+        ("check ragged.json", "ragged"),
+        ("check broken.json --json", "line 1"),
+        ("check two.m", "--variable"),
+        ("check a.json --example sierpinski", "neither FILE"),
+        ("check --example nothing", "Choose from"),
+        ("check a.json --wrong", "No such option"),
+        ("chekc", "No such command"),
+        ("--wrong", "No such option"),
+        ("jsr a.json --rtol nan", "--rtol"),
+        ("jsr a.json --time-limit -1", "--time-limit"),
+        ("fix a.json --tol 0", "positive"),
+        ("fix a.json --tol 0,01", "such as 0.001"),
+        ("fix a.json --hull --box", "not both"),
+        ("fix a.json --time-limit 3", "goes with --hull"),
+        ("fix --example example_1 --tol 1e-12", "tol"),
+        ("distance line.csv plane.csv", "dimension"),
+        ("distance line.csv", "2 values"),
+        ("verify a.json", "not a certificate"),
+        ("verify broken.json", "broken"),
+        ("demo --out a.json", "cannot be made"),
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(run, line, message):
+    result = run(line, FILES)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert (
+        result.stderr.count("Error: ") == 1 and message in result.stderr and "Traceback" not in result.stderr
+    )
+
+
+def raising(error):
+    def fail(*arguments, **options):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--certificate none/c.json", "does not exist"),
+        ("--certificate c.csv", ".json or .npz"),
+        ("--certificate a.json", "is the input file"),
+        ("--plot picture.doc", ".png"),
+        ("--plot .", "is a folder"),
+    ],
+)
+def test_a_bad_output_is_refused_before_the_work(run, monkeypatch, option, message):
+    monkeypatch.setattr(_stability, "jsr", raising(AssertionError("the work began")))
+    result = run(f"jsr a.json {option}", FILES)
+    assert result.exit_code == 2 and message in result.stderr
+    assert sorted(os.listdir()) == sorted(FILES)
+
+
+def test_a_failed_picture_leaves_the_old_one(run, monkeypatch):
+    monkeypatch.setattr(picture, "figure_of", lambda result: None)
+    monkeypatch.setattr(picture, "render", lambda figure, kind: b"new")
+    monkeypatch.setattr(os, "fsync", raising(OSError(28, "No space left on device")))
+    result = run("jsr a.json --plot old.png", {"a.json": [[[0.5]]], "old.png": "old"})
+    assert result.exit_code == 2 and "old.png cannot be written. No space" in result.stderr
+    assert Path("old.png").read_text() == "old" and len(os.listdir()) == 2
+
+
+def wrapped_interrupt():
+    error = SystemError("a compiled function returned a result with an exception set")
+    error.__cause__ = KeyboardInterrupt()
+    return error
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(wrapped_interrupt(), 130), (MemoryError(), 2), (KeyError(), 70)]
+)
+def test_no_accident_looks_like_a_verdict(run, monkeypatch, error, status):
+    monkeypatch.setattr(_stability, "check_contraction", raising(error))
+    result = run("check --example example_1")
+    assert result.exit_code == status and ("Traceback" in result.stderr) == (status == 70)
+
+
+def start(*arguments, environment=(), **streams):
+    path = {"PYTHONPATH": str(Path(setvalued.__file__).parents[1])}
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+    return subprocess.Popen(
+        [sys.executable, *arguments], env=os.environ | path | dict(environment), **streams
+    )
+
+
+def test_check_reads_a_pipe_and_loads_nothing_heavy():
+    process = start("-X", "importtime", "-m", "setvalued", "check", "-", "--json", stdin=subprocess.PIPE)
+    output, imports = process.communicate(b"0.5 10\n0 0.5\n\n0.5 0\n0 0.25\n")
+    assert json.loads(output)["verdict"] == "adapted"
+    assert b" numpy" in imports and b" numba" not in imports and b" matplotlib" not in imports
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_terminal_without_mathematical_signs(tmp_path, encoding):
+    setvalued.save(setvalued.jsr([[[0.5]]]).certificate, tmp_path / "c.json")
+    process = start(
+        "-m", "setvalued", "verify", tmp_path / "c.json", environment={"PYTHONIOENCODING": encoding}
+    )
+    assert b" <= joint spectral radius <= " in process.communicate()[0] and process.returncode == 0
+
+
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start("-m", "setvalued", "check", "--example", "example_1", stdout=writer)
+    os.close(writer)
+    assert (process.communicate()[1], process.returncode) == (b"", 141)
+
+
+def test_ctrl_c(tmp_path):
+    os.mkfifo(pipe := tmp_path / "slow.csv")
+    # A test runner in the background passes on its own deafness to Ctrl-C.
+    hear = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    process = start("-c", f"{hear}; from setvalued._cli import main; main()", "check", pipe)
+    # Opening returns once the command is reading.
+    with open(pipe, "w"):
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60) == (b"", b"Interrupted.\n")
+    assert process.returncode == 130

@@ -1,0 +1,150 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import setvalued as sv
+
+A = [[[0.5, -0.25], [1, 0]], [[0.75, 0], [-1.5, 2]]]
+B = [[[1], [-2]], [[0.5], [3]]]
+CLEAN = "0.5,-0.25,1\n1,0,-2\n\n0.75,0,0.5\n-1.5,2,3\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+FIRST, SECOND = CLEAN.split("\n\n")
+
+SAME = {
+    "clean": CLEAN,
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "csv module on windows": CLEAN.replace("\n", "\r\r\n"),
+    "mixed line ends": CLEAN.replace("\n", "\r\n", 1).replace("0.5\n", "0.5\r"),
+    "ctrl-z": CLEAN + "\x1a",
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "tabs and spaces": CLEAN.replace(",", " ", 1).replace(",", "\t"),
+    "comma and space": CLEAN.replace(",", ", "),
+    "comma and tab": CLEAN.replace(",", ",\t"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": GERMAN,
+    "decimal commas and tabs": GERMAN.replace(";", "\t"),
+    "decimal commas and spaces": GERMAN.replace(";", " "),
+    "quoted decimal commas": '"0,5","-0,25",1\n1,0,-2\n\n"0,75",0,"0,5"\n"-1,5",2,3',
+    "declared separator": "sep=;\n" + GERMAN,
+    "bare separators": CLEAN.replace("\n\n", "\n,,\n") + ",,\n,,\n",
+    "bare semicolons": GERMAN.replace("\n\n", "\n;;\n ; ; \n"),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "rows that end in semicolons": CLEAN.replace(",", " ").replace("\n", ";\n"),
+    "starts at B2": ",,,\n," + CLEAN.replace("\n", "\n,"),
+    "title": "Heavy ball, two modes\n" + CLEAN,
+    "padded title": "Modes at beta 0.75;;\n;;\n" + GERMAN,
+    "title with an assignment": "beta = 0.75\n" + CLEAN,
+    "title with a literal": "x0 = [1 2]\n" + CLEAN,
+    "export details": "Exported,today\nVersion,3\n\n" + CLEAN,
+    "header": "a1,a2,b\n" + CLEAN,
+    "repeated header": f"a1,a2,b\n{FIRST}\na1,a2,b\n{SECOND}",
+    "header that puts B first": "b,a1,a2\n1,0.5,-0.25\n-2,1,0\n\n0.5,0.75,0\n3,-1.5,2\n",
+    "row names from R": '"","V1","V2","V3"\n"1",.5,-.25,1\n"2",1,0,-2\n\n"1",.75,0,.5\n"2",-1.5,2,3\n',
+    "captions": f"Matrix 1\n{FIRST}\nMatrix 2\n{SECOND}".replace(",", " "),
+    "comments": f"# first\n{FIRST}  # a remark\n\n% second\n{SECOND}",
+    "slices from savetxt": f"# slice\n{FIRST}\n# slice\n{SECOND}",
+    "fractions": CLEAN.replace("0.5", "1/2").replace("0.75", "3/4").replace("-0.25", "-¼"),
+    "minus signs": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "fortran": CLEAN.replace("0.75", "7.5D-01"),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "labelled": "A1\n.5 -.25\n1 0\nB1\n1\n-2\n\nA2\n.75 0\n-1.5 2\nB2\n.5\n3\n",
+    "labelled once": "# A\n.5,-.25\n1,0\n\n.75,0\n-1.5,2\n\n# B\n1,\n-2,\n\n.5,\n3,\n",
+    "matlab display": "A(:,:,1) =\n\n .5 -.25\n 1 0\n\nA(:,:,2) =\n\n .75 0\n -1.5 2\n\n"
+    "B(:,:,1) =\n\n 1\n -2\n\nB(:,:,2) =\n\n .5\n 3\n",
+}
+
+
+@pytest.mark.parametrize("text", SAME.values(), ids=SAME)
+def test_every_spelling_gives_the_same_packet(write, text):
+    J = sv.load_packet(write(text))
+    assert_array_equal(J.A, A)
+    assert_array_equal(J.B, B)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250", "mac-roman"]
+)
+def test_encodings(write, encoding):
+    J = sv.load_packet(write("Matrizen für Müller\r\n" + GERMAN, "DATA.CSV", encoding))
+    assert_array_equal(J.A, A)
+
+
+def test_a_code_page_may_have_its_own_script_and_dash(write):
+    text = "Матрицы\n" + CLEAN.replace("-", "\N{EN DASH}")
+    assert_array_equal(sv.load_packet(write(text, encoding="cp1251")).A, A)
+
+
+def test_fractions_stay_exact_and_decimals_are_doubles(write):
+    J = sv.load_packet(write("1/3 0.1\n0 2/3\n"))
+    assert J._exact_A.ravel().tolist() == [Fraction(1, 3), Fraction(0.1), 0, Fraction(2, 3)]
+    assert_array_equal(J.B, np.zeros((1, 2, 1)))
+
+
+def test_a_square_b_is_not_taken_for_another_a(write):
+    J = sv.load_packet(write("A\n1 2\n3 4\n\nB matrix\n5 6\n7 8\n"))
+    assert J.A.tolist() == [[[1, 2], [3, 4]]]
+    assert J.B.tolist() == [[[5, 6], [7, 8]]]
+
+
+def test_scalar_blocks_that_could_be_one_matrix_get_a_warning(write):
+    with pytest.warns(UserWarning, match="Lines 1 and 3") as caught:
+        J = sv.load_packet(write("1/3,0\n\n1/3,2/3\n"))
+    assert caught[0].filename == __file__
+    assert J.B.ravel().tolist() == [0, 2 / 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2\n,4\n", "Line 2 has an empty cell in column 1"),
+        ("1,2,3\n4,,6\n", "Line 2 has an empty cell in column 2"),
+        ("1\t2\t3\n4\t\t6\n", "Line 2 has an empty cell"),
+        ("1,2\n3,\n", "Line 2 .* empty"),
+        ("1,\n3,4\n", "Line 1 .* empty"),
+        ("1,2,,5,6\n3,4,,7,8\n", "Line 1 has an empty cell"),
+        ("A1,,A2,\n1,2,5,6\n3,4,7,8\n", "Line 1 puts matrices side by side"),
+        ("abc,2\n3,4\n", "Line 1 has 'abc'"),
+        ("abc 2\n3 4\n", "Line 1 has 'abc'"),
+        ("1 2\n3 abc\n", "Line 2 has 'abc'"),
+        ("1 2\nabc def\n", "Line 2 has 'abc'"),
+        ("abc,2\n\n3,4\n", "Line 1 has 'abc'"),
+        ("#N/A,2\n3,4\n", "Line 1 has '#N/A'"),
+        ("#WERT!;2\n3;4\n", "Line 1 has '#WERT!'"),
+        ("NaN NaN\n3 4\n", "Line 1 has 'NaN'"),
+        ("1,02-Jan\n3,4\n", "Line 1 has '02-Jan'"),
+        ("1,1e999\n3,4\n", "Line 1 has '1e999'"),
+        ("1,1/0\n3,4\n", "Line 1 has '1/0'"),
+        ("1,1_0\n3,4\n", "Line 1 has '1_0'"),
+        ("1,10²\n3,4\n", "Line 1 has '10²'"),
+        ("1,1½\n3,4\n", "Line 1 has '1½'"),
+        ("1 1/2\t1\n3\t4\n", "Line 1 has '1 1/2'"),
+        ("50 % 1\n3 4\n", "Line 1"),
+        ("1,234;1\n2;3\n", "Line 1 has '1,234', which is ambiguous"),
+        ("0,5;1\n1.234;3\n", "Line 2 has '1.234' with a point, but '0,5' on line 1"),
+        ("0,05,1,5\n2,5,3,5\n", "Line 1 .* ambiguous"),
+        ("0,5\n\n0,25\n\n0,75\n", "Line 1 .* ambiguous"),
+        ("# one\n0.5 1\n# two\n0.25 2\n", "comment on line 3 is ambiguous"),
+        ("1 2\n3 4\n\nThe input B follows\n5 6\n7 8\n", "Line 4 is ambiguous"),
+        ("0,1,2\n0.5,0.1,1.0\n0.2,0.3,1.0\n", "Line 1 is ambiguous"),
+        ("1 2\n3 4\n5 6\n7 8\n", "lines 1 to 4 is 4 × 2"),
+        ("1 2\n3 4\n\n5\n", "line 4 is 1 × 1, but the one on lines 1 to 2 is 2 × 2"),
+        ("1.0e+03 *\n\n1 2\n3 4\n", "Line 1"),
+        ("a title and no more\n", "no numbers"),
+        (" \n\n", "empty"),
+        ("# Created by Octave 9\n# name: A\n1 2\n3 4\n", "save -v7"),
+    ],
+)
+def test_what_cannot_be_read_is_named_with_its_line(write, text, message):
+    with pytest.raises(sv.InvalidInputError, match=message) as caught:
+        sv.load_packet(path := write(text))
+    assert str(caught.value).startswith(f"{path}: ")
+
+
+def test_other_cells_settle_what_a_comma_means(write):
+    assert sv.load_packet(write("1,234;1\n0,5;1.234,5\n")).A.tolist() == [[[1.234, 1], [0.5, 1234.5]]]
+    assert sv.load_packet(write("sep=;\n0,5\n\n0,25\n")).A.ravel().tolist() == [0.5, 0.25]
+    assert sv.load_packet(write("sep=,\n0,5\n")).B.ravel().tolist() == [5]
