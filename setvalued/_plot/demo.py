@@ -46,6 +46,10 @@ def heavy_ball_figure(J: Packet, word: Sequence[int]) -> Figure:
     for matrix, label, colour, marker in zip(matrices, labels, (BLUE, GREEN, VERMILION), "osD", strict=True):
         values = np.linalg.eigvals(matrix)
         spectrum.plot(values.real, values.imag, marker, color=colour, label=label)
+    leading = complex(product.eigenvalue)
+    note = f"{leading if leading.imag else leading.real:.4g}".replace("-", "\N{MINUS SIGN}")
+    spectrum.annotate(note, (leading.real, leading.imag), (0, 8), textcoords="offset points", ha="center")
+    spectrum.margins(0.1)
     spectrum.set(aspect="equal", xlabel="real part", ylabel="imaginary part")
     spectrum.locator_params(nbins=5)
     set_title(spectrum, "Eigenvalues, and the unit circle")

@@ -12,7 +12,7 @@ from .canvas import Canvas, as_coordinates
 from .intervals import add_intervals, frame_intervals
 from .plane import Look
 from .sets import OUTER_RIM
-from .style import INK, ORANGE, PALETTE, SKY, count_along_x, set_title, show_legend
+from .style import GREY, INK, ORANGE, PALETTE, SKY, count_along_x, set_title, show_legend
 
 if TYPE_CHECKING:
     from ..autodiff import Diagnosis, Unrolled
@@ -38,6 +38,9 @@ def draw_diagnosis(diagnosis: Diagnosis, canvas: Canvas, coordinates: Any = None
     _add_marks(ax, diagnosis.unrolled.ravel()[chosen], "unrolled", "o")
     if diagnosis.implicit is not None:
         _add_marks(ax, diagnosis.implicit.ravel()[chosen], "implicit", "x")
+    # With zero in view, bounds that differ only by rounding do not fill the picture.
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
+    ax.update_datalim([(0, 0)])
     frame_intervals(ax, names, label)
     ax.set_ylabel("derivative of the solution")
     set_title(ax, f"{diagnosis.verdict.capitalize()}: {_MEANINGS[diagnosis.verdict]}")

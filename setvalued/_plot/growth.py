@@ -11,16 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import NDArray
 
-from .._validate import FloatArray
+from .._stability.words import shown_word
+from .._validate import FloatArray, brief
 from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten
 
 _ALONE = (BLUE, GREEN, SKY, PURPLE)
 # Lengths beyond this many powers of ten would overflow matplotlib's logarithmic axis.
 _MOST_DECADES = 200
-
-
-def spell(word: Sequence[int]) -> str:
-    return shorten(f"({', '.join(map(str, word[:16]))}{',' * (len(word) == 1)})", 36)
 
 
 def add_growth(
@@ -41,7 +38,9 @@ def add_growth(
     start = _leading_vector(factors)
     along = _decades(factors, start, steps)
     letters = dict(zip(word, factors, strict=True))
-    spelled = spell(word) if names is None else " ".join(names[letter] for letter in word)
+    spelled = (
+        shorten(shown_word(tuple(word))) if names is None else " ".join(names[letter] for letter in word)
+    )
     curves: list[tuple[FloatArray, dict[str, Any]]] = [
         (along, {"color": VERMILION, "label": f"word {spelled}"})
     ]
@@ -51,7 +50,7 @@ def add_growth(
             curves.append((np.linspace(0, steps * math.log10(value), steps + 1), look))
     top, bottom = max(curve.max() for curve, _ in curves), along[np.isfinite(along)].min()
     for letter, colour in zip(sorted(letters) if len(letters) > 1 else (), _ALONE, strict=False):
-        name = f"matrix {letter}" if names is None else names[letter]
+        name = f"matrix {shorten(brief(letter), 12)}" if names is None else names[letter]
         look = {"color": colour, "linewidth": 1, "label": f"{name} alone"}
         curves.append((_decades(letters[letter][None], start, steps), look))
         top = max(top, curves[-1][0].max())

@@ -59,7 +59,7 @@ def draw_jsr(result: JointSpectralRadius, canvas: Canvas, coordinates: Any = Non
             as_coordinates(coordinates, matrices.shape[-1])
         ax = canvas.axes()
         rates = {"lower bound": result.lower, "upper bound": result.upper}
-        add_growth(ax, result.word, matrices[list(result.word)], rates)
+        add_growth(ax, result.word, matrices[list(result.certificate.word)], rates)
         show_legend(ax)
     else:
         ax = _draw_ball(np.asarray(ball), matrices / result.upper, canvas, coordinates)
@@ -75,7 +75,7 @@ def _draw_ball(ball: NDArray[Any], matrices: NDArray[Any], canvas: Canvas, coord
         raise InvalidInputError("An invariant polytope is drawn on one, two or three coordinates.")
     ax, chosen = open_axes(canvas, coordinates, dim)
     count = len(chosen)
-    outline = Look(INK, "invariant polytope", rim=0.7, opacity=0.06)
+    outline = Look(INK, "invariant polytope", rim=1.3, opacity=0.06)
     add_shadow(ax, Hull(_real_points(ball[:, chosen])), count, outline)
     named = len(matrices) < len(PALETTE)
     for index, matrix in enumerate(matrices[:_MOST_IMAGES]):
@@ -112,10 +112,12 @@ def _add_ladder(ax: Axes, contraction: Contraction) -> None:
         frame_intervals(ax, range(len(shown)), f"matrix{part}")
     ax.axhline(1, color=VERMILION, linewidth=1, label="threshold 1")
     if contraction.rate is not None:
-        label = f"proved rate {format_upper(contraction.rate, 6)}"
+        label = f"proved rate {format_upper(contraction.rate, 6 if contraction.rate < 0.99999 else 17)}"
         ax.axhline(contraction.rate, color=GREEN, linestyle="--", label=label)
-    if contraction.operator_norm > 10:
-        ax.set_yscale("symlog", linthresh=1, linscale=max(1, np.log10(min(contraction.operator_norm, 1e300))))
-    ax.set_ylim(0, 1.08 * max(1, min(ax.dataLim.y1, 1e300)))
+    top = float(np.clip(ax.dataLim.y1, 1, 1e200))
+    if top > 10:
+        # Linear up to the threshold, with as much room below it as above.
+        ax.set_yscale("symlog", linthresh=1, linscale=np.log10(top))
+    ax.set_ylim(0, 1.08 * top**1.08)
     ax.set_ylabel("factor per step")
     show_legend(ax)
