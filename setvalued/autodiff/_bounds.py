@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._fixed.enclosure import Enclosure
+from .._fixed.support import readout_box
 from .._progress import Deadline
 from .._rounding import lengths, slack
 from .._sets import Box
@@ -40,6 +41,10 @@ def derivative_bounds(
     if true is not branches:
         # The true Jacobians lie in the packet, so its norm serves for them too.
         inner, _ = _boxes(true, norm, tol, deadline, progress)
+    return widened(inner, outer, allowance)
+
+
+def widened(inner: Ends, outer: Ends, allowance: FloatArray) -> Enclosure[Box, Box]:
     lower = np.minimum(outer[0] - allowance, inner[0]).ravel()
     upper = np.maximum(outer[1] + allowance, inner[1]).ravel()
     inside = Box(inner[0].ravel(), inner[1].ravel())
@@ -54,8 +59,6 @@ def _boxes(
     deadline: Deadline,
     progress: bool | None,
 ) -> tuple[Ends, Ends]:
-    from .._fixed.support import readout_box
-
     packet, readouts = branches.packet, branches.readouts
     p, m = packet.p, packet.m
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import warn_wider
 from .._progress import Deadline
-from .._rounding import EPS, format_upper
+from .._rounding import format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
 from ._hidden import project
@@ -21,6 +21,9 @@ from ._unroll import read_out, unroll
 from ._verdict import Finding, judge
 
 _FEWEST_UNROLLED = 400
+_DOUBLINGS = 60
+# Fewer, so that an eigenvalue which is 1 only to rounding cannot grow.
+_DOUBLINGS_AT_ONE = 26
 # Unrolling sums thousands of rounded terms, so it may miss a bound by this share of a column's size.
 _UNROLLED_NOISE = 1e-12
 
@@ -125,9 +128,11 @@ def _unrolled(instance: Instance, limit: Limit, finding: Finding, progress: bool
         resumed = instance._replace(start=limit.x if limit.skipped else x)
         x, dx = unroll(resumed, dx, dtheta, max(_FEWEST_UNROLLED, steps // 4), progress)
         with np.errstate(all="ignore"):
-            if (np.abs(project(dx - earlier, finding.hidden)) > 16 * EPS * np.abs(dx).max(axis=0)).any():
+            change = np.abs(project(dx - earlier, finding.hidden))
+            if limit.skipped or (change > _UNROLLED_NOISE / 10 * np.abs(dx).max(axis=0)).any():
                 # The state has stopped, so every further step has the same Jacobian.
-                dx = repeat(project(joined_matrix(F.jacobian(x, theta), p, m), finding.hidden), dx)
+                last = project(joined_matrix(F.jacobian(x, theta), p, m), finding.hidden)
+                dx = repeat(last, dx, _DOUBLINGS if finding.contraction.holds else _DOUBLINGS_AT_ONE)
     return read_out(F, x, dx, theta, dtheta)[1]
 
 
@@ -143,6 +148,8 @@ def _implicit(instance: Instance, limit: Limit, finding: Finding) -> tuple[Float
     )
     if finding.bounds is None or (own is not None and _is_inside(own, finding)):
         return own, []
+    if not finding.contraction.holds:
+        return finding.implicit, []
     return finding.implicit, [
         "The implicit derivative shown uses a Jacobian from the packet. With autodiff's own it fails too."
     ]

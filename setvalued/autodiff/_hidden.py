@@ -18,6 +18,11 @@ from ._family import Family
 from ._linear import ENTRY_ERROR
 
 
+def rank_tolerance(p: int) -> float:
+    """How far rounding may move a singular value of a Jacobian whose norm is about 1."""
+    return 4 * (ENTRY_ERROR + slack(p))
+
+
 def hidden_directions(step: Family, readout: Family) -> FloatArray:
     """An orthonormal basis (p, h) of the v with A v = v and C v = 0 for every branch, to rounding."""
     p = len(step.member)
@@ -27,7 +32,7 @@ def hidden_directions(step: Family, readout: Family) -> FloatArray:
     rows = rows[rows.any(axis=1)]
     stack = np.vstack([member - np.eye(p), rows / np.maximum(lengths(rows), TINY)[:, None]])
     _, values, directions = np.linalg.svd(stack, full_matrices=False)
-    return directions[values <= 4 * (ENTRY_ERROR + slack(p))].T
+    return directions[values <= rank_tolerance(p)].T
 
 
 def project(matrices: FloatArray, hidden: FloatArray) -> FloatArray:

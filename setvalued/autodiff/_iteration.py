@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +30,14 @@ class Readouts(NamedTuple):
     def listed(cls, vertices: FloatArray) -> Readouts:
         return cls(vertices, np.zeros((vertices.shape[1], 0)), np.zeros((0, vertices.shape[2])))
 
+    @property
+    def vertex_count(self) -> int:
+        return len(self.vertices) * 2 ** len(self.right)
+
+    def all_vertices(self) -> FloatArray:
+        signs = itertools.product((-1, 1), repeat=len(self.right))
+        return np.concatenate([self.vertices + (self.left * t) @ self.right for t in signs])
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:
@@ -37,7 +46,8 @@ class Branches:
     `packet` holds all those of the step. Where it may hold more, `attained` is a packet of true ones, be
     it only one, and inner bounds and proofs of failure come from that alone. `readouts` and
     `attained_readouts` are the same for the read-out, and are None when the solution is the state. `ties`
-    has a line of text for each tied operation.
+    has a line of text for each tied operation. Where a step and the read-out at the same point take the same
+    branches, `joint` holds their Jacobians together, [A, B] above [C, D].
     """
 
     packet: Packet
@@ -45,6 +55,7 @@ class Branches:
     readouts: Readouts | None = None
     ties: tuple[str, ...] = ()
     attained_readouts: Readouts | None = None
+    joint: Readouts | None = None
 
     def true_ones(self) -> Branches:
         """The branches that are known to be true: this very object, unless it is an enclosure."""

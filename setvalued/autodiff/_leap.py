@@ -18,9 +18,12 @@ _MISMATCH = 0.1
 
 
 def leap(
-    F: Iteration, theta: FloatArray, x: FloatArray, change: FloatArray, max_steps: int
+    F: Iteration, theta: FloatArray, x: FloatArray, change: FloatArray, bias: float, max_steps: int
 ) -> tuple[FloatArray, int]:
-    """A later iterate and the number of steps skipped, which may be zero. `change` is F(x) − x."""
+    """A later iterate and the number of steps skipped, which may be zero. `change` is F(x) − x.
+
+    Rounding alone can keep up a residual as large as `bias`, so below it only leaps that shrink it count.
+    """
     p = len(x)
     full = F.jacobian(x, theta).push(np.eye(p), np.zeros((len(theta), p)))
     moving = np.flatnonzero(full.any(axis=1) | (change != 0))
@@ -42,13 +45,16 @@ def leap(
 
     # totals[j] is S for 2^j steps. The strides double until one fails, and then halve back down to one.
     totals, power, skipped, level, rising = [np.eye(len(moving))], A, 0, 0, True
+    kept, record = (x, 0), np.abs(change).max()
     while level >= 0 and skipped < max_steps and (np.abs(change) > noise / 4).any():
         landed = land(totals[level])
         if landed is not None:
             (x, change), skipped = landed, skipped + 2**level
+            if record > bias or np.abs(change).max() < record / 2:
+                kept, record = (x, skipped), np.abs(change).max()
         rising = rising and landed is not None
         if rising:
             totals.append(totals[-1] + power @ totals[-1])
             power = power @ power
         level += 1 if rising else -1
-    return x, skipped
+    return kept

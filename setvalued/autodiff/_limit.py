@@ -20,6 +20,8 @@ MAX_DENSE_SIZE = 5200
 _SHORTEST_BLOCK = 64
 # A residual that stops falling is taken for rounding noise only below this share of the state's size.
 _NOISE_CEILING = 1e-11
+# Along an eigenvalue 1, rounding can move the state by this share at every step, always the same way.
+_BIAS = 1e-13
 # Far below 1/EPS, so that a steady drift cannot grow the state until it drowns its own residual.
 _MAX_SKIPPED = 10**10
 _TIE_SHARE = 1e-12
@@ -77,14 +79,14 @@ def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Lim
             relative = float((np.abs(change) / np.maximum(np.abs(x), floor)).max())
             scale = max(F._tie_scale(x, theta), EPS * peak)
             trail.append((residual, relative))
-            drifting = np.abs(x - previous).max() > length * residual / 4 and residual > 16 * EPS * scale
+            drifting = np.abs(x - previous).max() > length * residual / 4 and residual > _BIAS * scale
             if relative <= EPS or (residual <= _NOISE_CEILING * scale and _stalled(trail) and not drifting):
                 return _describe(F, theta, x, change, steps, skipped, scale)
             if steps >= max_steps or skipped >= _MAX_SKIPPED:
                 raise _not_converged(trail, steps + skipped, max_steps if steps >= max_steps else None)
             length = max(_SHORTEST_BLOCK, min(steps // 4, leap_cost))
             if steps >= next_leap:
-                x, gained = leap(F, theta, x, change, _MAX_SKIPPED - skipped)
+                x, gained = leap(F, theta, x, change, _BIAS * scale, _MAX_SKIPPED - skipped)
                 skipped += gained
                 if gained > leap_cost // 4:
                     length = _SHORTEST_BLOCK

@@ -11,7 +11,6 @@ from .._validate import FloatArray
 ENTRY_ERROR = 64 * EPS
 
 _POWER_STEPS = 12
-_MAX_DOUBLINGS = 60
 
 
 def resolvent(A: FloatArray) -> FloatArray | None:
@@ -35,8 +34,9 @@ def resolvent(A: FloatArray) -> FloatArray | None:
 
 
 def apply(joined: FloatArray, X: FloatArray) -> FloatArray:
-    """A X + B, for one [A, B] or a stack of them."""
-    return joined[..., : len(X)] @ X + joined[..., len(X) :]
+    """A X + B, for one X or a stack of them."""
+    p = X.shape[-2]
+    return joined[:, :p] @ X + joined[:, p:]
 
 
 def solve(joined: FloatArray, inverse: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -47,10 +47,10 @@ def solve(joined: FloatArray, inverse: FloatArray) -> tuple[FloatArray, FloatArr
     return X, np.abs(inverse) @ leftover
 
 
-def repeat(joined: FloatArray, X: FloatArray) -> FloatArray:
-    """Where X ← A X + B ends up, by repeated squaring. It overflows where the recursion would."""
+def repeat(joined: FloatArray, X: FloatArray, doublings: int) -> FloatArray:
+    """X after 2^doublings steps of X ← A X + B, by squaring. It overflows where the recursion would."""
     power, total = joined[:, : len(X)], joined[:, len(X) :]
-    for _ in range(_MAX_DOUBLINGS):
+    for _ in range(doublings):
         if not np.abs(power).max() > EPS**2:
             break
         power, total = power @ power, power @ total + total

@@ -14,7 +14,8 @@ from .._rounding import TINY
 from .._sets import Box
 from .._stability import Contraction, check_contraction, contracting_norm
 from .._validate import FloatArray
-from ._bounds import derivative_bounds
+from ._bounds import derivative_bounds, widened
+from ._dissipation import common_limit, dissipating_vertices
 from ._family import Family, readout_family, step_family
 from ._hidden import hidden_directions, project_packet
 from ._iteration import Branches
@@ -39,6 +40,11 @@ _REASONS: dict[str, tuple[Verdict, str]] = {
     "unseen": (
         "undecided",
         "Some tied branches have an eigenvalue 1 that the solution does not see, and others do not.",
+    ),
+    "dissipates": (
+        "unique",
+        "The step does not contract in a direction that the solution ignores. But all tied branches give the "
+        "same derivative, and each shrinks any error that the solution does see.",
     ),
     "close": ("undecided", "The step contracts, but it was not settled whether its tied branches agree."),
 }
@@ -90,8 +96,12 @@ def judge(
         solved = _solve(branches)
     packet = branches.packet
     contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
+    if not contraction.holds or solved is None:
+        finding = _without_contraction(branches, contraction, hidden)
+        if finding is not None:
+            return finding
     if not contraction.holds:
-        case, contraction = _explain_failure(branches, contraction, deadline, progress)
+        case, contraction = _explain_failure(branches, contraction, solved is None, deadline, progress)
         return Finding(*_REASONS[case], packet, contraction, hidden)
 
     true = branches.true_ones()
@@ -106,7 +116,9 @@ def judge(
         return Finding(*_REASONS["marginal"], packet, contraction, hidden)
 
     allowance = _allowance(solved, drift, location)
-    norm = contracting_norm(packet, time_limit=deadline.remaining / 2, progress=progress)
+    norm = contracting_norm(
+        packet, contraction=contraction, time_limit=deadline.remaining / 2, progress=progress
+    )
     bounds = derivative_bounds(branches, norm, allowance, tol, deadline, progress)
     inner_width = (bounds.inner.upper - bounds.inner.lower).reshape(allowance.shape)
     # Branches that meet smoothly still differ by as much as the fixed point is off.
@@ -143,8 +155,22 @@ def _without_hidden(branches: Branches) -> tuple[Branches, FloatArray]:
     return replace(branches, packet=project_packet(branches.packet, hidden), attained=attained), hidden
 
 
+def _without_contraction(branches: Branches, contraction: Contraction, hidden: FloatArray) -> Finding | None:
+    packet = branches.packet
+    vertices = None if branches.joint is None else dissipating_vertices(branches.joint, packet.p)
+    if vertices is None:
+        return None
+    limit = common_limit(vertices, packet.p)
+    if limit is None:
+        return Finding(*_REASONS["unseen"], packet, contraction, hidden)
+    ends = np.stack([limit.derivative] * 2)
+    return Finding(
+        *_REASONS["dissipates"], packet, contraction, hidden, widened(ends, ends, limit.allowance), *limit
+    )
+
+
 def _explain_failure(
-    branches: Branches, contraction: Contraction, deadline: Deadline, progress: bool | None
+    branches: Branches, contraction: Contraction, singular: bool, deadline: Deadline, progress: bool | None
 ) -> tuple[str, Contraction]:
     if branches.attained is not None:
         # Only a product of true Jacobians proves anything against the iteration.
@@ -154,7 +180,7 @@ def _explain_failure(
         contraction = true
     if contraction.holds is False:
         return "fails", contraction
-    return "open", contraction
+    return "marginal" if singular else "open", contraction
 
 
 def _allowance(solved: _Solved, drift: FloatArray, location: float) -> FloatArray:

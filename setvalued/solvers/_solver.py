@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -111,14 +110,10 @@ class ReadoutSolver(Solver):
         x = self._state(x, theta)
         readouts = self._branches(x, theta, tie_tol).readouts
         assert readouts is not None
-        vertices, left, right = readouts
-        jacobians = [self._linearize_readout(x, theta)[1]]
-        if 2 ** len(right) * vertices.size > MAX_ENTRIES:
-            raise LimitError(f"The read-out has 2^{len(right)} branches, which are too many to list.")
-        if len(vertices) > 1 or len(right):
-            for vertex, signs in itertools.product(vertices, itertools.product((-1, 1), repeat=len(right))):
-                jacobians.append(Jacobian(*np.hsplit(vertex + (left * signs) @ right, [len(x)])))
-        return jacobians
+        if readouts.vertex_count * readouts.vertices[0].size > MAX_ENTRIES:
+            raise LimitError(f"The read-out has 2^{len(readouts.right)} branches, too many to list.")
+        tied = readouts.all_vertices() if readouts.vertex_count > 1 else ()
+        return [self._linearize_readout(x, theta)[1], *(Jacobian(*np.hsplit(one, [len(x)])) for one in tied)]
 
     def _linearize_readout(self, x: FloatArray, theta: FloatArray) -> tuple[FloatArray, Jacobian]:
         plan = self._readout_plan(theta)

@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,13 +62,19 @@ def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches
         switches += found
         lines += [_describe(plan.names[stage], found)] if found else []
 
-    def gather(route: Route) -> tuple[Readouts, Readouts | None]:
-        return _gather(_wire(route, taken, switches, len(x), m), switches)
-
-    step, attained = gather(plan.advance)
-    readouts, attained_readouts = gather(plan.read) if isinstance(plan, ReadoutPlan) else (None, None)
-    true_packet = None if attained is None else _as_packet(attained)
-    return Branches(_as_packet(step), true_packet, readouts, tuple(lines), attained_readouts)
+    stepping = _wire(plan.advance, taken, switches, len(x), m)
+    step, attained = _gather(stepping, switches)
+    branches = Branches(
+        _as_packet(step), None if attained is None else _as_packet(attained), ties=tuple(lines)
+    )
+    if not isinstance(plan, ReadoutPlan):
+        return branches
+    reading = _wire(plan.read, taken, switches, len(x), m)
+    readouts, attained_readouts = _gather(reading, switches)
+    joint = None
+    if switches and len(step.vertices) * (stepping.output.size + reading.output.size) <= MAX_ENTRIES:
+        joint, _ = _gather(stepping._replace(output=np.vstack([stepping.output, reading.output])), switches)
+    return replace(branches, readouts=readouts, attained_readouts=attained_readouts, joint=joint)
 
 
 def _switches(tied: Tied, stage: int, n: int, m: int, first_port: int) -> list[_Switch]:

@@ -69,10 +69,11 @@ def test_covariance_derivative_at_repeated_eigenvalues(C):
 
 
 def test_covariance_takes_a_matrix_as_its_start():
-    F = solvers.graphical_lasso(np.eye(3) + 0.5)
-    run = autodiff.forward(F, 0.0, 0, x0=np.eye(3), J0=np.ones(9))
-    np.testing.assert_allclose(run.solution, np.eye(3).ravel())
-    np.testing.assert_allclose(run.jacobian, 1)
+    F = solvers.graphical_lasso(np.eye(3) + 0.5, step=0.25)
+    # Before any step, the solution is the start, shrunk by step·θ.
+    run = autodiff.forward(F, 2.0, 0, x0=np.eye(3) + 1, J0=np.ones(9))
+    np.testing.assert_allclose(run.solution, np.eye(3).ravel() + 0.5)
+    np.testing.assert_allclose(run.jacobian, 0.75)
 
 
 def projector(D, solution):
@@ -110,6 +111,20 @@ def test_a_constant_solution_has_an_eigenvalue_one_that_the_solution_does_not_se
     assert found.verdict == "unique" and found.unrolled_inside and "eigenvalue 1" in str(found)
     assert found.bounds.outer.contains(np.full(75 * 75, 1 / 75), tol=0) and found.bounds.error < 1e-7
     np.testing.assert_allclose(found.implicit, 1 / 75)
+
+
+def test_a_constant_solution_whose_dual_ends_at_the_edge_of_its_set():
+    F = solvers.trend_filter(75, 3.0, order=1, cyclic=True)
+    found = autodiff.diagnose(F, np.random.default_rng(1).standard_normal(75))
+    assert found.ties and not found.contraction.holds
+    assert found.verdict == "unique" and found.unrolled_inside
+    assert found.bounds.outer.contains(np.full(75 * 75, 1 / 75), tol=0) and found.bounds.error < 1e-7
+
+
+def test_a_constant_solution_that_is_about_to_split_is_not_unique():
+    # Any more weight on the first half, and the two halves part.
+    F = solvers.trend_filter(4, 1.0, order=1, cyclic=True)
+    assert autodiff.diagnose(F, [1, 1, -1, -1]).verdict == "undecided"
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9, 1e100])

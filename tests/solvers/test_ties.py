@@ -70,9 +70,10 @@ def test_a_knot_is_found_in_any_units(scale):
 
 @pytest.mark.parametrize("solver", [solvers.ForwardBackward, solvers.DouglasRachford, solvers.ADMM])
 def test_forty_independent_ties_become_generators(solver):
-    found = autodiff.diagnose(solver(solvers.SquaredL2(0.5, centre=np.ones(40)), solvers.L1(THETA)), 1.0)
+    fit = solvers.SquaredL2(np.linspace(0.5, 1, 40), centre=0.5 / np.linspace(0.5, 1, 40))
+    found = autodiff.diagnose(solver(fit, solvers.L1(THETA)), 1.0)
     assert found.verdict == "set" and "2^40 vertices" in repr(found.packet)
-    assert found.bounds.outer.contains([np.zeros(40), -np.ones(40)], tol=0).all()
+    assert found.bounds.outer.contains([np.zeros(40), -0.5 / np.linspace(0.5, 1, 40)], tol=0).all()
     assert widths(found.bounds.outer).max() < 3
 
 
