@@ -2,9 +2,10 @@
 
 from .adapted import contracting_norm
 from .certificate import Certificate, verify
-from .contraction import Contraction, check_contraction
+from .contraction import check_contraction
 from .joint import JointSpectralRadius, jsr
 from .norms import ContractingNorm
+from .verdict import Contraction
 from .words import Product, evaluate_word
 
 __all__ = [

@@ -13,19 +13,21 @@ from .._packet import Packet
 from .._progress import Deadline, Progress
 from .._validate import FloatArray
 from .beam import Leaders, beam_search
+from .blocks import coordinate_blocks
 from .conditioning import conditioned, lyapunov_basis, shrinking_bases
-from .contraction import Contraction, check_contraction
+from .contraction import check_contraction, decide
 from .corners import Corners, is_listable, read_matrices
 from .entries import Entries
 from .family import Family
 from .hulls import SymmetricHull
-from .norms import ContractingNorm, PolytopeNorm, ProductNorm
+from .norms import BlockNorm, ContractingNorm, PolytopeNorm, ProductNorm
 from .polytope import Growth
 from .radius import Goal
 from .search import Search
 from .spectra import leading_eigenvalue
 from .structured import Uncertain
 from .trees import Tree, norm_bounds, norm_seconds
+from .verdict import Contraction
 
 # Below this Euclidean rate, or above this size, no other norm repays the search for it.
 _GOOD_RATE = 0.9
@@ -49,18 +51,8 @@ def contracting_norm(
         raise NotContractiveError(
             f"The packet {fault}, so it has no guaranteed fixed set.\n{contraction}", contraction
         )
-    best = ContractingNorm(contraction.rate) if contraction.verdict == "euclidean" else None
-    if best is not None and (best.rate <= _GOOD_RATE or J.p > _LARGE or J.p == 1):
-        return best
-    source = read_matrices(J, "J")
     with Progress(progress, "adapted norm", unit="steps") as bar, np.errstate(all="ignore"):
-        if isinstance(source, Corners) and (source.freedom > 4 or not is_listable(source)):
-            best = _cheapest(best, _structured_norms(source, best, deadline))
-            source = source.part(source.letters()) if best is None and is_listable(source) else source
-        elif isinstance(source, Corners):
-            source = source.part(source.letters())
-        if isinstance(source, Entries):
-            best = _listed_norm(source.part(source.distinct()), best, deadline, bar)
+        best = _norm_of(read_matrices(J, "J"), contraction, deadline, bar)
     if best is None:
         raise NotContractiveError(
             f"The packet contracts, but no norm that shows it was found within {time_limit:g} s and double "
@@ -68,6 +60,37 @@ def contracting_norm(
             contraction,
         )
     return best
+
+
+def _norm_of(
+    source: Entries | Corners, contraction: Contraction, deadline: Deadline, bar: Progress
+) -> ContractingNorm | None:
+    best = ContractingNorm(contraction.operator_norm) if contraction.verdict == "euclidean" else None
+    size = len(source.centre if isinstance(source, Corners) else source.doubles[0])
+    if not contraction.holds or (best is not None and (best.rate <= _GOOD_RATE or not 1 < size <= _LARGE)):
+        return best
+    if isinstance(source, Corners) and (source.freedom > 4 or not is_listable(source)):
+        best = _cheapest(best, _structured_norms(source, best, deadline))
+        best = best or _cheapest(None, _block_norms(source, deadline, bar))
+        if best is not None or not is_listable(source):
+            return best
+    entries = source.part(source.letters()) if isinstance(source, Corners) else source
+    entries = entries.part(entries.distinct())
+    best = _listed_norm(entries, best, deadline, bar)
+    best = best or _cheapest(None, _block_norms(entries, deadline, bar))
+    return best or _cheapest(None, _searched_norms(entries, deadline, bar))
+
+
+def _block_norms(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
+    majorant = source.majorant()
+    groups, norms = coordinate_blocks(majorant), []
+    for rows in groups if len(groups) > 1 else ():
+        part = source.restricted(rows)
+        if deadline.passed or (norm := _norm_of(part, decide(part, deadline, bar), deadline, bar)) is None:
+            return
+        norms.append(norm)
+    for fraction in (0.1, 0.5, 0.9, 0.99) if norms else ():
+        yield BlockNorm(groups, norms, majorant, fraction)
 
 
 def _cost(norm: ContractingNorm | None) -> float:
@@ -124,7 +147,7 @@ def _listed_norm(
         best = _cheapest(best, _quadratic_norms(plain, family, radius, deadline))
     if not is_good(best) and entries.count > 1 and plain.size <= _POLYTOPE_SIZE:
         best = _cheapest(best, _polytope_norms(plain, radius, deadline))
-    return best or _cheapest(None, _searched_norms(entries, deadline, bar))
+    return best
 
 
 def _quadratic_norms(
@@ -133,9 +156,14 @@ def _quadratic_norms(
     count, size, _ = plain.A.shape
     candidates = [family] if family.bases else []
     # A Lyapunov function of the mean suits one matrix, or several that lie close together.
-    for fraction in (0.5, 0.2, 0.8) if size <= _LARGE else (0.5,):
+    for fraction in (0.5, 0.2, 0.8, 0.95, 0.99, 0.999):
         T = lyapunov_basis(plain.A.mean(axis=0), plain.scaled(radius + fraction * (1 - radius)), deadline)
-        candidates += [] if T is None else [plain.rebased(T)]
+        if T is not None:
+            candidates.append(plain.rebased(T))
+            # A slower rate pays only where it saves much distortion.
+            scales = np.abs(np.diag(T))
+            if scales.max() < 30 * scales.min() and (size > _LARGE or fraction >= 0.8):
+                break
     steps = int(min(_WORK_SECONDS, deadline.remaining / 4) / (4 * norm_seconds(count + 2, size)))
     if count > 1 and steps:
         path = list(itertools.islice(shrinking_bases(family.A), steps))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._progress import Deadline
-from .._validate import IntArray
+from .._validate import FloatArray, IntArray
 from .entries import Array, Entries, Word, to_fractions
 from .family import Proof
 from .words import canonical
@@ -51,12 +51,11 @@ class Split:
 
 def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block:
     """By the pattern of zeros first, then by rational invariant subspaces."""
-    groups = _strong_components(entries)
-    everything = range(entries.count)
+    groups = coordinate_blocks(entries.majorant())
     if len(groups) > 1:
         width = 2 if entries.doubles.dtype.kind == "c" else 1
         order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
-        pieces = [entries.part(everything, rows) for rows in groups]
+        pieces = [entries.restricted(rows) for rows in groups]
         parts = [split(piece, deadline, depth + 1) for piece in pieces]
         return Split(_Permutation(order), [width * len(rows) for rows in groups], parts)
     letters = entries.distinct()
@@ -65,7 +64,7 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block
     small = 1 < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
     if not small or entries.doubles.dtype.kind == "c" or depth > _MAX_DEPTH or deadline.passed:
         return block
-    exact = [entries.rational(index) for index in everything]
+    exact = [entries.rational(index) for index in range(entries.count)]
     subspace = _invariant_subspace([exact[letter] for letter in letters], deadline)
     if subspace is None:
         return block
@@ -92,12 +91,9 @@ def joined_proof(tree: Split | Block, proofs: Iterator[Proof]) -> Proof:
     return {"kind": "blocks", "basis": tree.basis, "sizes": tree.sizes, "proofs": parts}
 
 
-def _strong_components(entries: Entries) -> list[IntArray]:
-    """Groups of coordinates, in an order that makes every matrix block upper triangular."""
-    linked = (entries.doubles != 0).any(axis=0)
-    if entries.slack is not None:
-        linked |= entries.slack.any(axis=0)
-    reach = linked | np.eye(len(linked), dtype=bool)
+def coordinate_blocks(sizes: FloatArray) -> list[IntArray]:
+    """Groups of coordinates, in an order that makes a matrix with this pattern block upper triangular."""
+    reach = (sizes != 0) | np.eye(len(sizes), dtype=bool)
     while not reach.all():
         paths = reach.astype(np.float32)
         further = paths @ paths > 0

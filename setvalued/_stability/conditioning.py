@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._progress import Deadline
+from .._rounding import slack
 from .._validate import FloatArray
 from .entries import Array
-from .family import Family, adjoint, frobenius
+from .family import Family, adjoint, frobenius, spectral_bounds
 from .radius import product_seconds
 from .simplex import as_real
 
@@ -93,6 +94,18 @@ def lyapunov_basis(A: Array, rate: float, deadline: Deadline) -> Array | None:
             break
         P, power = P + adjoint(power) @ P @ power, power @ power
     return None
+
+
+def diagonal_basis(M: FloatArray, rate: float) -> tuple[FloatArray, float]:
+    """Scales d, and a proved bound on ‖D⁻¹ M D‖₂ that is at most `rate` if M ≥ 0 has a smaller radius.
+
+    With M u ≤ rate·u and M'w ≤ rate·w, Schur's test gives that for d = √(u / w).
+    """
+    shifted = rate * np.eye(len(M)) - M
+    u, w = (np.linalg.solve(system, np.ones(len(M))) for system in (shifted, shifted.T))
+    scales = np.sqrt(u / w)
+    moved = M * scales / scales[:, None]
+    return scales, float(spectral_bounds(moved)) * (1 + slack(4)) if np.abs(moved).max() < 1e100 else math.inf
 
 
 def inverse_factor(P: Array) -> Array | None:

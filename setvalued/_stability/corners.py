@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +47,13 @@ class Corners(Immutable):
         """Entry by entry, at least the distance of any member from `centre`."""
         raise NotImplementedError
 
+    def majorant(self) -> FloatArray:
+        return (np.abs(self.centre) + self.radius()) * (1 + 2 * EPS)
+
+    def restricted(self, rows: IntArray) -> Corners:
+        """The diagonal blocks on these rows. Letters keep their meaning."""
+        raise NotImplementedError
+
     def factors(self) -> tuple[FloatArray, FloatArray, float] | None:
         """L, R and e such that each member is within e of centre + L diag(t) R for some t in the cube.
 
@@ -84,13 +92,16 @@ class IntervalCorners(Corners):
     upper: FloatArray
     _places: tuple[IntArray, IntArray]
 
-    def __init__(self, form: Interval) -> None:
-        rows, columns = np.nonzero(np.hstack([form.A_lower != form.A_upper, form.B_lower != form.B_upper]))
-        moves = columns < len(form.A_lower)
+    def __init__(self, lower: FloatArray, upper: FloatArray, moves_A: Any) -> None:
+        centre = np.where(lower == upper, lower, lower / 2 + upper / 2)
         self._store(
-            lower=form.A_lower, upper=form.A_upper, moves_A=moves, _places=(rows[moves], columns[moves])
+            lower=lower, upper=upper, centre=centre, moves_A=moves_A, _places=np.nonzero(lower != upper)
         )
-        self._store(centre=np.where(self.lower == self.upper, self.lower, self.lower / 2 + self.upper / 2))
+
+    def restricted(self, rows: IntArray) -> Corners:
+        inside, moves = np.isin(np.arange(len(self.lower)), rows), self.moves_A.copy()
+        moves[self.moves_A] = inside[self._places[0]] & inside[self._places[1]]
+        return IntervalCorners(self.lower[np.ix_(rows, rows)], self.upper[np.ix_(rows, rows)], moves)
 
     def at(self, signs: FloatArray) -> Entries:
         high = np.zeros((len(signs), *self.lower.shape), dtype=bool)
@@ -138,6 +149,11 @@ class GeneratorCorners(Corners):
     def __init__(self, form: Generators) -> None:
         moves = np.concatenate([form.dA.any(axis=(1, 2)), form.left.any(axis=0) & form.right_A.any(axis=1)])
         self._store(form=form, centre=form.A0, moves_A=moves)
+
+    def restricted(self, rows: IntArray) -> Corners:
+        form, block = self.form, np.ix_(rows, rows)
+        parts = {"dA": form.dA[:, *block], "left": form.left[rows], "right_A": form.right_A[:, rows]}
+        return GeneratorCorners(replace(form, A0=form.A0[block], **parts))
 
     def at(self, signs: FloatArray) -> Entries:
         return _Sums(self, signs, None)
@@ -227,7 +243,8 @@ def read_matrices(value: Any, name: str) -> Entries | Corners:
         return Entries.read(value, name)
     form = value._form
     if isinstance(form, Interval):
-        return IntervalCorners(form)
+        _, columns = np.nonzero(np.hstack([form.A_lower != form.A_upper, form.B_lower != form.B_upper]))
+        return IntervalCorners(form.A_lower, form.A_upper, columns < value.p)
     if isinstance(form, Generators):
         return GeneratorCorners(form)
     return Entries(form.As if isinstance(form, Pairs) else value.A, value._exact_A)

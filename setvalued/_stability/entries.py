@@ -47,6 +47,14 @@ class Entries(Immutable):
     def count(self) -> int:
         return len(self.doubles)
 
+    def majorant(self) -> FloatArray:
+        """Entry by entry, at least the modulus in any of the matrices, and zero only where all are zero."""
+        sizes = np.abs(self.doubles) if self.slack is None else np.abs(self.doubles) + self.slack
+        return sizes.max(axis=0) * (1 + 2 * EPS)
+
+    def restricted(self, rows: IntArray) -> Entries:
+        return self.part(range(self.count), rows)
+
     def part(self, letters: Sequence[int], rows: IntArray | None = None) -> Entries:
         """The chosen matrices, or their diagonal blocks on `rows`."""
         fractions = None if self._fractions is None else cut(self._fractions, letters, rows)

@@ -9,8 +9,8 @@ import numpy as np
 from .._progress import Deadline
 from .._rounding import EPS
 from .entries import Array, Entries
+from .exact import has_norm_at_most
 from .family import Family, entrywise_bounds, spectral_bounds
-from .radius import has_norm_at_most
 from .trees import norm_seconds
 
 _EXACT_COST = 2e7
@@ -24,7 +24,7 @@ def largest_norm(entries: Entries, deadline: Deadline) -> float:
 
     For small matrices it is below 1 exactly when some double below 1 bounds the true norms.
     """
-    if not entries.doubles.any() and (entries.slack is None or not entries.slack.any()):
+    if not entries.majorant().any():
         return 0.0
     family = Family.of(entries, balance=False)
     bounds = (_norm_bounds(family.A, deadline) + family.error) * (1 + 2 * EPS)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._rounding import lengths, slack
-from .._validate import FloatArray
+from .._validate import FloatArray, IntArray
+from .conditioning import diagonal_basis
 from .entries import Array
 from .family import entrywise_bounds, inverse_with_error, spectral_bounds
 from .hulls import Hull
@@ -27,6 +28,10 @@ class ContractingNorm:
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
+
+    def _set_radii(self, inner: float, outer: float) -> None:
+        self.inner_radius, self.outer_radius = inner * (1 - slack(4)), outer * (1 + slack(4))
+        self.distortion = self.outer_radius / self.inner_radius * (1 + slack(0)) if inner > 0 else math.inf
 
     def measure(self, vectors: FloatArray) -> FloatArray:
         """Upper bounds on the norms of vectors (…, p)."""
@@ -58,10 +63,6 @@ class _InBasis(ContractingNorm):
         self._set_radii(
             (1 - self._defect) / (stretch * float(spectral_bounds(self._W))), reach * float(T_norm)
         )
-
-    def _set_radii(self, inner: float, outer: float) -> None:
-        self.inner_radius, self.outer_radius = inner * (1 - slack(4)), outer * (1 + slack(4))
-        self.distortion = self.outer_radius / self.inner_radius * (1 + slack(0)) if inner > 0 else math.inf
 
     def _gauge(self, z: FloatArray) -> FloatArray:
         raise NotImplementedError
@@ -139,3 +140,34 @@ class PolytopeNorm(_InBasis):
         return np.concatenate([[], *heights]).reshape(y.shape[:-1]) + slack(
             2 * y.shape[-1] + 2
         ) * super()._dual(y)
+
+
+class BlockNorm(ContractingNorm):
+    """The Euclidean norm of the weighted norms of the coordinate blocks of block triangular matrices.
+
+    A nonnegative matrix of gains bounds the blocks' norms after a step by those before it. `fraction` says
+    how much of the room between the slowest block and 1 is given to their coupling.
+    """
+
+    def __init__(
+        self, groups: list[IntArray], norms: list[ContractingNorm], majorant: FloatArray, fraction: float
+    ) -> None:
+        inner, outer, rates = np.array([(n.inner_radius, n.outer_radius, n.rate) for n in norms]).T
+        order, starts = np.concatenate(groups), np.cumsum([0] + [len(rows) for rows in groups[:-1]])
+        # The sum of a block's entries bounds its norm. Each norm is scaled to an outer radius of 1.
+        sums = np.add.reduceat(
+            np.add.reduceat(majorant[np.ix_(order, order)], starts, axis=0), starts, axis=1
+        )
+        gains = np.triu(sums, 1) * (outer / inner * (1 + slack(majorant.size)))[:, None] + np.diag(rates)
+        scales, rate = diagonal_basis(gains, rates.max() + fraction * (1 - rates.max()))
+        super().__init__(rate)
+        self._parts, self._weights = list(zip(groups, norms, strict=True)), outer / scales
+        self._set_radii(float((inner / self._weights).min()), float(scales.max()))
+
+    def measure(self, vectors: FloatArray) -> FloatArray:
+        parts = [norm.measure(vectors[..., rows]) for rows, norm in self._parts]
+        return _long(np.stack(parts, axis=-1) * self._weights)
+
+    def support(self, directions: FloatArray) -> FloatArray:
+        parts = [norm.support(directions[..., rows]) for rows, norm in self._parts]
+        return _long(np.stack(parts, axis=-1) / self._weights)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._progress import Deadline
 from .._rounding import EPS, slack
-from .entries import Array, Entries, Word
+from .entries import Array, Word
+from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
 from .family import (
     Family,
     adjoint,
@@ -22,15 +22,12 @@ from .family import (
     spectral_bounds,
     times_power_of_two,
 )
-from .precision import working_precision
 from .spectra import leading_eigenvalue
 
-# A characteristic polynomial costs about p⁴·length. These allow some hundredths of a second, and a second.
-_ROUTINE_COST = 2e6
-_LAST_RESORT_COST = 2e8
-_RANK_SIZE = 600
+_LAST_RESORT_SECONDS = 2.0
 _SQUARINGS = 48
 _PATIENCE = 14
+_DISTANCES = np.array([3e-10, 3e-9, 3e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.3])
 
 
 @dataclass(frozen=True)
@@ -48,108 +45,22 @@ def product_seconds(size: int) -> float:
     return 2e-7 + 5e-9 * size**2 + 5e-11 * size**3
 
 
-def is_routine(entries: Entries, word: Word) -> bool:
-    """Whether exact arithmetic on this product is as good as instant."""
-    return _real_size(entries) ** 4 * len(word) <= _ROUTINE_COST and len(word) <= 2000
-
-
-def _real_size(entries: Entries) -> int:
-    return int(entries.doubles.shape[1]) * (2 if entries.doubles.dtype.kind == "c" else 1)
-
-
 def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> tuple[float, float]:
     """Bounds on ρ(product of the true matrices)^(1/length), as close as the goal needs and time allows."""
-    size = _real_size(family.entries)
-    cost = size**4 * len(word)
     if is_routine(family.entries, word):
         return exact_rate(family.entries, word)
+    if goal.rtol is None and has_unit_eigenvalue(family.entries, word, 0.0):
+        return 1.0, math.inf
     lower, upper = 0.0, math.inf
     for low, high in _float_bounds(family, word, goal, deadline):
         lower, upper = max(lower, family.unscaled(low, up=False)), min(upper, family.unscaled(high, up=True))
         if goal.met(lower, upper):
             return lower, upper
-    if cost <= _LAST_RESORT_COST and deadline.remaining > 1e-8 * cost:
+    if exact_seconds(family.entries, word) <= min(_LAST_RESORT_SECONDS, deadline.remaining + 0.2):
         return exact_rate(family.entries, word)
-    affordable = size <= _RANK_SIZE and deadline.remaining > 1e-5 * size**2 * len(word)
-    if lower < 1 <= upper and affordable and _has_unit_eigenvalue(_exact_product(family.entries, word)):
+    if lower < 1 <= upper and has_unit_eigenvalue(family.entries, word, deadline.remaining):
         return 1.0, upper
     return lower, upper
-
-
-def exact_rate(entries: Entries, word: Word) -> tuple[float, float]:
-    """Doubles around the rate, a few units apart. The lower one is 1 or more exactly when the rate is."""
-    from flint import arb, fmpq_poly
-
-    polynomial = _exact_product(entries, word).charpoly()
-    if not any(polynomial.coeffs()[:-1]):
-        return 0.0, 0.0
-    bits = 80
-    while True:
-        with working_precision(bits):
-            moduli = [abs(root) for root, _ in polynomial.complex_roots()]
-            ends = max(m.lower() for m in moduli), max(m.upper() for m in moduli)
-            low, high = (arb(end).root(len(word)) for end in ends)
-            lower, upper = _to_double(low.lower(), up=False), _to_double(high.upper(), up=True)
-        if lower >= 1 or ends[1] < 1:
-            # One more unit keeps the verifier's balls clear of equality.
-            return lower, math.nextafter(upper, math.inf)
-        # A root shared with the reversed polynomial comes with its reciprocal. Roots on the circle are shared.
-        if ends[0] >= 1 or polynomial.gcd(fmpq_poly(polynomial.coeffs()[::-1])).degree() > 0:
-            return 1.0, math.nextafter(upper, math.inf)
-        bits *= 2
-
-
-def exact_eigenvalue(entries: Entries, word: Word) -> tuple[complex, int]:
-    """z and e such that z·2^e is a leading eigenvalue of the product, correctly rounded or nearly so."""
-    from flint import acb, acb_mat, arb
-
-    product = _exact_product(entries, word)
-    with working_precision(128):
-        roots = [root.mid() for root, _ in product.charpoly().complex_roots()]
-        value = max(roots, key=lambda z: (abs(z).mid() * (1 + arb(2) ** -100 * (z.imag > 0))).mid())
-        if entries.doubles.dtype.kind == "c":
-            # The real form also has the conjugate of each eigenvalue.
-            rows = product.tolist()
-            pairs = zip(rows[::2], rows[1::2], strict=True)
-            X = acb_mat([[acb(a, b) for a, b in zip(*pair, strict=True)][::2] for pair in pairs])
-            value = min((value, value.conjugate()), key=lambda z: abs(X.charpoly()(z)).mid())
-        mantissa, exponent = map(int, abs(value).mid().man_exp())
-        exponent += mantissa.bit_length()
-        return complex(value * arb(2) ** -exponent), exponent
-
-
-def has_norm_at_most(matrix: Any, bound: float) -> bool:
-    """Exactly. A symmetric S is positive semidefinite when det(zI + S) has no negative coefficient."""
-    from flint import fmpq
-
-    excess = matrix.transpose() * matrix - _identity(matrix.nrows()) * fmpq(*bound.as_integer_ratio()) ** 2
-    return all(coefficient >= 0 for coefficient in excess.charpoly().coeffs())
-
-
-def _identity(size: int) -> Any:
-    from flint import fmpq_mat
-
-    return fmpq_mat(np.eye(size, dtype=int).tolist())
-
-
-def _exact_product(entries: Entries, word: Word) -> Any:
-    exact = {letter: entries.rational(letter) for letter in set(word)}
-    factors = [exact[letter] for letter in word]
-    while len(factors) > 1:
-        factors = [math.prod(factors[i + 1 : i + 2], start=factors[i]) for i in range(0, len(factors), 2)]
-    return factors[0]
-
-
-def _has_unit_eigenvalue(matrix: Any) -> bool:
-    size = matrix.nrows()
-    return any((matrix - _identity(size) * sign).rank() < size for sign in (1, -1))
-
-
-def _to_double(point: Any, *, up: bool) -> float:
-    mantissa, exponent = map(int, point.man_exp())
-    spare = max(0, mantissa.bit_length() - 53)
-    rounded = -(-mantissa >> spare) if up else mantissa >> spare
-    return scaled_bound(float(rounded), exponent + spare, up=up)
 
 
 def _float_bounds(
@@ -166,28 +77,35 @@ def _float_bounds(
         level = (math.log2(value) + shift) / power if value > 0 else -math.inf
         return 2.0**level * (1 + sign * slack(8 + min(abs(level), 2000)))
 
-    power, Y, wrong, shift = length, X, error, exponent
+    one = scaled_bound(1.0, -length * family.exponent - exponent, up=True) if goal.rtol is None else None
+    power, Y, wrong, shift, norm = length, X, error, exponent, math.inf
     for squarings in range(_SQUARINGS):
-        if squarings == _PATIENCE and _is_hopeless(X, length * family.exponent + exponent, goal):
+        if squarings == _PATIENCE and _is_hopeless(X, one):
             return
         if deadline.remaining < 2 * product_seconds(family.size) - 0.2 or not wrong < 1:
             break
         # |trace| / p ≤ ρ ≤ ‖·‖₂, and ‖Y‖₂² ≤ the Frobenius norm of Y*Y.
-        norm = math.sqrt(entrywise_bounds(adjoint(Y) @ Y) + product_error(Y, Y)) * (1 + slack(2))
         trace = abs(np.trace(Y)) / len(Y) - wrong - slack(2 * len(Y)) * np.abs(np.diag(Y)).mean()
-        yield rate(trace, power, shift, -1), rate(norm + wrong, power, shift, 1)
-        Y, wrong, step = _normalised(Y @ Y, (2 * norm + wrong) * wrong + float(product_error(Y, Y)))
+        yield rate(trace, power, shift, -1), math.inf
+        rounding = float(product_error(Y, Y))
+        norm = min(norm, math.sqrt(entrywise_bounds(adjoint(Y) @ Y) + rounding) * (1 + slack(2)))
+        # Any excess in the norm multiplies the error at each step, so the true norm is worth its cost at times.
+        loose = norm < 0.9 * frobenius(Y) and (squarings == 1 or wrong > 1e-7 * norm)
+        if loose and deadline.remaining > 6 * product_seconds(family.size):
+            norm = min(norm, float(spectral_bounds(Y)))
+        yield 0.0, rate(norm + wrong, power, shift, 1)
+        Y, wrong, step = _normalised(Y @ Y, (2 * norm + wrong) * wrong + rounding)
+        norm = scaled_bound((norm * norm + rounding) * (1 + slack(2)), -step, up=True)
         power, shift = 2 * power, 2 * shift + step
 
-    affordable = deadline.remaining > 200 * product_seconds(family.size)
-    if affordable and not _is_hopeless(X, length * family.exponent + exponent, goal):
-        for low, high in _inertia_bounds(X, error, deadline):
+    if deadline.remaining > 150 * product_seconds(family.size) and not _is_hopeless(X, one):
+        for low, high in _inertia_bounds(X, error, one, deadline):
             yield rate(low, length, exponent, -1), rate(high, length, exponent, 1)
 
 
-def _is_hopeless(X: Array, exponent: int, goal: Goal) -> bool:
-    """Whether a verdict hangs on ρ(X·2^exponent) being above or below 1, when it is 1 to rounding."""
-    return goal.rtol is None and abs(scaled_bound(abs(leading_eigenvalue(X)), exponent, up=True) - 1) < 1e-12
+def _is_hopeless(X: Array, threshold: float | None) -> bool:
+    """Whether a verdict hangs on the side of the threshold that ρ(X) lies on, and they agree to rounding."""
+    return threshold is not None and abs(abs(leading_eigenvalue(X)) - threshold) < 1e-12 * threshold
 
 
 def _normalised(X: Array, error: float) -> tuple[Array, float, int]:
@@ -208,30 +126,39 @@ def _product(family: Family, word: Word) -> tuple[Array, float, int]:
     return Z, error, power + x_power + y_power
 
 
-def _inertia_bounds(X: Array, error: float, deadline: Deadline) -> Iterator[tuple[float, float]]:
+def _inertia_bounds(
+    X: Array, error: float, threshold: float | None, deadline: Deadline
+) -> Iterator[tuple[float, float]]:
     """Stein: if H − Y*HY is positive definite, then ρ(Y) < 1 when H is too, and ρ(Y) > 1 when it is not."""
     from scipy.linalg import rsf2csf, schur
 
     R, U = schur(X) if X.dtype.kind == "c" else rsf2csf(*schur(X))
     radius = float(np.abs(np.diag(R)).max())
-    for sign in (-1, 1):
-        for distance in (3e-10, 3e-9, 3e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.3):
-            if deadline.remaining < 100 * product_seconds(len(X)) or radius < 1e-100:
+    if threshold is None:
+        ladders = [radius * (1 + sign * _DISTANCES) for sign in (-1, 1)]
+    else:
+        ladders = [radius + (threshold - radius) * np.array([0.5, 0.99, 0.01])]
+    for ladder in ladders:
+        for r in ladder.tolist():
+            if deadline.remaining < 100 * product_seconds(len(X)) or not 1e-100 < r < 1e100:
                 return
-            r = radius * (1 + sign * distance)
             H = U @ _stein_solution(R / r) @ adjoint(U)
             H = H if X.dtype.kind == "c" else H.real
-            H, Y = (H + adjoint(H)) / 2, X / r
-            if not np.isfinite(H).all():
-                continue
-            wrong, size, height = error / r + EPS * frobenius(Y), entrywise_bounds(Y), entrywise_bounds(H)
-            rounding = slack(4 * len(Y)) * (entrywise_bounds(np.abs(Y).T @ np.abs(H) @ np.abs(Y)) + height)
-            residual = entrywise_bounds(H - adjoint(Y) @ H @ Y - np.eye(len(Y)))
-            if residual + rounding + (2 * size + wrong) * wrong * height < 0.99:
-                least = np.linalg.eigvalsh(H)[0]
-                if abs(least) > slack(4 * len(Y)) * height:
-                    yield (r, math.inf) if least < 0 else (0.0, r)
-                    break
+            least = _proved_least_eigenvalue((H + adjoint(H)) / 2, X / r, error / r)
+            if least:
+                yield (r, math.inf) if least < 0 else (0.0, r)
+                break
+
+
+def _proved_least_eigenvalue(H: Array, Y: Array, error: float) -> float:
+    """That of H if its sign is sure and H − Z*HZ is positive definite for all Z near Y. Otherwise zero."""
+    wrong, size, height = error + EPS * frobenius(Y), entrywise_bounds(Y), entrywise_bounds(H)
+    rounding = slack(4 * len(Y)) * (entrywise_bounds(np.abs(Y).T @ np.abs(H) @ np.abs(Y)) + height)
+    residual = entrywise_bounds(H - adjoint(Y) @ H @ Y - np.eye(len(Y)))
+    if not residual + rounding + (2 * size + wrong) * wrong * height < 0.99:
+        return 0.0
+    least = float(np.linalg.eigvalsh(H)[0])
+    return least if abs(least) > slack(4 * len(Y)) * height else 0.0
 
 
 def _stein_solution(R: Array) -> Array:

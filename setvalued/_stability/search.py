@@ -46,7 +46,7 @@ class Search:
         self.leaders = Leaders()
         self._proved: set[Word] = set()
         self._least_norm = math.inf
-        is_zero = not entries.doubles.any() and (entries.slack is None or not entries.slack.any())
+        is_zero = not entries.majorant().any()
         self._offer(
             0.0 if is_zero else float(norm_bounds(self.plain, tight=False).max()), self.proof, self.plain
         )

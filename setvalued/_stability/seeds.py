@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
+
 import numpy as np
 
 from .entries import Array, Word
 from .family import Family
 from .hulls import Hull, MonotoneHull, SymmetricHull
 from .spectra import multiply
-import os
 
 _FILLER = float(os.environ.get("FILL", 0.01))
 _TIED = 1e-9

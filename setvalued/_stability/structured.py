@@ -11,7 +11,7 @@ import numpy as np
 from .._progress import Deadline
 from .._rounding import EPS, slack
 from .._validate import FloatArray
-from .conditioning import lyapunov_basis
+from .conditioning import diagonal_basis, lyapunov_basis
 from .corners import Corners
 from .family import entrywise_bounds, inverse_with_error, spectral_bounds
 from .radius import product_seconds
@@ -30,7 +30,7 @@ class Uncertain:
     def __init__(self, corners: Corners, deadline: Deadline) -> None:
         self.deadline, self.size = deadline, len(corners.centre)
         self.centre, self.radius = corners.centre, corners.radius()
-        self.majorant = (np.abs(self.centre) + self.radius) * (1 + 2 * EPS)
+        self.majorant = corners.majorant()
         self._corners, self._in_range = corners, bool(self.majorant.max() < _LARGEST)
         self._loop: Loop | None = None
         self._loop_error = 0.0
@@ -105,15 +105,10 @@ class Uncertain:
                     yield from self._bases_from_centre(radius, radius + fraction * (1 - radius))
 
     def _diagonal_bases(self) -> Iterator[tuple[FloatArray, float]]:
-        """If M u ≤ r u and M'w ≤ r w for the majorant M, Schur's test gives norm r in the basis √(u/w)."""
-        radius, identity = abs(leading_eigenvalue(self.majorant)), np.eye(self.size)
+        radius = abs(leading_eigenvalue(self.majorant))
         for fraction in (0.3, 0.03) if radius < 1 else ():
-            shifted = (radius + fraction * (1 - radius)) * identity - self.majorant
-            u, w = (np.linalg.solve(M, np.ones(self.size)) for M in (shifted, shifted.T))
-            if (u > 0).all() and (w > 0).all():
-                scales = np.sqrt(u / w)
-                moved = self.majorant * scales / scales[:, None]
-                yield np.diag(scales), float(spectral_bounds(moved)) * (1 + slack(4))
+            scales, rate = diagonal_basis(self.majorant, radius + fraction * (1 - radius))
+            yield np.diag(scales), rate
 
     def _bases_from_centre(self, radius: float, rate: float) -> Iterator[tuple[FloatArray, float]]:
         T = lyapunov_basis(self.centre, rate, self.deadline)

@@ -15,8 +15,8 @@ from .._validate import as_count, brief
 from .._values import Report
 from .corners import read_matrices
 from .entries import Array, Entries, Word
+from .exact import exact_eigenvalue, is_routine
 from .family import Family, scaled_bound
-from .radius import exact_eigenvalue, is_routine
 from .spectra import leading_eigenvalue, multiply
 
 
