@@ -88,10 +88,17 @@ class Closure(FixedSetJob):
         spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)
         maps, _ = self.system.maps.in_units(spacing, spacing).recentred(corner, corner)
         canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
-        waves = [self.system.seeds() / spacing + SHIFT]
-        while len(waves[-1]):
-            waves.append(canvas.paint(waves[-1]))
-        return Painting(tol, spacing, np.concatenate(waves), canvas.cells(), canvas.stray, canvas.work)
+        kept = [self.system.seeds() / spacing + SHIFT]
+        kept.append(canvas.paint(kept[0]))
+        waiting = kept[1:]
+        for stride in canvas.strides:
+            wave, waiting = np.concatenate(waiting), [np.zeros((0, self.dim))]
+            while len(wave):
+                # The rest wait until samples have filled most of the set, so that they can be skipped.
+                waiting.append(wave[: 0 if stride == 1 else None])
+                wave = canvas.paint(wave[::stride])
+                kept.append(wave)
+        return Painting(tol, spacing, np.concatenate(kept), canvas.cells(), canvas.stray, canvas.work)
 
 
 class FilledHull(FixedSetJob):

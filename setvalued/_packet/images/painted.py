@@ -65,7 +65,8 @@ class _ImageJob(Job):
         maps, _ = maps.recentred(np.zeros(len(unit)), np.full(self.dim, -SHIFT))
         share = max(1.0, given * len(maps.offset) / _USUAL_SOURCES)
         canvas = open_canvas(maps, np.full(len(unit), 1.01), budget._replace(work=budget.work * share), bar)
-        points = canvas.paint(np.clip(sources / unit, -1, 1))
+        sources = np.clip(sources / unit, -1, 1)
+        points = np.concatenate([canvas.paint(sources[::stride]) for stride in canvas.strides])
         return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work / share)
 
 

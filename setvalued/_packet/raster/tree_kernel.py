@@ -1,36 +1,48 @@
 """Marks the unit cells that the images of many sources meet, skipping what is full already.
 
-The grid is a binary tree of slots, each EMPTY, FULL or the number of a node whose two halves are the
-slots 2·node and 2·node + 1. The sources are halved too. A task is a block of sources with a list of
-slots, and the invariant is that every unmarked cell met by the block's image lies under that list. A
-block whose list empties is dropped whole, so the work follows the boundary of the marked set.
+The grid is a binary tree of slots, each EMPTY, FULL or the number of a node. An inner node's halves are
+the slots 2·node and 2·node + 1; a leaf is a tile of 64 cells, with one bit for each.
+
+The sources are halved too. A task is a block of sources with a list of slots, and the invariant is that
+every unmarked cell met by the block's image lies under that list. A block whose list empties is dropped
+whole, so the work follows the boundary of the marked set.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from ..._compile import bare_kernel, inline
 from ..._validate import FloatArray, IntArray
-from .polygon_kernel import HOLDS, MEETS, MISSES, Polygon, meets_polygon, polygon_point, prepare_polygon
-from .segment_kernel import meets_segment, prepare_segment
+from .polygon_kernel import Polygon, polygon_point, prepare_polygon
+from .segment_kernel import prepare_segment, segment_point
+from .slab_kernel import ALL_CELLS, TILE, cells_in_extent, cells_in_slab, may_meet
+from .source_kernel import bound_block, halve, map_block
 from .wolfe_kernel import APART, NEAR, Corral, approach
 
 EMPTY, FULL = 0, -1
-TASKS, NODES, FOUND, TESTS, ENTRY, TOP, HELD, LISTED = range(8)
-FINISHED, PAUSED, NEEDS_ROOM = range(3)
+TASKS, NODES, FOUND, TESTS, SEARCHES, SLABS, ENTRY, TOP, LISTED = range(9)
+# What a box is asked about: whether the image meets it, a point in it too, or whether the image holds it.
+_MEETS, _POINT, _HOLDS = range(3)
 
 
 class Tree(NamedTuple):
-    """Slot 0 is the root. A slot at level k has the half-widths `halves[k]` and splits along `axes[k]`."""
+    """Slot 0 is the root. A slot at level k has the half-widths `halves[k]` and splits along `axes[k]`.
 
-    slots: NDArray[np.int32]
-    parents: NDArray[np.int32]
+    `offsets` (d, 64) leads from a tile's centre to those of its cells, the lowest first and highest last.
+    """
+
+    slots: IntArray
+    parents: IntArray
+    marks: NDArray[np.uint64]
     halves: FloatArray
     axes: IntArray
+    offsets: FloatArray
 
 
 class Work(NamedTuple):
@@ -40,9 +52,12 @@ class Work(NamedTuple):
     tasks: IntArray
     lists: FloatArray
     pending: FloatArray
-    vertices: FloatArray
     source_box: FloatArray
+    vertices: FloatArray
+    extent: FloatArray
+    slabs: FloatArray
     fat: FloatArray
+    middle: FloatArray
     centre: FloatArray
     half: FloatArray
     point: FloatArray
@@ -52,72 +67,39 @@ class Work(NamedTuple):
 
 
 @inline
-def _map_block(
-    linear: FloatArray, offset: FloatArray, starts: IntArray, sources: FloatArray, task: int, work: Work
-) -> tuple[int, float]:
-    """The block's image lies within `fat` of its centre's. Returns the axis that adds most, and how much."""
-    box, vertices, fat, point = work.source_box, work.vertices, work.fat, work.point
-    axis, most = 0, 0.0
-    for k in range(sources.shape[1]):
-        low, high = np.inf, -np.inf
-        for i in range(work.tasks[task, 0], work.tasks[task, 1]):
-            low, high = min(low, sources[i, k]), max(high, sources[i, k])
-        box[0, k], box[1, k] = 0.5 * (low + high), 0.5 * (high - low)
-    for j in range(len(fat)):
-        fat[j], point[j] = 0.0, 0.0
-        for summand in range(len(starts) - 1):
-            widest = 0.0
-            for i in range(starts[summand], starts[summand + 1]):
-                value, moved = offset[i, j], 0.0
-                for k in range(sources.shape[1]):
-                    value += linear[i, j, k] * box[0, k]
-                    share = abs(linear[i, j, k]) * box[1, k]
-                    moved += share
-                    if share > most:
-                        axis, most = k, share
-                vertices[i, j], widest = value, max(widest, moved)
-            fat[j] += widest
-            point[j] += vertices[starts[summand], j]
-    return axis, most
-
-
-@inline
-def _halve(sources: FloatArray, begin: int, end: int, axis: int, middle: float) -> int:
-    """Put the sources below `middle` first, and return a split that leaves neither part empty."""
-    split = begin
-    for i in range(begin, end):
-        below = sources[i, axis] < middle
-        for k in range(sources.shape[1]):
-            sources[i, k], sources[split, k] = sources[split, k], sources[i, k]
-        split += below
-    return split if begin < split < end else (begin + end) // 2
-
-
-@inline
-def _meets_hull(corral: Corral, starts: IntArray, work: Work, is_source: bool, is_cell: bool) -> int:
-    """A large empty block is also tested at its corners: if the image holds them, it holds the block."""
-    centre, half, d = work.centre, work.half, len(work.centre)
-    corners = 2**d if is_source and d <= 4 and len(work.vertices) > d else 0
-    for j in range(d):
-        work.source_box[2, j], work.source_box[3, j] = centre[j], half[j]
-        corners = corners if half[j] >= 2 else 0
-    for corner in range(corners + 1):
-        left = approach(corral, work.vertices, starts, centre, half, work.point)
-        if corner == 0 and is_source and is_cell:
-            work.stray[0] = max(work.stray[0], left)
-        if left == APART or left > NEAR:
-            return MISSES if corner == 0 and left == APART else MEETS
-        for j in range(d):
-            side = 1 if corner >> j & 1 else -1
-            centre[j], half[j] = work.source_box[2, j] + side * work.source_box[3, j], 0.0
-    return HOLDS if corners else MEETS
+def _ask(
+    space: Sized,
+    question: int,
+    starts: IntArray,
+    work: Work,
+    polygon: Polygon | None,
+    segment: FloatArray | None,
+    corral: Corral | None,
+) -> bool:
+    """The exact test of the box at `work.centre`. It may write the last row of the slabs."""
+    counts, centre, half, point, slabs = work.counts, work.centre, work.half, work.point, work.slabs
+    answer = True
+    if polygon is not None:  # noqa: SIM102, numba drops only a branch that tests one argument
+        if question == _POINT:
+            answer = polygon_point(polygon.ring, counts[SLABS], centre, half, point)
+    if segment is not None:
+        answer = segment_point(space, segment, work.vertices, centre, half, point)
+    if corral is not None:
+        left = approach(space, corral, work.vertices, starts, centre, half, point, slabs, counts[SLABS])
+        counts[SEARCHES] += 1
+        answer = left != APART and (question != _HOLDS or left <= NEAR)
+        if left == APART and counts[SLABS] < len(slabs) - 1:
+            counts[SLABS] += 1
+        if question == _POINT and left > work.stray[0]:
+            work.stray[0] = left
+    return answer
 
 
 @bare_kernel
 def paint(
-    linear: FloatArray,
-    offset: FloatArray,
-    starts: IntArray,
+    space: Sized,
+    source_space: Sized,
+    maps: tuple[FloatArray, FloatArray, IntArray],
     sources: FloatArray,
     pad: float,
     allowance: int,
@@ -126,102 +108,136 @@ def paint(
     polygon: Polygon | None,
     segment: FloatArray | None,
     corral: Corral | None,
-) -> int:
-    """Run tasks until none is left, `allowance` tests are made or a buffer is full. A later call resumes.
+) -> None:
+    """Run tasks until none is left, about `allowance` tests are made or a buffer is full. Calls resume.
 
     Exactly one of the last three arguments is given, and numba compiles only its branches.
     """
-    slots, parents, halves, axes = tree
-    counts, tasks, lists, pending, vertices, _, fat, centre, half, point, found, cells, _ = work
-    d, depth, edges, tests, status = len(centre), len(axes), 0, 0, FINISHED
-    if polygon is not None:
-        d = 2
-    # The search of slot `entry` has the stack pending[: top + 1]; the image holds all from `held` up.
-    entry, top, held, listed = counts[ENTRY], counts[TOP], counts[HELD], counts[LISTED]
+    slots, parents, marks, halves, axes, offsets = tree
+    counts, tasks, lists, pending, box, vertices, extent, slabs, fat, middle, centre, half, point = work[:13]
+    d, depth, tests = len(space), len(axes), 0
+    # The search under the listed slot before `entry` has the stack pending[: top + 1].
+    entry, top, listed = counts[ENTRY], counts[TOP], counts[LISTED]
     while counts[TASKS] > 0:
         task = counts[TASKS] - 1
-        split_axis, widest = _map_block(linear, offset, starts, sources, task, work)
-        is_source = widest == 0
+        begin, end, first = tasks[task, 0], tasks[task, 1], tasks[task, 3]
+        bound_block(source_space, sources, begin, end, box)
+        split_axis = map_block(space, source_space, maps, box, vertices, extent, fat, point)
+        is_source, counts[SLABS] = split_axis < 0, 0
+        for j in range(d):
+            fat[j] += pad
         if polygon is not None:
-            edges = prepare_polygon(polygon.order, polygon.ring, polygon.extent, vertices)
+            counts[SLABS] = prepare_polygon(polygon.order, polygon.ring, vertices, slabs)
         if segment is not None:
-            prepare_segment(segment, vertices)
+            counts[SLABS] = prepare_segment(space, segment, vertices, extent, slabs)
         if top < 0:
-            entry, listed = tasks[task, 2], tasks[task, 3]
-        while True:
+            entry, listed = tasks[task, 2], first
+        while top >= 0 or entry < first:
             if top < 0:
-                while entry < tasks[task, 3] and slots[int(lists[entry, 0])] == FULL:
-                    entry += 1
-                if entry == tasks[task, 3]:
-                    break
                 for j in range(d + 2):
                     pending[0, j] = lists[entry, j]
-                entry, top, held = entry + 1, 0, depth + 1
-            if tests > allowance or counts[FOUND] == len(found):
-                status = PAUSED
-            if listed == len(lists) or counts[NODES] == len(parents):
-                status = NEEDS_ROOM
-            if status != FINISHED:
-                break
+                entry, top = entry + 1, 0
+            if (
+                (tests + counts[SEARCHES] > allowance)
+                | (counts[FOUND] + TILE > len(work.found))
+                | (listed == len(lists))
+                | (counts[NODES] == len(parents))
+            ):
+                counts[ENTRY], counts[TOP], counts[LISTED], counts[TESTS] = entry, top, listed, tests
+                return
             slot, level = int(pending[top, 0]), int(pending[top, 1])
-            node, answer = slots[slot], HOLDS
-            if top < held:
-                held, tests = depth + 1, tests + 1
-                for j in range(d):
-                    centre[j], half[j] = pending[top, j + 2], halves[level, j] + fat[j] + pad
-                if polygon is not None:
-                    x, y, half_x, half_y = centre[0], centre[1], half[0], half[1]
-                    answer = meets_polygon(polygon.ring, polygon.extent, edges, x, y, half_x, half_y)
-                    if answer == MEETS and is_source and level == depth:
-                        answer = int(polygon_point(polygon.ring, edges, x, y, half_x, half_y, point))
-                if segment is not None:
-                    answer = int(meets_segment(segment, vertices, centre, half, point))
-                if corral is not None:
-                    answer = _meets_hull(corral, starts, work, is_source, level == depth)
-            if answer == MISSES:
-                pass
-            elif not is_source and (node == EMPTY or halves[level, axes[level]] <= fat[axes[level]]):
-                for j in range(d + 2):
-                    lists[listed, j] = pending[top, j]
-                listed += 1
-            elif level == depth:
-                for j in range(d):
-                    found[counts[FOUND], j] = pending[top, j + 2] if answer == HOLDS else point[j]
-                    cells[counts[FOUND], j] = int(pending[top, j + 2] - 0.5)
-                counts[FOUND] += 1
-                slots[slot] = FULL
-                while slots[slot ^ 1] == FULL:
-                    slot = parents[slot >> 1]
+            node, top, tests = slots[slot], top - 1, tests + 1
+            for j in range(d):
+                middle[j] = centre[j] = pending[top + 1, j + 2]
+                half[j] = halves[level, j] + fat[j]
+            if node == FULL or not may_meet(space, extent, slabs, counts[SLABS], centre, half):
+                continue
+            if node == EMPTY and not _ask(space, _MEETS, maps[2], work, polygon, segment, corral):
+                continue
+            if is_source and node == EMPTY:
+                node = counts[NODES]
+                slots[slot], parents[node], counts[NODES] = node, slot, node + 1
+            if node != EMPTY and level == depth:
+                if not _paint_tile(space, is_source, node, maps[2], tree, work, polygon, segment, corral):
+                    continue
+                if marks[node] == ALL_CELLS:
                     slots[slot] = FULL
-            else:
-                if node == EMPTY:
-                    node = counts[NODES]
-                    slots[slot], parents[node], counts[NODES] = node, slot, node + 1
-                if answer == HOLDS:
-                    held = min(held, top)
-                axis = axes[level]
-                middle, step = pending[top, axis + 2], halves[level + 1, axis]
-                for j in range(d):
-                    pending[top + 1, j + 2] = pending[top, j + 2]
+                    while slots[slot ^ 1] == FULL:
+                        slot = parents[slot >> 1]
+                        slots[slot] = FULL
+            elif node != EMPTY and (is_source or halves[level, axes[level]] > 2 * fat[axes[level]]):
                 for side in range(2):
                     if slots[2 * node + side] != FULL:
-                        pending[top, 0], pending[top, 1] = 2 * node + side, level + 1
-                        pending[top, axis + 2] = middle + (2 * side - 1) * step
                         top += 1
-            top -= 1
-        if status != FINISHED:
-            break
-        begin, end, first = tasks[task, 0], tasks[task, 1], tasks[task, 3]
-        tests += 1
+                        pending[top, 0], pending[top, 1] = 2 * node + side, level + 1
+                        for j in range(d):
+                            step = halves[level, j] - halves[level + 1, j]
+                            pending[top, j + 2] = middle[j] + (step if side else -step)
+                continue
+            if not is_source:
+                lists[listed, 0], lists[listed, 1] = slot, level
+                for j in range(d):
+                    lists[listed, j + 2] = middle[j]
+                listed += 1
+        tests += 2
         if listed == first:
             counts[TASKS] -= 1
             continue
-        split = _halve(sources, begin, end, split_axis, work.source_box[0, split_axis])
+        split = halve(source_space, sources, begin, end, split_axis, box[0, split_axis])
         # The smaller part goes on top, which bounds the stack by the logarithm of the count.
         lower = task + (2 * split < begin + end)
         upper = 2 * task + 1 - lower
         tasks[lower, 0], tasks[lower, 1], tasks[lower, 2], tasks[lower, 3] = begin, split, first, listed
         tasks[upper, 0], tasks[upper, 1], tasks[upper, 2], tasks[upper, 3] = split, end, first, listed
         counts[TASKS] += 1
-    counts[ENTRY], counts[TOP], counts[HELD], counts[LISTED], counts[TESTS] = entry, top, held, listed, tests
-    return status
+    counts[TOP], counts[TESTS] = top, tests
+
+
+@inline
+def _paint_tile(
+    space: Sized,
+    is_source: bool,
+    node: int,
+    starts: IntArray,
+    tree: Tree,
+    work: Work,
+    polygon: Polygon | None,
+    segment: FloatArray | None,
+    corral: Corral | None,
+) -> bool:
+    """Whether the image may meet an unmarked cell of the tile at `work.middle`. A source marks them all."""
+    counts, middle, centre, half, fat = work.counts, work.middle, work.centre, work.half, work.fat
+    d, offsets, applied, met = len(space), tree.offsets, 0, False
+    open_cells = ~tree.marks[node] & cells_in_extent(space, work.extent, middle, offsets, fat)
+    is_held = False
+    if polygon is not None:
+        is_held = counts[SLABS] > 2
+    if corral is not None:
+        # An image that holds the corners of a tile holds the tile.
+        is_held = is_source and open_cells == ALL_CELLS and d <= 4 and len(work.vertices) > d
+        for corner in range(1 << d if is_held else 0):
+            for j in range(d):
+                reach = offsets[j, TILE - 1] + 0.5
+                centre[j], half[j] = middle[j] + (reach if corner >> j & 1 else -reach), 0.0
+            is_held = is_held and _ask(space, _HOLDS, starts, work, polygon, segment, corral)
+    while open_cells:
+        if applied < counts[SLABS]:
+            within, holds = cells_in_slab(space, work.slabs, applied, middle, offsets, fat)
+            open_cells, applied = open_cells & within, applied + 1
+            if polygon is not None:
+                is_held &= holds
+            continue
+        i = trailing_zeros(open_cells)
+        open_cells &= open_cells - np.uint64(1)
+        for j in range(d):
+            centre[j], half[j] = middle[j] + offsets[j, i], 0.5 + fat[j]
+        if is_held or _ask(space, _POINT if is_source else _MEETS, starts, work, polygon, segment, corral):
+            met = True
+            if not is_source:
+                break
+            tree.marks[node] |= np.uint64(1) << i
+            for j in range(d):
+                work.found[counts[FOUND], j] = centre[j] if is_held else work.point[j]
+                work.cells[counts[FOUND], j] = int(centre[j] - 0.5)
+            counts[FOUND] += 1
+    return met

@@ -1,0 +1,121 @@
+"""The canvas for packets whose images are polytopes. It holds the kernel's buffers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sized
+from typing import Any
+
+import numpy as np
+
+from ..._progress import Progress
+from ..._validate import FloatArray, IntArray
+from .canvas import BATCH_ENTRIES, Budget, Canvas
+from .maps import Maps
+from .polygon_kernel import Polygon
+from .slab_kernel import TILE
+from .tree_kernel import FOUND, LISTED, NODES, SEARCHES, TASKS, TOP, Tree, Work, paint
+from .wolfe_kernel import Corral
+
+_WORK_PER_CALL = 10**7
+_LEARNED_SLABS = 16
+
+
+class TreeCanvas(Canvas):
+    strides = (64, 8, 1)
+
+    def __init__(self, maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> None:
+        super().__init__(maps, source_radius, budget, bar)
+        _, n, d, e = maps.linear.shape
+        self._shapes: tuple[Polygon | None, FloatArray | None, Corral | None]
+        if d == 2 and len(maps.starts) == 2:
+            self._shapes, slabs = (Polygon.for_points(n), None, None), 2 * n
+        elif d == 1 or (n == 2 and len(maps.starts) == 2):
+            self._shapes, slabs = (None, np.zeros(d), None), 6
+        else:
+            self._shapes, slabs = (None, None, Corral.in_dimension(d)), _LEARNED_SLABS + 1
+        # Each kind of space is compiled anew, so only the usual ones get their own code.
+        is_usual = d == 3 or self._shapes[0] is not None
+        self._space: Sized = (0,) * d if is_usual else np.zeros(d)
+        self._source_space = self._space if e <= d else np.zeros(e)
+        self._test_cost, self._search_cost = 1 + d * min(n, 16) / 16, d * d + d * n / 8
+        centre, self._tree = _empty_tree(*maps.bounds(source_radius), self._pad)
+        batch = max(2 * TILE, BATCH_ENTRIES // 8 // d)
+        self._work = Work(
+            np.zeros(LISTED + 1, np.int64),
+            np.zeros((66, 4), np.int64),
+            np.zeros((2**10, d + 2)),
+            np.zeros((len(self._tree.halves) + 1, d + 2)),
+            np.zeros((2, max(d, e))),
+            np.zeros((n, d)),
+            np.zeros((2, d)),
+            np.zeros((slabs, d + 2)),
+            *np.zeros((5, d)),
+            found=np.empty((batch, d)),
+            cells=np.empty((batch, d), np.int64),
+            stray=np.zeros(1),
+        )
+        self._work.counts[[NODES, TOP]], self._work.lists[0, 2:] = (1, -1), centre
+        self._cells = [np.zeros((0, d), np.int64)]
+        self._branches = [
+            (_widened(linear, d), offset.copy(), maps.starts)
+            for linear, offset in zip(maps.linear, maps.offset, strict=True)
+        ]
+
+    def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:
+        counts, sources = self._work.counts, _widened(sources, self.maps.dim)
+        allowance = int(_WORK_PER_CALL / max(self._test_cost, self._search_cost)) + 1
+        for branch in self._branches if len(sources) else []:
+            counts[TASKS], self._work.tasks[0] = 1, (0, len(sources), 0, 1)
+            arguments = self._space, self._source_space, branch, sources, self._pad, allowance
+            while counts[TASKS]:
+                counts[FOUND] = counts[SEARCHES] = 0
+                tree, work = self._tree, self._work
+                paint(*arguments, tree, work, *self._shapes)
+                if counts[NODES] == len(tree.parents):
+                    self._tree = Tree(*map(_doubled, tree[:3]), *tree[3:])
+                if counts[LISTED] == len(work.lists):
+                    self._work = work._replace(lists=_doubled(work.lists))
+                _, _, found, tests, searches = counts[: SEARCHES + 1].tolist()
+                self.work += found + tests * self._test_cost + searches * self._search_cost
+                self.stray = max(self.stray, 2 * float(work.stray[0]) + 4 * self._pad)
+                self._cells.append(work.cells[:found].copy())
+                yield work.found[:found].copy()
+
+    def cells(self) -> IntArray:
+        self._cells = [np.concatenate(self._cells)]
+        return self._cells[0]
+
+
+def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[FloatArray, Tree]:
+    """The root's centre, and a tree over a box that holds the given one. Longest sides split first."""
+    corner = np.floor(lower - 2 * pad)
+    sides = [2 ** (int(count) - 1).bit_length() for count in np.floor(upper + 2 * pad) + 1 - corner]
+    tile_levels = TILE.bit_length() - 1
+    while sum(side.bit_length() - 1 for side in sides) < tile_levels:
+        sides[sides.index(max(sides))] *= 2
+    levels, axes = [sides], []
+    while max(levels[-1]) > 1:
+        axes.append(levels[-1].index(max(levels[-1])))
+        levels.append(levels[-1].copy())
+        levels[-1][axes[-1]] //= 2
+    tile = levels[-1 - tile_levels]
+    offsets = np.array(list(itertools.product(*map(range, tile)))) + 0.5 - np.divide(tile, 2)
+    halves, nodes = np.divide(levels[:-tile_levels], 2), 2**12
+    buffers = np.zeros(2 * nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.uint64)
+    return corner + halves[0], Tree(
+        *buffers, halves, np.array(axes[:-tile_levels], np.int64), offsets.T.copy()
+    )
+
+
+def _widened(array: FloatArray, width: int) -> FloatArray:
+    """A fresh copy, with zeros added to the last axis up to that width."""
+    if array.shape[-1] >= width:
+        return array.copy()
+    return np.concatenate([array, np.zeros((*array.shape[:-1], width - array.shape[-1]))], axis=-1).copy()
+
+
+def _doubled(array: Any) -> Any:
+    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
