@@ -7,7 +7,9 @@ import numpy as np
 from .._progress import Progress
 from .._rounding import lengths
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .._sets.arrays import rounding_allowance
 from .._sets.box import MAX_CORNER_AXES
+from .._sets.convex.hull import prune
 from .._sets.search.sites import Sites
 from .._validate import FloatArray
 from .pieces import farthest_corners
@@ -19,8 +21,10 @@ _LANDMARKS = 8
 
 def as_convex(Y: Set) -> Set | None:
     """Y, as a box where it is one, if it is plainly convex."""
-    if isinstance(Y, Box | Polytope):
+    if isinstance(Y, Box):
         return Y
+    if isinstance(Y, Polytope):
+        return Y.bounding_box() if np.array_equal(*Y._bounds) else Y
     if isinstance(Y, PointCloud):
         is_box = np.array_equal(Y.points[0], Y.points[-1]) and np.array_equal(*Y._bounds)
     elif isinstance(Y, BoxCover):
@@ -47,14 +51,16 @@ def gap_to_convex(X: Set, Y: Set, bar: Progress) -> GapWitness:
 
 def _is_wide_box_inside(X: Box, Y: Polytope) -> bool:
     """Facets can show that a box is inside without a visit to each corner."""
-    if (X.lower < X.upper).sum() <= MAX_CORNER_AXES // 2 or not Y._has_cheap_facets:
+    if (X.lower < X.upper).sum() <= MAX_CORNER_AXES or not Y._has_cheap_facets:
         return False
     normals, offsets = Y.halfspaces
-    return bool((X.support(normals) <= offsets).all())
+    return bool((X.support(normals) <= offsets + np.abs(normals) @ rounding_allowance(*Y._bounds)).all())
 
 
 def _gap_to_polytope(points: FloatArray, Y: Polytope, bar: Progress) -> GapWitness:
     """Projections are costly, so those already made bound the distances of the other points."""
+    if Y.dim == 3 and min(len(points) // 100, len(Y._hull_points())) > _FIRST_BATCH:
+        points = prune(points)
     bounds = np.full(len(points), np.inf)
     best, size = farthest_pair(points[:1], Y._nearest(points[:1])), _FIRST_BATCH
     while len(points):

@@ -31,9 +31,10 @@ class Probe(NamedTuple):
 
 def split(pieces: Pieces, probe: Probe, sites: Sites, record: float, depth: int) -> list[Pieces]:
     """Smaller pieces with the same union. `record` is the largest distance found so far."""
+    must_halve = depth % _HALVING_PERIOD == _HALVING_PERIOD - 1
     if isinstance(pieces, Boxes):
-        return _split_boxes(pieces, probe, sites, record)
-    if depth % _HALVING_PERIOD == _HALVING_PERIOD - 1:
+        return _split_boxes(pieces, probe, sites, record, must_halve)
+    if must_halve:
         return [pieces.cut(pieces.halving_planes())]
     return [_cut_or_halve(pieces, _planes(probe, sites, record))]
 
@@ -45,22 +46,21 @@ def _cut_or_halve(pieces: Polyhedra, planes: Planes) -> Polyhedra:
     return pieces.cut(planes)
 
 
-def _split_boxes(boxes: Boxes, probe: Probe, sites: Sites, record: float) -> list[Pieces]:
+def _split_boxes(boxes: Boxes, probe: Probe, sites: Sites, record: float, must_halve: bool) -> list[Pieces]:
     points, normals = _planes(probe, sites, record)
-    each, axes = np.arange(len(boxes)), np.abs(normals).argmax(axis=1)
-    levels = points[each, axes]
-    aligned = normals[each, axes] ** 2 >= (1 - 1e-15) * dots(normals, normals)
-    aligned &= (
-        (boxes.lower[each, axes] < levels) & (levels < boxes.upper[each, axes]) & (normals[each, axes] != 0)
-    )
-    # Otherwise halve the axis that adds most to the bound.
     far = probe.corners - sites.project(probe.corners, probe.centre_sites)
     near = probe.centres - sites.project(probe.centres, probe.centre_sites)
-    steepest = (far**2 - near**2).argmax(axis=1)
-    axes, levels = np.where(aligned, axes, steepest), np.where(aligned, levels, probe.centres[each, steepest])
+    squares = dots(normals, normals)
+    aligned = (squares > 0) & ((normals**2).max(axis=1) >= (1 - 1e-15) * squares)
+    # Where the plane is slanted, the axis that adds most to the bound is cut.
+    axes = np.where(aligned, np.abs(normals).argmax(axis=1), (far**2 - near**2).argmax(axis=1))
+    at = np.arange(len(boxes)), axes
+    # Half way between two sites is also right for a slanted plane, when the sites form a lattice.
+    usable = (boxes.lower[at] < points[at]) & (points[at] < boxes.upper[at]) & (normals[at] != 0)
+    levels = np.where(usable & (aligned | (not must_halve)), points[at], probe.centres[at])
     # A box that is small beside its distance meets few sites, and slanted cuts finish it sooner.
     sides = boxes.upper - boxes.lower
-    slanted = ~aligned & (dots(sides, sides) < dots(far, far))
+    slanted = must_halve & ~aligned & (4 * dots(sides, sides) < dots(far, far))
     if not slanted.any() or len(boxes.free_axes()) > MAX_POLYHEDRAL_AXES:
         return [boxes.cut(axes, levels)]
     return [boxes[~slanted].cut(axes[~slanted], levels[~slanted]), boxes[slanted].as_polyhedra()]

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._progress import Progress
-from .._rounding import EPS
+from .._rounding import EPS, lengths
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .._sets.arrays import power_of_two
+from .._sets.arrays import safe_unit
+from .._sets.lattice.tracing import union_geometry
 from .._sets.search.outline import by_dimension
 from .._sets.search.sites import Sites
 from .._validate import FloatArray
 from .pieces import Boxes, Pieces, Polyhedra
 from .planar import convex_pieces
 from .search import Search
+from .shells import polytope_pieces
 from .witness import GapWitness, farther, farthest_pair
 
 DEFAULT_RELATIVE_TOL = 1e-7
@@ -25,13 +27,14 @@ class _Chart:
     """Coordinates (x − anchor) / unit, in which the sets are near the origin and squares are safe."""
 
     def __init__(self, X: Set, Y: Set) -> None:
-        lower, upper = np.minimum(X._bounds[0], Y._bounds[0]), np.maximum(X._bounds[1], Y._bounds[1])
+        lower, upper = X._bounds
         # Far from the origin all coordinates are within a factor 2 of each other, so they subtract exactly.
-        is_far = np.maximum(-lower, upper) / 16 > upper - lower
-        self.anchor = np.where(is_far, lower, 0.0)
-        size = float(np.maximum(self.anchor - lower, upper - self.anchor).max())
-        self.unit = 1.0 if 1e-30 < size < 1e30 else float(power_of_two(size))
-        self.rounding = 8 * EPS * np.sqrt(X.dim) * size / self.unit
+        self.anchor = np.where(np.maximum(-lower, upper) / 16 > upper - lower, lower, 0.0)
+        own, other = (float(np.abs(np.subtract(Z._bounds, self.anchor)).max()) for Z in (X, Y))
+        size = max(own, other)
+        self.unit = safe_unit(size)
+        # Projecting on a segment loses digits to its far end. Projecting on a box or a point loses none.
+        self.rounding = 8 * EPS * np.sqrt(X.dim) * (size if isinstance(Y, Region) else own) / self.unit
 
     def points(self, points: FloatArray) -> FloatArray:
         return (points - self.anchor) / self.unit
@@ -67,9 +70,9 @@ def filled_gap(
     reach = max(tol / chart.unit - chart.rounding, chart.rounding)
     search = Search(chart.sites(sites), reach, max(floor, best.distance) / chart.unit, chart.unit, bar)
     if isinstance(Y, Region):
-        search.run(_pieces_outside(X, Y, chart))
+        search.run(_pieces_outside(_contending_part(X, Y, max(floor, best.distance)), Y, chart))
     elif not _is_settled_whole(X, search, chart):
-        search.run(_pieces(X, chart))
+        search.run(_pieces(X, len(sites), chart))
     if search.best is None or search.best.distance <= chart.rounding:
         return best
     return farther(best, chart.original(search.best))
@@ -78,7 +81,7 @@ def filled_gap(
 def _some_points(X: Set) -> FloatArray:
     if isinstance(X, Box):
         return np.array(X._bounds)
-    return X._sites.starts[:1] if isinstance(X, BoxCover) else X._hull_points()
+    return X._sites.starts[:: len(X._sites) // 4096 + 1] if isinstance(X, BoxCover) else X._hull_points()
 
 
 def _is_settled_whole(X: Set, search: Search, chart: _Chart) -> bool:
@@ -89,19 +92,30 @@ def _is_settled_whole(X: Set, search: Search, chart: _Chart) -> bool:
     return not len(search.sift(Polyhedra.alike(points[None], np.ones(len(points), dtype=np.uint64)))[0])
 
 
-def _pieces_outside(X: Set, Y: Region, chart: _Chart) -> list[Pieces]:
-    """What X has outside Y's polygons. There the distance to Y is the distance to its segments."""
+def _contending_part(X: Set, Y: Region, record: float) -> Any:
+    """X as a geometry. Overlays are slow, so a cover first loses the boxes that cannot beat the record."""
+    if not isinstance(X, BoxCover):
+        return X.to_shapely()
+    lower, upper = X._sites.starts, X._sites.ends
+    contending = Y._distances(lower) + lengths(upper - lower) > record
+    return union_geometry(lower[contending], upper[contending])
+
+
+def _pieces_outside(geometry: Any, Y: Region, chart: _Chart) -> list[Pieces]:
+    """What a geometry has outside Y's polygons. There the distance to Y is the distance to its segments."""
     import shapely
 
-    parts = by_dimension(chart.geometry(X.to_shapely()))
+    parts = by_dimension(chart.geometry(geometry))
     return convex_pieces(shapely.difference(parts, chart.geometry(Y._outline.area)))
 
 
-def _pieces(X: Set, chart: _Chart) -> list[Pieces]:
+def _pieces(X: Set, site_count: int, chart: _Chart) -> list[Pieces]:
     if isinstance(X, BoxCover):
-        return [Boxes(chart.points(X._sites.starts), chart.points(X._sites.ends))]
+        # Against as many sites as cells, merged blocks would only be cut back into cells.
+        lower, upper = X.boxes if 4 * site_count > len(X._cells) else (X._sites.starts, X._sites.ends)
+        return [Boxes(chart.points(lower), chart.points(upper))]
     if isinstance(X, Box) or X.dim == 1:
         return [Boxes(*(chart.points(end[None]) for end in X._bounds))]
     if isinstance(X, Polytope) and X.dim > 2:
-        return [Polyhedra.simplices(chart.points(X._points)[X._hull.simplices()])]
+        return polytope_pieces(X._hull, chart.points(X._points))
     return convex_pieces(chart.geometry(X.to_shapely()))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import LimitError
 from .._progress import Progress
-from .._rounding import format_lower, format_upper
+from .._rounding import EPS, format_lower, format_upper
 from .._sets.arrays import dots
 from .._sets.search.sites import Sites
 from .._validate import FloatArray, IntArray
@@ -44,6 +44,11 @@ class Search:
     def record(self) -> float:
         return max(self.floor, self.best.distance if self.best else 0.0)
 
+    @property
+    def threshold(self) -> float:
+        """A piece whose bound is no higher is dropped."""
+        return self.record + max(self.tol, 8 * EPS * self.record)
+
     def run(self, start: Iterable[Pieces]) -> None:
         stack = [_Batch(pieces, 0, np.inf) for pieces in start if len(pieces)]
         work = BASE_WORK + WORK_PER_INPUT * (len(self.sites) + sum(len(batch.pieces) for batch in stack))
@@ -51,7 +56,7 @@ class Search:
             if work < 0:
                 raise self._refusal(max(batch.bound for batch in stack))
             pieces, depth, bound = stack.pop()
-            if bound <= self.record + self.tol:
+            if bound <= self.threshold:
                 continue
             cost = pieces.cost + self.sites.query_cost // 32
             if len(pieces) > 1 and len(pieces) * cost > _WORK_AT_ONCE:
@@ -74,9 +79,9 @@ class Search:
         misses = corners - self.sites.project(corners, centre_sites)
         bounds = np.sqrt(dots(misses, misses))
         # The highest bound is tried even when it is within tol, since it is often the exact answer.
-        rows = np.flatnonzero((bounds > self.record + self.tol) | (np.arange(len(bounds)) == bounds.argmax()))
+        rows = np.flatnonzero((bounds > self.threshold) | (np.arange(len(bounds)) == bounds.argmax()))
         corner_sites = self._visit(corners[rows])
-        still = bounds[rows] > self.record + self.tol
+        still = bounds[rows] > self.threshold
         rows = rows[still]
         probe = Probe(centres[rows], centre_sites[rows], corners[rows], corner_sites[still])
         return pieces[rows], probe, float(bounds.max())

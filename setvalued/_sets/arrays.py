@@ -61,6 +61,12 @@ def power_of_two(sizes: Any) -> Any:
     return np.where(np.equal(sizes, 0), 1.0, np.ldexp(0.5, np.frexp(sizes)[1]))
 
 
+def safe_unit(coordinates: Any) -> float:
+    """A length in whose units products of these coordinates neither overflow nor underflow."""
+    size = float(np.abs(coordinates).max())
+    return 1.0 if 1e-30 < size < 1e30 else float(power_of_two(size))
+
+
 def scaled_product(factors: FloatArray) -> float:
     """A product whose partial results cannot overflow or underflow."""
     mantissas, exponents = np.frexp(factors)

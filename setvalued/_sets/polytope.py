@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InvalidInputError, LimitError
+from .._errors import InvalidInputError
 from .._validate import FloatArray, as_array
 from .._values import read_only
 from .arrays import as_points, column_range, counted, in_allowances, near_bounds
@@ -106,11 +106,8 @@ class Polytope(AffineSet):
 
         x = check_variable(x, self.dim)
         if self._has_cheap_facets:
-            try:
-                normals, offsets = self.halfspaces
-                return [normals @ x <= offsets]
-            except LimitError:
-                pass
+            normals, offsets = self.halfspaces
+            return [normals @ x <= offsets]
         weights = cvxpy.Variable(len(self._points), nonneg=True)
         anchor = self._points[0]
         return [x == anchor + (self._points - anchor).T @ weights, cvxpy.sum(weights) == 1]

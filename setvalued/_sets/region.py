@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._validate import FloatArray, brief
-from .arrays import column_range
+from .arrays import column_range, safe_unit
 from .base import Set
-from .search.outline import Outline, simple_parts
+from .search.outline import Outline, scaled, simple_parts
 
 
 def is_geometry(value: object) -> bool:
@@ -50,7 +50,8 @@ class Region(Set):
             raise InvalidInputError("geometry must be finite; it has a coordinate that is NaN or infinity.")
         if np.nan_to_num(coordinates[:, 2]).any():
             raise InvalidInputError("geometry must lie in the plane; drop its heights with shapely.force_2d.")
-        self._store(_geometry=_repaired(shapely.force_2d(geometry)))
+        unit = safe_unit(coordinates[:, :2])
+        self._store(_geometry=scaled(_repaired(scaled(geometry, 1 / unit)), unit))
 
     @property
     def geometry(self) -> Any:
@@ -66,8 +67,9 @@ class Region(Set):
 
     @cached_property
     def _is_convex(self) -> bool:
-        hull = self._geometry.convex_hull
-        return hull.area <= self._geometry.area * (1 + 1e-9) and bool(self._geometry.covers(hull))
+        geometry = scaled(self._geometry, 1 / safe_unit(self._bounds))
+        hull = geometry.convex_hull
+        return hull.area <= geometry.area * (1 + 1e-9) and bool(geometry.covers(hull))
 
     def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
         return column_range(self._hull_points())

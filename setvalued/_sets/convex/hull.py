@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._errors import LimitError
 from ..._rounding import lengths
 from ..._validate import FloatArray, IntArray
 from ..arrays import (
@@ -46,9 +47,14 @@ class Hull:
         self.frame = Frame(points)
         self.rank = self.frame.rank
 
-    @property
+    @cached_property
     def has_few_facets(self) -> bool:
-        return self.rank <= 4 or most_facets(len(self.points), self.rank) <= _FEW_FACETS
+        if self.rank <= 3 or most_facets(len(self.points), self.rank) <= _FEW_FACETS:
+            return True
+        try:
+            return self.rank == 4 and len(self.facets.simplices) > 0
+        except LimitError:
+            return False
 
     @cached_property
     def facets(self) -> Facets:
@@ -68,7 +74,7 @@ class Hull:
         """In the order of the points, except that a polygon's go round it."""
         if self.rank == 0:
             return np.zeros(1, dtype=np.int64)
-        if self.rank > 4:
+        if self.rank > 4 or not self.has_few_facets:
             return extreme_indices(self.frame.coordinates(self.points))
         indices = np.unique(self.facets.simplices)
         if self.rank == 2:
@@ -84,7 +90,7 @@ class Hull:
 
     def _is_corner(self, indices: IntArray) -> np.ndarray:
         """False for points whose facets' normals clearly span too little, and that the others enclose."""
-        simplices, normals, _ = self.facets
+        simplices, normals = self.facets.simplices, self.facets.normals
         moments = np.zeros((len(indices), self.rank, self.rank))
         for column in np.searchsorted(indices, simplices).T:
             np.add.at(moments, column, normals[:, :, None] * normals[:, None, :])
@@ -106,14 +112,6 @@ class Hull:
         touching = self.points[self.facets.simplices[distinct[is_facet]]]
         offsets = dots(touching, normals[distinct[is_facet], None]).max(axis=1)
         return normals[distinct], np.r_[offsets, largest_products(normals[distinct[~is_facet]], self.points)]
-
-    def simplices(self) -> IntArray:
-        """Simplices that fill the hull, as indices of points: the cones from one vertex over the facets."""
-        if self.rank == 0:
-            return np.zeros((1, 2), dtype=np.int64)
-        apex = self.facets.simplices[0, 0]
-        bases = self.facets.simplices[(self.facets.simplices != apex).all(axis=1)]
-        return np.c_[np.full(len(bases), apex), bases]
 
     def volume(self) -> float:
         if self.rank < self.points.shape[1]:

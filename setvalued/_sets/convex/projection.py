@@ -16,6 +16,8 @@ _FAR = 1e30
 def project(queries: FloatArray, points: FloatArray, barred: IntArray | None = None) -> FloatArray:
     """The nearest point of the hull to each query. Query k may not use the point `barred[k]`."""
     lower, upper = column_range(points)
+    if np.array_equal(lower, upper):
+        return np.tile(lower, (len(queries), 1))
     anchor, unit = points[0], float(power_of_two((upper - lower).max()))
     local, dim = (points - anchor) / unit, points.shape[1]
     nearest = np.empty_like(queries)
@@ -127,7 +129,7 @@ def extreme_indices(points: FloatArray, doubtful: NDArray[np.bool_] | None = Non
     waiting, certain = np.flatnonzero(~kept), kept.copy()
     directions = points[waiting]
     while len(waiting):
-        for block in blocks(len(waiting), len(points)):
+        for block in blocks(min(len(waiting), 500 + 4 * int(kept.sum())), len(points)):
             scores = directions[block] @ points.T
             winners, each = scores.argmax(axis=1), np.arange(len(scores))
             lead = scores[each, winners]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -12,14 +14,46 @@ from ..._validate import FloatArray, IntArray
 from ..arrays import ranges
 from .slabs import cut_into_slabs, join_intervals
 
-MAX_SLICES = 2 * 10**8
+MAX_SLICES = 5 * 10**7
 _SLICES_AT_ONCE = 2**19
+_MAX_OVERLAP_TERMS = 200_000
 
 
 def union_volume(lower: FloatArray, upper: FloatArray) -> float:
     """Slices the boxes axis by axis, and joins intervals on the last."""
-    count = len(lower)
-    return _Sweep(lower, upper).volume(np.arange(count), np.zeros(count, dtype=np.int64), np.ones(1), 0)
+    count, dim = lower.shape
+    together = np.zeros(count, dtype=np.int64)
+    if dim > 3 and count < _MAX_OVERLAP_TERMS:
+        # Slices multiply with each axis when boxes overlap deeply, while a thin set has few distinct overlaps.
+        growth = [cut_into_slabs(together, lower[:, k], upper[:, k]).counts.mean() for k in range(dim - 1)]
+        if np.log(growth).sum() > math.log(1000):
+            with suppress(StopIteration):
+                return _by_overlaps(lower, upper, iter(range(_MAX_OVERLAP_TERMS)))
+    return _Sweep(lower, upper).volume(np.arange(count), together, np.ones(1), 0)
+
+
+def _by_overlaps(lower: FloatArray, upper: FloatArray, terms: Iterator[int], depth: int = 0) -> float:
+    """Each box's volume, less the union of its overlaps with later boxes. Each box uses up one of `terms`."""
+    if depth > 64:
+        raise StopIteration
+    order = lower[:, 0].argsort(kind="stable")
+    lower, upper = lower[order], upper[order]
+    parts = (upper - lower).prod(axis=1)
+    for box, stop in enumerate(np.searchsorted(lower[:, 0], upper[:, 0])):
+        next(terms)
+        low, high = (
+            np.maximum(lower[box + 1 : stop], lower[box]),
+            np.minimum(upper[box + 1 : stop], upper[box]),
+        )
+        waiting, outermost = np.flatnonzero((low < high).all(axis=1)), []
+        while len(waiting):
+            next(terms)
+            largest = waiting[(high[waiting] - low[waiting]).sum(axis=1).argmax()]
+            outermost.append(largest)
+            waiting = waiting[((low[waiting] < low[largest]) | (high[waiting] > high[largest])).any(axis=1)]
+        if outermost:
+            parts[box] -= _by_overlaps(low[outermost], high[outermost], terms, depth + 1)
+    return math.fsum(parts)
 
 
 class _Sweep:

@@ -13,6 +13,13 @@ from ..arrays import in_allowances, near_bounds
 from .sites import Segments
 
 
+def scaled(geometry: Any, factor: float) -> Any:
+    """A planar copy of a geometry, times a factor."""
+    import shapely
+
+    return shapely.transform(geometry, lambda corners: corners * factor)
+
+
 def simple_parts(geometry: Any) -> NDArray[np.object_]:
     """The non-empty points, lines and polygons of a geometry, however deeply they are nested."""
     import shapely
@@ -80,5 +87,5 @@ class Outline:
 
         # On a copy: the test prepares its geometry in place, which is not safe across threads.
         with np.errstate(over="ignore", invalid="ignore"):
-            area = shapely.transform(self.area, lambda corners: corners / self.segments.unit)
+            area = scaled(self.area, 1 / self.segments.unit)
             return ~shapely.intersects_xy(area, points / self.segments.unit)

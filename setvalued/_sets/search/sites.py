@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._validate import FloatArray, IntArray
-from ..arrays import blocks, column_range, dots, power_of_two
+from ..arrays import blocks, column_range, dots, safe_unit
 
 if TYPE_CHECKING:
     from .tree import Tree
@@ -37,9 +37,7 @@ class Sites:
 
     @cached_property
     def unit(self) -> float:
-        """A length in whose units squared distances near the sites neither overflow nor underflow."""
-        size = float(np.abs(self.bounds).max())
-        return 1.0 if 1e-50 < size < 1e50 else float(power_of_two(size))
+        return safe_unit(self.bounds)
 
     @cached_property
     def tree(self) -> Tree:
