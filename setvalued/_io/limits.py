@@ -10,7 +10,7 @@ from .._errors import LimitError
 MAX_NUMBERS = 100_000_000
 # One variable of a binary file, once decompressed.
 MAX_VARIABLE_BYTES = 16 * MAX_NUMBERS
-# Variables, cells and fields of one file, each of which costs a Python object.
+# Variables, cells, fields or lines of matrices: each costs a Python object.
 MAX_ITEMS = 1_000_000
 MAX_NESTING = 32
 
@@ -18,6 +18,7 @@ MAX_NESTING = 32
 MAX_TABLE_BYTES = 4_000_000_000
 MAX_JSON_BYTES = 1_000_000_000
 MAX_TEXT_BYTES = 200_000_000
+MAX_MATRIX_TABLE_BYTES = 64_000_000
 MAX_SCRIPT_BYTES = 10_000_000
 
 
@@ -33,9 +34,6 @@ def check_bytes(size: int, limit: int, what: str, advice: str = "Use a .npz file
         raise LimitError(f"{what} is larger than the limit of {limit / 1e6:,g} MB. {advice}")
 
 
-def check_items(count: int) -> None:
+def check_items(count: int, what: str = "variables, cells and fields") -> None:
     if count > MAX_ITEMS:
-        raise LimitError(
-            f"The file has more than {MAX_ITEMS:,} variables, cells and fields. Save the one that is needed, "
-            "as a single array."
-        )
+        raise LimitError(f"The file has more than {MAX_ITEMS:,} {what}. Save one array, as .npy or .mat.")

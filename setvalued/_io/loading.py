@@ -141,7 +141,7 @@ def _described(content: Content, variable: str | None, *, with_offsets: bool = T
     if isinstance(content, Text):
         if content.is_wkt or table_mark(content.opening):
             raise InvalidInputError("The file holds a set, not a packet.")
-        blocks = read_blocks(content.whole(limits.MAX_TEXT_BYTES, "The table of matrices"))
+        blocks = read_blocks(content.whole(limits.MAX_MATRIX_TABLE_BYTES, "The table of matrices"))
         if isinstance(blocks, Workspace):
             return choose_packet(blocks, variable, with_offsets=with_offsets)
         _refuse(variable)

@@ -15,7 +15,7 @@ from .packet_records import GENERATOR_KEYS, INTERVAL_KEYS, Listing
 from .variables import Workspace, several, short_list, size_text
 
 # Beyond this many, candidates are listed without first pairing each with its B.
-_MOST_CANDIDATES = 200
+_MOST_CANDIDATES = 20
 
 
 def choose_packet(workspace: Workspace, variable: str | None, *, with_offsets: bool) -> Listing | Packet:

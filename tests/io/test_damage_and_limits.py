@@ -114,7 +114,11 @@ def test_cells_nested_without_end(write):
 
 @pytest.mark.parametrize(
     ("name", "size"),
-    [("a.json", limits.MAX_JSON_BYTES), ("a.csv", limits.MAX_TEXT_BYTES), ("a.m", limits.MAX_SCRIPT_BYTES)],
+    [
+        ("a.json", limits.MAX_JSON_BYTES),
+        ("a.csv", limits.MAX_MATRIX_TABLE_BYTES),
+        ("a.m", limits.MAX_SCRIPT_BYTES),
+    ],
 )
 def test_text_past_its_limit_is_not_read(write, name, size):
     path = write("1,2\n" * 300_000, name)

@@ -109,8 +109,12 @@ def test_scalar_blocks_that_could_be_one_matrix_get_a_warning(write):
         ("A1,,A2,\n1,2,5,6\n3,4,7,8\n", "Line 1 puts matrices side by side"),
         ("abc,2\n3,4\n", "Line 1 has 'abc'"),
         ("abc 2\n3 4\n", "Line 1 has 'abc'"),
+        ("1 2 the first row\n3 4\n", "Line 1 has 'the'"),
+        ("1 2\nnote\n3 4\n", "Line 2 has 'note'"),
+        ("01.05.2024;02.05.2024\n3;4\n", "Line 1 has '01.05.2024'"),
         ("1 2\n3 abc\n", "Line 2 has 'abc'"),
         ("1 2\nabc def\n", "Line 2 has 'abc'"),
+        ("Trial 12, second day\nabc 2\n\n3 4\n", "Line 2 has 'abc'"),
         ("abc,2\n\n3,4\n", "Line 1 has 'abc'"),
         ("#N/A,2\n3,4\n", "Line 1 has '#N/A'"),
         ("#WERT!;2\n3;4\n", "Line 1 has '#WERT!'"),
@@ -148,3 +152,22 @@ def test_other_cells_settle_what_a_comma_means(write):
     assert sv.load_packet(write("1,234;1\n0,5;1.234,5\n")).A.tolist() == [[[1.234, 1], [0.5, 1234.5]]]
     assert sv.load_packet(write("sep=;\n0,5\n\n0,25\n")).A.ravel().tolist() == [0.5, 0.25]
     assert sv.load_packet(write("sep=,\n0,5\n")).B.ravel().tolist() == [5]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "beta = 0.75",
+        "Example 1",
+        "Sample 3 of 12",
+        "Experiment 3 - 2031-01-05",
+        "2031-01-05",
+        "2 modes of the loop",
+        "Heavy-Ball (β = 3/4), step 1",
+        '"Modes; as measured, day 2"',
+    ],
+)
+def test_titles_with_numbers_in_them(write, title, separator):
+    path = write(f"{title}\n0.5{separator}1\n2{separator}3\n")
+    assert sv.load_packet(path).A.tolist() == [sv.load_set(path).points.tolist()] == [[[0.5, 1], [2, 3]]]

@@ -68,6 +68,7 @@ def test_columns_can_be_chosen(write):
         ("x,y\nabc,1\n", "Line 2 has 'abc'"),
         ("x,y\nabc,1\n2,3\n4,5\n", "Line 2 has 'abc'"),
         ("abc 1\n2 3\n4 5\n", "Line 1 has 'abc'"),
+        ("abc,1\n\n2,3\n\n4,5\n", "Line 1 has 'abc'"),
         ("about 1 2\n2 3\n4 5\n", "Line 1 has 'about'"),
         ("1,2\n3,4,5\n6,7\n", "Line 2 has 3 values where 2"),
         ("1,2\n3,4\nTotal,6\n", "Line 3 has 'Total'"),

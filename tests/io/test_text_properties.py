@@ -82,8 +82,8 @@ def test_tables_round_trip(stack, style):
     st.sampled_from(["", "abc", "NaN", "-inf", "#REF!", "1.2.3", "5%", "1e", "--1"]),
 )
 def test_a_damaged_cell_is_reported_with_its_line(stack, style, data, junk):
-    if stack.shape[1] < 2:
-        stack = np.repeat(stack, 2, axis=1)
+    # With one row alone, there is nothing to compare it with.
+    stack = np.repeat(stack, 2, axis=0) if stack[..., 0].size == 1 else stack
     place = tuple(data.draw(st.integers(0, length - 1)) for length in stack.shape)
     content, line = spelled(stack, style, (place, junk))
     for loader in (sv.load_packet, sv.load_set):

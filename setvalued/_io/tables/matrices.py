@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InvalidInputError
+from .. import limits
 from ..variables import Workspace, held
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
-from .rows import Row, check_commas, detect_dialect, is_word
+from .rows import Row, check_commas, detect_dialect
 
 _SAMPLE_LINES = 5000
 _NOUN = r"(?:matri(?:x|ces)|vectors?|offsets?)"
@@ -41,6 +42,7 @@ class _Block:
 
 def read_blocks(text: str) -> NDArray[Any] | Workspace:
     """The (n, p, p + m) stack of a table, or its named blocks where some are labelled B."""
+    limits.check_items(text.count("\n"), "lines")
     lines = text.split("\n")
     dialect = detect_dialect([line for line in lines if line][:_SAMPLE_LINES])
     rows = without_frame_header(list(dialect.rows(lines)))
@@ -57,53 +59,54 @@ def read_blocks(text: str) -> NDArray[Any] | Workspace:
     _check_titles(blocks, lines)
     for block, matrix in zip(blocks, matrices, strict=True):
         _check_shape(block, matrix, blocks[0], matrices[0])
-    width = matrices[0].shape[1]
-    if len(data) == len(blocks) > 1 < width and len(blocks) % width == 0 and not blocks[1].headings:
-        warnings.warn(
-            f"Lines {data[0].line} and {data[1].line} have an empty row between them, so each is read as a "
-            f"1 × 1 A with its B. If they are rows of one {width} × {width} matrix, remove the empty rows; "
-            "if not, a title above each row says so.",
-            stacklevel=4,
-        )
+    _warn_of_double_spacing(blocks, matrices[0].shape)
     return np.stack(matrices)
+
+
+def _warn_of_double_spacing(blocks: Sequence[_Block], shape: tuple[int, ...]) -> None:
+    height, width = shape
+    if height == 1 < width and len(blocks) % width == 0 and not (blocks[1].headings or blocks[1].label):
+        warnings.warn(
+            f"Lines {blocks[0].data[0].line} and {blocks[1].data[0].line} have an empty row between them, so "
+            f"each is read as a 1 × 1 A with its B. If they are rows of one {width} × {width} matrix, remove "
+            "the empty rows; if not, a title above each row says so.",
+            stacklevel=5,
+        )
 
 
 def _blocks(rows: Sequence[Row], lines: Sequence[str]) -> list[_Block]:
     widths = Counter(row.numbers for row in rows if row.numbers and not row.words)
-    width = widths.most_common(1)[0][0] if widths else 0
-    blocks, apart, remarks = [_Block()], [], []
-    for row, after in zip(rows, [*rows[1:], None], strict=True):
-        block = blocks[-1]
+    width = max(widths, key=lambda count: (widths[count], count), default=0)
+    is_data = [row.numbers > 0 and not row.is_title(width) for row in rows]
+    has_tall_block = any(map(all, itertools.pairwise(is_data)))
+    blocks, remarks = [_Block()], set()
+    for row, below in zip(rows, [*rows[1:], Row(0, ["0"])], strict=True):
         label = _label(lines[row.line - 1]) if row.words or row.is_comment else None
+        # Where each row is a block, a mistyped one stands apart as a title does.
+        is_title = row.is_title(width) or (has_tall_block and row.is_detail and not below.numbers)
         if row.is_comment and not label:
-            remarks.append(row)
-            continue
-        if not row.cells and not label:
-            blocks += [_Block()] if block.data else []
-            continue
-        # "Samples,3" is a title when it stands apart; next to numbers it may be a mistyped row.
-        stands_apart = row.numbers == 1 and is_word(row.cells[0]) and not block.data
-        stands_apart = stands_apart and after is not None and not after.numbers
-        if not (label or row.is_title(width) or stands_apart) or _is_stray(row, block, label, width):
-            block.data.append(row)
-            continue
-        apart += [] if label or row.is_title(width) else [row]
-        blocks += [_Block()] if block.data else []
-        blocks[-1].headings.append(row)
-        blocks[-1].label = label or blocks[-1].label
+            remarks.add(row.line)
+        elif row.cells and not label and (not is_title or _is_stray(row, blocks[-1], width)):
+            blocks[-1].data.append(row)
+        else:
+            if blocks[-1].data:
+                blocks.append(_Block())
+            if row.cells:
+                blocks[-1].headings.append(row)
+            blocks[-1].label = label or blocks[-1].label
     blocks = [block for block in blocks if block.data]
     if not blocks:
         raise InvalidInputError("The file holds no numbers.")
-    if apart and len(blocks[0].data) == 1:
-        blocks.append(_Block(data=apart[:1]))
-    return _cut_at_remarks(blocks, {row.line for row in remarks})
+    return _cut_at_remarks(blocks, remarks)
 
 
-def _is_stray(row: Row, block: _Block, label: str | None, width: int) -> bool:
-    """Whether words right below numbers fill a row of the block, rather than label the next one."""
-    if not block.data or label or row.numbers:
-        return bool(block.data) and not label and row.words > row.numbers and len(row.cells) == width
-    return len(row.cells) == width and row.cells not in [heading.cells for heading in block.headings]
+def _is_stray(row: Row, block: _Block, width: int) -> bool:
+    """Whether words right below numbers belong to the block, rather than head the next one."""
+    if not block.data:
+        return False
+    is_repeated = any(row.cells[0] == heading.cells[0] for heading in block.headings[-3:] if heading.cells)
+    fills_row = len(row.cells) == width and not is_repeated
+    return not (block.headings or block.label) or row.words == 0 or fills_row
 
 
 def _label(line: str) -> str | None:

@@ -53,8 +53,7 @@ def _sample(pieces: Iterator[str]) -> tuple[list[str], Iterator[str]]:
             found += bool(_HAS_DIGIT.match(lines[-1]))
             if found == _SAMPLE_ROWS:
                 return lines, itertools.chain([piece[match.end() :]], pieces)
-        if len(lines) > limits.MAX_ITEMS:
-            raise InvalidInputError(f"The first {len(lines):,} lines hold almost no numbers.")
+        limits.check_items(len(lines), "lines with almost no numbers")
     return lines, pieces
 
 
@@ -66,14 +65,19 @@ def _split(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     if not patterns:
         raise InvalidInputError("The file holds no numbers.")
     usual = patterns.most_common(1)[0][0]
-    first = next(k for k, row in enumerate(rows) if row.numbers and (not row.words or _pattern(row) == usual))
+    width = usual.count(False)
+    first = next(
+        k
+        for k, row in enumerate(rows)
+        if _pattern(row) == usual or (row.words == 0 and not row.is_title(width))
+    )
     last_text = max((k for k in range(first) if rows[k].is_text), default=-1)
     has_header = last_text >= 0 and len(rows[last_text].cells) >= len(usual) > 1
+    is_double_spaced = all(row.line + 1 in empty_lines for row in rows[first:-1])
     for k in range(last_text + 1, first):
         row = rows[k]
-        # "Samples,3" is a title when it stands apart; right above the data it may be a mistyped point.
-        stands_apart = row.numbers == 1 and is_word(row.cells[0]) and row.line + 1 in empty_lines
-        is_title = row.is_title(usual.count(False)) or stands_apart
+        stands_apart = row.is_detail and row.line + 1 in empty_lines and not is_double_spaced
+        is_title = row.is_title(width) or stands_apart
         if not is_title or (has_header and len(row.cells) == len(rows[last_text].cells) and not stands_apart):
             return rows[:k], rows[k:]
     return rows[:first], rows[first:]

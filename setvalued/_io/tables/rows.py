@@ -28,6 +28,9 @@ _SPACED_NUMBERS = re.compile(r"[\d.]\s+[\d.+-]")
 _TABBED_NUMBERS = re.compile(r"[\d.ij)] *\t\s*[\d.(+-]")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?")
 _SPLIT_THOUSANDS = re.compile(rf"(?<![\d.,])\d{{1,3}}[{NARROW_SPACES}]\d{{3}}(?!\d)")
+_PUNCTUATION = re.compile(r"[-=:—&]?|\[-\]")
+# Text or a date, even where it begins with a digit.
+_PHRASE = re.compile(r"\d\w? [^\W\d]{3}|\b\d{4}-\d\d-\d\d|\b\d\d?[./]\d\d?[./]\d{4}\b")
 _CAPTION = re.compile(
     r"(matrix|matrice|matriz|mode|vertex|map|system|block|run|experiment|example|case|table|figure|set|cloud)"
     r"|.*[:=]",
@@ -49,24 +52,33 @@ class Row:
 
     @cached_property
     def numbers(self) -> int:
-        """How many cells are numbers, or stand where one should."""
-        # A lone dash is as likely "no unit" as "no value".
-        fillers = self.cells.count("") + (
-            self.cells.count("-") + self.cells.count("[-]") if self.words else 0
-        )
-        return len(self.cells) - self.words - fillers
+        """How many cells are numbers, or stand where one should. Punctuation among words is neither."""
+        if self.words == 0:
+            return len(self.cells) - self.cells.count("")
+        return sum(not _PUNCTUATION.fullmatch(cell) for cell in self.cells) - self.words
 
     @property
     def is_text(self) -> bool:
         return self.words > 0 and self.numbers == 0
 
+    @property
+    def is_detail(self) -> bool:
+        """Such as "Samples,3": a title if it stands apart, but next to data perhaps a mistyped row."""
+        return self.numbers == 1 and is_word(self.cells[0])
+
     def is_title(self, width: int) -> bool:
-        """Whether this can be no row of `width` numbers, even with one of them mistyped."""
-        if self.words == 0 or self.numbers == 0:
-            return self.words > 0
-        if self.words + self.numbers == 2 and _CAPTION.fullmatch(self.cells[0]):
+        """Whether this can be no row of `width` numbers, even with one mistyped or a remark after them."""
+        if self.words == 0:
+            return self.numbers == 1 < width and bool(_PHRASE.search(self.cells[-1]))
+        if self.numbers == 0:
             return True
-        return self.words > self.numbers or self.numbers + min(self.words, 1) < width
+        filled = [cell for cell in self.cells if cell]
+        if not is_word(filled[0]):
+            return self.numbers + 1 < width or (self.numbers < width and self.words > 1)
+        plain = self.numbers - sum(bool(_PHRASE.search(cell)) and not is_word(cell) for cell in filled)
+        if plain <= 1 and (_CAPTION.fullmatch(filled[0]) or "=" in filled):
+            return True
+        return self.words > self.numbers or self.numbers + 1 < width or 1 < self.words != width - self.numbers
 
 
 @dataclass(frozen=True)
