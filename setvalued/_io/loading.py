@@ -22,7 +22,7 @@ from .set_choice import choose_set
 from .set_records import set_from_record
 from .tables.matrices import read_blocks
 from .tables.points import read_points
-from .variables import NoVariablesError, Variable, Workspace, several
+from .variables import NoVariablesError, Workspace, several
 
 if TYPE_CHECKING:
     from .._stability import Certificate
@@ -138,50 +138,49 @@ def _as_packet(found: Listing | Packet) -> Packet:
 
 
 def _described(content: Content, variable: str | None, *, with_offsets: bool = True) -> Listing | Packet:
+    if variable is None and (saved := _saved(content)):
+        if saved.kind == "certificate":
+            return packet_from_record({"matrices": saved.body.get("matrices")})
+        return saved_packet(_body(saved, "packet"))
     if isinstance(content, Text):
         if content.is_wkt or table_mark(content.opening):
             raise InvalidInputError("The file holds a set, not a packet.")
-        blocks = read_blocks(content.whole(limits.MAX_MATRIX_TABLE_BYTES, "The table of matrices"))
-        if isinstance(blocks, Workspace):
-            return choose_packet(blocks, variable, with_offsets=with_offsets)
-        _refuse(variable)
-        return Listing.from_blocks(blocks)
-    if isinstance(content, Workspace) and (variable is not None or not (saved := _saved(content))):
+        content = read_blocks(content.whole(limits.MAX_MATRIX_TABLE_BYTES, "The table of matrices"))
+    if isinstance(content, Workspace):
         return choose_packet(content, variable, with_offsets=with_offsets)
     _refuse(variable)
-    if isinstance(content, Variable):
-        return Listing.from_blocks(content.read("The array"))
-    if isinstance(content, Json) and not (saved := _saved(content)):
+    if isinstance(content, Json):
         return packet_from_record(content.value)
-    assert saved is not None
-    if saved.kind == "certificate":
-        return packet_from_record({"matrices": saved.body.get("matrices")})
-    if saved.kind != "packet":
-        raise InvalidInputError(f"The file holds a saved {saved.kind}, not a packet.")
-    return saved_packet(saved.body)
+    return Listing.from_blocks(content.read("The array"))
 
 
 def _set(content: Content, variable: str | None) -> Set:
+    side = (variable or "").lower()
+    if side in ("", "inner", "outer") and (saved := _saved(content)):
+        if saved.kind != "enclosure":
+            _refuse(variable)
+            return set_from_record(_body(saved, "set"))
+        if not side:
+            raise several("the set", {"inner": None, "outer": None})
+        return set_from_record(saved.body.get(side))
+    if isinstance(content, Workspace):
+        return choose_set(content, variable)
     if isinstance(content, Text) and not content.is_wkt:
         return set_of_table(table_mark(content.opening), read_points(content.pieces(), variable))
-    is_other_variable = isinstance(content, Workspace) and variable not in (None, "inner", "outer")
-    saved = None if is_other_variable else _saved(content)
-    if saved and saved.kind == "enclosure":
-        if variable is None or variable.lower() not in ("inner", "outer"):
-            raise several("the set", {"inner": None, "outer": None})
-        return set_from_record(saved.body.get(variable.lower()))
-    if isinstance(content, Workspace) and not saved:
-        return choose_set(content, variable)
     _refuse(variable)
-    if saved and saved.kind != "set":
-        raise InvalidInputError(f"The file holds a saved {saved.kind}, not a set.")
     if isinstance(content, Text):
         return region_from_wkt(content.whole(limits.MAX_TEXT_BYTES, "The WKT"))
-    if isinstance(content, Variable):
-        return PointCloud(content.read("The array"))
-    return set_from_record(saved.body if saved else content.value)  # type: ignore[union-attr]
+    if isinstance(content, Json):
+        return set_from_record(content.value)
+    return PointCloud(content.read("The array"))
+
+
+def _body(saved: Saved, kind: str) -> dict[str, Any]:
+    if saved.kind != kind:
+        raise InvalidInputError(f"The file holds a saved {saved.kind}, not a {kind}.")
+    return saved.body
 
 
 def _refuse(variable: str | None) -> None:
     if variable is not None:
-        raise NoVariablesError
+        raise NoVariablesError(f"The file has no variable {brief(variable)} to choose; leave it out.")

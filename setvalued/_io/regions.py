@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -20,6 +19,9 @@ _WKT_TYPES = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECT
 _WKT_START = re.compile(
     rf"\b(?:{_WKT_TYPES})\s*(?:ZM?|M)?\s*(?:\((?=[\s(]*(?:[-+.\d]|nan|inf|{_WKT_TYPES}|EMPTY))|EMPTY\b)", re.I
 )
+_BRACKET = re.compile(r"[()]")
+# Between geometries, these would be the rest of one, or one whose name is mistyped.
+_STRAY = re.compile(r"\(\s*[-+.\d]+\s+[-+.\d]|(?<=\))\s*\)")
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//|--).*", re.MULTILINE)
 # How many lists enclose one position, for each type of GeoJSON geometry.
 _DEPTHS = {
@@ -55,9 +57,8 @@ def region_from_wkt(text: Any) -> Region:
     geometries = []
     for start, end in _wkt_spans(text):
         try:
-            with warnings.catch_warnings():
-                # shapely warns of a NaN, which `Region` then refuses.
-                warnings.simplefilter("ignore", RuntimeWarning)
+            # shapely would warn of a NaN, which `Region` then refuses.
+            with np.errstate(invalid="ignore", over="ignore"):
                 geometries.append(shapely.from_wkt(text[start:end].encode("ascii", "replace").decode()))
         except (shapely.errors.ShapelyError, NotImplementedError) as error:
             reason = str(error).strip().split(": ", 1)[-1][:200]
@@ -67,13 +68,9 @@ def region_from_wkt(text: Any) -> Region:
 
 def _wkt_spans(text: str) -> Iterator[tuple[int, int]]:
     end = 0
-    brackets = re.compile(r"[()]")
     while True:
         match = _WKT_START.search(text, end)
-        # What is left over between geometries would be a part of one, or one with a mistyped name.
-        if stray := re.compile(r"\(\s*[-+.\d]+\s+[-+.\d]|(?<=\))\s*\)").search(
-            text, end, match.start() if match else len(text)
-        ):
+        if stray := _STRAY.search(text, end, match.start() if match else len(text)):
             raise InvalidInputError(
                 f"The WKT on line {_line(text, stray.start())} is broken: brackets stand outside "
                 "a known geometry."
@@ -82,7 +79,7 @@ def _wkt_spans(text: str) -> Iterator[tuple[int, int]]:
             return
         depth, end = int(match[0].endswith("(")), match.end()
         while depth:
-            bracket = brackets.search(text, end)
+            bracket = _BRACKET.search(text, end)
             if bracket is None or depth > limits.MAX_NESTING:
                 fault = "a bracket is never closed" if bracket is None else "it is nested too deeply"
                 raise InvalidInputError(f"The WKT on line {_line(text, match.start())} is broken: {fault}.")

@@ -17,11 +17,6 @@ from . import limits
 class NoVariablesError(InvalidInputError):
     """A variable was asked of a file that has none."""
 
-    def __init__(
-        self, message: str = "The file has no variables to choose from; leave `variable` out."
-    ) -> None:
-        super().__init__(message)
-
 
 @dataclass(frozen=True)
 class Variable:

@@ -56,7 +56,7 @@ CLAIMS = {
     "dense.mat": mat.HEADER
     + mat.compressed(mat.array("A", mat.DOUBLE, (HUGE, HUGE), mat.element(9, bytes(8)))),
     "sparse.mat": mat.HEADER + empty_sparse(HUGE),
-    "old.mat": struct.pack("<5I", 0, HUGE, HUGE, 0, 2) + b"A\0" + bytes(8),
+    "old.mat": struct.pack("<5I", 2, 1, 3, 0, 2) + b"A\0" + struct.pack("<3d", HUGE, HUGE, 0),
 }
 
 
@@ -72,6 +72,7 @@ def test_a_claimed_size_is_refused_before_it_is_allocated(write, name):
     [
         ("a.npy", npy_claiming((9000, 9000))),
         ("a.npz", zipped(A=npy_claiming((9000, 9000)))),
+        ("old.mat", struct.pack("<5I", 0, HUGE, HUGE, 0, 2) + b"A\0" + bytes(8)),
         ("cells.mat", mat.HEADER + mat.array("A", mat.CELL, (HUGE, HUGE), b"")),
         ("long.mat", mat.HEADER + mat.compressed(mat.whole_numbers("A", np.eye(2)) + bytes(10**6))),
     ],
@@ -201,7 +202,7 @@ def test_bad_paths_and_arguments(tmp_path, write):
     ):
         with pytest.raises(sv.InvalidInputError, match=message):
             sv.load_packet(path)
-    with pytest.raises(sv.InvalidInputError, match="no variables"):
+    with pytest.raises(sv.InvalidInputError, match="no variable 'A'"):
         sv.load_packet(write("1"), variable="A")
     with pytest.raises(sv.InvalidInputError, match="variable must be a name"):
         sv.load_packet(write("1"), variable=1)

@@ -20,7 +20,7 @@ from .expressions import Parser
 from .tokens import Token, statements
 
 _BLOCK_STARTS = {"if", "for", "parfor", "while", "switch", "try"}
-_BLOCK_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch"}
+_BLOCK_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch"}
 _PAGE = re.compile(r"\{(?:1,)?(\d{1,7}|end\+1)(?:,1)?\}|\(:,:,(\d{1,7}|end\+1)\)")
 _SCRIPT = re.compile(
     r"^[ \t]*(?:\[[\s\[]{0,200}[+-]?\.?\d|\{\s{0,200}\[|(?!sep=)[^\W\d][\w.]*(?:[({][^\n=]{0,20})?[ \t]*="
@@ -57,8 +57,14 @@ class _Script:
 
     def run(self, tokens: Sequence[Token]) -> None:
         texts = [token.text for token in tokens]
-        if texts[0] in _BLOCK_STARTS or texts[0] in _BLOCK_ENDS:
-            self._depth = max(0, self._depth + (1 if texts[0] in _BLOCK_STARTS else -1))
+        # A function below the main code has names of its own, and nothing after `return` runs.
+        is_aside = (texts[0] == "function" and bool(self._values)) or (
+            texts == ["return"] and not self._depth
+        )
+        if is_aside or texts[0] in _BLOCK_STARTS:
+            self._depth += 1
+        elif texts[0] in _BLOCK_ENDS:
+            self._depth = max(0, self._depth - 1)
         if texts[0] in ("clear", "clearvars") and not self._depth:
             for name in [*self._values, *self._failures] if texts[1:] in ([], ["all"]) else texts[1:]:
                 self._values.pop(name, None)
@@ -76,7 +82,7 @@ class _Script:
         parser = None
         try:
             if self._depth:
-                raise NotUnderstood("is inside a loop or a condition")
+                raise NotUnderstood("is inside a loop, a condition or a function, or after a return")
             index = "".join(token.text for token in target[1:])
             page = _PAGE.fullmatch(index)
             if not source or not target or target[0].kind != "name" or (index and not page):
@@ -92,7 +98,9 @@ class _Script:
             names = [token.text for token in target if token.kind == "name"]
             is_indexed = len(target) > 1 and target[0].kind == "name" and target[1].text in ("(", "{")
             for name in names[:1] if is_indexed and target[0].text not in _BLOCK_STARTS else names:
-                was_known = self._values.pop(name, None) is not None
+                was_known = self._values.get(name) is not None
+                # None also hides a built-in name such as i or pi.
+                self._values[name] = None
                 self._failures.setdefault(
                     name, Variable(None, failure.reader, failure.is_broken or was_known)
                 )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InvalidInputError
 from .. import limits
-from ..variables import Workspace, held
+from ..variables import Variable, Workspace, held
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
 from .rows import Row, check_commas, detect_dialect
@@ -40,7 +40,7 @@ class _Block:
         return f"line {first}" if first == last else f"lines {first} to {last}"
 
 
-def read_blocks(text: str) -> NDArray[Any] | Workspace:
+def read_blocks(text: str) -> Variable | Workspace:
     """The (n, p, p + m) stack of a table, or its named blocks where some are labelled B."""
     limits.check_items(text.count("\n"), "lines")
     lines = text.split("\n")
@@ -60,7 +60,7 @@ def read_blocks(text: str) -> NDArray[Any] | Workspace:
     for block, matrix in zip(blocks, matrices, strict=True):
         _check_shape(block, matrix, blocks[0], matrices[0])
     _warn_of_double_spacing(blocks, matrices[0].shape)
-    return np.stack(matrices)
+    return held(np.stack(matrices))
 
 
 def _warn_of_double_spacing(blocks: Sequence[_Block], shape: tuple[int, ...]) -> None:
