@@ -31,6 +31,9 @@ def execute(path: Path, *, quick: bool) -> nbformat.NotebookNode:
         notebook, km=manager, timeout=QUICK_CELL_SECONDS if quick else None, record_timing=False
     )
     with tempfile.TemporaryDirectory() as folder:
+        if os.name == "posix":
+            # Sockets in a private folder, so that no port is opened.
+            manager.transport, manager.ip = "ipc", str(Path(folder) / "kernel")
         return client.execute(cwd=folder, env=environment, cleanup_kc=True)
 
 

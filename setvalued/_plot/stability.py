@@ -81,7 +81,7 @@ def _draw_ball(ball: NDArray[Any], matrices: NDArray[Any], canvas: Canvas, coord
     for index, matrix in enumerate(matrices[:_MOST_IMAGES]):
         shown = min(len(matrices), _MOST_IMAGES)
         all_in_one = f"images under {shown} of {len(matrices)} matrices" if index == 0 else None
-        label = f"image under matrix {index}" if named else all_in_one
+        label = f"image under matrix {index} / upper" if named else all_in_one
         look = Look(PALETTE[index if named else 0], label, opacity=0.6 / max(2, shown))
         add_shadow(ax, Hull(_real_points(ball @ matrix[chosen].T)), count, look)
     return finish(ax, chosen, dim)

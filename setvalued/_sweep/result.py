@@ -16,6 +16,7 @@ from .._values import Report
 from .grid import Grid, Index, point_at
 
 _ROWS_SHOWN = 5
+_LONGEST_TEXT = 200
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -71,10 +72,10 @@ class Sweep(Report):
         return rows
 
     def _describe_failure(self, index: Index) -> str:
-        point = ", ".join(f"{name}={brief(value)}" for name, value in point_at(self.grid, index).items())
+        point = ", ".join(f"{name}={_shown(value)}" for name, value in point_at(self.grid, index).items())
         error = self.errors[index]
         first_line = str(error).partition("\n")[0]
-        return f"{point}: {type(error).__name__}: {first_line[:200]}"
+        return f"{point}: {type(error).__name__}: {first_line[:_LONGEST_TEXT]}"
 
 
 def tabulate(finished: Mapping[Index, Any], shape: tuple[int, ...]) -> NDArray[Any]:
@@ -110,10 +111,14 @@ def _kind_of(scalar_type: type) -> str:
     return np.dtype(scalar_type).kind.replace("u", "i")
 
 
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else brief(value)
+
+
 def _describe_axis(values: tuple[Any, ...]) -> str:
     if len(values) <= _ROWS_SHOWN:
-        return ", ".join(map(brief, values))
-    return f"{len(values)} values from {brief(values[0])} to {brief(values[-1])}"
+        return ", ".join(map(_shown, values))
+    return f"{len(values)} values from {_shown(values[0])} to {_shown(values[-1])}"
 
 
 def _describe_values(values: NDArray[Any]) -> str:
@@ -122,11 +127,11 @@ def _describe_values(values: NDArray[Any]) -> str:
     if values.dtype.kind in "if" and not np.isnan(values).all():
         return f"from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
     counts = Counter(
-        brief(value) if value is None or isinstance(value, str | bool) else type(value).__name__
+        repr(value) if value is None or isinstance(value, str | bool) else type(value).__name__
         for value in values.tolist()
     )
     return _with_remainder(
-        [f"{count} × {text}" for text, count in counts.most_common(_ROWS_SHOWN)], len(counts)
+        [f"{count} × {text[:_LONGEST_TEXT]}" for text, count in counts.most_common(_ROWS_SHOWN)], len(counts)
     )
 
 

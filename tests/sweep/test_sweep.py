@@ -65,6 +65,13 @@ def test_every_cell_may_fail():
     assert "and 4 more" in str(result)
 
 
+def test_the_report_keeps_long_texts_apart():
+    texts = [f"{'a' * 30} {middle} {'z' * 30}" for middle in ("one", "two")]
+    report = str(sv.sweep(lambda i: texts[i % 2], {"i": range(3)}))
+    assert f"2 × {texts[0]!r}" in report
+    assert f"1 × {texts[1]!r}" in report
+
+
 def test_the_result_pickles_is_read_only_and_escapes_html():
     result = pickle.loads(pickle.dumps(sv.sweep(lambda tag: tag, {"tag": ["<b>", "&"]})))
     assert result.values.tolist() == ["<b>", "&"]
