@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._errors import LimitError
 from ..._packet import Packet
-from ..._packet.raster.maps import Maps
-from ..._packet.raster.span import basis_of, beyond, extend_basis
+from ..._packet.raster.maps import Maps, lifted
+from ..._packet.raster.span import FLAT, basis_of, beyond, extend_basis
 from ..._rounding import lengths, slack
 from ..._validate import FloatArray
 from ..decay import Decay, distinct_matrices
@@ -48,10 +48,9 @@ class System:
         stretch = float(lengths(maps.stretch(np.ones(d))))
         error += slack(2 * d + len(maps.starts) + 8) * (stretch + 2) * radius
         matrices = distinct_matrices(J)
-        if matrices is not None and J.m > 1:
-            matrices = np.kron(matrices, np.eye(J.m))
+        matrices = None if matrices is None else lifted(matrices, J.m)
         growth, drift = Growth(matrices, decay.tail(1), decay.norm), decay.total * error
-        basis = _invariant_span(maps, radius / decay.total * 2.0**-42 + error)
+        basis = _invariant_span(maps, radius / decay.total * FLAT + error)
         if basis is not None:
             moved = beyond(basis, (maps.linear @ basis).swapaxes(2, 3)).reshape(*maps.offset.shape[:2], -1)
             leaks = lengths(beyond(basis, maps.offset)) + (radius * lengths(moved) if basis.size else 0)

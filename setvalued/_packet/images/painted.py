@@ -76,7 +76,8 @@ class CloudImage(_ImageJob):
     def __init__(self, J: Packet, X: PointCloud, *, with_corners: bool) -> None:
         super().__init__(J, X)
         self._corners = vertex_images(J.A, J.B, X.points) if with_corners else np.zeros((0, X.dim))
-        self._sources, self._basis = X.points - self._centre, None
+        self._sources = X.points - self._centre
+        self._basis: FloatArray | None = None
         if X.dim > 2 and not J._is_finite:
             self._flatten()
         self._plan(1 + STRAY)

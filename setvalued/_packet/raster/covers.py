@@ -49,7 +49,7 @@ def dilate(cells: IntArray, growth: IntArray, limit: float) -> IntArray | None:
         return None if growth.any() else cells
     if growth.any() and math.prod(shape.tolist()) <= min(_DENSE_FACTOR * len(cells), 2**30):
         return _dilate_densely(cells, low, shape, growth, limit)
-    for axis in np.flatnonzero(growth):
+    for axis in np.flatnonzero(growth).tolist():
         # With this axis varying fastest, the widened cells are runs of consecutive keys.
         order = [*(other for other in range(len(shape)) if other != axis), axis]
         keys = np.sort(_keys(cells, low, shape, order))

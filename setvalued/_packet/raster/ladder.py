@@ -80,8 +80,8 @@ def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
             break
     if last.tol > 1.2 * goal and last.tol > last.diameter:
         raise LimitError(
-            f"A grid cannot serve this set of dimension {job.dim}: within {budget.cells:,.0f} cells the error "
-            f"would exceed its size. Use {job.alternative}."
+            f"A grid cannot serve this set of dimension {job.dim}: within {budget.cells:,.0f} cells the "
+            f"error would exceed its size. Use {job.alternative}."
         )
     return last
 

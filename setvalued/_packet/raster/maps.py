@@ -45,8 +45,7 @@ class Maps:
                 f"A grid cannot serve {J!r}: its maps would take more than {MAX_ENTRIES:,} numbers. "
                 "fix_box, fix_support and the image of a Box work in any dimension."
             )
-        linear = A if J.m == 1 else np.kron(A, np.eye(J.m))
-        return cls(linear, B.reshape(*B.shape[:2], -1), np.cumsum([0, *sizes]))
+        return cls(lifted(A, J.m), B.reshape(*B.shape[:2], -1), np.cumsum([0, *sizes]))
 
     @property
     def is_finite(self) -> bool:
@@ -97,6 +96,11 @@ class Maps:
         """The maps when each axis is measured in its own unit."""
         ratios = source_unit / target_unit[:, None]
         return Maps(self.linear * ratios, self.offset / target_unit, self.starts)
+
+
+def lifted(A: FloatArray, m: int) -> FloatArray:
+    """Each A as it acts on a matrix with m columns that is flattened row by row."""
+    return A if m == 1 else np.asarray(np.kron(A, np.eye(m)), dtype=float)
 
 
 def _summands(part: Packet) -> list[Members]:

@@ -26,7 +26,7 @@ class PointCanvas(Canvas):
         for start in range(0, len(sources), size):
             images = (sources[start : start + size] @ linear.T + offset).reshape(-1, d)
             if self.count + len(images) > len(self._cells):
-                known = self.cells() + 0.5
+                known = self.cells().astype(float)
                 room = 1 << (self.count + len(images)).bit_length()
                 self._table, self._cells = np.zeros(2 * room, np.uint32), np.empty((room, d), np.int64)
                 claim(known, self._table, self._cells, 0)

@@ -50,7 +50,11 @@ class TreeCanvas(Canvas):
             np.zeros((n, d)),
             np.zeros((2, d)),
             np.zeros((slabs, d + 2)),
-            *np.zeros((5, d)),
+            fat=np.zeros(d),
+            middle=np.zeros(d),
+            centre=np.zeros(d),
+            half=np.zeros(d),
+            point=np.zeros(d),
             found=np.empty((batch, d)),
             cells=np.empty((batch, d), np.int64),
             stray=np.zeros(1),
@@ -73,7 +77,9 @@ class TreeCanvas(Canvas):
                 tree, work = self._tree, self._work
                 paint(*arguments, tree, work, *self._shapes)
                 if counts[NODES] == len(tree.parents):
-                    self._tree = Tree(*map(_doubled, tree[:3]), *tree[3:])
+                    self._tree = tree._replace(
+                        slots=_doubled(tree.slots), parents=_doubled(tree.parents), marks=_doubled(tree.marks)
+                    )
                 if counts[LISTED] == len(work.lists):
                     self._work = work._replace(lists=_doubled(work.lists))
                 _, _, found, tests, searches = counts[: SEARCHES + 1].tolist()

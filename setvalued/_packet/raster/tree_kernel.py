@@ -113,7 +113,7 @@ def paint(
 
     Exactly one of the last three arguments is given, and numba compiles only its branches.
     """
-    slots, parents, marks, halves, axes, offsets = tree
+    slots, parents, marks, halves, axes, _ = tree
     counts, tasks, lists, pending, box, vertices, extent, slabs, fat, middle, centre, half, point = work[:13]
     d, depth, tests = len(space), len(axes), 0
     # The search under the listed slot before `entry` has the stack pending[: top + 1].
