@@ -14,7 +14,7 @@ from ._diagnosis import Diagnosis
 from ._hidden import project
 from ._iteration import Instance, Iteration, instance_of
 from ._jacobian import joined_matrix
-from ._limit import Limit, check_dense_size, find_limit
+from ._limit import Limit, check_dense_size, find_limit, uneven_signs
 from ._linear import repeat, resolvent, solve
 from ._text import counted
 from ._unroll import read_out, unroll
@@ -109,10 +109,8 @@ def _drift(instance: Instance, limit: Limit) -> FloatArray:
     """How much each entry of the Jacobian changes when the fixed point moves by its own error."""
     if not limit.error.any():
         return np.zeros_like(limit.jacobian)
-    # Uneven signs, so that the move is not lost on a step that only sees differences or sums.
-    signs = np.sign(np.cos(np.arange(len(limit.x)) ** 2))
     with np.errstate(all="ignore"):
-        moved = instance.F.jacobian(limit.x + 2 * limit.error * signs, instance.theta)
+        moved = instance.F.jacobian(limit.x + 2 * limit.error * uneven_signs(len(limit.x)), instance.theta)
         change = np.abs(joined_matrix(moved, len(limit.x), len(instance.theta)) - limit.jacobian)
     return np.where(np.isfinite(change), change, 0.0)
 

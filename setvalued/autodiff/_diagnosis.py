@@ -33,7 +33,7 @@ class Diagnosis(Report):
     solution : (q,)
     packet : all Jacobians of the step at the fixed point
     contraction : whether that packet contracts
-    bounds : boxes in R^(q·m) around every limit of the solution's derivative; None without contraction
+    bounds : boxes in R^(q·m) around every limit of the solution's derivative; None if that may diverge
     unrolled : (q, m), what autodiff through the loop returns; it may hold NaN or infinity
     implicit : (q, m), the read-out of (I − A)⁻¹ B; None where I − A is singular
     unrolled_inside : whether `unrolled` lies in the bounds, to rounding; None without bounds
@@ -101,12 +101,14 @@ class Diagnosis(Report):
         ]
 
     def _blame(self) -> list[str]:
-        if self._fault is None or self.verdict == "unstable":
+        if self._fault is None or (self.bounds is None and not self.ties):
             return []
+        if self.bounds is None:
+            return [f"Autodiff returns {self._fault}; the operations under 'ties' are the likely cause."]
         if self.ties:
             return [
-                f"Autodiff returns {self._fault} because its rule for an operation under 'ties' matches no "
-                "nearby point. Rewrite that operation, or use the implicit derivative."
+                f"Autodiff returns {self._fault} at a point where the operations under 'ties' have a kink or a "
+                "rule of their own. Rewrite them, or use the implicit derivative."
             ]
         return [
             f"Autodiff returns {self._fault} although nothing is tied at the fixed point. Look for a wrong "

@@ -12,12 +12,18 @@ from .._errors import InvalidInputError, warn_wider
 from .._packet import Packet
 from .._packet.forms import Generators, Listed
 from .._progress import Progress
+from .._rounding import lengths
 from .._sets import Box, PointCloud, Polytope, Set
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._iteration import Branches, Instance, Iteration, Readouts, instance_of
 from ._limit import check_dense_size, default_tie_tol
 from ._linear import apply
+from ._sampling import sample_image
 from ._unroll import check_finite, start_jacobian
+
+# In the plane, the default tolerance is this share of the set's size, unless rounding would blur that.
+_DEFAULT_SHARE = 0.01
+_FINEST_SHARE = 1e-10
 
 
 def forward_sets(
@@ -34,15 +40,16 @@ def forward_sets(
     """For k from 0 to `steps`, every Jacobian that autodiff could give to the solution after k steps.
 
     Each step applies the packet at the current iterate to the set so far. The sets lie in R^(q·m), and are
-    clouds of true Jacobians, each within `tol` of the image of the one before; where that image is an
-    interval, it is an exact `Box`. `J0` is a matrix (p, m) or a set in R^(p·m). A `Box` or a `Polytope`
-    keeps its kind, which gives outer sets. A step writes out its p × (p + m) Jacobians.
+    clouds of true Jacobians, each within `tol` of the image of the one before. By default that is 1% of the
+    set's size when p·m = 2, and for more a cloud is a sample of at most 2,000. For p·m = 1 an interval is
+    an exact `Box`. `J0` is a matrix (p, m) or a set in R^(p·m); a `Box` or a `Polytope` keeps its kind,
+    which gives outer sets. A step writes out its p × (p + m) Jacobians.
 
     Examples
     --------
     >>> from setvalued import solvers
     >>> F = solvers.GradientDescent(solvers.PiecewiseQuadratic(tilt=solvers.THETA))
-    >>> [X.bounding_box().upper.item() for X in forward_sets(F, 0.0, 3)]
+    >>> [X.bounding_box().upper.round(9).item() for X in forward_sets(F, 0.0, 3)]
     [0.0, 1.0, 1.75, 2.3125]
     """
     instance, steps, tol = instance_of(F, theta, x0), as_count(steps, "steps"), as_tolerance(tol)
@@ -66,22 +73,21 @@ def _sets(
 ) -> Iterator[Set]:
     F, theta, x = instance
     branches: Branches | None = None
+    rng = np.random.default_rng(0)
     with bar:
         for k in range(steps + 1):
             if branches is None:
-                branches = F._branches(
-                    x, theta, default_tie_tol(F._tie_scale(x, theta)) if tie_tol is None else tie_tol
-                )
+                branches = F._branches(x, theta, default_tie_tol(F, x, theta) if tie_tol is None else tie_tol)
             # A cloud promises true Jacobians, and the other kinds promise to hold them all.
             true = branches.true_ones() if isinstance(X, PointCloud) else branches
             if true is not branches:
                 warn_wider(
                     "The ties interact, so the cloud omits some branches. A Box as J0 gives outer sets."
                 )
-            yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol)
+            yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol, rng)
             if k == steps:
                 return
-            X = _image(true.packet, X, tol)
+            X = _image(true.packet, X, tol, rng)
             with np.errstate(all="ignore"):
                 previous, x = x, F._next(x, theta)
             check_finite(x, k + 1)
@@ -89,20 +95,26 @@ def _sets(
             bar.advance()
 
 
-def _image(packet: Packet, X: Set, tol: float | None) -> Set:
-    if (
-        X.dim == 1
-        and isinstance(X, PointCloud)
-        and len(X.points) == 1
-        and not packet._is_finite
-        and packet.convex
-    ):
-        # On the line a convex packet takes an interval to an interval, so no sampling is needed.
-        X = X.bounding_box()
+def _image(packet: Packet, X: Set, tol: float | None, rng: np.random.Generator) -> Set:
+    if not isinstance(X, PointCloud):
+        return packet(X, tol=tol, progress=False)
+    solid = packet.convex and not packet._is_finite
+    if solid and X.points.size == 1:
+        # On the line a convex packet takes an interval to an interval, so nothing needs to be left out.
+        return packet(X.bounding_box())
+    if packet._form.vertex_count == 1:
+        images = apply(np.hstack(packet._form.member()), X.points.reshape(-1, packet.p, packet.m))
+        return PointCloud(images.reshape(-1, X.dim))
+    if tol is None:
+        X_next = PointCloud(sample_image(packet, X.points, rng))
+        box = X_next.bounding_box()
+        tol = _DEFAULT_SHARE * float(lengths(box.upper - box.lower))
+        if not solid or X.dim > 2 or tol < _FINEST_SHARE * np.abs(X_next.points).max() or not tol:
+            return X_next
     return packet(X, tol=tol, progress=False)
 
 
-def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None) -> Set:
+def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None, rng: np.random.Generator) -> Set:
     """The read-out acts as a packet too, once its matrices and the points are padded to one size."""
     vertices, left, right = readouts
     q, p = len(left), X.dim // m
@@ -118,7 +130,7 @@ def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None) -> Set:
     if len(right):
         arms = np.pad(left, [rows, (0, 0)]), np.pad(right[:, :p], [(0, 0), columns]), right[:, p:].copy()
         form = Generators.of_rank_one(A[0], B[0], *arms)
-    return _resized(Packet._from_form(form)(_resized(X, size * m), tol=tol, progress=False), q * m)
+    return _resized(_image(Packet._from_form(form), _resized(X, size * m), tol, rng), q * m)
 
 
 def _resized(X: Any, dim: int) -> Set:

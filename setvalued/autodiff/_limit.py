@@ -25,13 +25,17 @@ _BIAS = 1e-13
 # Far below 1/EPS, so that a steady drift cannot grow the state until it drowns its own residual.
 _MAX_SKIPPED = 10**10
 _TIE_SHARE = 1e-12
+# An entry that tends to zero has no size of its own to be measured against, and the start's is no guide: a
+# run from 1e40 to 1 looks the same for long. So it is followed this far down, where squares do not yet vanish.
+_NEGLIGIBLE = 1e-100
 
 
 class Limit(NamedTuple):
     """A fixed point `x`, reached by `steps` real steps and `skipped` ones that leaps stood in for.
 
     `jacobian` is the [A, B] that autodiff takes there, and `error` (p,) estimates the distance to the exact
-    fixed point. `scale` is the size of the values that the step's switches compare.
+    fixed point. `scale` is the size of the values that a step computes with, and `tie_tol` is wide enough to
+    find every tie that the exact fixed point has.
     """
 
     x: FloatArray
@@ -41,15 +45,12 @@ class Limit(NamedTuple):
     jacobian: FloatArray
     error: FloatArray
     scale: float
-
-    @property
-    def tie_tol(self) -> float:
-        """A tolerance that finds every tie which the exact fixed point has."""
-        return default_tie_tol(self.scale) + 16 * float(self.error.max())
+    tie_tol: float
 
 
-def default_tie_tol(scale: float) -> float:
-    return _TIE_SHARE * scale
+def default_tie_tol(F: Iteration, x: FloatArray, theta: FloatArray) -> float:
+    """What rounding leaves uncertain in a comparison at exactly x."""
+    return _TIE_SHARE * F._tie_scale(x, theta)
 
 
 def check_dense_size(p: int, m: int, function: str) -> None:
@@ -66,7 +67,7 @@ def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Lim
     # Between leaps, wait for about as many steps as a leap costs.
     leap_cost = max(1000, len(x) ** 2 // 100)
     steps, skipped, next_leap, peak, length = 0, 0, leap_cost, 0.0, 0
-    previous = x
+    previous, least_parameter = x, float(np.abs(theta[theta != 0]).min(initial=1.0))
     trail: list[tuple[float, float]] = []
     with Progress(progress, "fixed point", unit="steps") as bar, np.errstate(all="ignore"):
         while True:
@@ -74,14 +75,16 @@ def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Lim
             check_finite(change, steps + skipped + 1)
             residual = float(np.abs(change).max())
             peak = max(peak, float(np.abs(x).max()), residual)
-            # An entry that tends to zero has no size of its own to be measured against.
-            floor = max(EPS * peak, TINY)
+            floor = max(min(_NEGLIGIBLE, EPS * peak, EPS * least_parameter), TINY)
             relative = float((np.abs(change) / np.maximum(np.abs(x), floor)).max())
-            scale = max(F._tie_scale(x, theta), EPS * peak)
+            # The state may be nothing but the rounding error of a solution that is far larger.
+            scale = max(
+                F._tie_scale(x, theta), float(np.abs(F.readout(x, theta)).max()), floor if peak else 0.0
+            )
             trail.append((residual, relative))
             drifting = np.abs(x - previous).max() > length * residual / 4 and residual > _BIAS * scale
             if relative <= EPS or (residual <= _NOISE_CEILING * scale and _stalled(trail) and not drifting):
-                return _describe(F, theta, x, change, steps, skipped, scale)
+                return _describe(instance._replace(start=x), change, steps, skipped, scale, peak)
             if steps >= max_steps or skipped >= _MAX_SKIPPED:
                 raise _not_converged(trail, steps + skipped, max_steps if steps >= max_steps else None)
             length = max(_SHORTEST_BLOCK, min(steps // 4, leap_cost))
@@ -105,17 +108,41 @@ def _stalled(trail: list[tuple[float, float]]) -> bool:
     return len(trail) > 2 and bool((np.min(trail[-2:], axis=0) >= 0.9 * np.min(trail[:-2], axis=0)).all())
 
 
-def _describe(
-    F: Iteration, theta: FloatArray, x: FloatArray, change: FloatArray, steps: int, skipped: int, scale: float
-) -> Limit:
+def _describe(at: Instance, change: FloatArray, steps: int, skipped: int, scale: float, peak: float) -> Limit:
+    F, theta, x = at
     p = len(x)
     jacobian = joined_matrix(F.jacobian(x, theta), p, len(theta))
     inverse = resolvent(jacobian[:, :p])
+    grain = _grain(at, jacobian[:, :p], scale, peak)
+    noise, scale = np.maximum(EPS * np.abs(x), grain), max(scale, grain / EPS)
     # Autodiff's Jacobian may be wrong, so the length of the run also says how slowly it contracts.
-    error = (np.abs(change) + EPS * np.abs(x)) * max(1, (steps + skipped) / -np.log(EPS))
+    error = (np.abs(change) + noise) * max(1, (steps + skipped) / -np.log(EPS))
     if inverse is not None:
-        error = np.maximum(error, np.abs(inverse @ change) + np.abs(inverse) @ (EPS * np.abs(x)))
-    return Limit(x, float(np.abs(change).max()), steps, skipped, jacobian, error, scale)
+        error = np.maximum(error, np.abs(inverse @ change) + np.abs(inverse) @ noise)
+    tie_tol = default_tie_tol(F, x, theta) + 16 * float(error.max())
+    return Limit(x, float(np.abs(change).max()), steps, skipped, jacobian, error, scale, tie_tol)
+
+
+def _grain(at: Instance, A: FloatArray, scale: float, peak: float) -> float:
+    """The largest move of x that the step misses although A says it should not, or 0 if there is none.
+
+    A step such as (x + 1)/2 − 1/2 rounds at the size of 1, so it stops near 1e-16 on its way to zero.
+    """
+    F, theta, x = at
+    direction = uneven_signs(len(x))
+    if not (np.abs(A @ direction) > 0.1).any():
+        return 0.0
+    image, missed, move = F._next(x, theta), 0.0, 64 * EPS * scale
+    while 0 < move < _TIE_SHARE * peak:
+        if all((F._next(x + side * move * direction, theta) != image).any() for side in (1, -1)):
+            return 16 * missed
+        missed, move = move, 4 * move
+    return 0.0
+
+
+def uneven_signs(length: int) -> FloatArray:
+    """A direction that is not lost on a step which only sees differences or sums."""
+    return np.sign(np.cos(np.arange(length) ** 2))
 
 
 def _not_converged(trail: list[tuple[float, float]], steps: int, max_steps: int | None) -> SetValuedError:

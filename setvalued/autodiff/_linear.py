@@ -51,7 +51,10 @@ def repeat(joined: FloatArray, X: FloatArray, doublings: int) -> FloatArray:
     """X after 2^doublings steps of X ← A X + B, by squaring. It overflows where the recursion would."""
     power, total = joined[:, : len(X)], joined[:, len(X) :]
     for _ in range(doublings):
-        if not np.abs(power).max() > EPS**2:
+        largest = np.abs(power).max()
+        if largest <= EPS**2:
+            return total
+        if not np.isfinite(largest):
             break
         power, total = power @ power, power @ total + total
     return power @ X + total

@@ -26,7 +26,7 @@ from ._uniqueness import is_several, is_unique
 Verdict = Literal["unique", "set", "unstable", "undecided"]
 
 _REASONS: dict[str, tuple[Verdict, str]] = {
-    "smooth": ("unique", "The step has one Jacobian at the fixed point, and it contracts."),
+    "smooth": ("unique", "The step has only one true Jacobian at the fixed point, and it contracts."),
     "agree": ("unique", "The step contracts, and all tied branches give the same derivative, to rounding."),
     "differ": ("set", "The step contracts, but its tied branches lead to different derivatives."),
     "fails": ("unstable", "A product of the step's Jacobians does not contract, so errors need not die out."),

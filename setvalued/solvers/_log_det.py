@@ -113,7 +113,7 @@ class Triangle:
 
     def __init__(self, order: int) -> None:
         rows, columns = np.triu_indices(order)
-        self.size = len(rows)
+        self.rows, self.columns, self.size = rows, columns, len(rows)
         self._upper, self._lower = rows * order + columns, columns * order + rows
         self._halves = np.where(rows == columns, 0.5, math.sqrt(0.5))
         self._source = np.empty(order**2, dtype=np.intp)
@@ -133,7 +133,10 @@ class OnTriangle(Map):
 
     def __init__(self, inner: Map, triangle: Triangle) -> None:
         self._inner, self._pack, self._unpack = inner, triangle.pack, triangle.unpack
-        self.size = triangle.size
+        self._triangle, self.size = triangle, triangle.size
+
+    def entry_name(self, row: int) -> str:
+        return f"({self._triangle.rows[row]}, {self._triangle.columns[row]})"
 
     def __call__(self, v: FloatArray) -> FloatArray:
         return self._pack(self._inner(self._unpack(v)))

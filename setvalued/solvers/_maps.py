@@ -39,6 +39,9 @@ class Map(ABC):
     def tied(self, v: FloatArray, tie_tol: float) -> Tied:
         return Tied([self.linearize(v)[1]])
 
+    def entry_name(self, row: int) -> str:
+        return str(row)
+
     def keeps_symmetry(self, order: int) -> bool:
         """Whether it is known to take symmetric matrices to symmetric ones, at every nearby θ."""
         return False

@@ -22,7 +22,7 @@ from .._packet.forms import MAX_ENTRIES, Generators, Listed
 from .._validate import FloatArray, IntArray
 from ..autodiff._iteration import Branches, Readouts
 from ..autodiff._jacobian import Jacobian, joined_matrix
-from ._maps import Tied
+from ._maps import Map, Tied
 from ._plan import Plan, ReadoutPlan, Route, Stage
 
 _MAX_LISTED = 64
@@ -60,7 +60,7 @@ def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches
         found = _switches(tied, stage, len(point), m, sum(len(switch.rows) for switch in switches))
         taken.append(tied.jacobians[0])
         switches += found
-        lines += [_describe(plan.names[stage], found)] if found else []
+        lines += [_describe(plan.names[stage], part, found)] if found else []
 
     stepping = _wire(plan.advance, taken, switches, len(x), m)
     step, attained = _gather(stepping, switches)
@@ -92,9 +92,9 @@ def _switches(tied: Tied, stage: int, n: int, m: int, first_port: int) -> list[_
     return switches
 
 
-def _describe(name: str, switches: list[_Switch]) -> str:
+def _describe(name: str, part: Map, switches: list[_Switch]) -> str:
     rows = np.concatenate([switch.rows for switch in switches])
-    named = ", ".join(map(str, rows[:_MAX_NAMED]))
+    named = ", ".join(map(part.entry_name, rows[:_MAX_NAMED]))
     more = f" and {len(rows) - _MAX_NAMED:,} more" if len(rows) > _MAX_NAMED else ""
     return f"{name} is at a kink in {'entry' if len(rows) == 1 else 'entries'} {named}{more}"
 
@@ -132,8 +132,9 @@ def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Readouts, Readout
             f"The tied branches have about 2^{math.log2(count):.0f} combinations, too many to list. "
             "If the term acts on each entry alone, give it separable = True."
         )
-    fullest = max((0, 1), key=[switch.stage for switch in switches].count)
-    segments = [switch._replace(options=switch.options[:2]) for switch in switches if switch.stage == fullest]
+    # With the earlier map held on one branch, the later map's ties are independent again.
+    last = switches[-1].stage
+    segments = [switch._replace(options=switch.options[:2]) for switch in switches if switch.stage == last]
     return _generators(wiring, switches), _generators(wiring, segments)
 
 

@@ -43,7 +43,34 @@ def test_slow_rates(slope):
     found = diagnose(Rectifier(slope), 1.0)
     assert found.verdict == "unique" and found.unrolled_inside
     np.testing.assert_allclose([found.solution[0], found.unrolled.item()], 1 / (1 - slope), rtol=1e-7)
-    assert diagnose(Rectifier(slope, offset=1.0), 0.0, x0=2.0).verdict == "set"
+    assert diagnose(Rectifier(slope, offset=1.0), 0.0, x0=2.0, tol=100).verdict == "set"
+
+
+@pytest.mark.parametrize("x0", [1e20, 1e150])
+def test_a_far_start_does_not_blur_the_fixed_point(x0):
+    found = diagnose(Rectifier(), 1.0, x0=x0)
+    assert found.verdict == "unique" and found.solution == pytest.approx(4, rel=1e-14)
+
+
+def test_entries_of_very_different_sizes_all_converge():
+    found = diagnose(Affine(np.diag([0.1, 0.99]), [0.9e60, 0.01]), 1.0)
+    np.testing.assert_allclose([found.solution, found.unrolled.ravel()], [[1e60, 1]] * 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("theta", [0.01, 0.5, 0.9, 0.999])
+def test_a_derivative_that_tends_to_zero_is_inside_its_bounds(theta):
+    found = diagnose(Smooth(lambda x, t: t * x, lambda x, t: t, lambda x, t: x, [1.0]), theta)
+    assert found.verdict == "unique" and found.unrolled_inside and found.bounds.outer.contains([0], tol=0)
+
+
+class Grainy(Rectifier):
+    def step(self, x, theta):
+        return np.maximum(0.75 * (x + 1) - 0.75 + theta, 0)
+
+
+def test_a_kink_is_found_when_rounding_stops_the_run_short_of_it():
+    found = diagnose(Grainy(), 0.0, x0=1.0)
+    assert found.solution > 0 and found.verdict == "set"
 
 
 def test_a_slow_run_ends_where_the_iteration_ends():

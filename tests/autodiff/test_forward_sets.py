@@ -55,10 +55,25 @@ def test_a_tied_read_out_of_another_size(kind):
     assert sv.gap(last, sv.PointCloud(true).bounding_box()) <= (0.5 if isinstance(last, sv.Box) else 1e-12)
 
 
+def test_in_high_dimensions_the_default_is_a_bounded_sample_of_true_jacobians():
+    weights = np.linspace(0.5, 1, 30)
+    F = solvers.ForwardBackward(solvers.SquaredL2(weights, centre=0.5 / weights), solvers.L1(solvers.THETA))
+    *_, last = autodiff.forward_sets(F, 1.0, 40)
+    assert len(last.points) <= 2000
+    assert sv.hausdorff(last.bounding_box(), sv.Box(-0.5 / weights, 0 * weights)) < 1e-9
+    assert last.contains([-0.5 / weights, 0 * weights], tol=1e-9).all()
+
+
+def test_a_finite_packet_gives_every_point():
+    *_, last = autodiff.forward_sets(AtRest(sv.examples.sierpinski()), 0.0, 5)
+    *_, expected = sv.iterate(sv.examples.sierpinski(), [[0, 0]], 5)
+    assert sv.hausdorff(last, expected.set) < 1e-15
+
+
 def test_lasso_at_a_knot_stays_within_the_bounds():
     X, y = np.array([[1.0, 0.5], [0.0, 1.0]]), np.array([2.0, 0.5])
     F = solvers.lasso(X, y)
     found = autodiff.diagnose(F, 1.0)
-    *_, last = autodiff.forward_sets(F, 1.0, 50, x0=found.solution, tol=0.02)
+    *_, last = autodiff.forward_sets(F, 1.0, 50, x0=found.solution)
     assert found.verdict == "set" and sv.gap(last, found.bounds.outer) < 1e-6
     assert sv.gap(found.bounds.inner, last.bounding_box()) < 0.1

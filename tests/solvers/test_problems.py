@@ -127,6 +127,17 @@ def test_a_constant_solution_that_is_about_to_split_is_not_unique():
     assert autodiff.diagnose(F, [1, 1, -1, -1]).verdict == "undecided"
 
 
+@pytest.mark.parametrize("signal", [np.ones(20), np.arange(20.0), 1e9 + np.cos(np.arange(20) ** 2) / 100])
+def test_a_signal_that_is_far_larger_than_the_state(signal):
+    found = autodiff.diagnose(solvers.trend_filter(20, 1.0), signal)
+    line = np.vander(np.arange(20), 2)
+    assert found.verdict == "unique" and found.unrolled_inside
+    assert (
+        found.bounds.outer.contains((line @ np.linalg.pinv(line)).ravel(), tol=0)
+        and found.bounds.error < 1e-6
+    )
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1e9, 1e100])
 def test_default_steps_follow_the_scale_of_the_data(scale):
     X, y = regression(12, 5)

@@ -24,11 +24,11 @@ def widths(box):
 
 
 @pytest.mark.parametrize(
-    ("shape", "knot"), [((20, 8), 0), ((20, 8), 3), ((20, 8), 7), ((50, 500), 5), ((50, 500), 40)]
+    ("shape", "knot"), [((20, 8), 0), ((20, 8), 3), ((20, 8), 7), ((50, 500), 5), ((50, 500), 25)]
 )
 def test_lasso_at_a_knot(shape, knot):
     X, y, knots, slopes = lasso_path(*shape)
-    found = autodiff.diagnose(solvers.lasso(X, y), knots[knot])
+    found = autodiff.diagnose(solvers.lasso(X, y), knots[knot], tol=1e-3)
     assert found.verdict == "set" and found.unrolled_inside
     sides = [slopes[knot], slopes[knot - 1] if knot else np.zeros(shape[1])]
     assert found.bounds.outer.contains(sides, tol=1e-9).all()
@@ -49,6 +49,23 @@ def test_a_read_out_that_is_tied_too(solver):
     assert found.bounds.outer.contains(slopes[2:4], tol=1e-9).all()
     state = autodiff.forward(F, knots[3], 500).state
     assert len(F.readout_jacobians(state, knots[3:4], 1e-9)) == 3
+
+
+def test_covariance_at_the_knot_where_its_first_edge_appears():
+    C = np.array([[2.0, 0.9, -0.1], [0.9, 1.5, -0.7], [-0.1, -0.7, 1.0]])
+    F = solvers.graphical_lasso(C)
+    found = autodiff.diagnose(F, 0.9, tol=1e-3)
+    assert found.verdict == "set" and found.ties == ("L1(THETA) is at a kink in entry (0, 1)",)
+    sides = [(autodiff.forward(F, 0.9 + h, 200).solution - found.solution) / h for h in (1e-7, -1e-7)]
+    assert found.bounds.outer.contains(sides, tol=1e-6).all()
+
+
+def test_total_variation_where_two_pieces_meet():
+    F, signal = solvers.trend_filter(3, 1.0, order=1), np.array([0.0, 1.0, 9.0])
+    found = autodiff.diagnose(F, signal, tol=1e-3)
+    apart, joined = np.eye(3), [[0.5, 0.5, 0], [0.5, 0.5, 0], [0, 0, 1]]
+    assert found.verdict == "set" and found.unrolled_inside
+    assert found.bounds.outer.contains(np.reshape([apart, joined], (2, 9)), tol=0).all()
 
 
 def test_beside_a_knot_the_tie_tolerance_decides():
@@ -123,7 +140,7 @@ def test_ties_that_feed_on_each_other(size):
         expected = np.tensordot(true, direction).max()
         assert support(branches.true_ones().packet, direction) <= expected + 1e-12
         assert support(branches.packet, direction) >= expected - 1e-12
-    found = autodiff.diagnose(F, 0.0)
+    found = autodiff.diagnose(F, 0.0, time_limit=2)
     assert found.verdict == "set"
     assert found.bounds.outer.contains([np.zeros(size), np.full(size, 1 / (1.2 + 0.1 * size))], tol=0).all()
 
