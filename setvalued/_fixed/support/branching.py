@@ -1,0 +1,106 @@
+"""Branch and bound on h(u) = max over members of u · B + h(Aᵀu), one step of every word at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._rounding import EPS
+from ..._validate import FloatArray, IntArray
+from .effort import Effort
+from .envelope import Envelope
+from .model import norms
+
+# A word ends once its tail is this small beside what already parts it from the lower bound.
+_SHORT_TAIL = 0.01
+
+
+class _Words(NamedTuple):
+    """For each x in the fixed set, `low + direction · x` is attained. Over all words of one `owner`, and all
+    x, the largest `high + direction · x` bounds its support value, and within one word so does `cap`.
+    """
+
+    owner: IntArray
+    parent: IntArray
+    direction: FloatArray
+    size: FloatArray
+    low: FloatArray
+    high: FloatArray
+    cap: FloatArray
+
+    def take(self, rows: IntArray) -> _Words:
+        return _Words(*(part[rows] for part in self))  # type: ignore[arg-type]
+
+
+def branch(
+    envelope: Envelope,
+    U: FloatArray,
+    bounds: tuple[FloatArray, FloatArray],
+    tol: FloatArray,
+    width: int,
+    effort: Effort,
+    limit: float,
+) -> tuple[FloatArray, FloatArray]:
+    """Tighter `bounds`, from at most `width` open words for each direction. Stops when past `limit`."""
+    model, count = envelope.model, len(U)
+    lower, closed = bounds[0].copy(), np.full(count, -np.inf)
+    noise, everyone = model.noise(envelope.radius), np.arange(count)
+    words = _Words(everyone, everyone, U, norms(U), np.zeros(count), np.zeros(count), bounds[1])
+    while len(words.owner) and not effort.past(limit):
+        room = _room(words, width)
+        children = model.expand(words.direction, envelope, room, 0.01 * tol[words.owner])
+        parent, sizes = children.parents, norms(children.directions)
+        rounding = (noise * words.size + 2 * EPS * (np.abs(words.low) + np.abs(words.high)))[parent]
+        low = words.low[parent] + (children.offsets - rounding)
+        high = words.high[parent] + (children.offsets + children.charges + rounding)
+        attained, reach = envelope.bracket(children.directions, sizes)
+        owner, cap = words.owner[parent], np.minimum(words.cap[parent], high + reach)
+        np.maximum.at(lower, owner, low + attained)
+        ended = (high + attained >= cap) | (reach - attained <= _SHORT_TAIL * (cap - lower[owner]))
+        np.maximum.at(closed, owner[ended], cap[ended])
+        ended |= cap <= np.maximum(lower + tol, closed)[owner]
+        np.maximum.at(closed, owner[ended], cap[ended])
+        flops = len(words.owner) * model.flops + len(parent) * envelope.points.size
+        effort.spend(
+            100, 20 * len(words.owner) * model.breadth + len(parent) * (100 + len(envelope.points)), flops
+        )
+        words = _Words(owner, parent, children.directions, sizes, low, high, cap).take(np.flatnonzero(~ended))
+        if len(words.owner) and np.bincount(words.owner).max() > width:
+            effort.spend(60, len(words.owner) * (200 + 10 * model.dim), 0)
+            words = _merged(words, envelope, width, lower)
+    np.maximum.at(closed, words.owner, words.cap)
+    return lower, np.minimum(closed, bounds[1])
+
+
+def _ranks(groups: IntArray, priority: FloatArray) -> IntArray:
+    """The place of each item within its group, from 0 for the highest priority."""
+    order = np.lexsort((-priority, groups))
+    counts = np.bincount(groups)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order)) - (np.cumsum(counts) - counts)[groups[order]]
+    return ranks
+
+
+def _room(words: _Words, width: int) -> IntArray:
+    """Each word's share of its direction's width. What is left over goes to the highest."""
+    if width == 1:
+        return np.ones_like(words.owner)
+    share, rest = np.divmod(width, np.bincount(words.owner)[words.owner])
+    return share + (_ranks(words.owner, words.cap) < rest)
+
+
+def _merged(words: _Words, envelope: Envelope, width: int, lower: FloatArray) -> _Words:
+    """At most `width` words for each direction. The others join their best sibling, which pays for them."""
+    leading = _ranks(words.parent, words.high + envelope.reach(words.direction, words.size)) == 0
+    leader = np.empty(words.parent.max() + 1, dtype=np.int64)
+    leader[words.parent[leading]] = np.flatnonzero(leading)
+    leader = leader[words.parent]
+    # high + v · x ≤ (high + max of (v − w) · x) + w · x, for the leader's direction w.
+    joined = words.high + envelope.reach(words.direction - words.direction[leader])
+    joined += 2 * EPS * (np.abs(joined) + envelope.radius * (words.size + words.size[leader]))
+    harm = np.minimum(joined - words.high[leader], words.cap - lower[words.owner])
+    kept = leading | ((_ranks(words.owner, np.where(leading, np.inf, harm)) < width) & (harm > 0))
+    np.maximum.at(words.high, leader[~kept], joined[~kept])
+    np.maximum.at(words.cap, leader[~kept], words.cap[~kept])
+    return words.take(np.flatnonzero(kept))

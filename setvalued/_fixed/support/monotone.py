@@ -1,0 +1,45 @@
+"""Boxes for packets whose A are non-negative. They are exact where rows vary independently."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._validate import FloatArray
+from .effort import Effort
+from .envelope import Envelope
+from .model import norms
+
+_MAX_STEPS = 50
+
+
+def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray, FloatArray]:
+    """Bounds from below and above on the largest `side` · x[i], for each i.
+
+    Non-negative A keep order, so the set {x ≤ corner} is invariant as soon as each member maps the
+    corner below itself. Howard's policy iteration finds the least such corner.
+    """
+    model = envelope.model
+    identity = np.eye(model.dim)
+    corner, upper, radius = np.zeros(model.dim), np.full(model.dim, np.inf), 0.0
+    for step in range(_MAX_STEPS):
+        points = np.tile(side * corner, (model.dim, 1))
+        rows, offsets = model.pull(side * identity, model.choose(side * identity, points))
+        # The flag `non_negative` allows entries that are negative by a rounding; they act on the whole set.
+        spare = 2 * model.noise(max(radius, envelope.radius))
+        if step and (rows @ points[0] + offsets + spare <= corner).all():
+            upper = corner
+            break
+        effort.spend(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size))
+        try:
+            proposal = np.linalg.solve(identity - side * rows, offsets + 1.5 * spare)
+        except np.linalg.LinAlgError:
+            break
+        # A mixture of rows of different members need not contract.
+        if not 0 <= proposal.min() <= proposal.max() < 1e100 or effort.deadline.passed:
+            break
+        corner, radius = proposal, float(norms(proposal))
+    # Where rows vary independently, one member makes the best choice in all of them.
+    A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
+    point = np.linalg.solve(identity - A, B)
+    error = envelope.gain * (norms(A @ point + B - point) + 2 * model.noise(float(norms(point))))
+    return side * point - error, upper

@@ -1,0 +1,174 @@
+"""Support values and bounding boxes of a fixed set, in any dimension."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._errors import InvalidInputError, LimitError, warn_wider
+from ..._packet import Packet, as_packet
+from ..._progress import Deadline, Progress
+from ..._rounding import format_upper, lengths, slack
+from ..._sets import Box
+from ..._stability import ContractingNorm, contracting_norm
+from ..._validate import FloatArray, as_array, as_tolerance
+from ..._values import Bounds
+from ..enclosure import Enclosure
+from .solver import Solver
+
+# Without a tolerance, an error above this share of the set's size is worth a warning.
+_WIDE = 0.01
+
+
+def fix_support(
+    J: Packet,
+    directions: ArrayLike,
+    *,
+    tol: float | None = None,
+    time_limit: float = 60,
+    progress: bool | None = None,
+) -> Bounds:
+    """Bounds on the largest u · x over fix(J), for each direction u.
+
+    `directions` has shape (N, p·m), or (p·m,) for two plain numbers. The bounds are at most `tol` apart for
+    a direction of length 1, and in proportion for others, unless a `ToleranceWarning` says otherwise.
+    `tol=None` aims at 1e-7 of the set's size and settles for what a few seconds give.
+
+    A step of one word costs a product with each A, or with each generator. The number of words is small for
+    most packets and exponential at worst; the search then stops when it stalls, or at `time_limit`.
+
+    Examples
+    --------
+    >>> J = Packet([[[0.5, 0], [0, 0.25]]] * 2, [[0, 0], [1, 3]])
+    >>> bounds = fix_support(J, [[1, 0], [1, 1]], tol=1e-9)
+    >>> bounds.lower.round(6), bounds.upper.round(6)
+    (array([2., 6.]), array([2., 6.]))
+    """
+    J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
+    given, d = as_array(directions, "directions"), J.p * J.m
+    if given.ndim not in (1, 2) or given.shape[-1] != d:
+        raise InvalidInputError(
+            f"directions must have shape (N, {d}) or ({d},), since p·m = {J.p}·{J.m}; received shape {given.shape}."
+        )
+    U, sizes = given.reshape(-1, J.p, J.m), lengths(given.reshape(-1, d))
+    with Progress(progress, "fix_support", unit="steps") as bar:
+        norm = contracting_norm(J, time_limit=time_limit, progress=progress)
+        used = U.any(axis=1)
+        patterns, pattern_of = np.unique(used, axis=0, return_inverse=True)
+        # Directions within one column are solved there. All the others are solved together.
+        kinds = np.where(patterns.sum(axis=1) > 1, J.m, patterns.argmax(axis=1))[pattern_of.ravel()]
+        solver = Solver(J, norm, deadline, bar, len(np.unique(kinds)))
+        lower, upper = np.empty((2, len(U)))
+        for kind in np.unique(kinds):
+            rows = np.flatnonzero(kinds == kind)
+            aim = None if tol is None else tol * np.minimum(sizes[rows], 1.0)
+            lower[rows], upper[rows] = _across_columns(J, solver, U[rows], aim)
+    gaps = (upper - lower) / np.where(sizes > 0, sizes, 1.0)
+    size = float((np.maximum(np.abs(lower), np.abs(upper)) / np.where(sizes > 0, sizes, 1.0)).max())
+    _warn_if_wide("fix_support", float(gaps.max()), tol, max(size, solver.size), deadline)
+    return Bounds(float(lower[0]), float(upper[0])) if given.ndim == 1 else Bounds(lower, upper)
+
+
+def _across_columns(
+    J: Packet, solver: Solver, U: FloatArray, tol: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    columns = np.flatnonzero(U.any(axis=(0, 1)))
+    if len(columns) <= 1:
+        return solver.bounds(U[:, :, columns], columns, tol)
+    solver.parts_left += 1
+    lower, upper = np.full(len(U), -np.inf), np.full(len(U), np.inf)
+    with contextlib.suppress(LimitError):
+        lower, upper = solver.bounds(U[:, :, columns], columns, tol)
+    if (
+        np.isfinite(lower).all()
+        and (
+            upper - lower
+            <= np.maximum(_WIDE * solver.size * lengths(U.reshape(len(U), -1)), 0 if tol is None else tol)
+        ).all()
+    ):
+        return lower, upper
+    # Letting each column follow its own word can only raise the value, and each has sharper tools alone.
+    solver.parts_left = len(columns)
+    apart = np.array([solver.bounds(U[:, :, [column]], np.array([column]), tol)[1] for column in columns])
+    upper = np.minimum(upper, apart.sum(axis=0) + slack(len(columns)) * np.abs(apart).sum(axis=0))
+    A, B = J._form.member()
+    point = np.linalg.solve(np.eye(J.p) - A, B)
+    residual = np.abs(A @ point + B - point) + slack(J.p) * (
+        np.abs(A) @ np.abs(point) + np.abs(B) + np.abs(point)
+    )
+    error = lengths(residual.ravel()) * solver.norm.distortion / (1 - solver.norm.rate)
+    error += slack(point.size) * lengths(point.ravel())
+    flat = U.reshape(len(U), -1)
+    return np.maximum(lower, flat @ point.ravel() - 1.01 * error * lengths(flat)), upper
+
+
+def fix_box(
+    J: Packet, *, tol: float | None = None, time_limit: float = 60, progress: bool | None = None
+) -> Enclosure[Box, Box]:
+    """Two boxes in R^(p·m) around the bounding box of fix(J).
+
+    The error is the Euclidean distance between their farthest corners. It is at most `tol` unless a
+    `ToleranceWarning` says otherwise. The cost is that of `fix_support` in 2·p·m directions; with
+    non-negative A whose rows vary independently, it is a few linear solves and the box is exact.
+
+    Examples
+    --------
+    >>> box = fix_box(Packet.from_interval([[-0.5]], [[0.5]], [1], [2]), tol=1e-9)
+    >>> box.outer.lower.round(6), box.outer.upper.round(6)
+    (array([-1.]), array([4.]))
+    """
+    J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
+    result = readout_box(J, tol=tol, time_limit=time_limit, progress=progress)
+    size = float(lengths(result.inner.upper - result.inner.lower))
+    rounding = 1e-9 * float(lengths(np.maximum(np.abs(result.outer.lower), np.abs(result.outer.upper))))
+    _warn_if_wide("fix_box", result.error, tol, max(size, rounding / _WIDE), deadline)
+    return result
+
+
+def readout_box(
+    J: Packet,
+    C: FloatArray | None = None,
+    D: FloatArray | None = None,
+    *,
+    tol: float | None = None,
+    norm: ContractingNorm | None = None,
+    time_limit: float = 60,
+    progress: bool | None = None,
+) -> Enclosure[Box, Box]:
+    """`fix_box` for {C x + D : x in fix(J)}, with C of shape (q, p) and D (q, m). It never warns.
+
+    `norm` is one in which J is already proved to contract.
+    """
+    deadline = Deadline(time_limit)
+    with Progress(progress, "fix_box", unit="steps") as bar:
+        norm = norm or contracting_norm(J, time_limit=time_limit, progress=progress)
+        C = np.eye(J.p) if C is None else C
+        D = np.zeros((len(C), J.m)) if D is None else D
+        solver, U = Solver(J, norm, deadline, bar, J.m), np.vstack([C, -C])[:, :, None]
+        aim = None if tol is None else np.full(len(U), tol / math.sqrt(D.size))
+        ends = [solver.bounds(U, np.array([j]), aim, np.concatenate([D[:, j], -D[:, j]])) for j in range(J.m)]
+    (inner_upper, inner_lower), (outer_upper, outer_lower) = np.transpose(ends, (1, 2, 0)).reshape(2, 2, -1)
+    inner_lower, outer_lower = 0.0 - inner_lower, 0.0 - outer_lower
+    # Along an axis where the set is no wider than rounding, the inner ends cross.
+    crossed, middle = inner_lower > inner_upper, inner_lower / 2 + inner_upper / 2
+    inner_lower, inner_upper = np.where(crossed, middle, inner_lower), np.where(crossed, middle, inner_upper)
+    error = lengths(np.maximum(outer_upper - inner_upper, inner_lower - outer_lower)) * (1 + slack(D.size))
+    return Enclosure(Box(inner_lower, inner_upper), Box(outer_lower, outer_upper), float(error))
+
+
+def _warn_if_wide(name: str, error: float, tol: float | None, size: float, deadline: Deadline) -> None:
+    if error > (_WIDE * size if tol is None else tol):
+        wanted = f"on a set of size {size:.3g}" if tol is None else f"not tol={tol:g}"
+        cause = (
+            f"time_limit={deadline.time_limit:g} ran out"
+            if deadline.passed
+            else "the search was no longer making progress"
+            if tol is not None
+            else "give a tol to search for longer"
+        )
+        warn_wider(
+            f"{name} reached an error of {format_upper(error)}, {wanted}: {cause}. The bounds are valid."
+        )

@@ -1,0 +1,261 @@
+"""Rounds of ever wider search, until the bounds meet or stop moving."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..._packet.forms import Form
+from ..._rounding import operator_norms, slack
+from ..._validate import FloatArray, IntArray
+from ..hull.refinement import DEFAULT_RTOL
+from . import lookahead
+from .ascent import held_points, sweep
+from .branching import branch
+from .building import Centred
+from .effort import MAX_ENTRIES, Effort
+from .envelope import Envelope
+from .model import norms
+from .monotone import monotone_corner
+from .series import single_matrix_support
+from .signal_models import GeneratorModel
+from .small_gain import energy_bounds, peak_bounds
+from .vertex_model import VertexModel
+
+_WIDENING = 4
+_SLOW_RATE = 0.98
+_MAX_HELD_DIMENSION = 300
+_MAX_PEAK_RANK = 64
+_MAX_POLYTOPE_DIMENSION = 5
+_MAX_HELPERS = 1500
+# Rounds that take less effort than this are too cheap to be worth saving.
+_CHEAP_ROUND = 0.25
+# A round that leaves more than this share of the gap has made no progress.
+_STALL = 0.9
+
+
+class Search:
+    """Bounds on the support of a model's fixed set, in the `wanted` rows of `directions`.
+
+    The other rows are helpers: bounds on coordinates and signals, which tighten the envelope for all.
+    """
+
+    def __init__(
+        self, form: Form, problem: Centred, envelope: Envelope, U: FloatArray, effort: Effort
+    ) -> None:
+        self.form, self.problem, self.envelope, self.effort = form, problem, envelope, effort
+        self.model = model = problem.model
+        rank_one = isinstance(model, GeneratorModel) and not len(model.dA)
+        has_box = model.dim <= _MAX_HELPERS and (not model.single_A or (model.non_negative and model.m == 1))
+        axes = np.eye(model.dim) if has_box else U[:0]
+        signals = model.signals if len(model.signals) <= _MAX_HELPERS and not model.single_A else U[:0]
+        parts = [U, axes, -axes, signals, -signals]
+        self.directions, rows = _distinct(np.vstack(parts))
+        self.wanted, *self.helper_rows = np.split(rows, np.cumsum([len(part) for part in parts[:-1]]))
+        useful = self.helper_rows[2:] if rank_one else self.helper_rows
+        self.helpers = np.setdiff1d(np.concatenate(useful), self.wanted)
+        self.sizes = norms(self.directions)
+        self.lower, self.upper = np.zeros(len(self.sizes)), np.full(len(self.sizes), np.inf)
+        self.tol = np.zeros(len(self.sizes))
+        self._given: FloatArray | None = None
+        if isinstance(model, GeneratorModel):
+            self.right_norm = float(operator_norms(model.right)) if model.rank else 0.0
+            envelope.signals = np.full(len(model.bias), -np.inf), np.full(len(model.bias), np.inf)
+            if rank_one:
+                first_step = model.left_norm * float(norms(model.bias))
+                envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
+
+    def run(self, tol: FloatArray | None, patience: float) -> tuple[FloatArray, FloatArray]:
+        """The bounds. With no `tol`, the search settles for fair ones after an effort of `patience`."""
+        if tol is not None:
+            self._given = np.full(len(self.sizes), np.inf)
+            np.minimum.at(self._given, self.wanted, tol)
+        self._take_stock()
+        for _ in self._stages(patience if tol is None else math.inf):
+            self._take_stock()
+            if not len(self._open(self.wanted)) or self.effort.deadline.passed:
+                break
+        return self.lower[self.wanted], self.upper[self.wanted]
+
+    def _stages(self, patience: float) -> Iterator[None]:
+        model, envelope, effort = self.model, self.envelope, self.effort
+        yield
+        if model.non_negative and model.m == 1 and len(self.helper_rows[0]):
+            for side, rows in zip((1.0, -1.0), self.helper_rows[:2], strict=True):
+                self._learn(rows, *monotone_corner(envelope, side, effort))
+            yield
+        if model.single_A:
+            yield from self._series(20 * patience)
+            return
+        if isinstance(model, VertexModel):
+            lookahead.first_images(model, envelope, effort)
+            yield
+        if isinstance(model, GeneratorModel) and not len(model.dA):
+            if model.rank > 2:
+                energy, radius = energy_bounds(model, envelope, effort)
+                envelope.energy = min(envelope.energy, energy)
+                envelope.shrink(radius)
+            if model.m == 1 and model.rank <= _MAX_PEAK_RANK:
+                upper = peak_bounds(
+                    model, envelope, self.directions, effort, effort.spent + 4 * min(patience, 4)
+                )
+                self.upper = np.minimum(self.upper, upper)
+            yield
+        if envelope.rate > _SLOW_RATE and model.dim <= _MAX_HELD_DIMENSION:
+            points, blur = held_points(envelope, self.directions[self.wanted], effort)
+            attained = np.max([self.directions @ point for point in points], axis=0)
+            self.lower = np.maximum(self.lower, attained - (blur + model.noise(envelope.radius)) * self.sizes)
+            yield
+        yield from self._rounds(patience)
+
+    def _series(self, limit: float) -> Iterator[None]:
+        # A rough sum comes first, since it sets the default tolerance.
+        for rough in (True, False) if self._given is None else (False,):
+            for rows in self._batches(self._open(self.wanted), 1):
+                tol = np.maximum(self.tol[rows], rough * 1e-4 * (self.upper - self.lower)[rows])
+                self._learn(
+                    rows,
+                    *single_matrix_support(self.envelope, self.directions[rows], tol, self.effort, limit),
+                )
+            yield
+
+    def _rounds(self, patience: float) -> Iterator[None]:
+        model, effort = self.model, self.effort
+        width, allowance, stalls = 1, 0.0, 0
+        has_polytope, climbing, helping = model.dim > _MAX_POLYTOPE_DIMENSION, True, True
+        while stalls < 2:
+            start, gap, rows = effort.spent, self._gap(self.wanted), self._open(self.wanted)
+            ceiling = patience if self._fair() else 10 * patience
+            if start >= ceiling:
+                return
+            one_pass = 30 * (2e-4 + len(self.sizes) * (1e-10 * model.flops + 4e-8 * model.breadth))
+            allowance = min(
+                max(_WIDENING * allowance, 4 * one_pass, _CHEAP_ROUND), max(ceiling - start, one_pass)
+            )
+            if helping or width * len(rows) >= _WIDENING * len(self.helpers):
+                helping = self._help(max(1, width * len(rows) // (2 * len(self.helpers) + 1)), allowance)
+            finished = self._branch(rows, width, allowance)
+            yield
+            if not has_polytope and effort.spent > _CHEAP_ROUND / 2:
+                has_polytope, rows = True, self._open(self.wanted)
+                tol = float((self.tol[rows] / self.sizes[rows]).min())
+                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, effort)
+                yield
+            if climbing and effort.spent > _CHEAP_ROUND / 10:
+                climbing = self._climb(allowance) or not finished
+                yield
+            left = self._gap(self.wanted) / gap
+            stalls = (
+                0
+                if left < _STALL
+                else stalls + (effort.spent - start > _CHEAP_ROUND or width >= self._widest)
+            )
+            # A round that halved the gap has tightened the envelope, and is worth repeating as it is.
+            if finished and (left > 0.3 or isinstance(model, VertexModel)):
+                width = min(_WIDENING * width, self._widest)
+                allowance = min(allowance, 3 * (effort.spent - start))
+
+    @property
+    def _widest(self) -> int:
+        return max(1, MAX_ENTRIES // (self.model.breadth + 16))
+
+    def _help(self, width: int, allowance: float) -> bool:
+        """Bound the helpers for as long as that gains much. Returns whether it gained anything."""
+        first, limit = self._gap(self.helpers), self.effort.spent + allowance
+        while len(rows := self._open(self.helpers)):
+            before = self._gap(self.helpers)
+            self._branch(rows, width, limit - self.effort.spent)
+            self._take_stock()
+            if self._gap(self.helpers) > 0.7 * before or self.effort.past(limit):
+                break
+        return self._gap(self.helpers) < 0.97 * first
+
+    def _branch(self, rows: IntArray, width: int, allowance: float) -> bool:
+        """Returns whether every word ended within the allowance."""
+
+        def work(batch: IntArray, limit: float) -> None:
+            U, bounds = self.directions[batch], (self.lower[batch], self.upper[batch])
+            self._learn(batch, *branch(self.envelope, U, bounds, self.tol[batch], width, self.effort, limit))
+
+        return self._share(rows, width, allowance, work)
+
+    def _climb(self, allowance: float) -> bool:
+        """Look for better words. Returns whether they closed much of the gap."""
+
+        def work(batch: IntArray, limit: float) -> None:
+            gaps = np.minimum(self.upper - self.lower, self.lower + 0.01 * self.upper)[batch]
+            tol = np.maximum(self.tol[batch] / 4, 0.003 * gaps)
+            self._learn(batch, sweep(self.envelope, self.directions[batch], tol, self.effort, limit), np.inf)
+
+        before = self._gap(self.wanted)
+        self._share(self._open(self.wanted), 32, allowance, work)
+        return self._gap(self.wanted) < 0.95 * before
+
+    def _share(
+        self, rows: IntArray, width: int, allowance: float, work: Callable[[IntArray, float], None]
+    ) -> bool:
+        limit, left = self.effort.spent + allowance, len(rows)
+        finished = True
+        for batch in self._batches(rows, width):
+            if self.effort.deadline.passed:
+                break
+            # Directions differ in cost, so a batch may run to twice its share of what is left.
+            share = self.effort.spent + (limit - self.effort.spent) * min(1.0, 2 * len(batch) / left)
+            work(batch, share)
+            finished, left = finished and not self.effort.past(share), left - len(batch)
+        return finished
+
+    def _batches(self, rows: IntArray, width: int) -> list[IntArray]:
+        size = max(1, self._widest // width)
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+    def _learn(self, rows: IntArray, lower: FloatArray, upper: FloatArray | float) -> None:
+        self.lower[rows], self.upper[rows] = (
+            np.maximum(self.lower[rows], lower),
+            np.minimum(self.upper[rows], upper),
+        )
+
+    def _open(self, rows: IntArray) -> IntArray:
+        rows = np.unique(rows)
+        return rows[self.upper[rows] - self.lower[rows] > 1.05 * self.tol[rows]]
+
+    def _gap(self, rows: IntArray) -> float:
+        return float(np.maximum(self.upper - self.lower, self.tol)[rows].sum())
+
+    def _fair(self) -> bool:
+        """Whether the upper bounds reach at most twice as far from the origin as the lower ones."""
+        return self._gap(self.wanted) <= float(self.lower[self.wanted].sum())
+
+    def _take_stock(self) -> None:
+        """Pass the helpers' bounds to the envelope and the envelope's to every direction, and set the aims."""
+        model, envelope = self.model, self.envelope
+        above, below, signal_above, signal_below = (self.upper[rows] for rows in self.helper_rows)
+        if len(above):
+            envelope.shrink(lower=-below, upper=above)
+        if isinstance(model, GeneratorModel):
+            reach = np.tile(norms(model.right), model.m) * envelope.radius
+            lower, upper = np.maximum(envelope.signals[0], -reach), np.minimum(envelope.signals[1], reach)
+            if len(signal_above):
+                lower, upper = np.maximum(lower, -signal_below), np.minimum(upper, signal_above)
+            envelope.signals = lower, upper
+            by_range = norms(np.maximum(np.abs(lower + model.bias), np.abs(upper + model.bias)))
+            by_radius = norms(model.bias) + self.right_norm * envelope.radius
+            envelope.energy = min(envelope.energy, float(min(by_range, by_radius)) * (1 + slack(2)))
+        self._learn(np.arange(len(self.sizes)), *envelope.bracket(self.directions, self.sizes))
+
+        per_length = self.lower / np.maximum(self.sizes, 1e-300)
+        tol = DEFAULT_RTOL * self.sizes * max(float(per_length.max()), 1e-3 * model.largest_B)
+        if self._given is not None:
+            finest = (self._given / np.maximum(self.sizes, 1e-300)).min()
+            tol = np.minimum(self._given, np.where(np.isinf(self._given), finest * self.sizes, np.inf))
+        floor = 4 * model.noise(envelope.radius) + self.problem.bias / 4
+        self.tol = np.maximum(0.9 * tol, floor * self.sizes)
+
+
+def _distinct(rows: FloatArray) -> tuple[FloatArray, IntArray]:
+    """The distinct rows, and where each of the given ones is among them."""
+    places: dict[bytes, int] = {}
+    index = np.array([places.setdefault(row.tobytes(), len(places)) for row in rows + 0.0])
+    return rows[np.unique(index, return_index=True)[1]], index
