@@ -23,6 +23,7 @@ from .hulls import SymmetricHull
 from .norms import BlockNorm, ContractingNorm, PolytopeNorm, ProductNorm
 from .polytope import Growth
 from .radius import Goal
+from .schedule import steps
 from .search import Search
 from .spectra import leading_eigenvalue
 from .structured import Uncertain
@@ -164,9 +165,9 @@ def _quadratic_norms(
             scales = np.abs(np.diag(T))
             if scales.max() < 30 * scales.min() and (size > _LARGE or fraction >= 0.8):
                 break
-    steps = int(min(_WORK_SECONDS, deadline.remaining / 4) / (4 * norm_seconds(count + 2, size)))
-    if count > 1 and steps:
-        path = list(itertools.islice(shrinking_bases(family.A), steps))
+    moves = int(min(_WORK_SECONDS, deadline.remaining / 4) / (4 * norm_seconds(count + 2, size)))
+    if count > 1 and moves:
+        path = list(itertools.islice(shrinking_bases(family.A), moves))
         rates, T = np.array([family.unscaled(norm, up=True) for _, norm in path]), family.basis()
         costs = [
             np.linalg.cond(T @ move) / (1 - rate) if rate < 1 else math.inf
@@ -198,10 +199,11 @@ def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterato
 
 def _searched_norms(entries: Entries, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
     """The norm behind a proof for the matrices as a whole, whatever it costs."""
-    search = Search(entries, Goal(None), "auto", deadline, needs_norm=True)
-    while search.upper >= 1 and not search.exhausted and not deadline.passed:
-        search.step()
+    search = Search(entries, Goal(None), deadline)
+    for _ in steps(search, "auto", needs_norm=True):
         bar.advance()
+        if search.upper < 1 or search.lower >= 1 or deadline.passed:
+            break
     source, rate = search.norm_source, search.upper
     if rate < 1 and isinstance(source, Growth):
         yield PolytopeNorm(rate, source.family.bases, source.hull)

@@ -17,6 +17,8 @@ from .words import canonical
 NEAR = 1e-3
 _MAX_KEPT = 48
 
+_TIED = 1e-9
+
 
 class Leaders:
     """The best words seen, with floating-point estimates of their rates."""
@@ -46,6 +48,10 @@ class Leaders:
         good = np.flatnonzero(rates > self.best * (1 - NEAR))
         for i in good[np.argsort(-rates[good], kind="stable")][:_MAX_KEPT]:
             self.rates.setdefault(canonical(tuple(map(int, words[chosen[i]]))), float(rates[i]))
+
+    @property
+    def tie_count(self) -> int:
+        return sum(rate >= self.best * (1 - _TIED) for rate in self.rates.values())
 
     def ranked(self) -> list[Word]:
         """Best first. Of words tied to rounding, the shortest comes first."""

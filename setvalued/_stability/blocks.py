@@ -11,7 +11,7 @@ import numpy as np
 from .._progress import Deadline
 from .._validate import FloatArray, IntArray
 from .entries import Array, Entries, Word, to_fractions
-from .family import Proof
+from .family import Proof, has_one_sign
 from .words import canonical
 
 # Rational invariant subspaces are sought up to this size, and while n·p² stays below the second.
@@ -52,17 +52,19 @@ class Split:
 def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block:
     """By the pattern of zeros first, then by rational invariant subspaces."""
     groups = coordinate_blocks(entries.majorant())
+    # Proofs speak of the real form, where a complex coordinate is two.
+    width = 2 if entries.doubles.dtype.kind == "c" else 1
     if len(groups) > 1:
-        width = 2 if entries.doubles.dtype.kind == "c" else 1
         order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
         pieces = [entries.restricted(rows) for rows in groups]
         parts = [split(piece, deadline, depth + 1) for piece in pieces]
         return Split(_Permutation(order), [width * len(rows) for rows in groups], parts)
     letters = entries.distinct()
     block = Block(entries.part(letters), letters)
-    size = entries.doubles.shape[1]
-    small = 1 < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
-    if not small or entries.doubles.dtype.kind == "c" or depth > _MAX_DEPTH or deadline.passed:
+    size = width * entries.doubles.shape[1]
+    small = width < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
+    # Irreducible non-negative matrices have an extremal norm, and another basis would cost them their signs.
+    if not small or has_one_sign(entries.doubles) or depth > _MAX_DEPTH or deadline.passed:
         return block
     exact = [entries.rational(index) for index in range(entries.count)]
     subspace = _invariant_subspace([exact[letter] for letter in letters], deadline)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +13,7 @@ from .blocks import Block, blocks_of, joined_proof, split
 from .entries import Entries, Word
 from .family import Proof
 from .radius import Goal
+from .schedule import steps
 from .search import Search
 
 
@@ -30,22 +33,11 @@ def bracket(entries: Entries, goal: Goal, method: str, deadline: Deadline, bar: 
     with np.errstate(all="ignore"):
         tree = split(entries, deadline)
         blocks = blocks_of(tree)
-        searches = [Search(block.entries, goal, method, deadline) for block in blocks]
-        lower, steps = 0.0, 0
-        turns = dict.fromkeys(searches, 0)
-        while open_ := [s for s in turns if not s.exhausted and not goal.met(lower, s.upper)]:
-            # The first few steps are quick, and give a word, so they run even with no time at all.
-            if (deadline.passed and steps >= 4) or (goal.rtol is None and lower >= 1):
-                break
-            search = min(open_, key=lambda s: (turns[s], -s.upper))
-            search.floor = lower
-            search.step()
-            turns = {s: turns[s] + (s is search) for s in open_}
-            lower, steps = max(lower, search.lower), steps + 1
-            bar.advance(note=f"{lower:.9g} to {max(s.upper for s in open_):.9g}")
+        searches = [Search(block.entries, goal, deadline) for block in blocks]
+        lower = _take_turns(searches, method, bar)
         if goal.rtol is None and lower < 1 <= max(search.upper for search in searches):
             # A verdict needs no lower bound below 1, but a report that gives none is better with one.
-            for search in turns:
+            for search in searches:
                 for word in search.leaders.ranked()[:1]:
                     search.prove(word, Goal(1e-3))
     parts = list(zip(blocks, searches, strict=True))
@@ -54,3 +46,20 @@ def bracket(entries: Entries, goal: Goal, method: str, deadline: Deadline, bar: 
     return Bracket(
         best.lower, max(search.upper for search in searches), block.spelled(best.word), proof, parts
     )
+
+
+def _take_turns(searches: list[Search], method: str, bar: Progress) -> float:
+    """Step the blocks in turn, those with the largest bounds first. Returns the best lower bound."""
+    goal, deadline, lower = searches[0].goal, searches[0].deadline, 0.0
+    queue = deque((search, steps(search, method)) for search in sorted(searches, key=lambda s: -s.upper))
+    for count in itertools.count():
+        # The first few steps are quick, and give a word, so they run even with no time at all.
+        if not queue or (deadline.passed and count >= 4) or (goal.rtol is None and lower >= 1):
+            break
+        search, stepper = queue.popleft()
+        search.floor = lower
+        if not goal.met(lower, search.upper) and next(stepper, None) is not None:
+            queue.append((search, stepper))
+        lower = max(lower, search.lower)
+        bar.advance(note=f"{lower:.9g} to {search.upper:.9g}")
+    return lower

@@ -96,6 +96,18 @@ def lyapunov_basis(A: Array, rate: float, deadline: Deadline) -> Array | None:
     return None
 
 
+def averaged_basis(A: Array) -> Array | None:
+    """The basis of the leading fixed point of P ↦ Σ A*PA. Matrices similar to unitary ones are unitary in it."""
+    P = np.eye(A.shape[1], dtype=A.dtype) / A.shape[1]
+    for _ in range(300):
+        image = (adjoint(A) @ P @ A).sum(axis=0)
+        # Keeping a part of P damps the other eigenvalues of equal modulus.
+        before, P = P, 0.2 * P + 0.8 * image / np.trace(image).real
+        if not np.abs(P - before).max() > 1e-15:
+            break
+    return inverse_factor(P)
+
+
 def diagonal_basis(M: FloatArray, rate: float) -> tuple[FloatArray, float]:
     """Scales d, and a proved bound on ‖D⁻¹ M D‖₂ that is at most `rate` if M ≥ 0 has a smaller radius.
 

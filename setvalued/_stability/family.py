@@ -24,7 +24,7 @@ _MAX_SHIFT = 1000
 class Family:
     """Each `A[i]` lies within `error`, in the spectral norm, of T⁻¹ M[i] T / 2^exponent.
 
-    M are the true `entries`, and T is the product of `bases`.
+    M are the true `entries`, and T is the product of `bases`. If `transposed`, it is near the adjoint.
     """
 
     entries: Entries
@@ -32,6 +32,7 @@ class Family:
     error: float
     exponent: int
     bases: tuple[Array, ...] = ()
+    transposed: bool = False
 
     @classmethod
     def of(cls, entries: Entries, *, balance: bool = True) -> Family:
@@ -58,21 +59,17 @@ class Family:
     def is_complex(self) -> bool:
         return self.A.dtype.kind == "c"
 
-    @property
-    def has_one_sign(self) -> bool:
-        """Whether each matrix is non-negative or non-positive."""
-        A = self.A
-        return not self.is_complex and bool(((A >= 0).all(axis=(1, 2)) | (A <= 0).all(axis=(1, 2))).all())
-
     def rebased(self, T: Array, *, accuracy: float = 1e-11) -> Family:
         """The family T⁻¹ A T. Where doubles cannot keep that relative accuracy, it is computed exactly."""
         T = T.astype(self.A.dtype)
         A, error = similar(self.A, self.error, T)
         moved = replace(self, A=A, error=error, bases=(*self.bases, T))
-        affordable = self.size <= _EXACT_SIZE and len(A) * self.size**4 <= 4 * _EXACT_SIZE**4
-        return moved._recomputed() if affordable and not error <= accuracy * np.abs(A).max() else moved
+        return moved if error <= accuracy * np.abs(A).max() else moved.refined()
 
-    def _recomputed(self) -> Family:
+    def refined(self) -> Family:
+        """The same family, rounded from its exact value where that is affordable."""
+        if not self.bases or self.size > _EXACT_SIZE or len(self.A) * self.size**4 > 4 * _EXACT_SIZE**4:
+            return self
         from flint import fmpq
 
         T = math.prod(map(to_rational, self.bases[1:]), start=to_rational(self.bases[0]))
@@ -80,7 +77,12 @@ class Family:
         exact = [T.solve(self.entries.rational(i) * T) * unit for i in range(len(self.A))]
         A = np.array([to_fractions(matrix) for matrix in exact], dtype=float)
         A = A[:, ::2, ::2] + 1j * A[:, 1::2, ::2] if self.is_complex else A
+        A = adjoint(A) if self.transposed else A
         return replace(self, A=A, error=EPS * float(frobenius(A).max()) + self.size * TINY)
+
+    def transpose(self) -> Family:
+        """The adjoints, which have the same JSR. Their basis cannot be changed further."""
+        return replace(self, A=np.ascontiguousarray(adjoint(self.A)), transposed=True)
 
     def basis(self) -> Array:
         """T, rounded."""
@@ -119,6 +121,11 @@ def times_power_of_two(array: Array, powers: Any) -> Array:
     if array.dtype.kind == "c":
         return np.ldexp(array.real, powers) + 1j * np.ldexp(array.imag, powers)
     return np.ldexp(array, powers)
+
+
+def has_one_sign(A: Array) -> bool:
+    """Whether each matrix of a stack is non-negative or non-positive."""
+    return A.dtype.kind != "c" and bool(((A >= 0).all(axis=(1, 2)) | (A <= 0).all(axis=(1, 2))).all())
 
 
 def adjoint(matrices: Array) -> Array:

@@ -119,7 +119,8 @@ class SymmetricHull(Hull):
             solution = minimise(self.atoms, points, cold if start is None else Basis(*start[:2]), enough, gap)
         except np.linalg.LinAlgError:
             solution = minimise(self.atoms, points, cold, enough, gap)
-        work = 1.5e-3 + solution.pivots * (1e-6 + 4e-9 * self.width**2 + 4e-10 * copies**2 * len(self.atoms))
+        pivot_seconds = 1e-6 + 4e-9 * self.width**2 + 4e-10 * copies**2 * len(self.atoms)
+        work = 5e-4 + 1e-4 * solution.rounds + solution.pivots * pivot_seconds
         return Terms(*solution.basis, solution.weights), work
 
 

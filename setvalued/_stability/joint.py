@@ -18,7 +18,7 @@ from .corners import listed, read_matrices
 from .entries import Array, Word
 from .picture import invariant_vertices
 from .radius import Goal
-from .search import METHODS
+from .schedule import METHODS
 from .words import shown_word
 
 

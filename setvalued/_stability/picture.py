@@ -24,7 +24,7 @@ def invariant_vertices(entries: Entries, word: Word, upper: float) -> Array | No
     with np.errstate(all="ignore"):
         family = conditioned(Family.of(entries), Deadline(math.inf))
         scale = family.scaled(upper)
-        hull, origins = seeded_hull(family, [word], scale, monotone=False, allow_complex=True)
+        hull, origins = seeded_hull(family.A / scale, [word], monotone=False, allow_complex=True)
         growth, work = Growth(family, hull, origins, scale, 1 + 1e-7), 0.0
         while growth.can_grow and work < _WORK_SECONDS:
             work += growth.step()

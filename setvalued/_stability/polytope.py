@@ -6,6 +6,7 @@ The images that stick out most become vertices first, since they tend to swallow
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,11 +21,8 @@ from .simplex import best_matches
 
 _MAX_ENTRIES = 2 * 10**7
 _ROUND_SECONDS = 0.15
-import os
-
-PAR = float(os.environ.get("PAR", 0.999))
-FRAC = float(os.environ.get("FRAC", 0.25))
-MINB = int(os.environ.get("MINB", 16))
+_PARALLEL = 0.999
+_LEAST_BATCH = 16
 
 
 class Growth:
@@ -41,16 +39,18 @@ class Growth:
         self._terms = single_terms(np.zeros(0, dtype=np.int64), hull.atoms[:0, 0], hull.width)
         # The atom that an image has become, or −1. Its old terms stay, as a warm start for its neighbours.
         self._twins: IntArray = np.zeros(0, dtype=np.int64)
-        self._batch = 64
+        self._latest: IntArray = np.zeros(0, dtype=np.int64)
+        self._batch = 256 if hull.width <= 24 else 32
 
     @property
     def closed(self) -> bool:
-        return bool(len(self._costs) and self._costs.max() <= self.enough)
+        return self.estimate < math.inf and bool(self._costs.max() <= self.enough)
 
     @property
     def estimate(self) -> float:
-        """What `bound` will be, but for rounding."""
-        return self.scale * float(self._costs.max())
+        """What `bound` will be, but for rounding. It is infinite while some image has no terms."""
+        complete = len(self._costs) == len(self._A) * len(self.hull.vertices)
+        return self.scale * float(self._costs.max()) if complete else math.inf
 
     @property
     def can_grow(self) -> bool:
@@ -58,28 +58,30 @@ class Growth:
         return fits and not self.closed and bool(np.abs(self.hull.atoms[-1]).max() < 1e12)
 
     def step(self) -> float:
-        """Make vertices of the worst images, and express the new images. Returns the work done."""
-        work, stale = 3e-4, np.flatnonzero(self._costs > self.enough)
-        if len(stale):
-            wanted = min(max(MINB, int(FRAC * len(self.hull.vertices))), max(1, self._batch // len(self._A)))
-            stale = stale[np.argsort(-self._costs[stale], kind="stable")]
-            self._promote(stale[:wanted])
-            stale = stale[self._costs[stale] > self.enough][: 2 * wanted]
+        """Make vertices of the worst images, and express new and outdated ones. Returns the work done."""
         done, count = len(self._costs), len(self._A)
-        fresh = self._images(self.hull.vertices[done // count :])
+        room = max(1, self._batch // count)
+        if done == count * len(self.hull.vertices):
+            # Only a cost that was found against the present vertices shows that an image is outside.
+            worst = self._worst(self._latest, min(room, max(_LEAST_BATCH, len(self.hull.vertices) // 4)))
+            self._promote(worst)
+        fresh = self._images(self.hull.vertices[done // count :][:room])
+        stale = self._worst(np.arange(done), max(len(fresh) or self._batch, 2 * _LEAST_BATCH))
         start = self._warm_start(fresh, stale)
-        rows = np.concatenate([stale, done + np.arange(len(fresh))])
+        self._latest = rows = np.concatenate([stale, done + np.arange(len(fresh))])
         self._points = np.concatenate([self._points, fresh])
         self._costs = np.concatenate([self._costs, np.full(len(fresh), np.inf)])
         self._twins = np.concatenate([self._twins, np.full(len(fresh), -1)])
-        blank = self._terms.take(np.zeros(len(fresh), dtype=int)) if done else None
-        terms, spent = self.hull.express(self._points[rows], start, self.enough)
-        self._terms = (
-            terms if blank is None else Terms(*map(np.concatenate, zip(self._terms, blank, strict=True)))
-        )
+        blank = single_terms(np.zeros(len(fresh), dtype=np.int64), fresh[:, 0] * 0, self.hull.width)
+        self._terms = Terms(*map(np.concatenate, zip(self._terms, blank, strict=True)))
+        terms, work = self.hull.express(self._points[rows], start, self.enough)
         self._keep_better(rows, terms)
-        self._batch = int(np.clip(len(rows) * _ROUND_SECONDS / (work + spent), 16, 4000))
-        return work + spent
+        self._batch = int(np.clip(len(rows) * _ROUND_SECONDS / work, 16, 4000))
+        return work + 5e-4 + 1e-8 * self._terms.weights.size
+
+    def _worst(self, rows: IntArray, count: int) -> IntArray:
+        rows = rows[self._costs[rows] > self.enough]
+        return rows[np.argsort(-self._costs[rows], kind="stable")[:count]]
 
     def _images(self, vertices: Array) -> Array:
         return (vertices @ self._A.reshape(-1, vertices.shape[1]).T).reshape(-1, vertices.shape[1])
@@ -88,9 +90,13 @@ class Growth:
         """An old image keeps its basis, and a new one borrows that of the most nearly parallel old one."""
         if not len(self._points) or self.hull.kind == "monotone":
             return None
-        known = self._points / (np.linalg.norm(self._points, axis=1, keepdims=True) + 1e-300)
+        # With many matrices, a sample of the images keeps this cheaper than the pivots that it saves.
+        stride = 1 + len(self._points) // (4 * len(self.hull.atoms) + 100)
+        known = self._points[::stride] / (
+            np.linalg.norm(self._points[::stride], axis=1, keepdims=True) + 1e-300
+        )
         nearest = best_matches(fresh, known)
-        start = self._terms.take(np.concatenate([stale, nearest]))
+        start = self._terms.take(np.concatenate([stale, stride * nearest]))
         if fresh.dtype.kind == "c":
             angles = np.angle(np.einsum("ij,ij->i", fresh, known[nearest].conj()))
             start.phases[len(stale) :] *= np.exp(1j * angles)[:, None]
@@ -121,7 +127,7 @@ class Growth:
         if self.hull.stride == 2:
             cosines = np.maximum(cosines, np.abs(units @ units.T))
         # Of nearly parallel images only the worst goes in now. It may well cover the others.
-        rows = rows[~np.tril(cosines > PAR, -1).any(axis=1)]
+        rows = rows[~np.tril(cosines > _PARALLEL, -1).any(axis=1)]
         self._twins[rows] = len(self.hull.atoms) + self.hull.stride * np.arange(len(rows))
         self._costs[rows] = 1.0
         self._sources += rows.tolist()
@@ -163,7 +169,9 @@ class Growth:
         if isinstance(hull, SymmetricHull):
             span = images.numbered(hull.span)
             data["span"] = np.concatenate([span, span + len(vertices)]) if self.family.is_complex else span
-        return self.scale * float(cost) * (1 + 4 * EPS), self.family.proof(hull.kind, **data)
+        return self.scale * float(cost) * (1 + 4 * EPS), self.family.proof(
+            hull.kind, transposed=self.family.transposed, **data
+        )
 
 
 @dataclass(frozen=True, eq=False)

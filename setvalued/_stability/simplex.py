@@ -28,11 +28,12 @@ class Basis(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Point b is Σ weights[b, j]·(column j), with real weights. `pivots` counts the work."""
+    """Point b is Σ weights[b, j]·(column j), with real weights. `pivots` and `rounds` count the work."""
 
     basis: Basis
     weights: FloatArray
     pivots: int
+    rounds: int
 
 
 def as_real(array: Array) -> FloatArray:
@@ -58,7 +59,7 @@ def minimise(atoms: Array, points: Array, start: Basis, enough: float, gap: floa
     live, x = np.arange(len(points)), weights.copy()
     signs = np.where(x < 0, -1.0, 1.0)
     floor, pivots = np.zeros(len(points)), 0
-    for _ in range(_PIVOTS_PER_ROW * x.shape[1] + 8):
+    for rounds in range(1, _PIVOTS_PER_ROW * x.shape[1] + 8):  # noqa: B007
         dual = (signs[:, None, :] @ inverse)[:, 0].view(atoms.dtype)
         entering = best_matches(dual, atoms)
         price = np.einsum("ij,ij->i", dual.conj(), atoms[entering])
@@ -78,7 +79,7 @@ def minimise(atoms: Array, points: Array, start: Basis, enough: float, gap: floa
         leaving = _pivot(x, signs, inverse, direction, height)
         indices[live, leaving], phases[live, leaving] = entering, phase
     weights[live] = x
-    return Solution(Basis(indices, phases), weights, pivots)
+    return Solution(Basis(indices, phases), weights, pivots, rounds)
 
 
 def _pivot(

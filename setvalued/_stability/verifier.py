@@ -12,7 +12,7 @@ from functools import reduce
 from operator import mul
 from typing import Any
 
-from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
+from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq_mat, fmpq_poly
 
 from .precision import working_precision
 from .reading import Budget, Claim, field, indices, items, number, rational, require, square
@@ -172,7 +172,7 @@ def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
     inverse = acb_mat([table[i] for i in indices(items(field(proof, "span"), size), len(table))]).inv()
 
     def charge(leftover: Any) -> Any:
-        return sum(x.abs_upper() for x in (leftover * inverse).entries())
+        return sum(abs(x) for x in (leftover * inverse).entries())
 
     return _images_fit(matrices, vertices, table, charge, upper, proof, budget)
 
@@ -183,12 +183,12 @@ def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
     vertices = [[rational(x) for x in items(v, size)] for v in items(field(proof, "vertices"))]
     reach = [max(column) for column in zip(*vertices, strict=True)]
     require(min(map(min, vertices)) >= 0 and min(reach) > 0, "the vertices do not span the positive cone")
-    majorants = [arb_mat(size, size, [x.abs_upper() for x in M.entries()]) for M in matrices]
+    majorants = [arb_mat(size, size, list(map(abs, M.entries()))) for M in matrices]
 
     def charge(leftover: Any) -> Any:
         # Σ Re(c) v ≤ Σ |c| v, so only the positive part of the real leftover is still to be covered.
-        excess = (x.real.upper() for x in leftover.entries())
-        return sum(x / arb(limit) for x, limit in zip(excess, reach, strict=True) if not x <= 0)
+        parts = (x.real / arb(limit) for x, limit in zip(leftover.entries(), reach, strict=True))
+        return sum(x + abs(x) for x in parts) / 2
 
     table = [[acb(x) for x in vertex] for vertex in vertices]
     return _images_fit(majorants, table, table, charge, upper, proof, budget)
@@ -203,12 +203,15 @@ def _images_fit(
     proof: Any,
     budget: Budget,
 ) -> bool:
-    """M v / scale = Σ c·table[k] + leftover, so M v has norm at most scale·(Σ |c| + charge(leftover))."""
-    scale, size = rational(field(proof, "scale")), matrices[0].nrows()
-    require(scale > fmpq(0), "the scale is not positive")
+    """M v / scale = Σ c·table[k] + leftover, so M v has norm at most scale·(Σ |c| + charge(leftover)).
+
+    The proof may be about the transposes, which have the same JSR.
+    """
+    scale, size, transposed = rational(field(proof, "scale")), matrices[0].nrows(), field(proof, "transposed")
+    require(scale > 0 and isinstance(transposed, bool), "`scale` or `transposed` is malformed")
     budget.spend_on_products(math.ceil(8 * len(matrices) * len(vertices) / size), size, ctx.prec)
     for M, expressions in zip(matrices, items(field(proof, "images"), len(matrices)), strict=True):
-        images = (acb_mat(vertices) * acb_mat(M.transpose() / arb(scale))).tolist()
+        images = (acb_mat(vertices) * acb_mat((M if transposed else M.transpose()) / arb(scale))).tolist()
         for image, terms in zip(images, items(expressions, len(vertices)), strict=True):
             pairs = [items(term, 2) for term in items(terms, allow_empty=True)]
             weights = [acb(*number(weight)) for _, weight in pairs]
