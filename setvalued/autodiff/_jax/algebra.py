@@ -51,12 +51,16 @@ def dot(ledger: Ledger, x: Value, y: Value, *, dimension_numbers: Any, **_: Any)
         curved = pairs.ravel() > 0
     array = (left.array @ right.array.swapaxes(1, 2)).reshape(shape)
     result = Value(array, ledger.bend(tangent.reshape(size, tangent.shape[-1]), curved))
-    squares = [(x.sizes.reshape(x.shape) / (x.sizes.max() or 1)) ** 2 for x in (left, right)]
-    result.terms = (
-        np.sqrt(squares[0] @ squares[1].swapaxes(1, 2)).ravel() * left.sizes.max() * right.sizes.max()
-    )
+    result.terms = np.maximum(_product_sizes(left, right), _product_sizes(right, left).swapaxes(1, 2)).ravel()
     result.nonnegative = rows == columns == 1 and left.equals(right)
     return result
+
+
+def _product_sizes(x: Value, y: Value) -> Array:
+    """The root of the summed squares of the terms that x's sizes make with y's entries."""
+    first, second = x.sizes.reshape(x.shape), np.nan_to_num(np.abs(y.array), posinf=0)
+    scales = first.max() or 1, second.max() or 1
+    return np.sqrt((first / scales[0]) ** 2 @ (second.swapaxes(1, 2) / scales[1]) ** 2) * math.prod(scales)
 
 
 def _stacked(x: Value, *groups: Sequence[int]) -> Value:

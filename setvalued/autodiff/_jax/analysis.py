@@ -78,8 +78,8 @@ def _refuse_jump(program: Program, ledger: Ledger, split: Split, wrong: Array, f
     branches = list_branches(ledger, kinks, "any", split.ties)
     if branches is None and not _is_seen_to_jump(program, ledger):
         raise LimitError(
-            f"The step may jump at {_named(ledger, split.ties)}, which depends on too many other ties to tell. "
-            "Write it with maximum, minimum or clip, which do not jump."
+            f"The step may jump at {_named(ledger, split.ties)}, which depends on too many other ties to "
+            "tell. Write it with maximum, minimum or clip, which do not jump."
         )
     if branches is None or any(wrong[tuple(b.outcomes[number] for number in split.ties)] for b in branches):
         raise _not_smooth(fault) if fault and np.isnan(split.tangents).any() else _jump(ledger, split.ties)
@@ -109,7 +109,8 @@ def _named(ledger: Ledger, ties: Iterable[int]) -> str:
 
 def _jump(ledger: Ledger, ties: Iterable[int]) -> InvalidInputError:
     return InvalidInputError(
-        f"The step jumps at this point, so it has no derivative there. The jump comes from {_named(ledger, ties)}."
+        "The step jumps at this point, so it has no derivative there. "
+        f"The jump comes from {_named(ledger, ties)}."
     )
 
 
@@ -137,8 +138,8 @@ def _check_signs(program: Program, ledger: Ledger, output: Value) -> None:
             scale = max(np.abs(first).max(initial=0), np.abs(ledger.point).max() * (first.ndim == 1))
             if np.abs(first - second).max(initial=0) > _SIGN_TOLERANCE * scale:
                 raise InvalidInputError(
-                    f"The step depends on the signs of the vectors from {ledger.signed_site}, which may jump. "
-                    "Fix each sign, for example by that of one entry."
+                    f"The step depends on the signs of the vectors from {ledger.signed_site}, which may "
+                    "jump. Fix each sign, for example by that of one entry."
                 )
 
 

@@ -112,7 +112,7 @@ def _listed(ledger: Ledger, tangent: Array, kinks: list[int]) -> Group:
 def _merge_dependent(ledger: Ledger, tangent: Array, groups: list[Group]) -> tuple[list[Group], bool]:
     """Join groups that restrict each other's branches, where the result can be listed.
 
-    Also tells whether the groups returned are independent, so that every combination of their branches occurs.
+    Also tells whether the groups returned are independent: every combination of their branches occurs.
     """
     known = [group for group in groups if group.rights is not None]
     merged = [group for group in groups if group.rights is None]

@@ -51,11 +51,6 @@ def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] 
     return None
 
 
-def is_sign_bit(equation: Any) -> bool:
-    """Whether this calls jnp.signbit, which reads the bits of a number to compare it with zero."""
-    return equation.params.get("name") == "signbit" and uses(equation.params["jaxpr"], "bitcast_convert_type")
-
-
 def uses(jaxpr: Any, primitive: str) -> bool:
     return any(equation.primitive.name == primitive for equation in all_equations(jaxpr))
 

@@ -1,4 +1,4 @@
-"""Decides whether linear inequalities have a common solution, and finds ranks, at any scale of the entries."""
+"""Decides whether linear inequalities have a common solution, and finds ranks, at any scale."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def rank(rows: Array) -> int:
 def has_interior(rows: Array) -> bool | None:
     """Whether some d has rows @ d > 0. None when neither answer could be checked.
 
-    By Gordan's theorem there is no such d exactly when some weights ≥ 0, not all zero, combine the rows to zero.
+    By Gordan's theorem there is none exactly when some weights ≥ 0, not all zero, combine the rows to zero.
     """
     if not rows.any(axis=1).all():
         return False

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._errors import InvalidInputError, LimitError, SetValuedError
 from . import algebra
-from .calls import CUSTOM_RULES, callee, is_sign_bit, walk
+from .calls import CUSTOM_RULES, callee, walk
 from .ledger import Ledger
 from .moves import move
 from .precision import promoted, wide_params
@@ -24,6 +24,8 @@ from .values import Value, check_size
 
 Result = Value | SetValuedError
 MAX_LOOP_STEPS = 100_000
+# JAX builds these from parts that hide what they are: the bits of a number, and a ratio that may be 0/0.
+_KNOWN_FUNCTIONS = ("signbit", "hypot")
 
 
 def run_at_point(ledger: Ledger, jaxpr: Any) -> Result:
@@ -50,8 +52,8 @@ def _evaluate(ledger: Ledger, site: Site, operands: list[Result]) -> Sequence[Re
     call = callee(equation, operands)
     if call is None:
         return _apply(ledger, site, name, operands, equation.params)
-    if is_sign_bit(equation):
-        return _apply(ledger, site, "signbit", operands, {})
+    if equation.params.get("name") in _KNOWN_FUNCTIONS and not site.calls_user_code(call[0]):
+        return _apply(ledger, site, equation.params["name"], operands, {})
     results = run(ledger, *call, site)
     if name not in CUSTOM_RULES or not site.calls_user_code(call[0]):
         return results

@@ -1,4 +1,4 @@
-"""Operations that only move entries about. Each is done on the entries' positions, which `take` then reads."""
+"""Operations that only move entries about. Each is done on their positions, which `take` then reads."""
 
 from __future__ import annotations
 

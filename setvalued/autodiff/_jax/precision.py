@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from .calls import all_equations, bind, callee, is_sign_bit, walk
+from .calls import all_equations, bind, callee, uses, walk
 
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
 
@@ -63,7 +63,7 @@ def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
 def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
     if equation.primitive.name in _CONTROL:
         return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
-    if is_sign_bit(equation):
+    if equation.params.get("name") == "signbit" and uses(equation.params["jaxpr"], "bitcast_convert_type"):
         return [jnp.signbit(operands[0])]
     if call := callee(equation, operands):
         return run_widened(call[0], *call[1])

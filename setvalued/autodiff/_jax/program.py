@@ -50,8 +50,8 @@ class Program:
             )
             advice = " Use jax.numpy, and jnp.where or lax.cond in place of if." if branching else ""
             raise InvalidInputError(
-                f"JAX could not trace step(x, theta), where x has {state} and theta has {parameter}.{advice}\n"
-                f"{type(error).__name__}: {error}"
+                f"JAX could not trace step(x, theta), where x has {state} and theta has {parameter}."
+                f"{advice}\n{type(error).__name__}: {error}"
             ) from error
         self._narrow = not self._x64 or loses_precision(self.jaxpr)
         self._step = self._in_doubles(self.jaxpr)

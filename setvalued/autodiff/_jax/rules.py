@@ -9,8 +9,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
+from ..._errors import InvalidInputError
 from . import algebra, factors, moves, orders, smooth, switches
 from .ledger import Ledger
 from .splitting import entrywise, outcome_by_outcome
@@ -113,6 +115,13 @@ def _identity(ledger: Ledger, *operands: Value, **_: Any) -> list[Value]:
     return list(operands)
 
 
+def _reduce_precision(ledger: Ledger, x: Value, *, exponent_bits: int, mantissa_bits: int) -> Value:
+    """jax.checkpoint inserts one that keeps every bit."""
+    if mantissa_bits < jnp.finfo(ledger.site.equation.invars[0].aval.dtype).nmant:
+        raise InvalidInputError("it rounds, which makes the step a staircase")
+    return x
+
+
 def _stop_gradient(ledger: Ledger, x: Value) -> Value:
     if x.varies:
         ledger.note("rule")
@@ -138,6 +147,7 @@ _ENTRYWISE: dict[str, Rule] = {
     "sub": smooth.subtract,
     "div": smooth.divide,
     "pow": smooth.power,
+    "hypot": smooth.hypotenuse,
     "atan2": smooth.angle,
     "neg": smooth.linear(np.negative),
     "real": smooth.linear(np.real),
@@ -184,6 +194,7 @@ QUICK_RULES: dict[str, Rule] = {
 }
 RULES: dict[str, Rule] = {
     **QUICK_RULES,
+    "reduce_precision": _reduce_precision,
     "reduce_prod": _reduction(smooth.multiply),
     "reduce_max": _reduction(switches.maximum, partial(orders.reduce_extreme, True)),
     "reduce_min": _reduction(switches.minimum, partial(orders.reduce_extreme, False)),
@@ -220,7 +231,7 @@ TAKE_COMPLEX = {
     *("reduce_sum", "cumsum", "gather", "dynamic_slice", "dynamic_update_slice", "pad", "scatter"),
 }
 
-_NEVER_NEGATIVE = ("abs", "square", "sqrt", "rsqrt", "exp", "logistic")
+_NEVER_NEGATIVE = ("abs", "hypot", "square", "sqrt", "rsqrt", "exp", "logistic")
 _KEEP_SIGN = (*moves.MOVES, "add", "mul", "div", "min", "reduce_sum", "reduce_max", "reduce_min", "cumsum")
 
 

@@ -61,7 +61,7 @@ class Site:
     def operation(self) -> str:
         """Such as "maximum in relu"."""
         primitive = self.equation.primitive.name
-        name, caller = _NAMES.get(primitive, primitive), ""
+        name, caller = self.equation.params.get("name") or _NAMES.get(primitive, primitive), ""
         site = self
         while site._line is None and site.parent is not None:
             site = site.parent
@@ -86,7 +86,7 @@ class Site:
     def calls_user_code(self, jaxpr: Any) -> bool:
         """Whether this call of `jaxpr` runs something other than one of JAX's own functions, such as relu."""
         inner = [Site(equation, self) for equation in all_equations(jaxpr)]
-        return not self.in_library and (not inner or any(not site.in_library for site in inner))
+        return any(not site.in_library for site in inner) if inner else not self.in_library
 
     def __str__(self) -> str:
         return self.operation + self.place

@@ -65,6 +65,10 @@ UNARY = {
     "erfc": Unary(special.erfc, lambda x: -_bell(x)),
     "erf_inv": Unary(special.erfinv, lambda x: 1 / _bell(special.erfinv(x)), _inside_unit),
     "lgamma": Unary(special.gammaln, special.digamma, _from_poles),
+    "bessel_i0e": Unary(special.i0e, lambda x: special.i1e(x) - np.sign(x) * special.i0e(x), np.abs),
+    "bessel_i1e": Unary(
+        special.i1e, lambda x: special.i0e(x) - special.i1e(x) * (np.sign(x) + 1 / x), np.abs
+    ),
     "digamma": Unary(special.digamma, lambda x: special.polygamma(1, x), _from_poles),
 }
 # At zero these have a limit from the right, be it infinite.
@@ -155,6 +159,10 @@ def modulus(ledger: Ledger, z: Value) -> Value:
     size = np.abs(z.array)
     result = Value(size, ledger.bend(_scaled(z, z.array.conj() / size).real, z.moving))
     return spoiled(ledger, result, near(ledger, z, size), True)
+
+
+def hypotenuse(ledger: Ledger, x: Value, y: Value) -> Value:
+    return modulus(ledger, to_complex(ledger, x, y))
 
 
 def near(ledger: Ledger, x: Value, depth: Array) -> Array:

@@ -50,7 +50,7 @@ def entrywise(ledger: Ledger, rule: Callable[..., Value], *operands: Value) -> V
 
 
 def outcome_by_outcome(ledger: Ledger, rule: Callable[..., list[Value]], *operands: Value) -> list[Value]:
-    """`rule(*arrays)` for an operation that mixes entries. Every tie that they jump at multiplies the cost."""
+    """`rule(*arrays)` for an operation that mixes entries. Each tie that they jump at multiplies its cost."""
     if not any(operand.splits for operand in operands):
         return rule(*operands)
     ties = _union(ledger, (split for operand in operands for split in operand.splits.values()))
@@ -68,7 +68,7 @@ def outcome_by_outcome(ledger: Ledger, rule: Callable[..., list[Value]], *operan
 
 
 def with_splits(ledger: Ledger, base: Value, splits: dict[int, Split]) -> Value:
-    """`base` with these entries replaced. Those whose value does not jump get one tangent, with a kink in it."""
+    """`base` with these entries replaced. Those that do not jump get one tangent, with a kink in it."""
     if not splits:
         return base
     array, rows, sizes = base.array.flatten(), {}, ledger.sizes(base)

@@ -39,7 +39,7 @@ def describe(
 
 
 def _early_faults(program: Program, point: Array) -> list[str]:
-    """The singular operations at the first of the early iterates where autodiff gives NaN, such as a start at 0."""
+    """The singular operations at the first early iterate where autodiff gives NaN, such as a start at 0."""
     for steps in range(_EARLY_STEPS):
         if not np.isfinite(point).all():
             break

@@ -50,8 +50,8 @@ def around_listed(left: Array, rights: Array) -> tuple[Zonotope, bool]:
 def around_nested(ledger: Ledger, kinks: list[int], weights: Array) -> Zonotope:
     """A zonotope that holds weights @ (the kinks' tangents) under every combination of outcomes.
 
-    Each kink is a centre plus terms v[j] = t[j] (Z[j] z + Σ L[j, i] v[i]) with |t[j]| ≤ 1 and i < j. So v[j] is
-    a combination of the Z[i] z whose coefficients are at most those of (I − |L|)⁻¹ in size.
+    Each kink is a centre plus terms v[j] = t[j] (Z[j] z + Σ L[j, i] v[i]) with |t[j]| ≤ 1 and i < j. So
+    v[j] is a combination of the Z[i] z whose coefficients are at most those of (I − |L|)⁻¹ in size.
     """
     n, columns = ledger.gap, [*range(ledger.gap), *(ledger.first_kink + kink for kink in kinks)]
     boxes = []
@@ -81,8 +81,9 @@ def around_nested(ledger: Ledger, kinks: list[int], weights: Array) -> Zonotope:
 def check_generators(count: int) -> None:
     if count > MAX_GENERATORS:
         raise LimitError(
-            f"The step's ties depend on each other, and enclosing their branches needs over {MAX_GENERATORS:,} "
-            "generators, which is the limit. Use a smaller layer, fewer inner steps, or a theta with fewer ties."
+            f"The step's ties depend on each other, and enclosing their branches needs over "
+            f"{MAX_GENERATORS:,} generators, which is the limit. Use a smaller layer, fewer inner steps, "
+            "or a theta with fewer ties."
         )
 
 
