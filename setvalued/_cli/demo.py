@@ -31,7 +31,10 @@ _WORD = (0, 0, 1, 1)
 )
 @json_option
 def demo(out: str, as_json: bool) -> None:
-    """Compute, print and draw two examples: a fixed set, and a failure to contract."""
+    """Compute, print and draw two examples.
+
+    One is a fixed set, and the other a failure to contract.
+    """
     folder, outputs = as_path(out), Outputs()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -51,7 +54,7 @@ def demo(out: str, as_json: bool) -> None:
 
 def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, Any]]:
     from .._distance import hausdorff
-    from .._fixed.fixed_set import fix
+    from .._fixed.grid import fix
     from .._fixed.iteration import iterate
     from .._plot.demo import example_1_figure
 

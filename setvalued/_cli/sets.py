@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from .._errors import NotContractiveError
+from .._errors import LimitError, NotContractiveError
 from .._io import load_set
 from .._io.variables import NoVariablesError
 from .._rounding import format_lower, format_upper
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from .._packet import Packet
 
 _MOST_AXES_SHOWN = 12
+# What the library's advice is called on the command line.
+_OPTIONS = {"tol": "--tol", "fix_hull": "--hull", "fix_box": "--box"}
 
 
 @click.command()
@@ -84,9 +86,10 @@ def fix(
         enclosure = _enclose(packet, tol, time_limit, hull=hull, box=box)
     except NotContractiveError as error:
         complain(f"Error: {error}")
-        finish(
-            as_json, str(error.contraction), {"error": None, **contraction_record(error.contraction)}, Exit.NO
-        )
+        finish(as_json, "", {"error": None, **contraction_record(error.contraction)}, Exit.NO)
+    except LimitError as error:
+        options = [f"{name} is {option}" for name, option in _OPTIONS.items() if name in str(error)]
+        raise LimitError(f"{error}\nHere {', '.join(options)}." if options else str(error)) from None
     # A table holds one set: the true points of the fixed set, or the polytope or box that contains it.
     side = "outer" if hull or box else "inner"
     outputs.save(getattr(enclosure, side) if is_table else enclosure, result_path)
@@ -107,9 +110,9 @@ def _enclose(
         from .._fixed.support import fix_box
 
         return fix_box(packet, tol=tol, time_limit=time_limit)
-    from .._fixed import fixed_set
+    from .._fixed import grid
 
-    return fixed_set.fix(packet, tol=tol)
+    return grid.fix(packet, tol=tol)
 
 
 def enclosure_text(enclosure: Enclosure[Set, Set], target: str) -> str:

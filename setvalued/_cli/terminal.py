@@ -74,7 +74,8 @@ def abandon(stream: TextIO | None) -> None:
 
 def finish(as_json: bool, text: str, record: dict[str, Any], status: Exit = Exit.YES) -> NoReturn:
     """Print a command's result in the form that was asked for, and end it."""
-    say(json.dumps(_plain(record), allow_nan=False) if as_json else text)
+    if as_json or text:
+        say(json.dumps(_plain(record), allow_nan=False) if as_json else text)
     raise click.exceptions.Exit(int(status))
 
 

@@ -91,8 +91,8 @@ def assert_derivative_enclosed(
     """Fail unless each entry of `jacobian` is within `tol` of the bounds that `autodiff.diagnose` proves.
 
     `jacobian` is the derivative of the solution at `theta`, or a function of `theta` that returns it. Its
-    shape is (q, m), or that of the solution followed by that of θ. The default `tol` is 1e-6 of the largest
-    bound. NaN fails, and so does an iteration whose derivatives have no proved bounds.
+    shape is (q, m), that of the solution followed by that of θ, or flat, row by row. The default `tol` is
+    1e-6 of the largest bound. NaN fails, and so does an iteration whose derivatives have no proved bounds.
 
     >>> from setvalued import solvers
     >>> assert_derivative_enclosed(solvers.ridge([[1.0]], [1.0]), 0.5, -0.5)
@@ -174,7 +174,7 @@ def _as_jacobian(value: Any, shape: tuple[int, ...]) -> FloatArray:
         ) from None
     array = array.astype(float) if array.dtype.kind == "f" else as_array(value, "jacobian")
     leading = [1, *np.cumprod(array.shape).tolist()]
-    if array.size != shape[0] * shape[1] or shape[0] not in leading:
+    if array.size != shape[0] * shape[1] or (array.ndim > 1 and shape[0] not in leading):
         raise InvalidInputError(
             f"jacobian must have shape {shape}, a row for each entry of the solution and a column for each "
             f"of theta; received shape {array.shape}."

@@ -45,6 +45,7 @@ def packets(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from hypothesis import given
     >>> @given(packets(dim=3, rate=0.5, adapted=False))
     ... def test_norms(J):

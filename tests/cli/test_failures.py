@@ -40,7 +40,7 @@ FILES = {
         ("fix a.json --tol 0,01", "such as 0.001"),
         ("fix a.json --hull --box", "not both"),
         ("fix a.json --time-limit 3", "goes with --hull"),
-        ("fix --example example_1 --tol 1e-12", "tol"),
+        ("fix --example example_1 --tol 1e-12", "--hull"),
         ("distance line.csv plane.csv", "dimension"),
         ("distance line.csv", "2 values"),
         ("verify a.json", "not a certificate"),

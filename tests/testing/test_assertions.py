@@ -58,7 +58,7 @@ def test_contraction():
 
 
 class Rectifier(Iteration):
-    """x ← max(slope·x + θ, 0), and two coordinates that follow it. At θ = 0 the slopes are 0 to 1/(1 − slope)."""
+    """x ← max(slope·x + θ, 0) and two more coordinates. At θ = 0 the slopes are 0 to 1/(1 − slope)."""
 
     def __init__(self, slope=0.75):
         self.branches = [np.array([[on * slope, 0, 0], [1, 0, 0], [0, 0, 0]]) for on in (1, 0)]

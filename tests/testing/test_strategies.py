@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import setvalued as sv
 from setvalued import testing
 
-REACH = settings(max_examples=400, phases=[Phase.generate])
+REACH = settings(max_examples=1000, phases=[Phase.generate])
 
 
 def norms(matrices):

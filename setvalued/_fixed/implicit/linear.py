@@ -22,7 +22,7 @@ def inverses(matrices: FloatArray) -> FloatArray:
 
 
 def neumann_bound(feedback: FloatArray, source: FloatArray) -> FloatArray:
-    """A bound on every w ≥ 0 with w ≤ `feedback` @ w + `source`, or infinity. All entries are non-negative.
+    """A bound on every w ≥ 0 with w ≤ `feedback` @ w + `source`, or infinity. No entry is negative.
 
     The shapes are (N, p, p) and (N, p, m). A finite bound proves a spectral radius below 1.
     """
