@@ -33,18 +33,11 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class _Permutation:
-    order: IntArray
-
-    def to_json(self) -> list[Any]:
-        return np.eye(len(self.order), dtype=int)[:, self.order].tolist()
-
-
-@dataclass(frozen=True, eq=False)
 class Split:
-    """In `basis` the matrices are block upper triangular, with `parts` of these `sizes` on the diagonal."""
+    """In `bases`, with coordinates in `order`, the matrices are block upper triangular."""
 
-    basis: Array | _Permutation
+    bases: list[Array]
+    order: IntArray
     sizes: list[int]
     parts: list[Split | Block]
 
@@ -58,7 +51,7 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block
         order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
         pieces = [entries.restricted(rows) for rows in groups]
         parts = [split(piece, deadline, depth + 1) for piece in pieces]
-        return Split(_Permutation(order), [width * len(rows) for rows in groups], parts)
+        return Split([], order, [width * len(rows) for rows in groups], parts)
     letters = entries.distinct()
     block = Block(entries.part(letters), letters)
     size = width * entries.doubles.shape[1]
@@ -75,9 +68,8 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block
     if np.abs(moved).max() > 1e300:
         return block
     pieces = [Entries(part.astype(float), part) for part in (moved[:, :rank, :rank], moved[:, rank:, rank:])]
-    return Split(
-        to_fractions(T), [rank, size - rank], [split(piece, deadline, depth + 1) for piece in pieces]
-    )
+    parts = [split(piece, deadline, depth + 1) for piece in pieces]
+    return Split([to_fractions(T)], np.arange(size), [rank, size - rank], parts)
 
 
 def blocks_of(tree: Split | Block) -> list[Block]:
@@ -90,7 +82,7 @@ def joined_proof(tree: Split | Block, proofs: Iterator[Proof]) -> Proof:
         proof = next(proofs)
         return proof if proof["kind"] == "single" else {**proof, "letters": tree.letters}
     parts = [joined_proof(part, proofs) for part in tree.parts]
-    return {"kind": "blocks", "basis": tree.basis, "sizes": tree.sizes, "proofs": parts}
+    return {"kind": "blocks", "bases": tree.bases, "order": tree.order, "sizes": tree.sizes, "proofs": parts}
 
 
 def coordinate_blocks(sizes: FloatArray) -> list[IntArray]:

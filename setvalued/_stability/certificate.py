@@ -40,10 +40,16 @@ class Certificate(Report):
         return self._entries.doubles
 
     def _to_json(self) -> dict[str, Any]:
-        if isinstance(self._proof, str):
-            return dict(json.loads(self._proof))
         claim = {"lower": self.lower, "upper": self.upper, "word": list(self.word)}
-        return {"matrices": self._entries.to_json(), **claim, "proof": _plain(self._proof)}
+        if not isinstance(self._proof, str):
+            return {"matrices": self._entries.to_json(), **claim, "proof": _plain(self._proof)}
+        from .reading import rational
+
+        # The file's bounds may be fractions. They stand only while the fields are their roundings.
+        document = json.loads(self._proof)
+        if _outward(rational(document["lower"]), rational(document["upper"])) == (self.lower, self.upper):
+            del claim["lower"], claim["upper"]
+        return {**document, **claim}
 
     @classmethod
     def _from_json(cls, document: Mapping[str, Any]) -> Certificate:

@@ -16,6 +16,7 @@ _MAX_BITS = 2**17
 # In multiplications of machine words: some minutes.
 _MAX_WORK = 4e10
 _WORK_PER_ENTRY = 100
+_WORK_PER_PRODUCT = 1000
 
 
 class Claim(NamedTuple):
@@ -111,8 +112,15 @@ class Budget:
     def spend_on_products(self, count: int, size: int, bits: int) -> None:
         """Charge for that many products of square matrices whose entries have that many bits."""
         words = 1 + bits / 64
-        self._spent += count * size**2 * (size * words + _WORK_PER_ENTRY + words**1.5)
-        require(self._spent <= _MAX_WORK and size**2 * words <= 1e8, "it is too large to check")
+        require(size**2 * words <= 1e8, "it is too large to check")
+        self._spend(count * (_WORK_PER_PRODUCT + size**2 * (size * words + _WORK_PER_ENTRY + words**1.5)))
+
+    def spend_on_entries(self, count: int) -> None:
+        self._spend(count * _WORK_PER_ENTRY)
+
+    def _spend(self, work: float) -> None:
+        self._spent += work
+        require(self._spent <= _MAX_WORK, "it is too large to check")
 
     @staticmethod
     def bits_of(matrices: list[Any]) -> int:

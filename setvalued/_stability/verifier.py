@@ -6,10 +6,10 @@ true only if it holds for all their points. The format is described in docs/cont
 
 from __future__ import annotations
 
+import itertools
 import math
+import operator
 from collections.abc import Callable
-from functools import reduce
-from operator import mul
 from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq_mat, fmpq_poly
@@ -39,15 +39,21 @@ def _side(factors: list[Any], rate: Any, sign: int, budget: Budget) -> bool:
 
     def in_balls() -> bool:
         budget.spend_on_products(length, size, ctx.prec)
-        product = reduce(mul, (arb_mat(M) / arb(rate) for M in factors))
-        return _radius_at_most_one(product, budget) == (sign < 0)
+        product = _product([arb_mat(M) / arb(rate) for M in factors])
+        return _radius_at_most_one(product, budget, strictly=sign > 0) == (sign < 0)
 
-    if _decide(in_balls, _PRECISIONS[:2]):
-        return True
+    if (answer := _decide(in_balls, _PRECISIONS[:2])) is not None:
+        return answer
     # Balls cannot show equality, and a Jordan block widens them fast.
     bits = length * (budget.bits_of(factors) + rate.height_bits() + size.bit_length())
     budget.spend_on_products(length + 2, size, bits)
-    return _reaches_unit_circle(reduce(mul, (M / rate for M in factors)), bits, budget) == (sign > 0)
+    return _reaches_unit_circle(_product([M / rate for M in factors]), bits, budget) == (sign > 0)
+
+
+def _product(factors: list[Any]) -> Any:
+    """By halves: taken one factor at a time, balls would widen exponentially."""
+    middle = len(factors) // 2
+    return _product(factors[:middle]) * _product(factors[middle:]) if middle else factors[0]
 
 
 def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
@@ -56,16 +62,12 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
         return _check_blocks(matrices, upper, proof, budget)
     if kind == "single":
         # The JSR of one matrix is its spectral radius.
-        require(all(M == matrices[0] for M in matrices), "the proof leaves out a matrix")
+        require(matrices.count(matrices[0]) == len(matrices), "the proof leaves out a matrix")
         return require(upper > 0 and _side(matrices[:1], upper, -1, budget), "the radius is above `upper`")
     require(isinstance(kind, str) and kind in _NORMS, "the proof is of an unknown kind")
     letters = [matrices[i] for i in indices(field(proof, "letters"), len(matrices))]
-    covered = {tuple(map(str, M.entries())) for M in letters} if letters != matrices else None
-    require(
-        covered is None or all(tuple(map(str, M.entries())) in covered for M in matrices),
-        "the proof leaves out a matrix",
-    )
-    bases = [square(T, size) for T in items(field(proof, "bases"), allow_empty=True)]
+    require(letters == matrices or _as_set(letters) == _as_set(matrices), "the proof leaves out a matrix")
+    bases = _bases(proof, size)
 
     def in_balls() -> bool:
         budget.spend_on_products(3 * len(bases) * len(letters), size, ctx.prec)
@@ -74,17 +76,26 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
             balls = [T.solve(M * T) for M in balls]
         return _NORMS[kind](balls, arb(upper), proof, budget)
 
-    return require(_decide(in_balls, _PRECISIONS), f"the {kind} proof does not give `upper`")
+    return require(_decide(in_balls, _PRECISIONS) is True, f"the {kind} proof does not give `upper`")
 
 
-def _decide(test: Callable[[], bool], precisions: tuple[int, ...]) -> bool:
+def _bases(proof: Any, size: int) -> list[Any]:
+    return [square(T, size) for T in items(field(proof, "bases"), allow_empty=True)]
+
+
+def _as_set(matrices: list[Any]) -> set[tuple[str, ...]]:
+    return {tuple(map(str, M.entries())) for M in matrices}
+
+
+def _decide(test: Callable[[], bool], precisions: tuple[int, ...]) -> bool | None:
+    """The answer at the first precision that gives one."""
     for bits in precisions:
         try:
             with working_precision(bits):
                 return test()
         except (_Unsure, ZeroDivisionError):  # flint raises the latter if it cannot prove a matrix regular.
             continue
-    return False
+    return None
 
 
 def _at_most(value: Any, bound: Any) -> bool:
@@ -93,11 +104,15 @@ def _at_most(value: Any, bound: Any) -> bool:
     return bool(value <= bound)
 
 
-def _radius_at_most_one(X: Any, budget: Budget) -> bool:
-    """True proves ρ(X) ≤ 1 and False proves ρ(X) > 1, as |trace(X^k)| / p ≤ ρ^k ≤ ‖X^k‖ in any norm."""
+def _radius_at_most_one(X: Any, budget: Budget, *, strictly: bool = False) -> bool:
+    """True proves ρ(X) ≤ 1, or `strictly` below, and False proves ρ(X) > 1.
+
+    Both follow from |trace(X^k)| / p ≤ ρ^k ≤ ‖X^k‖, in the row-sum norm and in Frobenius's.
+    """
+    fits = operator.lt if strictly else operator.le
     for _ in range(_SQUARINGS):
         rows = [[entry.abs_upper() for entry in row] for row in X.tolist()]
-        if all(sum(row) <= 1 for row in rows) or sum(entry * entry for row in rows for entry in row) <= 1:
+        if all(fits(sum(row), 1) for row in rows) or fits(sum(x * x for row in rows for x in row), 1):
             return True
         trace = X.trace()
         if trace.abs_lower() > len(rows):
@@ -130,11 +145,16 @@ def _reaches_unit_circle(X: Any, bits: int, budget: Budget) -> bool:
 def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
     """The JSR of block triangular matrices is the largest JSR of their diagonal blocks."""
     size = matrices[0].nrows()
-    T, sizes = square(field(proof, "basis"), size), indices(field(proof, "sizes"), size)
+    order, sizes = indices(field(proof, "order"), size), indices(field(proof, "sizes"), size)
+    require(sorted(order) == list(range(size)), "`order` is not a permutation")
     require(sum(sizes) == size and min(sizes) > 0, "the blocks do not fill the matrices")
-    budget.spend_on_products(2 * len(matrices), size, size * budget.bits_of([T]) + budget.bits_of(matrices))
-    require(T.rank() == size, "a basis is singular")
-    tables, start = [T.solve(M * T).tolist() for M in matrices], 0
+    for T in _bases(proof, size):
+        bits = size * budget.bits_of([T]) + budget.bits_of(matrices)
+        budget.spend_on_products(2 * len(matrices), size, bits)
+        require(T.rank() == size, "a basis is singular")
+        matrices = [T.solve(M * T) for M in matrices]
+    budget.spend_on_entries(len(matrices) * size**2)
+    tables, start = [[[M[i, j] for j in order] for i in order] for M in matrices], 0
     for width, part in zip(sizes, items(field(proof, "proofs"), len(sizes)), strict=True):
         end = start + width
         below = (entry for table in tables for row in table[end:] for entry in row[start:end])
@@ -149,13 +169,15 @@ def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
     level: list[Any] = [1]
     for length, branches in enumerate(items(field(proof, "tree")), start=1):
         budget.spend_on_products(2 * len(level) * len(matrices), matrices[0].nrows(), ctx.prec)
-        children = [parent * M for parent in level for M in matrices]
-        kept = set(indices(branches, len(children), allow_empty=True))
-        for gram in (X.transpose() * X for i, X in enumerate(children) if i not in kept):
-            is_zero = all(entry == 0 for entry in gram.entries())
-            if not (is_zero or (upper > 0 and _radius_at_most_one(gram / upper ** (2 * length), budget))):
-                return False
-        level = [children[i] for i in sorted(kept)]
+        kept = set(indices(branches, len(level) * len(matrices), allow_empty=True))
+        children, level, limit = itertools.product(level, matrices), [], upper ** (2 * length)
+        for index, (parent, M) in enumerate(children):
+            X = parent * M
+            if index in kept:
+                level.append(X)
+            elif not all(entry == 0 for entry in X.entries()):
+                if not (upper > 0 and _radius_at_most_one(X.transpose() * X / limit, budget)):
+                    return False
     return not level
 
 
@@ -217,7 +239,7 @@ def _images_fit(
             weights = [acb(*number(weight)) for _, weight in pairs]
             leftover = acb_mat([image])
             if pairs:
-                budget.spend_on_products(len(pairs) * size, 1, ctx.prec)
+                budget.spend_on_entries(len(pairs) * size)
                 used = indices([index for index, _ in pairs], len(table))
                 leftover -= acb_mat([weights]) * acb_mat([table[index] for index in used])
             if not _at_most(arb(scale) * (sum(map(abs, weights)) + charge(leftover)), upper):
