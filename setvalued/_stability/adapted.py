@@ -120,7 +120,6 @@ def _structured_norms(
     if best is not None and 1 - abs(leading_eigenvalue(corners.centre)) < 3 * (1 - best.rate):
         return
     uncertain = Uncertain(corners, deadline)
-    uncertain.euclidean_bound()
     bases = uncertain.bases()
     first = next((pair for pair in bases if pair[1] < 1), None) if best is None else None
     for T, rate in itertools.chain(

@@ -50,8 +50,9 @@ def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[flo
         rate = unit * abs(value) ** (1 / len(signs))
         if rate <= best[0] * (1 + 1e-12):
             break
-        best = rate, signs
-        if deadline.passed:
+        gain, best = rate - best[0], (rate, signs)
+        # Gains shrink from climb to climb, so one this small will not add up to a failure.
+        if deadline.passed or 30 * gain < 1 - rate:
             break
         left = leading_pair(product.T, near=value)[1]
         # The modulus grows along d where Re(left·d·right / (value·left·right)) > 0.

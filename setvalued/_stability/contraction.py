@@ -60,9 +60,7 @@ def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Cont
     if norm < 1:
         return Contraction("euclidean", norm, norm, _norm_certificate(entries, norm, []))
     if isinstance(source, Corners) and entries.count > _FEW_VERTICES:
-        uncertain = Uncertain(source, deadline.share(0.3))
-        uncertain.euclidean_bound()
-        for T, rate in uncertain.bases():
+        for T, rate in Uncertain(source, deadline.share(0.3)).bases():
             if rate < 1:
                 return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, [T]))
     return _check_listed(entries, names, norm, deadline, bar)
@@ -115,8 +113,11 @@ def _check_unlisted(corners: Corners, deadline: Deadline, bar: Progress) -> Cont
     starts = int(np.clip(3000 // uncertain.size, 2, 12))
     pool: dict[int, None] = {}
     best = 0.0
-    for lengths in ((1,), (2, 3, 4, 5, 6, 8, 12, 17, 24, 35)[: 4 if uncertain.size > 100 else None]):
-        for rate, signs in climbs(corners, lengths, starts, deadline.share(0.5)):
+    lengths = (1, 2, 3, 4, 5, 6, 8, 12, 17, 24, 35)[: 5 if uncertain.size > 100 else None]
+    # A quick look for a failing vertex comes before the norms, and a thorough one after them.
+    for is_quick in (True, False):
+        effort = ((1,), 2 if uncertain.size > 12 else starts) if is_quick else (lengths, starts)
+        for rate, signs in climbs(corners, *effort, deadline.share(0.2 if is_quick else 0.5)):
             bar.advance()
             letters = dict.fromkeys(map(corners.letter, signs))
             pool, best = pool | letters, max(best, rate)
@@ -124,7 +125,7 @@ def _check_unlisted(corners: Corners, deadline: Deadline, bar: Progress) -> Cont
                 return failure
         if norm < 1 + 1e-6 and best > 1 - 1e-12:
             return Contraction("undecided", norm, _note=_AT_ONE)
-        for _, rate in uncertain.bases() if lengths == (1,) and best < 1 - 1e-12 else ():
+        for _, rate in uncertain.bases() if is_quick and best < 1 - 1e-12 else ():
             bar.advance()
             if rate < 1:
                 return Contraction("adapted", norm, rate)

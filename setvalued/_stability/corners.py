@@ -17,6 +17,7 @@ from .._rounding import EPS, slack
 from .._validate import FloatArray, IntArray
 from .._values import Immutable
 from .entries import SMALLEST, Entries, cut, json_fraction, to_fractions, to_rational
+from .small_gain import Loop
 
 _MAX_LISTED_DIRECTIONS = 12
 _MAX_FACTOR_ENTRIES = 10**7
@@ -54,10 +55,10 @@ class Corners(Immutable):
         """The diagonal blocks on these rows. Letters keep their meaning."""
         raise NotImplementedError
 
-    def factors(self) -> tuple[FloatArray, FloatArray, float] | None:
-        """L, R and e such that each member is within e of centre + L diag(t) R for some t in the cube.
+    def loop(self) -> tuple[Loop, float] | None:
+        """Rank-one generators, and e such that each member is within e of one of theirs.
 
-        None where L and R would be too large.
+        None where they would be too many.
         """
         raise NotImplementedError
 
@@ -136,11 +137,10 @@ class IntervalCorners(Corners):
     def radius(self) -> FloatArray:
         return np.maximum(self.upper - self.centre, self.centre - self.lower) * (1 + 2 * EPS)
 
-    def factors(self) -> tuple[FloatArray, FloatArray, float] | None:
-        (rows, columns), identity = self._places, np.eye(len(self.lower))
-        if len(rows) * len(identity) > _MAX_FACTOR_ENTRIES:
-            return None
-        return identity[:, rows], self.radius()[rows, columns][:, None] * identity[columns], 0.0
+    def loop(self) -> tuple[Loop, float] | None:
+        sizes, radius = self.radius()[self._places], self.radius()
+        L, R = (np.diag(radius.any(axis=axis) * 1.0) for axis in (1, 0))
+        return Loop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), 0.0
 
 
 class GeneratorCorners(Corners):
@@ -152,7 +152,7 @@ class GeneratorCorners(Corners):
 
     def restricted(self, rows: IntArray) -> Corners:
         form, block = self.form, np.ix_(rows, rows)
-        parts = {"dA": form.dA[:, *block], "left": form.left[rows], "right_A": form.right_A[:, rows]}
+        parts = {"dA": form.dA[:, rows[:, None], rows], "left": form.left[rows], "right_A": form.right_A[:, rows]}
         return GeneratorCorners(replace(form, A0=form.A0[block], **parts))
 
     def at(self, signs: FloatArray) -> Entries:
@@ -173,21 +173,26 @@ class GeneratorCorners(Corners):
         touched = (form.left != 0).astype(np.float32) @ (form.right_A != 0).astype(np.float32)
         return total * (1 + slack(len(self.moves_A))) + touched * np.float64(SMALLEST)
 
-    def factors(self) -> tuple[FloatArray, FloatArray, float] | None:
+    def loop(self) -> tuple[Loop, float] | None:
         form, dense = self.form, len(self.form.dA)
-        if dense * form.A0.size > _MAX_FACTOR_ENTRIES or (dense and len(form.A0) > 600):
-            return None
+        can_factor = dense * form.A0.size <= _MAX_FACTOR_ENTRIES and len(form.A0) <= 600
         lefts, rights, error = [form.left[:, self.moves_A[dense:]]], [form.right_A[self.moves_A[dense:]]], 0.0
         for step in form.dA[self.moves_A[:dense]]:
-            U, values, Vt = np.linalg.svd(step)
-            kept = values > 1e-14 * values[0]
-            lefts.append(U[:, kept])
-            rights.append(values[kept, None] * Vt[kept])
-            wrong = np.abs(step - lefts[-1] @ rights[-1]) + slack(len(U)) * np.abs(lefts[-1]) @ np.abs(
-                rights[-1]
-            )
-            error += 2 * len(U) * float(wrong.max())
-        return np.hstack(lefts), np.vstack(rights), error
+            row, column = np.unravel_index(np.abs(step).argmax(), step.shape)
+            left, right = step[:, [column]] / step[row, column], step[[row]]
+            if np.abs(step - left @ right).max() > 1e-13 * abs(step[row, column]):
+                if not can_factor:
+                    return None
+                U, values, Vt = np.linalg.svd(step)
+                kept = values > 1e-14 * values[0]
+                left, right = U[:, kept], values[kept, None] * Vt[kept]
+            wrong = np.abs(step - left @ right) + slack(len(right)) * np.abs(left) @ np.abs(right)
+            error += 2 * len(step) * (float(wrong.max()) + len(right) * SMALLEST)
+            lefts.append(left)
+            rights.append(right)
+        L, R = np.hstack(lefts), np.vstack(rights)
+        each, ones = np.arange(len(R)), np.ones(len(R))
+        return Loop(self.centre, L, R, each, each, ones, ones), error
 
 
 class _Sums(Entries):

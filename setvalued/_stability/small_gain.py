@@ -13,7 +13,7 @@ import numpy as np
 
 from .._progress import Deadline
 from .._rounding import TINY, slack
-from .._validate import FloatArray
+from .._validate import FloatArray, IntArray
 from .conditioning import descent_direction, hermitian_function, inverse_factor
 from .family import entrywise_bounds, frobenius
 from .radius import product_seconds
@@ -22,23 +22,43 @@ _KRYLOV_STEPS = 160
 
 
 class Loop(NamedTuple):
-    """C (a, b), L (a, k) and R (k, b), with a weight for each of the k generators."""
+    """Generator k is sizes[k]·L[:, lefts[k]]·R[rights[k]], and has the weight s[k].
+
+    The p² generators of an interval matrix share p columns and p rows, so that K costs p³ and not p⁴.
+    """
 
     C: FloatArray
     L: FloatArray
     R: FloatArray
+    lefts: IntArray
+    rights: IntArray
+    sizes: FloatArray
     s: FloatArray
 
     def moved(self, W: FloatArray, T: FloatArray) -> Loop:
-        return Loop(W @ self.C @ T, W @ self.L, self.R @ T, self.s)
+        return self._replace(C=W @ self.C @ T, L=W @ self.L, R=self.R @ T)
 
     def trimmed(self) -> Loop:
         """Without the rows and columns that are zero in every member."""
         rows, columns = self.C.any(axis=1) | self.L.any(axis=1), self.C.any(axis=0) | self.R.any(axis=0)
-        return Loop(self.C[np.ix_(rows, columns)], self.L[rows], self.R[:, columns], self.s)
+        return self._replace(C=self.C[np.ix_(rows, columns)], L=self.L[rows], R=self.R[:, columns])
+
+    def weighted(self) -> tuple[FloatArray, FloatArray]:
+        """Factors of the two Gram matrices."""
+        left = np.bincount(self.lefts, self.sizes * self.s, self.L.shape[1])
+        right = np.bincount(self.rights, self.sizes / self.s, len(self.R))
+        return self.L * np.sqrt(left), self.R * np.sqrt(right)[:, None]
+
+    def spread(self) -> FloatArray:
+        """The sum of the generators' moduli."""
+        if len(self.sizes) == len(self.R):
+            return (np.abs(self.L[:, self.lefts]) * self.sizes) @ np.abs(self.R[self.rights])
+        links = np.zeros((self.L.shape[1], len(self.R)))
+        links[self.lefts, self.rights] = self.sizes
+        return np.abs(self.L) @ links @ np.abs(self.R)
 
     def grams(self) -> tuple[FloatArray, FloatArray]:
-        left, right = self.L * np.sqrt(self.s), self.R / np.sqrt(self.s)[:, None]
+        left, right = self.weighted()
         return left @ left.T, right.T @ right
 
     def matrix(self) -> FloatArray:
@@ -49,19 +69,21 @@ class Loop(NamedTuple):
     def seconds(self) -> float:
         """A rough time for one estimate."""
         size = sum(self.C.shape)
-        return 5e-4 + size**2 * (3e-7 + 3e-11 * len(self.s)) + product_seconds(size) / 3
+        return 5e-4 + size**2 * (3e-7 + 3e-11 * len(self.R)) + product_seconds(size) / 3
 
 
 def first_weights(loop: Loop) -> Loop:
-    """The best of three guesses. Two are optimal, to a factor, where rows or columns are scaled one by one."""
+    """The best of three guesses. Two are optimal, to a factor, where rows or columns vary one by one."""
     left, right = np.linalg.norm(loop.L, axis=0) + 1e-150, np.linalg.norm(loop.R, axis=1) + 1e-150
-    U, V, sizes = loop.L / left, loop.R.T / right, left * right
+    U, V, left, right = loop.L / left, loop.R.T / right, left[loop.lefts], right[loop.rights]
 
-    def shares(units: FloatArray, C: FloatArray) -> FloatArray:
+    def reach(units: FloatArray, used: IntArray, C: FloatArray) -> FloatArray:
+        sizes = np.bincount(used, loop.sizes * left * right, units.shape[1])
         others = np.einsum("ij,ij->j", units, ((units * sizes) @ units.T) @ units)
-        return sizes / (np.linalg.norm(C.T @ units, axis=0) + others)
+        return (np.linalg.norm(C.T @ units, axis=0) + others)[used]
 
-    guesses = shares(U, loop.C) / left**2, right**2 / shares(V, loop.C.T), right / left
+    even = right / left
+    guesses = even / reach(U, loop.lefts, loop.C), even * reach(V, loop.rights, loop.C.T), even
     return min((loop._replace(s=s) for s in guesses), key=lambda guess: _spectrum(guess)[0][-1])
 
 
@@ -87,7 +109,9 @@ def _spectrum(loop: Loop) -> tuple[FloatArray, FloatArray]:
     return values, basis.T @ vectors
 
 
-def descend(loop: Loop, steps: int, deadline: Deadline, *, turn: bool) -> tuple[Loop, FloatArray, float]:
+def descend(
+    loop: Loop, steps: int, deadline: Deadline, *, turn: bool
+) -> tuple[Loop, FloatArray, float]:
     """Better weights, with `turn` also a better basis T, and the estimate that they give.
 
     It follows the gradient of a soft maximum of the eigenvalues, which is sharpened as progress slows.
@@ -100,7 +124,8 @@ def descend(loop: Loop, steps: int, deadline: Deadline, *, turn: bool) -> tuple[
             break
         weights = (np.maximum(values, 0) / values[-1]) ** power
         Y, X = np.split((vectors * np.sqrt(weights))[:, weights > 1e-6], [rows])
-        outward, inward = loop.s * ((loop.L.T @ Y) ** 2).sum(axis=1), ((loop.R @ X) ** 2).sum(axis=1) / loop.s
+        outward = ((loop.L.T @ Y) ** 2).sum(axis=1)[loop.lefts] * loop.sizes * loop.s
+        inward = ((loop.R @ X) ** 2).sum(axis=1)[loop.rights] * loop.sizes / loop.s
         floor = 1e-4 * (outward + inward).mean() + TINY
         trial = loop._replace(s=loop.s * ((inward + floor) / (outward + floor)) ** min(0.5, 4 * size / power))
         if turn:
@@ -134,11 +159,8 @@ def proved_bound(loop: Loop, estimate: float) -> float:
     K = loop.matrix()
     if not (math.isfinite(estimate) and np.isfinite(K).all()):
         return math.inf
-    roots = np.sqrt(loop.s)
-    # Σ over generators of the rounding in forming the two Gram matrices.
-    formed = slack(len(roots) + 8) * (
-        frobenius(loop.L * roots) ** 2 + frobenius(loop.R / roots[:, None]) ** 2
-    )
+    # The rounding in the sums of weights and in forming the two Gram matrices.
+    formed = slack(2 * len(loop.R) + 8) * sum(frobenius(factor) ** 2 for factor in loop.weighted())
     for excess in (1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 0.1):
         level = estimate * (1 + excess) + 1e-100
         level = min(level, (1 + estimate) / 2) if estimate < 1 and excess < 1e-3 else level

@@ -31,25 +31,20 @@ class Uncertain:
         self.deadline, self.size = deadline, len(corners.centre)
         self.centre, self.radius = corners.centre, corners.radius()
         self.majorant = corners.majorant()
-        self._corners, self._in_range = corners, bool(self.majorant.max() < _LARGEST)
-        self._loop: Loop | None = None
-        self._loop_error = 0.0
+        self._in_range = bool(self.majorant.max() < _LARGEST)
+        self._loop, self._loop_error = (self._in_range and corners.loop()) or (None, 0.0)
 
     def euclidean_bound(self) -> float:
         """An upper bound on the largest operator norm."""
         if not self._in_range:
             return self.size * float(self.majorant.max()) * (1 + 2 * EPS)
         bound = self._entrywise_bound(self.centre, self.radius)
-        factors = self._corners.factors()
-        if factors is not None:
-            self._loop, self._loop_error = (
-                Loop(self.centre, *factors[:2], np.ones(len(factors[1]))),
-                factors[2],
-            )
+        if self._loop is not None:
             loop = self._loop.trimmed()
             if self.deadline.remaining + 0.5 > 6 * loop.seconds:
                 loop, estimate = rescaled(first_weights(loop), self.deadline)
-                if min(bound, estimate) >= 1 or loop.seconds < 0.003:
+                # No weights can prove a bound below the norm of a member.
+                if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and spectral_bounds(self.centre) < 1):
                     loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
                 self._loop = self._loop._replace(s=loop.s)
                 bound = min(bound, (proved_bound(loop, estimate) + self._loop_error) * (1 + 2 * EPS))
@@ -82,7 +77,7 @@ class Uncertain:
             )
             self._loop = self._loop._replace(s=loop.s)
             if estimate < min(bound, 1):
-                sizes = np.abs(W) @ np.abs(self._loop.L) @ (np.abs(self._loop.R) @ np.abs(T))
+                sizes = np.abs(W) @ self._loop.spread() @ np.abs(T)
                 moved = self._loop_error * entrywise_bounds(W) * entrywise_bounds(T)
                 bound = min(
                     bound,
@@ -91,7 +86,7 @@ class Uncertain:
         return float((bound + rounding) / (1 - defect) * (1 + 4 * EPS))
 
     def bases(self) -> Iterator[tuple[FloatArray, float]]:
-        """Bases T with their bounds, the cheaper ones first. Call `euclidean_bound` before."""
+        """Bases T with their bounds, the cheaper ones first."""
         if not self._in_range or self.deadline.remaining < 40 * product_seconds(self.size):
             return
         with contextlib.suppress(np.linalg.LinAlgError):
