@@ -40,6 +40,11 @@ def inline(function: _F) -> _F:
     return cast(_F, numba.njit(**options)(function))
 
 
+def routine(function: _F) -> _F:
+    """Like `inline`, for a long helper with several callers, where copies would slow compilation."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
 class _CompileNotice(event.Listener):
     """Explains the pause, once. The event fires only when the cache has missed."""
 

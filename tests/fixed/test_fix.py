@@ -1,6 +1,8 @@
+import contextlib
 import math
 import pickle
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -205,3 +207,21 @@ def test_without_contraction_there_is_no_fixed_set():
 def test_bad_options(options):
     with pytest.raises(sv.InvalidInputError, match=next(iter(options))):
         sv.fix(examples.example_1(), **options)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_memory_does_not_grow_with_the_dimension(flat):
+    generator, p = np.random.default_rng(0), 200
+    if flat:
+        plane, J = np.linalg.qr(generator.normal(size=(p, 2)))[0], examples.two_rotations()
+        J = sv.Packet(plane @ J.A @ plane.T, plane @ J.B)
+    else:
+        J = random_packet(0, p, 3, rate=0.8, convex=False)
+    tracemalloc.start()
+    try:
+        with contextlib.nullcontext() if flat else pytest.raises(sv.LimitError, match="fix_box"):
+            assert sv.fix(J).outer.dim == p
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 400e6

@@ -8,7 +8,15 @@ from abc import abstractmethod
 import numpy as np
 
 from ..._packet import Packet
-from ..._packet.raster.canvas import MAX_COORDINATE, SHIFT, STRAY, Budget, coordinate_size, open_canvas
+from ..._packet.raster.canvas import (
+    MAX_COORDINATE,
+    SHIFT,
+    STRAY,
+    Budget,
+    OverBudgetError,
+    coordinate_size,
+    open_canvas,
+)
 from ..._packet.raster.covers import cover_around, placing_error, widening
 from ..._packet.raster.ladder import Job, Painting
 from ..._packet.raster.maps import Maps
@@ -32,7 +40,7 @@ class FixedSetJob(Job):
 
     def __init__(self, system: System, shape: FloatArray, carried: FloatArray) -> None:
         self.system, self._shape, self._carried = system, shape, carried
-        self.dim, self.diameter = system.maps.dim, 2 * system.radius
+        self.dim, self.width, self.diameter = system.maps.dim, len(system.origin), 2 * system.radius
         self._margin = placing_error(system.origin, system.radius) + system.drift
         self._floor = 2 * float(lengths(self._margin)) + TINY * 2.0**60
         self._error_per_size = float(lengths(self._distances(STRAY, carried))) * (1 + 1e-9)
@@ -87,6 +95,8 @@ class Closure(FixedSetJob):
     def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
         spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)
         maps, _ = self.system.maps.in_units(spacing, spacing).recentred(corner, corner)
+        if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > budget.cells:
+            raise OverBudgetError
         canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
         kept = [self.system.seeds() / spacing + SHIFT]
         kept.append(canvas.paint(kept[0]))
@@ -99,6 +109,15 @@ class Closure(FixedSetJob):
                 wave = canvas.paint(wave[::stride])
                 kept.append(wave)
         return Painting(tol, spacing, np.concatenate(kept), canvas.cells(), canvas.stray, canvas.work)
+
+
+def _likely_cells(maps: Maps) -> float:
+    """A low guess from how seldom random orbits share a cell. It spares a hopeless painting."""
+    generator, orbits = np.random.default_rng(0), [np.full((64, maps.dim), SHIFT)]
+    for _ in range(64):
+        orbits.append(maps.random_images(orbits[-1], generator))
+    cells = np.floor(np.concatenate(orbits[1:]))
+    return len(cells) ** 2 / 2 / (len(cells) - len(distinct_rows(cells)) + 1)
 
 
 class FilledHull(FixedSetJob):

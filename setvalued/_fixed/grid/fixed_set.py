@@ -29,7 +29,7 @@ def fix(
 
     A set that fills k dimensions takes about (diameter / (tol · (1 − rate)))^k cells. `tol=None` aims at
     a five-hundredth of the diameter, and settles for what a million cells give. A `tol` that needs more
-    than `max_cells` (times 2/k past two dimensions) is a `LimitError` that names one that fits. A
+    than `max_cells` (times 2/d in a space of d > 2 dimensions) is a `LimitError` that names one that fits. A
     packet that is not proved to contract is a `NotContractiveError`.
 
     Examples

@@ -42,7 +42,7 @@ class _ImageJob(Job):
         maps = self._maps
         lower, upper = maps.bounds(self._radius)
         self._widths = upper - lower
-        self.dim, self.diameter = maps.dim, float(lengths(self._widths))
+        self.dim, self.width, self.diameter = maps.dim, len(self._origin), float(lengths(self._widths))
         self._error_per_size = cells_per_error * math.sqrt(self.dim) * (1 + 1e-9)
         terms = maps.stretch(self._radius) + maps.largest(np.abs(maps.offset))
         self._rounding += slack(2 * len(self._radius) + 8) * float(lengths(terms))

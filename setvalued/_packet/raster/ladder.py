@@ -19,7 +19,7 @@ MAX_CELLS = 50_000_000
 
 _DEFAULT_FRACTION = 1 / 500
 _WORK_PER_CELL = 400
-_TRIAL = Budget(cells=1e6, work=2e8)
+_TRIAL = Budget(cells=1e6, work=1.6e8)
 # Counts grow erratically until a set spans this many cells.
 _SETTLED_CELLS = 1000
 
@@ -47,9 +47,13 @@ class Painting:
 
 
 class Job(ABC):
-    """A set to be painted at any tolerance from `finest` up. It spans `dim` axes and at most `diameter`."""
+    """A set to be painted at any tolerance from `finest` up.
+
+    It spans `dim` axes and at most `diameter`, in a space of `width` dimensions.
+    """
 
     dim: int
+    width: int
     diameter: float
     finest: float
     # Ends the sentence "Use tol=… or more, or …".
@@ -66,6 +70,7 @@ class Job(ABC):
 
 def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
     """Paint at a five-hundredth of the set's diameter, or as finely as `budget` allows."""
+    budget = _narrowed(budget, job)
     trials = [_first_trial(job, max(job.diameter, job.finest), bar)]
     while True:
         last = trials[-1]
@@ -89,7 +94,7 @@ def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
 def paint_within(job: Job, tol: float, max_cells: int, bar: Progress) -> Painting:
     """Paint at `tol`, or raise a `LimitError` that names a tolerance that fits."""
     # Memory goes with cells times dimension.
-    cells = max_cells * min(1.0, 2 / job.dim)
+    cells = max_cells * min(1.0, 2 / job.width)
     limit = Budget(cells, _WORK_PER_CELL * max(max_cells, MAX_CELLS))
     trials: list[Painting] = []
     if tol < job.finest or job.most_cells(tol) > limit.cells:
@@ -107,7 +112,8 @@ def paint_within(job: Job, tol: float, max_cells: int, bar: Progress) -> Paintin
 def _explore(job: Job, tol: float, limit: Budget, bar: Progress) -> list[Painting]:
     """Ever finer trials, until they show how the cost grows."""
     trials = [_first_trial(job, max(job.diameter, tol), bar)]
-    enough = Budget(min(_TRIAL.cells / 8, limit.cells), _TRIAL.work / 8)
+    trial = _narrowed(_TRIAL, job)
+    enough = Budget(min(trial.cells / 8, limit.cells), trial.work / 8)
     while (last := trials[-1]).tol > tol:
         room = math.log(limit.cells / len(last.cells)) - job.dim * math.log(last.tol / tol)
         affordable = _tolerance_within(trials, job.dim, enough)
@@ -115,25 +121,31 @@ def _explore(job: Job, tol: float, limit: Budget, bar: Progress) -> list[Paintin
             break
         try:
             finer = max(tol, affordable, last.tol / _largest_step(last, job.dim))
-            trials.append(job.attempt(finer, _TRIAL, bar))
+            trials.append(job.attempt(finer, trial, bar))
         except OverBudgetError:
             break
     return trials
 
 
 def _first_trial(job: Job, tol: float, bar: Progress) -> Painting:
+    trial = _narrowed(_TRIAL, job)
     try:
-        return job.attempt(tol, _TRIAL, bar)
+        return job.attempt(tol, trial, bar)
     except OverBudgetError:
         raise LimitError(
             f"A grid cannot serve this set of dimension {job.dim}: even an error of {tol:.2g}, about its "
-            f"whole size, takes more than {_TRIAL.cells:,.0f} cells or their work. Use {job.alternative}."
+            f"whole size, takes more than {trial.cells:,.0f} cells or their work. Use {job.alternative}."
         ) from None
 
 
+def _narrowed(budget: Budget, job: Job) -> Budget:
+    """Fewer cells where each has many coordinates, so that memory does not grow with the dimension."""
+    return budget._replace(cells=budget.cells * min(1.0, 4 / job.width))
+
+
 def _largest_step(last: Painting, dim: int) -> float:
-    """By how much the next trial may be finer. Once the count has settled, its growth is predictable."""
-    return 64.0 if len(last.cells) >= _SETTLED_CELLS else max(1.5, 64 ** (1 / max(dim, 2)))
+    """By how much the next trial may be finer. In the plane, a count that has settled is predictable."""
+    return 64.0 if dim <= 2 and len(last.cells) >= _SETTLED_CELLS else max(1.5, 64 ** (1 / max(dim, 2)))
 
 
 def _exponents(trials: list[Painting], dim: int) -> Budget:
@@ -162,7 +174,7 @@ def _refuse(
     roomy = Budget(limit.cells / 8, limit.work / 30)
     fitting = max(job.finest, _tolerance_within(trials, job.dim, roomy) if trials else 0, 3 * tol * passed)
     allowed = f"max_cells={max_cells:.3g}" + (
-        f", or {limit.cells:.3g} in {job.dim} dimensions" if limit.cells < max_cells else ""
+        f", or {limit.cells:.3g} in {job.width} dimensions" if limit.cells < max_cells else ""
     )
     if passed:
         cause = f"needs more cells than the limit of {allowed}"

@@ -59,6 +59,15 @@ class Maps:
         """One of the maps."""
         return self.linear[0, self.starts[:-1]].sum(axis=0), self.offset[0, self.starts[:-1]].sum(axis=0)
 
+    def random_images(self, points: FloatArray, generator: np.random.Generator) -> FloatArray:
+        """The images of the points under members drawn at random, one branch for all."""
+        branch = generator.integers(len(self.linear))
+        weights = generator.exponential(size=(self.offset.shape[1], len(points), 1))
+        weights /= np.repeat(np.add.reduceat(weights, self.starts[:-1]), np.diff(self.starts), axis=0)
+        return (weights * (points @ self.linear[branch].swapaxes(1, 2) + self.offset[branch, :, None])).sum(
+            axis=0
+        )
+
     def largest(self, values: FloatArray) -> FloatArray:
         """From (branches, n, …) values of a sublinear function, a bound on it over all the maps."""
         return np.maximum.reduceat(values, self.starts[:-1], axis=1).sum(axis=1).max(axis=0)

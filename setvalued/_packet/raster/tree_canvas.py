@@ -14,7 +14,7 @@ from .canvas import BATCH_ENTRIES, Budget, Canvas
 from .maps import Maps
 from .polygon_kernel import Polygon
 from .slab_kernel import TILE
-from .tree_kernel import FOUND, LISTED, NODES, SEARCHES, TASKS, TOP, Tree, Work, paint
+from .tree_kernel import EFFORT, FOUND, LISTED, NODES, TASKS, TOP, Tree, Work, paint
 from .wolfe_kernel import Corral
 
 _WORK_PER_CALL = 10**7
@@ -35,10 +35,12 @@ class TreeCanvas(Canvas):
         else:
             self._shapes, slabs = (None, None, Corral.in_dimension(d)), _LEARNED_SLABS + 1
         # Each kind of space is compiled anew, so only the usual ones get their own code.
-        is_usual = d == 3 or self._shapes[0] is not None
+        is_usual = d in (2, 3, 4)
         self._space: Sized = (0,) * d if is_usual else np.zeros(d)
         self._source_space = self._space if e <= d else np.zeros(e)
-        self._test_cost, self._search_cost = 1 + d * min(n, 16) / 16, d * d + d * n / 8
+        # Outside the plane a segment passes through many tiles that are nearly full, and each takes longer.
+        is_thread = d > 2 and self._shapes[1] is not None
+        self._test_cost = 1 + d * (min(d, 6) / 4 if is_thread else min(n, 16) / 16)
         centre, self._tree = _empty_tree(*maps.bounds(source_radius), self._pad)
         batch = max(2 * TILE, BATCH_ENTRIES // 8 // d)
         self._work = Work(
@@ -68,12 +70,12 @@ class TreeCanvas(Canvas):
 
     def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:
         counts, sources = self._work.counts, _widened(sources, self.maps.dim)
-        allowance = int(_WORK_PER_CALL / max(self._test_cost, self._search_cost)) + 1
+        allowance = int(_WORK_PER_CALL / self._test_cost) + 1
         for branch in self._branches if len(sources) else []:
             counts[TASKS], self._work.tasks[0] = 1, (0, len(sources), 0, 1)
             arguments = self._space, self._source_space, branch, sources, self._pad, allowance
             while counts[TASKS]:
-                counts[FOUND] = counts[SEARCHES] = 0
+                counts[FOUND] = counts[EFFORT] = 0
                 tree, work = self._tree, self._work
                 paint(*arguments, tree, work, *self._shapes)
                 if counts[NODES] == len(tree.parents):
@@ -82,8 +84,8 @@ class TreeCanvas(Canvas):
                     )
                 if counts[LISTED] == len(work.lists):
                     self._work = work._replace(lists=_doubled(work.lists))
-                _, _, found, tests, searches = counts[: SEARCHES + 1].tolist()
-                self.work += found + tests * self._test_cost + searches * self._search_cost
+                _, _, found, tests, effort = counts[: EFFORT + 1].tolist()
+                self.work += found + tests * self._test_cost + effort
                 self.stray = max(self.stray, 2 * float(work.stray[0]) + 4 * self._pad)
                 self._cells.append(work.cells[:found].copy())
                 yield work.found[:found].copy()

@@ -26,7 +26,7 @@ from .source_kernel import bound_block, halve, map_block
 from .wolfe_kernel import APART, NEAR, Corral, approach
 
 EMPTY, FULL = 0, -1
-TASKS, NODES, FOUND, TESTS, SEARCHES, SLABS, ENTRY, TOP, LISTED = range(9)
+TASKS, NODES, FOUND, TESTS, EFFORT, SLABS, ENTRY, TOP, LISTED = range(9)
 # What a box is asked about: whether the image meets it, a point in it too, or whether the image holds it.
 _MEETS, _POINT, _HOLDS = range(3)
 
@@ -85,8 +85,10 @@ def _ask(
     if segment is not None:
         answer = segment_point(space, segment, work.vertices, centre, half, point)
     if corral is not None:
-        left = approach(space, corral, work.vertices, starts, centre, half, point, slabs, counts[SLABS])
-        counts[SEARCHES] += 1
+        left, effort = approach(
+            space, corral, work.vertices, starts, centre, half, point, slabs, counts[SLABS]
+        )
+        counts[EFFORT] += effort
         answer = left != APART and (question != _HOLDS or left <= NEAR)
         if left == APART and counts[SLABS] < len(slabs) - 1:
             counts[SLABS] += 1
@@ -138,7 +140,7 @@ def paint(
                     pending[0, j] = lists[entry, j]
                 entry, top = entry + 1, 0
             if (
-                (tests + counts[SEARCHES] > allowance)
+                (tests + counts[EFFORT] > allowance)
                 | (counts[FOUND] + TILE > len(work.found))
                 | (listed == len(lists))
                 | (counts[NODES] == len(parents))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import inline
+from ..._compile import inline, routine
 from ..._validate import FloatArray, IntArray
 
 APART = -1.0
@@ -82,7 +82,7 @@ def _descend(space: Sized, corral: Corral, count: int) -> int:
             atoms[leaving, j], members[leaving, j] = atoms[count, j], members[count, j]
 
 
-@inline
+@routine
 def approach(
     space: Sized,
     corral: Corral,
@@ -93,19 +93,21 @@ def approach(
     point: FloatArray,
     slabs: FloatArray,
     row: int,
-) -> float:
-    """Move `point`, which is in the image, towards the box. Returns what is left, or writes a slab: APART.
+) -> tuple[float, int]:
+    """Move `point`, which is in the image, towards the box. Returns what is left, and the work done.
 
-    A search that has found a slab goes on, since the best one is a face and will serve other boxes too.
+    APART means that it wrote a slab into that row. The search goes on after finding one, since the best
+    slab is a face and will serve other boxes too.
     """
     members, atoms, weights, _, _, _, shortest = corral
-    d, count, left, apart = len(space), 1, 0.0, False
+    d, count, left, apart, effort = len(space), 1, 0.0, False, 0
     weights[0] = 1.0
     for j in range(d):
         members[0, j] = point[j]
         atoms[0, j] = point[j] - min(max(point[j], centre[j] - half[j]), centre[j] + half[j])
     for _ in range(20 * d + 20):
         left, total = 0.0, 0.0
+        effort += 2 + (count * count + len(vertices)) * (d + 4) // 32
         for j in range(d):
             point[j], shortest[j], members[count, j] = 0.0, 0.0, 0.0
         for k in range(count):
@@ -146,4 +148,4 @@ def approach(
         count = _descend(space, corral, count + 1)
         if count == 0:
             break
-    return APART if apart else left
+    return (APART if apart else left), effort
