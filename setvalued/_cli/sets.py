@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from .._packet import Packet
 
 _MOST_AXES_SHOWN = 12
+_UNDERFLOW = 1e-300
 # What the library's advice is called on the command line.
 _OPTIONS = {"tol": "--tol", "fix_hull": "--hull", "fix_box": "--box"}
 
@@ -88,13 +90,14 @@ def fix(
         complain(f"Error: {error}")
         finish(as_json, "", {"error": None, **contraction_record(error.contraction)}, Exit.NO)
     except LimitError as error:
-        options = [f"{name} is {option}" for name, option in _OPTIONS.items() if name in str(error)]
-        raise LimitError(f"{error}\nHere {', '.join(options)}." if options else str(error)) from None
+        raise LimitError(_with_options(str(error))) from None
     # A table holds one set: the true points of the fixed set, or the polytope or box that contains it.
     side = "outer" if hull or box else "inner"
     outputs.save(getattr(enclosure, side) if is_table else enclosure, result_path)
     outputs.draw(enclosure, picture)
     remark = f"\nThe table holds the {side} set." if is_table else ""
+    if _is_origin(enclosure):
+        remark += "\nThe fixed set is the origin because B is zero, as it is where a file gives no B."
     text = f"{enclosure_text(enclosure, target)}{outputs.notes()}{remark}"
     finish(as_json, text, enclosure_record(enclosure) | {"files": outputs.written})
 
@@ -115,12 +118,23 @@ def _enclose(
     return grid.fix(packet, tol=tol)
 
 
+def _with_options(advice: str) -> str:
+    words = set(re.findall(r"[-\w]+", advice))
+    options = [f"{name} is {flag}" for name, flag in _OPTIONS.items() if name in words and flag not in words]
+    return f"{advice}\nOn the command line, {' and '.join(options)}." if options else advice
+
+
+def _is_origin(enclosure: Enclosure[Set, Set]) -> bool:
+    box = enclosure.inner.bounding_box()
+    return enclosure.error < _UNDERFLOW and not (box.lower.any() or box.upper.any())
+
+
 def enclosure_text(enclosure: Enclosure[Set, Set], target: str) -> str:
     box = enclosure.outer.bounding_box()
     lines = [str(enclosure), f"The {target} lies within:"]
-    for axis, (lower, upper) in enumerate(zip(box.lower[:_MOST_AXES_SHOWN], box.upper, strict=False), 1):
+    for axis, (lower, upper) in enumerate(zip(box.lower[:_MOST_AXES_SHOWN], box.upper, strict=False)):
         digits = _digits(max(abs(lower), abs(upper)), enclosure.error)
-        lines.append(f"  {format_lower(lower, digits)} ≤ x{axis} ≤ {format_upper(upper, digits)}")
+        lines.append(f"  {format_lower(lower, digits)} ≤ x[{axis}] ≤ {format_upper(upper, digits)}")
     if box.dim > _MOST_AXES_SHOWN:
         lines.append(f"  and {box.dim - _MOST_AXES_SHOWN:,} more coordinates, which --json and --out give.")
     return "\n".join(lines)

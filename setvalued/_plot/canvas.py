@@ -20,6 +20,10 @@ class Canvas:
             raise InvalidInputError(f"ax must be one matplotlib Axes; received {brief(place)}.")
         self._place = place
 
+    @property
+    def is_new(self) -> bool:
+        return not isinstance(self._place, Axes)
+
     def axes(self, *, solid: bool = False) -> Axes:
         """Flat axes, or with `solid` three-dimensional ones."""
         place = self._place

@@ -25,15 +25,15 @@ _PRECISION = 0.02
 def draw_convergence(iterates: Sequence[Iterate], canvas: Canvas, target: Any = None) -> Axes:
     last = iterates[-1].set
     if target is None:
-        reference, candidates, name = last, iterates[:-1], "distance to the last iterate"
+        reference, candidates, noun = last, iterates[:-1], "the last iterate"
     else:
         reference = target.inner if isinstance(target, Enclosure) else as_set(target, "target")
-        candidates = iterates
-        name = "distance to the target" if isinstance(last, PointCloud) else "how far the target sticks out"
+        candidates, noun = iterates, "the target"
     if reference.dim != last.dim:
         raise InvalidInputError(f"target has dimension {reference.dim}, and the iterates {last.dim}.")
     # The bound of an outer approximation speaks only of what sticks out of it.
-    measure = hausdorff if target is None or isinstance(last, PointCloud) else gap
+    measure = hausdorff if isinstance(last, PointCloud) else gap
+    name = f"how far {noun} sticks out" if measure is gap else f"distance to {noun}"
     picks = np.linspace(0, len(candidates) - 1, min(len(candidates), _MOST_MEASURED)).round().astype(int)
     measured = [candidates[pick] for pick in picks]
     distances = [_distance(measure, reference, iterate.set) for iterate in measured]

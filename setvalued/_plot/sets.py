@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._rounding import format_upper
-from .._sets import BoxCover, Polytope, Region, Set
+from .._sets import Box, BoxCover, Polytope, Region, Set
 from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
@@ -28,7 +28,7 @@ OUTER_RIM = 1.5
 
 def draw_set(X: Set, canvas: Canvas, coordinates: Any = None, color: Any = None, label: Any = None) -> Axes:
     check_colour(color)
-    ax, chosen = open_axes(canvas, coordinates, X.dim)
+    ax, chosen = _open_axes_for(X, canvas, coordinates)
     colour = next_colour(ax) if color is None else color
     # Pixels have no outline that would keep a translucent speck visible.
     painted = isinstance(X, BoxCover) or (isinstance(X, Region) and len(chosen) == 1) or len(chosen) > 3
@@ -46,7 +46,7 @@ def draw_enclosure(
     label: Any = None,
 ) -> Axes:
     check_colour(color)
-    ax, chosen = open_axes(canvas, coordinates, enclosure.outer.dim)
+    ax, chosen = _open_axes_for(enclosure.outer, canvas, coordinates)
     alone = color is None and not ax.has_data()
     inner = next_colour(ax) if color is None else color
     outer = ORANGE if alone and inner == BLUE else paler(inner)
@@ -76,6 +76,13 @@ def draw_witness(
 def open_axes(canvas: Canvas, coordinates: Any, dim: int) -> tuple[Axes, list[int]]:
     chosen = canvas.choose(coordinates, dim)
     return canvas.axes(solid=len(chosen) == 3), chosen
+
+
+def _open_axes_for(X: Set, canvas: Canvas, coordinates: Any) -> tuple[Axes, list[int]]:
+    """Intervals show all of a box, where a projection would hide most of it."""
+    if coordinates is None and isinstance(X, Box) and X.dim > 3 and canvas.is_new:
+        coordinates = range(X.dim)
+    return open_axes(canvas, coordinates, X.dim)
 
 
 def add_shadow(ax: Axes, shadow: Shadow, count: int, look: Look) -> None:

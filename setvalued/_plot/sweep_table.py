@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
+from .._stability import JointSpectralRadius
 from .._sweep import Sweep
 from .._validate import FloatArray, brief
 from .style import PALETTE, shorten
@@ -119,13 +120,15 @@ def _read(cells: NDArray[Any]) -> tuple[Any, list[str] | None, str]:
         return cells, ["False", "True"], "value"
     if cells.dtype.kind in "ifc":
         return (np.abs(cells), None, "modulus") if cells.dtype.kind == "c" else (cells, None, "value")
+    if len(cells) and all(isinstance(cell, JointSpectralRadius) for cell in cells):
+        return [cell.upper for cell in cells], None, "joint spectral radius, upper bound"
     items = [getattr(cell, "verdict", cell) for cell in cells.tolist()]
     if all(item is None or _is_number(item) for item in items):
         return _as_floats(items), None, "value"
     for item in items:
         if item is not None and not isinstance(item, str | numbers.Number | np.bool_ | enum.Enum):
             raise InvalidInputError(
-                "A sweep is drawn from numbers, booleans, text, or results that have a verdict; "
+                "A sweep is drawn from numbers, booleans, text, JSR results, or results with a verdict; "
                 f"a cell holds {brief(item)}. Return one of those from the function."
             )
     texts = [item.name if isinstance(item, enum.Enum) else str(item) for item in items]

@@ -83,7 +83,10 @@ def _draw_curve(ax: Axes, table: Table) -> None:
     if _spans_decades(values):
         ax.set_yscale("log")
     ax.set_ylabel(table.quantity)
-    for name, gaps, marker in (("failed", table.failed, "x"), ("no finite value", _blank(table), "^")):
+    for name, gaps, marker in (
+        ("raised an error", table.failed, "x"),
+        ("no finite value", _blank(table), "^"),
+    ):
         if gaps.any():
             floor: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": INK}
             label = f"{name} ({gaps.sum()})"
@@ -108,13 +111,16 @@ def _draw_map(ax: Axes, table: Table) -> None:
         ax.figure.colorbar(mesh, ax=ax, label=table.quantity)
     # In a large map a cell is smaller than a pixel, and a lone gap would go unseen.
     rim = 1 if max(values.shape) > 150 else 0
-    for name, gaps, colour in (("no finite value", _blank(table), "white"), ("failed", table.failed, GREY)):
+    for name, gaps, colour in (
+        ("no finite value", _blank(table), "white"),
+        ("raised an error", table.failed, GREY),
+    ):
         i, j = np.nonzero(gaps.reshape(values.shape))
         if len(i):
             lower, upper = np.column_stack([x[i], y[j]]), np.column_stack([x[i + 1], y[j + 1]])
             add_rectangles(ax, lower, upper, colour, rim=rim, zorder=1.5)
             add_key(ax, f"{name} ({len(i)})", facecolor=colour, edgecolor=INK, linewidth=0.5)
-        if len(i) and name == "failed" and values.size <= _MOST_MARKED_CELLS:
+        if len(i) and gaps is table.failed and values.size <= _MOST_MARKED_CELLS:
             size = min(7, 150 / max(values.shape))
             ax.plot(across.centres[i], up.centres[j], "x", color=INK, markersize=size, markeredgewidth=0.8)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))

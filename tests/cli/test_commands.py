@@ -66,9 +66,19 @@ def test_fix_prints_bounds_that_hold_far_from_the_origin(run):
     result = run(
         "fix a.json --box --tol 1e-3 --out box.csv", {"a.json": {"A": [[[0.5]]], "B": [[500000000.125]]}}
     )
-    lower, _, upper = next(line for line in result.stdout.splitlines() if "x1" in line).split("≤")
+    lower, _, upper = next(line for line in result.stdout.splitlines() if "x[0]" in line).split("≤")
     assert 1e9 + 0.24 < float(lower) <= 1e9 + 0.25 <= float(upper) < 1e9 + 0.26
     assert "outer set" in result.stdout and sv.load_set("box.csv").contains([1e9 + 0.25])
+
+
+def test_fix_says_why_a_packet_without_offsets_has_one_fixed_point(run):
+    assert "B is zero" in run("fix a.json", {"a.json": HALVING["A"]}).stdout
+    assert "B is zero" not in run("fix b.json --hull --tol 100", {"b.json": HALVING}).stdout
+
+
+def test_a_limit_names_each_option_once(run):
+    message = run("fix --example example_1 --tol 1e-12").stderr
+    assert [message.count(option) for option in ("--tol", "--hull", "--box")] == [1, 1, 1]
 
 
 def test_fix_without_contraction(run):

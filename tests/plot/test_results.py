@@ -182,3 +182,10 @@ def test_the_picture_of_heavy_ball_shows_the_eigenvalue_outside_the_circle():
     figure = heavy_ball_figure(examples.heavy_ball(), (0, 0, 1, 1))
     assert sorted(curve_named(figure.axes[0], "M1 M1 M2 M2")[0]) == pytest.approx([-9 / 8, -9 / 32])
     assert imread(io.BytesIO(render(figure, "png"))).std() > 0.05
+
+
+def test_without_a_target_boxes_are_measured_as_their_bound_is():
+    # The boxes are [0, 8], [0, 4], [0, 2]: nothing sticks out, though their Hausdorff distances are 6 and 2.
+    ax = sv.plot(sv.iterate(sv.Packet([[[0.5]]]), sv.Box([0], [8]), 2))
+    line = next(line for line in ax.lines if line.get_label().startswith("how far the last iterate"))
+    assert np.abs(line.get_ydata()).max() < 1e-12

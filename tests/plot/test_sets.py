@@ -216,3 +216,10 @@ def test_a_witness_is_a_segment_with_its_length():
 def test_bounds_are_intervals():
     ax = sv.plot(sv.Bounds(np.array([0.0, 2.0]), np.array([1.0, 3.0])), ax=small_axes())
     assert are_coloured(ax, [[0, 0.5], [0, 2.5], [1, 2.5]]).tolist() == [True, False, True]
+
+
+def test_a_box_beyond_three_dimensions_shows_every_coordinate():
+    box = sv.Box(np.zeros(6), np.arange(1, 7))
+    ax = sv.plot(box, color=BLUE)
+    assert have_colour(ax, [[5, 5.5], [0, 0.5]], BLUE).all() and not have_colour(ax, [[0, 5.5]], BLUE).any()
+    assert sv.plot(box, ax=small_axes()).get_xlabel() == "x[0]"

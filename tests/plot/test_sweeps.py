@@ -18,7 +18,7 @@ def test_numbers_are_mapped_with_the_first_name_across_whatever_the_order_of_val
 
 def test_failed_cells_differ_from_false_and_are_counted():
     ax = sv.plot(sv.sweep(lambda a, b: b / a > 0, {"a": [-1, 0, 1], "b": [1, 2]}))
-    assert legend_of(ax) == ["False", "True", "failed (2)"]
+    assert legend_of(ax) == ["False", "True", "raised an error (2)"]
     for a, colour in ((-1, ORANGE), (0, GREY), (1, BLUE)):
         assert have_colour(ax, [[a + 0.3, 1.2]], colour).all()
 
@@ -52,7 +52,7 @@ def test_results_are_drawn_by_verdict_and_survive_a_checkpoint(tmp_path):
 def test_one_axis_of_numbers_is_a_curve_with_its_failures_marked():
     ax = sv.plot(sv.sweep(lambda x, unused: 1 / x, {"unused": ["only"], "x": [2, 0, -1]}))
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), [[-1, -1], [0, np.nan], [2, 0.5]])
-    assert curve_named(ax, "failed")[0].tolist() == [0]
+    assert curve_named(ax, "raised an error")[0].tolist() == [0]
     assert ax.get_title() == "unused = only"
 
 
@@ -103,3 +103,9 @@ def test_rare_texts_share_one_class():
 def test_bad_requests_are_named(options, message):
     with pytest.raises(sv.InvalidInputError, match=message):
         sv.plot(sv.sweep(lambda a, b: [a, b], {"a": [1, 2], "b": [3, 4]}), **options)
+
+
+def test_joint_spectral_radii_are_drawn_by_their_upper_bounds():
+    ax = sv.plot(sv.sweep(lambda a: sv.jsr([[[a]], [[0.5]]]), {"a": [0.25, 2, 3]}))
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [0.5, 2, 3])
+    assert "upper bound" in ax.get_ylabel()
