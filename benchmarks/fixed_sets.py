@@ -11,7 +11,7 @@ import numpy as np
 
 import setvalued as sv
 
-from .harness import Row, best_time, speedup, time_and_memory
+from .harness import Row, best_time, speedup, tenfold, time_and_memory
 
 # Images for each pass of the script: the fastest of the powers of two from 2^13 to 2^20.
 _CHUNK = 2**16
@@ -85,3 +85,17 @@ def rows() -> Iterator[Row]:
     yield Row(
         "`fix`, example_1, tol 0.001", "peak memory", f"{megabytes:.0f} MB", "< 500 MB", megabytes < 500
     )
+
+
+def growth() -> Iterator[Row]:
+    """Each tolerance is refined until the result is about ten times as large."""
+    jobs = [
+        ("`fix`, example_1", "J = sv.examples.example_1()", 1e-3, 10**0.5),
+        ("`fix`, sierpinski", "J = sv.examples.sierpinski()", 4e-4, 10 ** (1 / math.log2(3))),
+    ]
+    for job, setup, tol, factor in jobs:
+        sizes = [f"sv.fix(J, tol={value})" for value in (tol, tol / factor)]
+        yield tenfold(f"{job}, tol {tol:g} and {tol / factor:.2g}", f"{setup}; sv.fix(J, tol=0.1)", *sizes)
+    setup = "J = sv.examples.two_rotations(); X = np.random.default_rng(0).normal(size=(10**6, 2)); J(X[:9])"
+    sizes = [f"J(X[:{count}], tol=0.01)" for count in (10**5, 10**6)]
+    yield tenfold("`J(X)`, clouds of 1e5 and 1e6 points", setup, *sizes)

@@ -59,6 +59,14 @@ def time_and_memory(setup: str, statement: str) -> tuple[float, float]:
     return float(seconds), float(megabytes)
 
 
+def tenfold(job: str, setup: str, small: str, large: str) -> Row:
+    """A row for two statements, of which the second does ten times the job of the first."""
+    (seconds, memory), (later_seconds, later_memory) = (time_and_memory(setup, run) for run in (small, large))
+    result = f"{seconds:.2g} s, {memory:.0f} MB; then {later_seconds:.2g} s, {later_memory:.0f} MB"
+    met = later_seconds <= 15 * seconds and later_memory <= 10 * memory
+    return Row(job, "itself", result, "≤ 15× the time, ≤ 10× the memory", met)
+
+
 def read_cases(filename: str) -> dict[str, Any]:
     """Reference cases by name, from a folder beside the checkout; empty when it is absent."""
     path = _CASES / filename
