@@ -10,7 +10,7 @@ from ..._rounding import EPS, slack
 from ..._validate import FloatArray
 from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
-from .model import Model, dots, norms
+from .model import Model, dots, fixed_point, norms
 
 _MAX_SWEEPS = 8
 _MAX_HELD_MEMBERS = 8
@@ -67,7 +67,7 @@ def held_points(envelope: Envelope, U: FloatArray, effort: Effort) -> tuple[Floa
     U = U[:: math.ceil(len(U) / _MAX_HELD_POINTS)]
     holds = []
     for A, B in _some_members(model):
-        rest = np.linalg.solve(np.eye(len(A)) - A, B)
+        rest = fixed_point(A, B)
         rest_error = envelope.gain * (norms(A @ rest + B - rest) + 2 * model.noise(float(norms(rest))))
         # In the contracting norm, squaring at most doubles a power's error and adds one rounding.
         error = distortion * slack(model.terms) * model.largest_A

@@ -48,7 +48,7 @@ def centred(form: Form) -> Centred:
             return centred(Pairs(form.A_lower[None], zero, form.B_lower, form.B_upper, True))
         return _from_interval(form) if form.B_lower.shape[1] == 1 else _rounded(_entry_generators(form))
     assert isinstance(form, Generators)
-    return _from_generators(form)
+    return _factored(form)
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -130,6 +130,12 @@ def _rounded(form: Generators) -> Centred:
     return _with_error(_from_generators(form), 8 * EPS * B_sizes, 8 * EPS * A_sizes)
 
 
+def _factored(form: Generators) -> Centred:
+    """A generator of more than one row was split into its factors only to rounding."""
+    left = 5 * EPS * np.abs(form.left) * (np.count_nonzero(form.left, axis=0) > 1)
+    return _with_error(_from_generators(form), left @ np.abs(form.right_B), left @ np.abs(form.right_A))
+
+
 def _entry_generators(form: Interval) -> Generators:
     """One generator for each entry that varies. Columns of x then share each choice, as they must."""
     p, m = form.B_lower.shape
@@ -150,7 +156,7 @@ def _as_rank_one(maps: Maps) -> Generators | None:
     if len(maps.As) == 1 or count.bit_count() > 1:
         return None
     joined = np.concatenate([maps.As[maps.group], maps.Bs], axis=2)
-    differs = (joined != joined[0]).any(axis=2)
+    differs = np.asarray((joined != joined[0]).any(axis=2))
     other = joined[differs.argmax(axis=0), np.arange(p)]
     middle, radius = _middle_and_radius(joined[0], other)
     rows = np.flatnonzero(differs.any(axis=0))

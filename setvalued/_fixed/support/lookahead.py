@@ -19,7 +19,8 @@ from .vertex_model import VertexModel
 _MAX_POINTS = 256
 _MAX_LEVEL_ENTRIES = 2**18
 _MAX_LEVELS = 40
-_FACETS = 6000
+# Words shrink a polytope's error at the packet's rate, so it need not come near rounding itself.
+_FINEST = 1e-11
 
 
 def first_images(model: VertexModel, envelope: Envelope, effort: Effort) -> None:
@@ -42,10 +43,12 @@ def first_images(model: VertexModel, envelope: Envelope, effort: Effort) -> None
     envelope.shrink(float(norms(points).max()) + padding)
 
 
-def polytope(form: Form, problem: Centred, envelope: Envelope, tol: float, effort: Effort) -> None:
+def polytope(
+    form: Form, problem: Centred, envelope: Envelope, tol: float, facets: int, effort: Effort
+) -> None:
     """Use the vertices of the inner polytope of `fix_hull`, unless that is out of reach."""
     try:
-        goal = Goal(tol * problem.unit, _FACETS)
+        goal = Goal(max(tol, _FINEST * envelope.radius) * problem.unit, facets)
         inner, _, error = hull_points(
             maps_of(form), envelope.gain, goal, effort.deadline.share(0.5), effort.bar
         )

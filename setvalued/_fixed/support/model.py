@@ -40,7 +40,7 @@ class Model:
     # Bounds on the norm of B, and on that of the sum of the sizes of the terms that make up an A.
     largest_B: float
     largest_A: float
-    # The longest sum in `pull` or `push`, the multiplications in one row of them, and the numbers held for it.
+    # The longest sum in `pull` or `push`, and the multiplications and the numbers held for one row of them.
     terms: int
     flops: int
     breadth: int
@@ -70,7 +70,7 @@ class Model:
         raise NotImplementedError
 
     def expand(self, U: FloatArray, envelope: Envelope, room: IntArray, negligible: FloatArray) -> Children:
-        """One step. A row is split into about `room` children at most, and not to save a `negligible` charge."""
+        """One step. A row gets about `room` children at most, and none to save a `negligible` charge."""
         raise NotImplementedError
 
     def member(self, choice: Choice, row: int) -> tuple[FloatArray, FloatArray]:
@@ -93,6 +93,11 @@ def dots(U: FloatArray, X: FloatArray) -> FloatArray:
 def norms(rows: FloatArray) -> FloatArray:
     """Upper bounds on Euclidean lengths, for rows of moderate size."""
     return np.sqrt(dots(rows, rows)) * (1 + slack(rows.shape[-1]))
+
+
+def fixed_point(A: FloatArray, B: FloatArray) -> FloatArray:
+    """The x with x = A x + B, to rounding."""
+    return np.asarray(np.linalg.solve(np.eye(len(A)) - A, B), dtype=float)
 
 
 def signs(values: FloatArray) -> FloatArray:

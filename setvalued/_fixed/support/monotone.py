@@ -7,7 +7,7 @@ import numpy as np
 from ..._validate import FloatArray
 from .effort import Effort
 from .envelope import Envelope
-from .model import norms
+from .model import fixed_point, norms
 
 _MAX_STEPS = 50
 
@@ -31,7 +31,7 @@ def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[Fl
             break
         effort.spend(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size))
         try:
-            proposal = np.linalg.solve(identity - side * rows, offsets + 1.5 * spare)
+            proposal = fixed_point(side * rows, offsets + 1.5 * spare)
         except np.linalg.LinAlgError:
             break
         # A mixture of rows of different members need not contract.
@@ -40,6 +40,6 @@ def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[Fl
         corner, radius = proposal, float(norms(proposal))
     # Where rows vary independently, one member makes the best choice in all of them.
     A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
-    point = np.linalg.solve(identity - A, B)
+    point = fixed_point(A, B)
     error = envelope.gain * (norms(A @ point + B - point) + 2 * model.noise(float(norms(point))))
     return side * point - error, upper

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 
 import numpy as np
@@ -21,6 +20,8 @@ from .solver import Solver
 
 # Without a tolerance, an error above this share of the set's size is worth a warning.
 _WIDE = 0.01
+# An error below this share of the coordinates is put down to rounding.
+_ROUNDING = 1e-11
 
 
 def fix_support(
@@ -33,8 +34,8 @@ def fix_support(
 ) -> Bounds:
     """Bounds on the largest u · x over fix(J), for each direction u.
 
-    `directions` has shape (N, p·m), or (p·m,) for two plain numbers. The bounds are at most `tol` apart for
-    a direction of length 1, and in proportion for others, unless a `ToleranceWarning` says otherwise.
+    `directions` has shape (N, p·m), or (p·m,) for two plain numbers. The bounds are at most `tol` apart,
+    and closer in proportion for a direction shorter than 1, unless a `ToleranceWarning` says otherwise.
     `tol=None` aims at 1e-7 of the set's size and settles for what a few seconds give.
 
     A step of one word costs a product with each A, or with each generator. The number of words is small for
@@ -51,58 +52,44 @@ def fix_support(
     given, d = as_array(directions, "directions"), J.p * J.m
     if given.ndim not in (1, 2) or given.shape[-1] != d:
         raise InvalidInputError(
-            f"directions must have shape (N, {d}) or ({d},), since p·m = {J.p}·{J.m}; received shape {given.shape}."
+            f"directions must have shape (N, {d}) or ({d},), since p·m = {J.p}·{J.m}; "
+            f"received shape {given.shape}."
         )
     U, sizes = given.reshape(-1, J.p, J.m), lengths(given.reshape(-1, d))
     with Progress(progress, "fix_support", unit="steps") as bar:
         norm = contracting_norm(J, time_limit=time_limit, progress=progress)
         used = U.any(axis=1)
-        patterns, pattern_of = np.unique(used, axis=0, return_inverse=True)
         # Directions within one column are solved there. All the others are solved together.
-        kinds = np.where(patterns.sum(axis=1) > 1, J.m, patterns.argmax(axis=1))[pattern_of.ravel()]
+        kinds = np.where(used.sum(axis=1) > 1, J.m, used.argmax(axis=1))
         solver = Solver(J, norm, deadline, bar, len(np.unique(kinds)))
         lower, upper = np.empty((2, len(U)))
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
             aim = None if tol is None else tol * np.minimum(sizes[rows], 1.0)
-            lower[rows], upper[rows] = _across_columns(J, solver, U[rows], aim)
-    gaps = (upper - lower) / np.where(sizes > 0, sizes, 1.0)
-    size = float((np.maximum(np.abs(lower), np.abs(upper)) / np.where(sizes > 0, sizes, 1.0)).max())
-    _warn_if_wide("fix_support", float(gaps.max()), tol, max(size, solver.size), deadline)
+            lower[rows], upper[rows] = _across_columns(solver, U[rows], aim)
+    units = np.where(sizes > 0, sizes if tol is None else np.minimum(sizes, 1.0), 1.0)
+    gap, far = (np.abs([upper - lower, upper]) / units).max(axis=1)
+    _warn_if_wide("fix_support", gap, tol, solver.size, far, deadline)
     return Bounds(float(lower[0]), float(upper[0])) if given.ndim == 1 else Bounds(lower, upper)
 
 
-def _across_columns(
-    J: Packet, solver: Solver, U: FloatArray, tol: FloatArray | None
-) -> tuple[FloatArray, FloatArray]:
+def _across_columns(solver: Solver, U: FloatArray, tol: FloatArray | None) -> tuple[FloatArray, FloatArray]:
     columns = np.flatnonzero(U.any(axis=(0, 1)))
+    U = U[:, :, columns]
     if len(columns) <= 1:
-        return solver.bounds(U[:, :, columns], columns, tol)
+        return solver.bounds(U, columns, tol)
     solver.parts_left += 1
-    lower, upper = np.full(len(U), -np.inf), np.full(len(U), np.inf)
-    with contextlib.suppress(LimitError):
-        lower, upper = solver.bounds(U[:, :, columns], columns, tol)
-    if (
-        np.isfinite(lower).all()
-        and (
-            upper - lower
-            <= np.maximum(_WIDE * solver.size * lengths(U.reshape(len(U), -1)), 0 if tol is None else tol)
-        ).all()
-    ):
+    try:
+        lower, upper = solver.bounds(U, columns, tol)
+    except LimitError:
+        lower, upper = solver.rough.bounds(U, columns)
+    fair = _WIDE * solver.size * lengths(U.reshape(len(U), -1))
+    if (upper - lower <= (fair if tol is None else np.maximum(fair, tol))).all():
         return lower, upper
     # Letting each column follow its own word can only raise the value, and each has sharper tools alone.
     solver.parts_left = len(columns)
-    apart = np.array([solver.bounds(U[:, :, [column]], np.array([column]), tol)[1] for column in columns])
-    upper = np.minimum(upper, apart.sum(axis=0) + slack(len(columns)) * np.abs(apart).sum(axis=0))
-    A, B = J._form.member()
-    point = np.linalg.solve(np.eye(J.p) - A, B)
-    residual = np.abs(A @ point + B - point) + slack(J.p) * (
-        np.abs(A) @ np.abs(point) + np.abs(B) + np.abs(point)
-    )
-    error = lengths(residual.ravel()) * solver.norm.distortion / (1 - solver.norm.rate)
-    error += slack(point.size) * lengths(point.ravel())
-    flat = U.reshape(len(U), -1)
-    return np.maximum(lower, flat @ point.ravel() - 1.01 * error * lengths(flat)), upper
+    apart = np.array([solver.bounds(U[:, :, [i]], columns[[i]], tol)[1] for i in range(len(columns))])
+    return lower, np.minimum(upper, apart.sum(axis=0) + slack(len(columns)) * np.abs(apart).sum(axis=0))
 
 
 def fix_box(
@@ -123,8 +110,8 @@ def fix_box(
     J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
     result = readout_box(J, tol=tol, time_limit=time_limit, progress=progress)
     size = float(lengths(result.inner.upper - result.inner.lower))
-    rounding = 1e-9 * float(lengths(np.maximum(np.abs(result.outer.lower), np.abs(result.outer.upper))))
-    _warn_if_wide("fix_box", result.error, tol, max(size, rounding / _WIDE), deadline)
+    far = float(lengths(np.maximum(np.abs(result.outer.lower), np.abs(result.outer.upper))))
+    _warn_if_wide("fix_box", result.error, tol, size, far, deadline)
     return result
 
 
@@ -159,16 +146,17 @@ def readout_box(
     return Enclosure(Box(inner_lower, inner_upper), Box(outer_lower, outer_upper), float(error))
 
 
-def _warn_if_wide(name: str, error: float, tol: float | None, size: float, deadline: Deadline) -> None:
-    if error > (_WIDE * size if tol is None else tol):
-        wanted = f"on a set of size {size:.3g}" if tol is None else f"not tol={tol:g}"
-        cause = (
-            f"time_limit={deadline.time_limit:g} ran out"
-            if deadline.passed
-            else "the search was no longer making progress"
-            if tol is not None
-            else "give a tol to search for longer"
-        )
-        warn_wider(
-            f"{name} reached an error of {format_upper(error)}, {wanted}: {cause}. The bounds are valid."
-        )
+def _warn_if_wide(
+    name: str, error: float, tol: float | None, size: float, distance: float, deadline: Deadline
+) -> None:
+    """`size` is the set's own, and `distance` how far it reaches from the origin."""
+    if error <= (max(_WIDE * size, _ROUNDING * distance) if tol is None else tol):
+        return
+    wanted = f"over {_WIDE:.0%} of the set's size" if tol is None else f"not tol={tol:g}"
+    if deadline.passed:
+        cause = f"time_limit={deadline.time_limit:g} ran out"
+    elif error <= _ROUNDING * max(size, distance):
+        cause = "rounding allows no finer"
+    else:
+        cause = "give a tol to search for longer" if tol is None else "the search stopped making progress"
+    warn_wider(f"{name} reached an error of {format_upper(error)}, {wanted}: {cause}. The bounds are valid.")

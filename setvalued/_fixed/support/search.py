@@ -13,6 +13,7 @@ from ..._validate import FloatArray, IntArray
 from ..hull.refinement import DEFAULT_RTOL
 from . import lookahead
 from .ascent import held_points, sweep
+from .ball import invariant_radius
 from .branching import branch
 from .building import Centred
 from .effort import MAX_ENTRIES, Effort
@@ -29,11 +30,14 @@ _SLOW_RATE = 0.98
 _MAX_HELD_DIMENSION = 300
 _MAX_PEAK_RANK = 64
 _MAX_POLYTOPE_DIMENSION = 5
+# The effort after which a polytope is worth growing, and the facets that it may then have.
+_POLYTOPES = (0.125, 6000), (1.6, 100_000)
 _MAX_HELPERS = 1500
-# Rounds that take less effort than this are too cheap to be worth saving.
-_CHEAP_ROUND = 0.25
+# Rounds that take less effort than this are too cheap to be worth saving: the second, with a `tol`.
+_CHEAP_ROUND, _DEAR_ROUND = 0.25, 3.0
 # A round that leaves more than this share of the gap has made no progress.
 _STALL = 0.9
+_POOR, _MODEST = 0.7, 0.4
 
 
 class Search:
@@ -90,6 +94,7 @@ class Search:
             yield from self._series(20 * patience)
             return
         if isinstance(model, VertexModel):
+            envelope.shrink(invariant_radius(model, envelope, effort))
             lookahead.first_images(model, envelope, effort)
             yield
         if isinstance(model, GeneratorModel) and not len(model.dA):
@@ -123,8 +128,9 @@ class Search:
 
     def _rounds(self, patience: float) -> Iterator[None]:
         model, effort = self.model, self.effort
-        width, allowance, stalls = 1, 0.0, 0
-        has_polytope, climbing, helping = model.dim > _MAX_POLYTOPE_DIMENSION, True, True
+        width, allowance, stalls, settle = 1, 0.0, 0, 0.0
+        climbing = helping = True
+        polytopes = list(_POLYTOPES) if model.dim <= _MAX_POLYTOPE_DIMENSION else []
         while stalls < 2:
             start, gap, rows = effort.spent, self._gap(self.wanted), self._open(self.wanted)
             ceiling = patience if self._fair() else 10 * patience
@@ -136,22 +142,21 @@ class Search:
             )
             if helping or width * len(rows) >= _WIDENING * len(self.helpers):
                 helping = self._help(max(1, width * len(rows) // (2 * len(self.helpers) + 1)), allowance)
-            finished = self._branch(rows, width, allowance)
+            finished = self._branch(rows, width, allowance, settle)
             yield
-            if not has_polytope and effort.spent > _CHEAP_ROUND / 2:
-                has_polytope, rows = True, self._open(self.wanted)
+            if polytopes and effort.spent > polytopes[0][0]:
+                facets, rows = polytopes.pop(0)[1], self._open(self.wanted)
                 tol = float((self.tol[rows] / self.sizes[rows]).min())
-                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, effort)
+                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, facets, effort)
                 yield
             if climbing and effort.spent > _CHEAP_ROUND / 10:
                 climbing = self._climb(allowance) or not finished
                 yield
             left = self._gap(self.wanted) / gap
-            stalls = (
-                0
-                if left < _STALL
-                else stalls + (effort.spent - start > _CHEAP_ROUND or width >= self._widest)
-            )
+            dear = effort.spent - start > (_CHEAP_ROUND if self._given is None else _DEAR_ROUND)
+            stalls = 0 if left < _STALL else stalls + (dear or width >= self._widest)
+            # Words near the lower bound crowd out the others, so a poor round is followed by a modest one.
+            settle = _MODEST if left > _POOR and not settle else 0.0
             # A round that halved the gap has tightened the envelope, and is worth repeating as it is.
             if finished and (left > 0.3 or isinstance(model, VertexModel)):
                 width = min(_WIDENING * width, self._widest)
@@ -172,12 +177,13 @@ class Search:
                 break
         return self._gap(self.helpers) < 0.97 * first
 
-    def _branch(self, rows: IntArray, width: int, allowance: float) -> bool:
-        """Returns whether every word ended within the allowance."""
+    def _branch(self, rows: IntArray, width: int, allowance: float, settle: float = 0.0) -> bool:
+        """Aim to leave the share `settle` of each gap. Returns whether every word ended in the allowance."""
 
         def work(batch: IntArray, limit: float) -> None:
             U, bounds = self.directions[batch], (self.lower[batch], self.upper[batch])
-            self._learn(batch, *branch(self.envelope, U, bounds, self.tol[batch], width, self.effort, limit))
+            tol = np.maximum(self.tol[batch], settle * (bounds[1] - bounds[0]))
+            self._learn(batch, *branch(self.envelope, U, bounds, tol, width, self.effort, limit))
 
         return self._share(rows, width, allowance, work)
 
@@ -229,7 +235,7 @@ class Search:
         return self._gap(self.wanted) <= float(self.lower[self.wanted].sum())
 
     def _take_stock(self) -> None:
-        """Pass the helpers' bounds to the envelope and the envelope's to every direction, and set the aims."""
+        """Pass the helpers' bounds to the envelope and its own to every direction, and set the aims."""
         model, envelope = self.model, self.envelope
         above, below, signal_above, signal_below = (self.upper[rows] for rows in self.helper_rows)
         if len(above):

@@ -14,6 +14,8 @@ from ..._validate import FloatArray, IntArray
 from .envelope import Envelope
 from .model import Children, Choice, Model, dots, norms, signs, size_of, times
 
+_MAX_SIGNAL_ENTRIES = 10**7
+
 
 class GeneratorModel(Model):
     """A `Generators` form whose B0 is zero."""
@@ -31,12 +33,10 @@ class GeneratorModel(Model):
         self.flops = self.dim * (self.p * (1 + dense) + 2 * self.rank)
         self.breadth = (1 + dense) * self.dim + 2 * self.m * self.rank
         self.single_A = not variation.any()
-        self.non_negative = bool((self.A0 >= variation * (1 - slack(2))).all())
-        self.signals = (
-            np.kron(np.eye(self.m), self.right)
-            if self.m * self.rank * self.dim < 10**7
-            else np.zeros((0, self.dim))
-        )
+        self.non_negative = bool((variation * (1 - slack(2)) <= self.A0).all())
+        self.signals = np.zeros((0, self.dim))
+        if self.m * self.rank * self.dim < _MAX_SIGNAL_ENTRIES:
+            self.signals = np.kron(np.eye(self.m), self.right).astype(float)
         self.left_norm = float(operator_norms(self.left)) if self.rank else 0.0
 
     def _per_generator(self, products: FloatArray) -> FloatArray:

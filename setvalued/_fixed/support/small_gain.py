@@ -12,7 +12,7 @@ from ..._rounding import operator_norms, slack
 from ..._validate import FloatArray
 from .effort import Effort
 from .envelope import Envelope
-from .model import dots, norms, size_of
+from .model import dots, fixed_point, norms, size_of
 from .series import orbit
 from .signal_models import GeneratorModel
 
@@ -43,7 +43,7 @@ def _peak_bounds(
     A, B = model.member((nominal[None], np.zeros((1, 0))), 0)
     readers = np.vstack([model.right, -model.right, U])
     sizes, rounding = norms(readers), 2 * slack(model.terms) * (model.largest_A + 1)
-    rest = np.linalg.solve(np.eye(len(A)) - A, B)
+    rest = fixed_point(A, B)
     rest_error = envelope.gain * (norms(A @ rest + B - rest) + rounding * norms(rest) + 2 * model.noise(0))
 
     absolute, signed, lost = np.zeros((rank, len(readers))), np.zeros((rank, model.p)), np.zeros(rank)
@@ -95,7 +95,7 @@ def _invariant_bound(constants: FloatArray, slopes: FloatArray) -> FloatArray | 
 
 
 def energy_bounds(model: GeneratorModel, envelope: Envelope, effort: Effort) -> tuple[float, float]:
-    """Bounds on the norms of z and of x, from the loop gain in the Euclidean norm. They suit many generators."""
+    """Bounds on |z| and |x| from the loop gain in the Euclidean norm. They suit many generators."""
     right_norm, rounding = float(operator_norms(model.right)), slack(model.terms) * (model.largest_A + 1)
     response, loop, spread, lost = model.left, 0.0, 0.0, 0.0
     size = model.left_norm

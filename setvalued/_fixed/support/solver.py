@@ -12,9 +12,10 @@ from ..._progress import Deadline, Progress
 from ..._rounding import EPS, lengths, slack
 from ..._stability import ContractingNorm
 from ..._validate import FloatArray, IntArray
-from ..centring import precise_affine
+from ..centring import Origin, precise_affine
+from .ball import RoughBalls
 from .building import centred
-from .effort import Effort
+from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
 from .reduction import balancing, magnitudes, reached_rows, restricted
 from .search import Search
@@ -34,6 +35,7 @@ class Solver:
         self.form, self.norm, self.deadline, self.bar = J._form, norm, deadline, bar
         self.A_pattern, self.B_pattern = (sizes != 0 for sizes in magnitudes(self.form))
         self.scales, self.distortion = balancing(norm, J.p)
+        self.rough = RoughBalls(self.form, norm.distortion / (1 - norm.rate))
         self.parts_left, self.patience = parts, _PATIENCE / math.sqrt(max(parts, 1))
         # How far the fixed set was seen to reach from a point of its hull.
         self.size = 0.0
@@ -44,14 +46,29 @@ class Solver:
         """Bounds on the largest U[i] · x[:, columns] + offsets[i], for U of shape (N, p, len(columns))."""
         deadline = self.deadline.share(min(1.0, 1.5 / max(self.parts_left, 1)))
         self.parts_left -= 1
-        rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
         lower, upper = np.zeros((2, len(U))) + offsets
+        rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
         live = np.flatnonzero(U[:, rows].any(axis=(1, 2)))
         if not len(live):
             return lower, upper
+        with np.errstate(over="ignore"):
+            aim = None if tol is None else tol[live] - 4 * EPS * np.abs(lower[live])
+            found = (
+                self.rough.bounds(U[live], columns)
+                if deadline.passed
+                else self._searched(U[live[:, None], rows], rows, columns, aim, deadline)
+            )
+            for bound, value, side in zip((lower, upper), found, (-np.inf, np.inf), strict=True):
+                bound[live] = np.nextafter(bound[live] + value, side)
+        if not np.isfinite([lower, upper]).all():
+            raise LimitError("A bound overflows a double. Scale B or the directions down.")
+        return lower, upper
 
-        scales = self.scales[rows]
-        form = restricted(self.form, rows, columns, scales)
+    def _searched(
+        self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, deadline: Deadline
+    ) -> tuple[FloatArray, FloatArray]:
+        """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
+        form = restricted(self.form, rows, columns, self.scales[rows])
         problem = centred(form)
         model = problem.model
         rate = self.norm.rate + self.distortion * problem.blur
@@ -61,34 +78,26 @@ class Solver:
         if isinstance(model, VertexModel) and self.distortion > 1 and len(self.scales) <= _MAX_BALL_DIMENSION:
             self._add_ball(model, envelope, rows)
 
-        directions = (U[live][:, rows] * scales[:, None]).swapaxes(1, 2).reshape(len(live), -1)
-        sizes = np.ldexp(1.0, np.frexp(np.abs(directions).max(axis=1))[1] - 1)
-        directions /= sizes[:, None]
-        centre, shift = (part.T.reshape(-1, 1) for part in problem.origin)
-        base, base_error = (part[:, 0] for part in precise_affine(directions, centre, directions @ shift))
-        base_error += slack(len(shift)) * (np.abs(directions) @ np.abs(shift))[:, 0]
-        aim = None
-        if tol is not None:
-            with np.errstate(over="ignore"):
-                aim = (tol[live] - 4 * EPS * np.abs(lower[live])) / sizes
-                aim = np.clip(
-                    np.maximum(aim - 2 * base_error - 4 * EPS * np.abs(base), aim / 8) / problem.unit,
-                    0,
-                    1e100,
-                )
-        search = Search(form, problem, envelope, directions, Effort(deadline, self.bar))
-        found = search.run(aim, self.patience)
-        reached = found[0] / lengths(directions / np.tile(scales, len(columns)))
-        self.size = max(self.size, problem.unit * float(reached.max()))
-        mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
-        for bound, value, side in zip((lower, upper), found, (-1.0, 1.0), strict=True):
-            value = (value + side * (mismatch + 4 * EPS * np.abs(value))) * problem.unit + side * base_error
-            with np.errstate(over="ignore"):
-                value = np.nextafter(base + value, side * np.inf) * sizes
-                bound[live] = np.nextafter(bound[live] + value, side * np.inf)
-        if not np.isfinite([lower, upper]).all():
-            raise LimitError("A bound overflows a double. Scale B or the directions down.")
-        return lower, upper
+        scales, found = np.tile(self.scales[rows], len(columns)), np.empty((2, len(U)))
+        batches = np.array_split(np.arange(len(U)), min(len(U), math.ceil(U.size / MAX_ENTRIES)))
+        for done, batch in enumerate(batches):
+            directions = U[batch].swapaxes(1, 2).reshape(len(batch), -1) * scales
+            sizes = np.ldexp(1.0, np.frexp(np.abs(directions).max(axis=1))[1] - 1)
+            directions /= sizes[:, None]
+            base, error = _at_origin(directions, problem.origin)
+            aim = (
+                None
+                if tol is None
+                else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
+            )
+            effort = Effort(deadline.share(1 / (len(batches) - done)), self.bar)
+            ends = Search(form, problem, envelope, directions, effort).run(aim, self.patience / len(batches))
+            self.size = max(self.size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
+            mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
+            for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
+                value = (end + side * (mismatch + 4 * EPS * np.abs(end))) * problem.unit + side * error
+                bound[batch] = np.nextafter(base + value, side * np.inf) * sizes
+        return found[0], found[1]
 
     def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
         """Each column of the fixed set lies in a ball of the contracting norm."""
@@ -99,3 +108,15 @@ class Solver:
             offsets += model.spread.reshape(model.m, model.p) @ self.norm.measure(embed)
         radii = offsets / (1 - envelope.rate) * (1 + slack(model.dim + 4))
         envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
+
+
+def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray]:
+    """Each direction times the origin, and a bound on the error of that."""
+    centre, shift = (part.T.reshape(-1, 1) for part in origin)
+    value, error = precise_affine(directions, centre, directions @ shift)
+    return value[:, 0], (error + slack(len(shift)) * (np.abs(directions) @ np.abs(shift)))[:, 0]
+
+
+def _aim(tol: FloatArray, rounding: FloatArray, unit: float) -> FloatArray:
+    """What is left of `tol` for the search, in the model's units, when each bound loses `rounding`."""
+    return np.clip(np.maximum(tol - 2 * rounding, tol / 8) / unit, 0, 1e100)

@@ -14,7 +14,7 @@ class VertexModel(Model):
     """The `maps`, whose B are flattened, each with any vector of size up to `spread` added."""
 
     def __init__(self, maps: Maps, spread: FloatArray) -> None:
-        self.As, self.Bs, self.first = maps
+        self.As, self.Bs, self.first = maps.As, maps.Bs, maps.first
         self.group, self.spread = maps.group, spread
         count, self.p, _ = self.As.shape
         self.m = len(spread) // self.p
