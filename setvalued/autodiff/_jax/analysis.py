@@ -81,8 +81,15 @@ def _refuse_jump(program: Program, ledger: Ledger, split: Split, wrong: Array, f
             f"The step may jump at {_named(ledger, split.ties)}, which depends on too many other ties to "
             "tell. Write it with maximum, minimum or clip, which do not jump."
         )
-    if branches is None or any(wrong[tuple(b.outcomes[number] for number in split.ties)] for b in branches):
-        raise _not_smooth(fault) if fault and np.isnan(split.tangents).any() else _jump(ledger, split.ties)
+    if branches is not None:
+        taken = np.zeros_like(wrong)
+        for branch in branches:
+            taken[tuple(branch.outcomes[number] for number in split.ties)] = True
+        wrong = wrong & taken
+    if wrong.any():
+        singular = np.isnan(split.tangents).any(axis=-1)
+        is_fault = fault and (singular[ledger.actual(split)] or singular[wrong].any())
+        raise _not_smooth(fault) if is_fault else _jump(ledger, split.ties)
 
 
 def _is_seen_to_jump(program: Program, ledger: Ledger) -> bool:

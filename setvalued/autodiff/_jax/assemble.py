@@ -17,10 +17,10 @@ from scipy.sparse.csgraph import connected_components
 from ..._packet.forms import Generators, Listed
 from ..._packet.packet import Packet
 from ..._rounding import EPS
-from .branches import MAX_BRANCHES, branch_along, kinks_in, list_branches, needs, upstream
+from .branches import MAX_BRANCHES, Branch, branch_along, kinks_in, list_branches, needs, upstream
 from .cones import column_space, row_basis
 from .ledger import Ledger
-from .values import MAX_ENTRIES, Array, padded, plus, times
+from .values import CANCELLATION, MAX_ENTRIES, Array, padded, plus, times
 from .zonotopes import Zonotope, around_listed, around_nested, check_generators
 
 _PROBES = 16
@@ -36,6 +36,8 @@ class Group(NamedTuple):
     # Which branches are known to be taken, and rows that span the normals of the surfaces between them.
     proved: Array = np.zeros(0, bool)
     normals: Array = np.zeros((0, 0))
+    # Whether some branch is taken only on a surface.
+    abrupt: bool = False
 
 
 class Packets(NamedTuple):
@@ -51,7 +53,8 @@ def assemble(ledger: Ledger, tangent: Array) -> Packets:
     """The packet of a step whose output has this tangent, of shape (p, columns)."""
     tangent = padded(tangent, ledger.first_kink + len(ledger.kinks))
     centre, groups = tangent[:, : ledger.gap].copy(), []
-    for group in (_listed(ledger, tangent, kinks) for kinks in _connected(ledger, tangent)):
+    for kinks in _connected(ledger, tangent):
+        group = _listed(ledger, tangent, kinks, any(ledger.kinks[kink].abrupt for kink in kinks))
         if group.rights is not None and len(group.rights) == 1:
             centre = plus(centre, group.left @ group.rights[0])
         else:
@@ -87,13 +90,23 @@ def _components(nodes: Iterable[int], links: Sequence[tuple[int, int]], size: in
     return list(members.values())
 
 
-def _listed(ledger: Ledger, tangent: Array, kinks: list[int]) -> Group:
+def _listed(ledger: Ledger, tangent: Array, kinks: list[int], abrupt: bool) -> Group:
+    """With `abrupt`, the surfaces between the open branches are searched for branches of their own."""
     weights = tangent[:, ledger.first_kink + np.array(kinks)]
     branches = list_branches(ledger, kinks, "open" if ledger.merge else "all")
-    if branches is None:
+    surfaces = list_branches(ledger, kinks, "any") if branches and abrupt else []
+    if branches is None or surfaces is None:
         return Group(kinks, weights)
     mixes, columns = row_basis(weights.T)
-    rights = times(mixes.T, np.array([[b.tangents[kink][: ledger.gap] for kink in kinks] for b in branches]))
+
+    def right(branch: Branch) -> Array:
+        return times(mixes.T, np.array([branch.tangents[kink][: ledger.gap] for kink in kinks]))
+
+    rights = np.array([right(branch) for branch in branches])
+    isolated = [
+        b._replace(proved=False) for b in surfaces if b.zero and _stands_alone(right(b), b.zero, rights)
+    ]
+    branches, rights = branches + isolated, np.array([*rights, *map(right, isolated)])
     flat = rights.reshape(len(rights), -1)
     # Branches whose matrices agree to rounding are one.
     sizes = np.abs(flat).max(axis=0)
@@ -106,7 +119,20 @@ def _listed(ledger: Ledger, tangent: Array, kinks: list[int]) -> Group:
     if len(normals) > MAX_BRANCHES:
         normals = {0: np.eye(ledger.gap)[np.any([row != 0 for row in normals.values()], axis=0)]}
     spanning = row_basis(np.vstack([np.zeros(ledger.gap), *normals.values()]))[1]
-    return Group(kinks, columns.T, rights[distinct], proved, spanning)
+    return Group(kinks, columns.T, rights[distinct], proved, spanning, bool(isolated))
+
+
+def _stands_alone(right: Array, equations: tuple[Array, ...], others: Array) -> bool:
+    """Whether a branch that is taken only on a surface differs there from each of the open ones.
+
+    One that does not is their limit. Where b is returned only if a == 0, a step along b needs that branch.
+    """
+    normals = np.array(equations)[:, : right.shape[1]]
+    normals = normals / np.abs(normals).max(axis=1, keepdims=True)
+    differences = plus(others, -right)
+    along = np.abs(differences - differences @ np.linalg.pinv(normals, CANCELLATION) @ normals)
+    agree = along <= 16 * CANCELLATION * np.abs(differences).max(axis=2, keepdims=True)
+    return not agree.all(axis=(1, 2)).any()
 
 
 def _merge_dependent(ledger: Ledger, tangent: Array, groups: list[Group]) -> tuple[list[Group], bool]:
@@ -127,7 +153,8 @@ def _merge_dependent(ledger: Ledger, tangent: Array, groups: list[Group]) -> tup
     for members in _components(range(len(known)), links, len(known)):
         parts = [known[k] for k in members]
         if len(parts) > 1:
-            joint = _listed(ledger, tangent, sorted(kink for part in parts for kink in part.kinks))
+            kinks = sorted(kink for part in parts for kink in part.kinks)
+            joint = _listed(ledger, tangent, kinks, any(part.abrupt for part in parts))
             parts, independent = (parts, False) if joint.rights is None else ([joint], independent)
         merged += parts
     return merged, independent

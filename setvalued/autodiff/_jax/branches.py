@@ -37,7 +37,7 @@ def kinks_in(ledger: Ledger, rows: Array) -> list[int]:
 
 def needs(ledger: Ledger, kink: int) -> set[int]:
     """The earlier kinks on which this one's tangent or ties depend."""
-    ties, table = ledger.kinks[kink]
+    ties, table, _ = ledger.kinks[kink]
     return {
         other for rows in (table, *(ledger.ties[k].forms for k in ties)) for other in kinks_in(ledger, rows)
     }
@@ -83,7 +83,7 @@ def list_branches(
             if not (branches := children):
                 return None
         if kink is not None:
-            ties, table = ledger.kinks[kink]
+            ties, table, _ = ledger.kinks[kink]
             for branch in branches:
                 row = table[tuple(branch.outcomes[number] for number in ties)]
                 branch.tangents[kink] = resolved(ledger, row, branch.tangents)
@@ -94,7 +94,7 @@ def _telling(ledger: Ledger, number: int, kinks: list[int]) -> list[int]:
     """One outcome of a tie for each different effect that it has."""
     tables = [
         np.moveaxis(table, ties.index(number), 0)
-        for ties, table in (ledger.kinks[k] for k in kinks)
+        for ties, table, _ in (ledger.kinks[k] for k in kinks)
         if number in ties
     ]
     effects = {b"".join(table[k].tobytes() for table in tables): k for k in range(ledger.ties[number].count)}
@@ -173,7 +173,7 @@ def branch_along(ledger: Ledger, kinks: list[int], direction: Array) -> dict[int
     gap, tangents = ledger.gap, dict[int, Array]()
     outcomes: dict[int, int | slice] = {}
     for kink in kinks:
-        ties, table = ledger.kinks[kink]
+        ties, table, _ = ledger.kinks[kink]
         for number in set(ties) - outcomes.keys():
             tie = ledger.ties[number]
             forms = resolved(ledger, tie.forms, tangents)

@@ -55,6 +55,13 @@ def uses(jaxpr: Any, primitive: str) -> bool:
     return any(equation.primitive.name == primitive for equation in all_equations(jaxpr))
 
 
+def uses_references(jaxpr: Any) -> bool:
+    """Whether values pass through mutable arrays, where following the variables would lose them."""
+    return any(
+        hasattr(atom.aval, "inner_aval") for equation in all_equations(jaxpr) for atom in equation.invars
+    )
+
+
 def all_equations(jaxpr: Any) -> Iterator[Any]:
     """Those of a jaxpr and of every jaxpr inside it."""
     for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:

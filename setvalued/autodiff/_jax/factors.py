@@ -14,7 +14,7 @@ from .smooth import spoiled
 from .values import Array, Value
 
 # What these functions of JAX return does not depend on the pivots that their LU factorization chose.
-_FREE_OF_PIVOTS = ("solve", "inv", "det", "expm", "lu_factor", "matrix_power")
+_FREE_OF_PIVOTS = ("solve", "inv", "det", "expm", "matrix_power")
 
 
 def triangular_solve(ledger: Ledger, matrix: Value, right: Value, **params: Any) -> list[Value]:
@@ -25,6 +25,7 @@ def triangular_solve(ledger: Ledger, matrix: Value, right: Value, **params: Any)
 
 
 def cholesky(ledger: Ledger, matrix: Value, **params: Any) -> list[Value]:
+    matrix = _mirrored(matrix, lower=True)
     least = np.linalg.eigvalsh(matrix.array)[..., 0]
     _require(least > _drift(ledger, matrix), "its matrix is not positive definite")
     return curved_by_jax(ledger, matrix, **params)
@@ -48,6 +49,7 @@ def qr(ledger: Ledger, matrix: Value, **params: Any) -> list[Value]:
 
 
 def eigh(ledger: Ledger, matrix: Value, **params: Any) -> list[Value]:
+    matrix = _mirrored(matrix, lower=params["lower"])
     vectors, values = curved_by_jax(ledger, matrix, **params)
     if _are_apart(np.linalg.eigvalsh(matrix.array), 2 * _drift(ledger, matrix)):
         return [_flipped(ledger, vectors, -1), values]
@@ -64,6 +66,12 @@ def svd(ledger: Ledger, matrix: Value, **params: Any) -> list[Value]:
             *(_flipped(ledger, side, axis) for side, axis in zip(vectors, (-1, -2), strict=False)),
         ]
     return [_spoiled(ledger, values, True), *(_spoiled(ledger, side, False) for side in vectors)]
+
+
+def _mirrored(matrix: Value, *, lower: bool) -> Value:
+    """The symmetric matrix with this triangle. LAPACK reads no other, but JAX's derivative reads both."""
+    positions, inside = matrix.positions(), np.tri(matrix.shape[-1], dtype=bool)
+    return matrix.take(np.where(inside if lower else inside.T, positions, positions.swapaxes(-1, -2)))
 
 
 def _drift(ledger: Ledger, matrix: Value) -> Array:

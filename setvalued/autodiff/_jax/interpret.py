@@ -18,7 +18,8 @@ from .calls import CUSTOM_RULES, callee, walk
 from .ledger import Ledger
 from .moves import move
 from .precision import promoted, wide_params
-from .rules import QUICK_RULES, RULES, TAKE_COMPLEX, by_outcome, never_negative
+from .rules import QUICK_RULES, RULES, TAKE_COMPLEX, by_outcome
+from .signs import is_sum_of_squares, never_negative
 from .sites import Site
 from .values import Value, check_size
 
@@ -74,6 +75,7 @@ def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], param
     if params is site.equation.params and (widened := wide_params(site.equation, dtypes)) is not None:
         operands, params = _doubles(operands), widened
     ledger.site, ledger.fresh_notes = site, set()
+    ledger.lipschitz = not any(ledger.notes[number].steep for x in operands for number in x.notes)
     ledger.largest = max([ledger.largest, *(operand.largest for operand in operands)])
     try:
         results = _rule(name, operands, site)(ledger, *operands, **params)
@@ -98,8 +100,9 @@ def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], param
     for result in results:
         real = result.array.dtype.kind == "f" and all(x.array.dtype.kind != "c" for x in operands)
         signed = result.nonnegative or name == "abs" or (real and never_negative(name, operands, params))
+        squares = signed and is_sum_of_squares(name, operands, params)
         fault = faults[0] if faults and (result.splits or result.has_nan()) else ""
-        finished.append(replace(result, nonnegative=signed, fault=fault, notes=notes))
+        finished.append(replace(result, nonnegative=signed, squares=squares, fault=fault, notes=notes))
     return finished
 
 

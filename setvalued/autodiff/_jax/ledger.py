@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._rounding import EPS
 from .sites import Site
-from .ties import ABOVE, BELOW, EQUAL, SignTie, Tie
+from .ties import BELOW, EQUAL, SignTie, Tie
 from .values import CANCELLATION, Array, Split, Value, padded, plus
 
 REMAINDERS = 16
@@ -27,10 +27,14 @@ _MAX_GROWTH = 1000
 
 
 class Kink(NamedTuple):
-    """A tangent that depends on the outcomes of `ties`. `table` has an axis for each, then the columns."""
+    """A tangent that depends on the outcomes of `ties`. `table` has an axis for each, then the columns.
+
+    It is `abrupt` if its value, which is continuous at the point, may jump arbitrarily near to it.
+    """
 
     ties: tuple[int, ...]
     table: Array
+    abrupt: bool
 
 
 @dataclass
@@ -42,6 +46,8 @@ class Note:
     count: int = 0
     # The `where` or `cond` that acts on a tied comparison.
     user: Site | None = None
+    # A fault at which slopes may grow without bound, as they do not at the tip of a norm.
+    steep: bool = False
 
     def __str__(self) -> str:
         if self.user is None:
@@ -69,6 +75,8 @@ class Ledger:
         # The note on each tie, and those that the present operation has made.
         self.tie_notes: list[set[int]] = []
         self.fresh_notes: set[int] = set()
+        # Whether the present operation's operands have bounded slopes nearby, even where those are unknown.
+        self.lipschitz = True
         # Which vectors of a factorization to negate (see `factors`), and the most that one has had.
         self.flip_bit: int | None = None
         self.signed_vectors = 0
@@ -156,8 +164,7 @@ class Ledger:
             return np.full(self.first_kink, np.nan)
         table = padded(split.tangents, self.first_kink).copy()
         table[..., self.gap] += np.nan_to_num(split.values - split.values[self.actual(split)])
-        if self.merge:
-            self._fill_equal_outcomes(split.ties, table)
+        abrupt = self.merge and not self._fill_equal_outcomes(split.ties, table)
         base = table[(0,) * len(split.ties)]
         ties, _, steps = without_idle_ties(
             Split(split.ties, np.zeros(split.values.shape), plus(table, -base))
@@ -165,9 +172,11 @@ class Ledger:
         if not np.delete(steps, self.gap, axis=-1).any():
             return table[self.actual(split)]
         noise = float(np.max(self.noise(table, split.values))) + _ROUNDING * size
-        number, factor = self._match(ties, steps.reshape(-1, steps.shape[-1]), noise, len(self.kinks))
+        number, factor = self._match(
+            (ties, abrupt), steps.reshape(-1, steps.shape[-1]), noise, len(self.kinks)
+        )
         if number == len(self.kinks):
-            self.kinks.append(Kink(ties, steps))
+            self.kinks.append(Kink(ties, steps, abrupt))
             self._reach = np.append(self._reach, np.max(np.abs(steps) @ self._reach[: steps.shape[-1]]))
             self._sizes = np.append(self._sizes, noise / _ROUNDING)
         row = padded(base, self.first_kink + number + 1).copy()
@@ -175,24 +184,31 @@ class Ledger:
         row[column] = plus(row[column : column + 1], np.array([factor]))[0]
         return row
 
-    def _fill_equal_outcomes(self, ties: tuple[int, ...], table: Array) -> None:
-        """Copy BELOW over EQUAL where that changes nothing, so that relu(t) and relu(−t) share a kink."""
+    def _fill_equal_outcomes(self, ties: tuple[int, ...], table: Array) -> bool:
+        """Copy BELOW over EQUAL where that changes nothing, so that relu(t) and relu(−t) share a kink.
+
+        Tells whether the outcomes of every tie meet on its surface.
+        """
+        continuous = True
         for axis, number in enumerate(ties):
             tie, outcomes = self.ties[number], np.moveaxis(table, axis, 0)
             if not isinstance(tie, SignTie):
                 continue
-            form = tie.forms[0]
-            # A form with a fixed, non-zero gradient vanishes on no open set.
+            form, steps = tie.forms[0], plus(outcomes[EQUAL:], -outcomes[BELOW])
+            # A form with a fixed, non-zero gradient vanishes on no open set, so remainders do not count.
             thin = form[: self.gap].any() and not form[self.first_kink :].any()
-            if thin or (len(ties) == 1 and self._is_multiple(plus(table[ABOVE], -table[BELOW]), form, table)):
+            if self._are_multiples(steps, form, slice(self.gap, self.first_kink if thin else self.gap + 1)):
                 outcomes[EQUAL] = outcomes[BELOW]
+            else:
+                continuous = False
+        return continuous
 
-    def _is_multiple(self, step: Array, form: Array, table: Array) -> bool:
-        """Whether EQUAL and BELOW differ by a multiple of `form`, which is zero where EQUAL is taken."""
-        width, pivot = max(len(step), len(form)), np.abs(form).argmax()
-        step, form = padded(step, width), padded(form, width)
-        rest = plus(step, -form * (step[pivot] / form[pivot]))
-        return np.array_equal(table[EQUAL], table[ABOVE]) and not np.delete(rest, self.gap).any()
+    def _are_multiples(self, rows: Array, form: Array, ignored: slice) -> bool:
+        """Whether the rows vanish wherever `form` does, apart from the `ignored` columns."""
+        width = max(rows.shape[-1], len(form))
+        rows, form = (np.delete(padded(x, width), ignored, axis=-1) for x in (rows, form))
+        pivot = np.abs(form).argmax()
+        return not plus(rows, -form * (rows[..., [pivot]] / form[pivot])).any()
 
     def _match(self, kind: Any, rows: Array, noise: float, fresh: int) -> tuple[int, float]:
         """The number of an earlier table of which `rows` is a multiple, and the factor; or `fresh` and 1."""

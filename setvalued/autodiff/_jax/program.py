@@ -15,7 +15,7 @@ from jax.extend.core import jaxpr_as_fun
 
 from ..._errors import InvalidInputError, SetValuedError
 from ..._validate import FloatArray
-from .calls import uses
+from .calls import uses, uses_references
 from .layout import Layout
 from .precision import loses_precision, run_widened
 
@@ -53,6 +53,10 @@ class Program:
                 f"JAX could not trace step(x, theta), where x has {state} and theta has {parameter}."
                 f"{advice}\n{type(error).__name__}: {error}"
             ) from error
+        if uses_references(self.jaxpr):
+            raise InvalidInputError(
+                "step uses a mutable array, whose updates cannot be followed. Use .at[].set."
+            )
         self._narrow = not self._x64 or loses_precision(self.jaxpr)
         self._step = self._in_doubles(self.jaxpr)
         self._compiled_step = jax.jit(self._step)

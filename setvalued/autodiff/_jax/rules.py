@@ -51,6 +51,8 @@ def _overwrite(*data: int) -> Rule:
     rule = partial(algebra.overwrite, data)
 
     def dispatch(ledger: Ledger, *operands: Value, **params: Any) -> Any:
+        if params.get("update_jaxpr") is not None:
+            raise InvalidInputError("the function given to .at[].apply is not followed; use .at[].set")
         jumps = any(operand.splits for k, operand in enumerate(operands) if k not in data)
         return (by_outcome(rule) if jumps else rule)(ledger, *operands, **params)
 
@@ -79,7 +81,7 @@ def _multiply(ledger: Ledger, x: Value, y: Value, **_: Any) -> Value:
 
 
 def _sqrt(ledger: Ledger, x: Value, **_: Any) -> Value:
-    root = entrywise(ledger, smooth.unary("sqrt"), x)
+    root = entrywise(ledger, smooth.unary("sqrt", steep=not x.squares), x)
     # The square of a norm is smooth at zero, though the norm is not.
     root.radicand = x if x.nonnegative else None
     return root
@@ -230,23 +232,3 @@ TAKE_COMPLEX = {
     *("real", "imag", "conj", "convert_element_type", "stop_gradient", "select_n", "fft", "dot_general"),
     *("reduce_sum", "cumsum", "gather", "dynamic_slice", "dynamic_update_slice", "pad", "scatter"),
 }
-
-_NEVER_NEGATIVE = ("abs", "hypot", "square", "sqrt", "rsqrt", "exp", "logistic")
-_KEEP_SIGN = (*moves.MOVES, "add", "mul", "div", "min", "reduce_sum", "reduce_max", "reduce_min", "cumsum")
-
-
-def never_negative(name: str, operands: list[Value], params: dict[str, Any]) -> bool:
-    """Whether the form of a real operation shows that its result is not negative at any nearby point."""
-    if name in _NEVER_NEGATIVE or (name == "integer_pow" and params["y"] % 2 == 0):
-        return True
-    if name == "mul" and operands[0].equals(operands[1]):
-        return True
-    if name == "max":
-        return any(operand.never_negative for operand in operands)
-    if name in ("pow", "integer_pow"):
-        exponent = operands[-1]
-        return operands[0].never_negative or (
-            name == "pow" and not exponent.varies and not (exponent.array % 2).any()
-        )
-    cases = operands[1:] if name == "select_n" else operands
-    return name in (*_KEEP_SIGN, "select_n") and all(case.never_negative for case in cases)

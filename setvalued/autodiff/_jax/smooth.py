@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ UNARY = {
 _ONE_SIDED = ("sqrt", "rsqrt", "log", "cbrt")
 
 
-def unary(name: str) -> Callable[[Ledger, Value], Value]:
+def unary(name: str, *, steep: bool = True) -> Callable[[Ledger, Value], Value]:
     function, slope, depth = UNARY[name]
 
     def rule(ledger: Ledger, x: Value) -> Value:
@@ -83,7 +84,7 @@ def unary(name: str) -> Callable[[Ledger, Value], Value]:
         if depth is None:
             return result
         continuous = name == "cbrt" or (name in _ONE_SIDED and x.nonnegative)
-        return spoiled(ledger, result, near(ledger, x, depth(x.array)), continuous)
+        return spoiled(ledger, result, near(ledger, x, depth(x.array)), continuous, steep=steep)
 
     return rule
 
@@ -105,7 +106,7 @@ def to_complex(ledger: Ledger, x: Value, y: Value) -> Value:
 
 
 def multiply(ledger: Ledger, x: Value, y: Value) -> Value:
-    tangent = plus(_scaled(x, y.array), _scaled(y, x.array))
+    tangent = plus(_scaled(_damped(ledger, x, y), y.array), _scaled(_damped(ledger, y, x), x.array))
     # A constant zero times anything continuous and finite is a constant zero.
     product = x.array * y.array
     vanishes = (((x.array == 0) & ~x.moving) | ((y.array == 0) & ~y.moving)) & (product == 0)
@@ -118,7 +119,7 @@ def divide(ledger: Ledger, x: Value, y: Value) -> Value:
         return Value.constant((x.array - np.fmod(x.array, y.array)) // y.array)
     divisor = np.abs(y.array) if y.nonnegative and y.varies else y.array
     quotient = x.array / divisor
-    tangent = plus(_scaled(x, 1 / divisor), _scaled(y, -quotient / divisor))
+    tangent = plus(_scaled(x, 1 / divisor), _scaled(_damped(ledger, y, x), -quotient / divisor))
     result = Value(quotient, ledger.bend(tangent, y.moving), terms=x.terms / np.abs(divisor))
     singular = near(ledger, y, np.abs(divisor)) | (x.moving & (divisor == 0))
     # A numerator that keeps its sign, over a divisor that does too, tends to one infinity.
@@ -130,7 +131,8 @@ def whole_power(ledger: Ledger, x: Value, exponent: int) -> Value:
         return Value.constant(x.array**exponent)
     if exponent == 1:
         return x
-    result = _curved(ledger, x.array**exponent, (x, exponent * x.array ** (exponent - 1)))
+    base = _damped(ledger, x, x) if exponent > 1 else x
+    result = _curved(ledger, x.array**exponent, (base, exponent * x.array ** (exponent - 1)))
     singular = near(ledger, x, np.abs(x.array)) & (exponent < 0)
     return spoiled(ledger, result, singular, x.nonnegative or exponent % 2 == 0)
 
@@ -158,7 +160,7 @@ def modulus(ledger: Ledger, z: Value) -> Value:
     """The absolute value of complex numbers."""
     size = np.abs(z.array)
     result = Value(size, ledger.bend(_scaled(z, z.array.conj() / size).real, z.moving))
-    return spoiled(ledger, result, near(ledger, z, size), True)
+    return spoiled(ledger, result, near(ledger, z, size), True, steep=False)
 
 
 def hypotenuse(ledger: Ledger, x: Value, y: Value) -> Value:
@@ -170,14 +172,26 @@ def near(ledger: Ledger, x: Value, depth: Array) -> Array:
     return x.moving & ~(depth > ledger.leeway(x))
 
 
-def spoiled(ledger: Ledger, result: Value, singular: Array, continuous: Any) -> Value:
+def spoiled(ledger: Ledger, result: Value, singular: Array, continuous: Any, *, steep: bool = True) -> Value:
     """`result`, marked as not smooth at the `singular` entries."""
     if not singular.any():
         return result
-    ledger.note("fault")
+    ledger.notes[ledger.note("fault")].steep |= steep
     tangent = np.where(singular[:, None], np.nan, padded(result.tangent, ledger.first_kink))
     broken = (singular & np.logical_not(continuous)).reshape(result.shape)
     return Value(np.where(broken, np.nan, result.array), tangent)
+
+
+def _damped(ledger: Ledger, x: Value, factor: Value) -> Value:
+    """x, for a slope that `factor` multiplies. One that is unknown but bounded vanishes where `factor` does.
+
+    That makes v·|v| smooth at zero. The entry keeps a remainder, as it is no constant.
+    """
+    unknown = np.isnan(x.tangent).any(axis=1)
+    if not (ledger.lipschitz and unknown.any()):
+        return x
+    damped = unknown & np.isfinite(x.array) & (np.abs(factor.array) <= ledger.leeway(factor))
+    return replace(x, tangent=ledger.bend(np.where(damped[:, None], 0, x.tangent), damped))
 
 
 def _scaled(x: Value, slopes: Array) -> Array:

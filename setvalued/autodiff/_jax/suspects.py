@@ -7,15 +7,14 @@ import numpy as np
 from ..._packet.forms import Generators
 from ..._packet.packet import Packet
 from .interpret import run_at_point
-from .ledger import Ledger
+from .ledger import Ledger, Note
 from .program import Program
 from .values import Array, Value
 
 _EARLY_STEPS = 32
 _DORMANT = {
-    "fault": "which is singular here, on a branch that is not taken",
+    "fault": "which is singular here, although the step as a whole is not",
     "rule": "which gives autodiff a derivative of its own",
-    "tie": "whose branches cancel",
 }
 
 
@@ -35,7 +34,16 @@ def describe(
         lines += _early_faults(program, np.concatenate([start, ledger.point[program.p :]]))
     for note in (ledger.notes[number] for number in sorted(telling)):
         lines.append(f"{note}, tied {note.count:,} times" if note.count > 1 else str(note))
-    return (*lines, *(f"{note}, {_DORMANT['tie']}" for note in notes if note.kind == "tie"))
+    return (*lines, *_cancelling([note for note in notes if note.kind == "tie"]))
+
+
+def _cancelling(notes: list[Note]) -> list[str]:
+    """One line for each line of source, as ties that cancel do so together."""
+    operations: dict[str, list[str]] = {}
+    for note in notes:
+        place = (note.user or note.site).place
+        operations.setdefault(place, []).append(str(note).removesuffix(place))
+    return [f"{', '.join(names)}{place}, whose branches cancel" for place, names in operations.items()]
 
 
 def _early_faults(program: Program, point: Array) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import InvalidInputError
 from . import smooth
 from .ledger import Ledger
 from .splitting import entrywise
@@ -101,6 +102,8 @@ def staircase(function: Callable[[Array], Array], shift: float, ledger: Ledger, 
     """A `function` that is constant between the points `shift` + whole numbers."""
     if not x.varies:
         return Value.constant(function(x.array))
+    if (x.moving & ~np.isfinite(x.array)).any():
+        raise InvalidInputError("it rounds a value that is infinite or not continuous")
     edges = Value.constant(np.round(x.array - shift) + shift)
     side = compare(lambda a, b: (a > b).astype(int) + (a >= b), ledger, x, edges)
     levels = [Value.constant(function(edges.array + offset)) for offset in (-0.25, 0, 0.25)]

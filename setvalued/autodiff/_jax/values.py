@@ -45,6 +45,8 @@ class Value:
     terms: Array | float = 0.0
     # Known not to be negative at any nearby point.
     nonnegative: bool = False
+    # A sum of squares, whose root is a norm.
+    squares: bool = False
     # The array that this one is the square root of.
     radicand: Value | None = None
     # What first made an entry NaN, and the numbers of the ledger's notes on everything upstream.
