@@ -2,10 +2,36 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._errors import LimitError
 from .._rounding import EPS, slack
 from .._validate import FloatArray
+
+
+class Origin(NamedTuple):
+    """The p × m point `centre + shift`. Two terms hold about twice the digits of one."""
+
+    centre: FloatArray
+    shift: FloatArray
+
+    @classmethod
+    def of_mean(cls, mean_A: FloatArray, A: FloatArray, B: FloatArray) -> Origin:
+        """The fixed point of the mean of the maps [A[i], B[i]], which is in the hull of their fixed set."""
+        resolvent = np.eye(len(mean_A)) - mean_A
+        centre = np.linalg.solve(resolvent, (B / len(B)).sum(axis=0))
+        if not max(np.abs(centre).max(), np.abs(B).max()) < 1e300:
+            raise LimitError("The fixed set reaches the end of the range of doubles. Scale B down.")
+        return cls(centre, np.linalg.solve(resolvent, precise_affine(A, centre, B, centre)[0].mean(axis=0)))
+
+    def image(self, A: FloatArray, B: FloatArray, *, moved: bool = False) -> tuple[FloatArray, FloatArray]:
+        """A @ origin + B, or with `moved` how far that is from the origin, and a bound on each entry's error."""
+        value, error = precise_affine(A, self.centre, B, self.centre if moved else 0.0)
+        own = self.shift if moved else np.zeros(())
+        rounding = slack(A.shape[-1]) * (np.abs(A) @ np.abs(self.shift) + np.abs(own))
+        return value + (A @ self.shift - own), error + rounding + EPS * np.abs(value)
 
 
 def precise_affine(

@@ -10,16 +10,14 @@ import numpy as np
 
 from ..._compile import kernel
 from ..._validate import FloatArray
-from .mesh_kernel import Mesh, locate, solve
-
-_MAX_WALK = 64
+from .mesh_kernel import MAX_WALK, Mesh, locate, weigh
 
 
 @kernel
 def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArray:
     """For each target, the sum of the weights, or infinity where none were found.
 
-    The combination, as computed, misses the target by at most `residual` in each coordinate.
+    The combination, as computed, misses the target by at most `residual` · max(sum, 1) in each coordinate.
     """
     points, corner, hints, system = mesh.points, mesh.corner, mesh.hints, mesh.system
     planes, neighbours, vertices = mesh.planes, mesh.neighbours, mesh.vertices
@@ -30,16 +28,9 @@ def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArra
             y[j] = targets[index, j]
         facet = locate(planes, neighbours, vertices, corner, hints, y)
         totals[index] = np.inf
-        for _ in range(_MAX_WALK):
-            for i in range(k):
-                system[i, k] = y[i]
-                for j in range(k):
-                    system[i, j] = points[vertices[facet, j], i]
-            solve(system)
-            total, lowest, found = 0.0, 0, True
-            for j in range(k):
-                if system[j, k] < system[lowest, k]:
-                    lowest = j
+        for _ in range(MAX_WALK):
+            lowest = weigh(points, vertices, facet, y, system)
+            total, found = 0.0, True
             for j in range(k):
                 system[j, k] = max(system[j, k], 0.0)
                 total += system[j, k]
@@ -48,7 +39,7 @@ def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArra
                 miss = -y[i]
                 for j in range(k):
                     miss += system[j, k] * points[vertices[facet, j], i]
-                found &= abs(miss) <= residual
+                found &= abs(miss) <= residual * max(total, 1.0)
             if found:
                 totals[index] = total
                 break

@@ -10,12 +10,12 @@ import numpy as np
 from ..._errors import LimitError
 from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
-from ..centring import precise_affine
+from ..centring import Origin
 from .maps import Maps
 
 MAX_DIMENSION = 8
-# Up to here a flat set gets a thin solid polytope. Above, that would take too many facets.
-MAX_SOLID_DIMENSION = 4
+# Up to here a thin solid polytope round a flat set is always cheap.
+_MAX_SOLID_DIMENSION = 4
 
 
 @dataclass(frozen=True)
@@ -60,22 +60,17 @@ class Frame:
         return 1.01 * (np.abs(self.inverse) @ self.noise(extent) + slack(self.dimension) * image)
 
 
-def frame_of(maps: Maps) -> Frame:
-    """The frame of a contracting packet, whose `maps` have B of shape (p, m)."""
+def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
+    """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans the whole space."""
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
-    resolvent = np.eye(p) - each_A.mean(axis=0)
-    centre = np.linalg.solve(resolvent, (maps.Bs / len(maps.Bs)).sum(axis=0))
-    if not np.abs(centre).max() + np.abs(maps.Bs).max() < 1e300:
-        raise LimitError("The fixed set reaches the end of the range of doubles. Scale B down.")
-    offsets, bias = precise_affine(each_A, centre, maps.Bs, centre)
-    shift = np.linalg.solve(resolvent, offsets.mean(axis=0))
-    largest_A = np.abs(As).max(axis=0)
-    bias = bias + slack(p) * (np.abs(offsets) + largest_A @ np.abs(shift) + np.abs(shift))
-    offsets = (offsets + (each_A @ shift - shift)).reshape(len(offsets), -1)
+    centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
+    offsets, bias = origin.image(each_A, maps.Bs, moved=True)
+    offsets, largest_A = offsets.reshape(len(offsets), -1), np.abs(As).max(axis=0)
 
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
-    basis = np.eye(p * m) if p * m <= MAX_SOLID_DIMENSION else _reached_subspace(As, offsets, floor)
+    solid = solid or p * m <= _MAX_SOLID_DIMENSION
+    basis = np.eye(p * m) if solid else _reached_subspace(As, offsets, floor)
     shape = _push_shape(basis.T @ _images(As, basis))
     inverse = np.linalg.inv(shape) @ basis.T
     size = max(float(np.abs(offsets @ inverse.T).max(initial=0.0)), floor, TINY**0.9)
@@ -90,6 +85,9 @@ def frame_of(maps: Maps) -> Frame:
     )
     bias = bias.reshape(offsets.shape) + np.abs(offsets - local.Bs @ axes.T)
     bias += rounding * (np.abs(local.Bs) @ np.abs(axes.T))
+    if maps.blur is not None:
+        bias += (maps.blur.A @ (np.abs(centre) + np.abs(shift)) + maps.blur.B).ravel()
+        drift += _images(maps.blur.A[None], np.abs(axes))
     return Frame(
         centre.ravel(), shift.ravel(), axes, inverse, local, bias.max(axis=0), drift.max(axis=0), largest_A
     )

@@ -17,10 +17,12 @@ from .maps import Maps
 if TYPE_CHECKING:
     from .mesh_kernel import Mesh
 
-MAX_FACET_BYTES = 250_000_000
+_MAX_FACET_BYTES = 250_000_000
+_MAX_POINTS = 2_000_000
 _MAX_SERIES_ENTRIES = 8_000_000
 _IMAGES_PER_CALL = 200_000
 _MAX_REPAIRS = 6
+_MAX_TEARS = 3
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,14 @@ class Level:
         return np.stack([points, self.shadows], axis=1)
 
 
-def max_facets(k: int) -> int:
-    return MAX_FACET_BYTES // (16 * k + 28)
-
-
 class Grower:
     """Grows polytopes in one frame, within one deadline."""
 
-    def __init__(self, frame: Frame, deadline: Deadline, bar: Progress) -> None:
+    def __init__(
+        self, frame: Frame, deadline: Deadline, bar: Progress, max_facets: int | None = None
+    ) -> None:
         self.frame, self.deadline, self.bar = frame, deadline, bar
+        self.max_facets = max_facets or _MAX_FACET_BYTES // (16 * frame.dimension + 28)
 
     def margin(self, extent: FloatArray) -> FloatArray:
         """The box round each image that must be inside too, so that no rounding can undo the invariance."""
@@ -61,20 +62,20 @@ class Grower:
 
     def grow(self, push: float, seeds: FloatArray, extent: FloatArray, facets: float) -> Level | None:
         """A polytope that seems invariant, or None past a limit. `extent` and `facets` are forecasts."""
-        from .growth_kernel import CLOSED, PAUSED, grow
-        from .mesh_kernel import FACETS, POINTS, SEEDED, SPARE, STEPS, simplex_mesh
+        from .growth_kernel import grow
+        from .mesh_kernel import CLOSED, FACETS, OPEN, POINTS, SEEDED, SPARE, STEPS, TORN, simplex_mesh
 
         k, maps = self.frame.dimension, self.frame.maps
         series, margin = _series(maps, push), 1.05 * self.margin(extent)
-        room, steps = min(int(4 * facets) + 2 ** (k + 8), max_facets(k)), 0
-        while True:
-            mesh = simplex_mesh(k, push, min(room, 2_000_000), room)
-            status = PAUSED
-            while status == PAUSED:
+        room, steps, tears = min(int(4 * facets) + 2 ** (k + 8), self.max_facets), 0, 0
+        while tears < _MAX_TEARS:
+            mesh = simplex_mesh(k, push, min(room, _MAX_POINTS), room)
+            status = OPEN
+            while status == OPEN:
                 if self.deadline.passed:
                     return None
                 before = mesh.counts[POINTS]
-                status = grow(mesh, *maps, seeds, series, push, margin)
+                status = grow(mesh, maps.As, maps.Bs, maps.first, seeds, series, push, margin)
                 self.bar.advance(int(mesh.counts[POINTS] - before))
             alive = np.flatnonzero(mesh.corner[: mesh.counts[POINTS]] >= 0)
             points, shadows = mesh.points[alive], mesh.shadows[alive]
@@ -82,11 +83,14 @@ class Grower:
             if status == CLOSED:
                 distances = lengths((points - shadows) @ self.frame.axes.T)
                 return Level(push, points, shadows, float(distances.max()), used, steps, mesh)
-            if used > 0.8 * max_facets(k) or len(alive) > 0.5 * 2_000_000:
+            if used > 0.8 * self.max_facets or len(alive) > _MAX_POINTS / 2:
                 return None
             # Starting afresh from the vertices drops the points that were swallowed.
-            seeds = np.concatenate([np.stack([points, shadows], axis=1), seeds[max(mesh.counts[SEEDED] - 1, 0) :]])
-            room = min(max(room, 8 * used), max_facets(k))
+            seeds = np.concatenate(
+                [np.stack([points, shadows], axis=1), seeds[max(mesh.counts[SEEDED] - 1, 0) :]]
+            )
+            room, tears = min(max(room, 10 * used), self.max_facets), tears + (status == TORN)
+        return None
 
     def prove(self, level: Level | None) -> Level | None:
         """The level, mended where need be, once it is proved invariant. None if that fails."""

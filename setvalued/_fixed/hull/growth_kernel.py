@@ -13,9 +13,21 @@ import numpy as np
 
 from ..._compile import inline, kernel
 from ..._validate import FloatArray, IntArray
-from .mesh_kernel import CURSOR, POINTS, SEEDED, STEPS, Mesh, climb, gauge, insert, locate
+from .mesh_kernel import (
+    CLOSED,
+    CURSOR,
+    OPEN,
+    POINTS,
+    SEEDED,
+    STEPS,
+    Mesh,
+    climb,
+    gauge,
+    insert,
+    locate,
+    settle,
+)
 
-CLOSED, PAUSED, FULL = range(3)
 _STEPS_PER_CALL = 400_000
 
 
@@ -65,6 +77,9 @@ def grow(
                 y[i] = moved[i] + Bs[offset, i]
         facet = locate(planes, neighbours, vertices, corner, hints, y)
         height = gauge(planes, facet, y)
+        if 0.99 < height <= 1:
+            facet = settle(mesh, facet, y)
+            height = gauge(planes, facet, y)
 
         if seeding:
             if not height > 1 + 0.05 * push * _normal(planes, facet, normal):
@@ -114,9 +129,10 @@ def grow(
                 state = (state * 1103515245 + 12345) % 2**31
                 state = (state * state >> 15) % 2**31
                 points[new, j] += 0.1 * push / k * (state / 2**30 - 1)
-        if not insert(mesh, facet):
-            return FULL
-    return PAUSED
+        status = insert(mesh, facet)
+        if status != OPEN:
+            return status
+    return OPEN
 
 
 @inline

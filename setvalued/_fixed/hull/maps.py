@@ -8,18 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import LimitError
-from ..._packet.forms import Form, Interval, Pairs
+from ..._packet.forms import Form, Generators, Interval, Members, Pairs
+from ..._rounding import slack
 from ..._validate import FloatArray, IntArray
 
 MAX_MAPS = 2**16
 
 
 class Maps(NamedTuple):
-    """The maps x ↦ As[i] x + Bs[j] for first[i] ≤ j < first[i + 1]."""
+    """The maps x ↦ As[i] x + Bs[j] for first[i] ≤ j < first[i + 1].
+
+    Where listing the vertices rounded them, `blur` bounds the error of each entry of A and B.
+    """
 
     As: FloatArray
     Bs: FloatArray
     first: IntArray
+    blur: Members | None = None
 
     @property
     def group(self) -> IntArray:
@@ -38,7 +43,12 @@ def maps_of(form: Form) -> Maps:
         offsets = Pairs(np.zeros((1, p, p)), form.Bs, form.B_lower, form.B_upper, True).vertices().B
         first = np.arange(len(form.As) + 1) * len(offsets)
         return Maps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first)
-    return grouped(*form.vertices())
+    maps = grouped(*form.vertices())
+    if not isinstance(form, Generators):
+        return maps
+    # Some vertex adds all the terms of an entry with one sign.
+    largest = (np.abs(entries).max(axis=0) for entries in (maps.As, maps.Bs))
+    return maps._replace(blur=Members(*(slack(form.vertex_count.bit_length()) / 2 * top for top in largest)))
 
 
 def grouped(A: FloatArray, B: FloatArray) -> Maps:

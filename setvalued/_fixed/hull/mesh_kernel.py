@@ -11,13 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compile import inline
+from ..._compile import inline, routine
+from ..._rounding import EPS
 from ..._validate import FloatArray
 
 # Slots of `Mesh.counts`.
 POINTS, FACETS, SPARE, CURSOR, SEEDED, STEPS = range(6)
-# A plane that is blended from two others is solved afresh once it may be this many roundings off.
+# How growth stands: it can go on, it is done, it lacks room, or rounding has broken the surface.
+OPEN, CLOSED, FULL, TORN = range(4)
+MAX_WALK = 256
+_TIE = 1e-12
+# A plane that is blended from two others is checked once it may be this many roundings off.
 _MAX_DRIFT = 24.0
+_MAX_MISS = 8 * EPS
 
 
 class Mesh(NamedTuple):
@@ -26,7 +32,7 @@ class Mesh(NamedTuple):
     corner: Any  # a facet at each point, or −1 − the point that swallowed it
     vertices: Any
     neighbours: Any
-    planes: FloatArray  # a last column bounds the plane's error, in roundings
+    planes: FloatArray  # a last column estimates the plane's error, in roundings
     heights: FloatArray  # of the point being added, over each facet that it was tested against
     tested: Any  # that point's index
     spare: Any  # a stack of unused facet slots
@@ -37,7 +43,7 @@ class Mesh(NamedTuple):
 
 
 @inline
-def solve(system: FloatArray) -> None:
+def _solve(system: FloatArray) -> None:
     """Gaussian elimination with row pivoting. The solution replaces the last column."""
     k = len(system)
     for i in range(k):
@@ -55,6 +61,22 @@ def solve(system: FloatArray) -> None:
         for j in range(i + 1, k):
             system[i, k] -= system[i, j] * system[j, k]
         system[i, k] /= system[i, i]
+
+
+@routine
+def weigh(points: FloatArray, vertices: Any, facet: int, y: FloatArray, system: FloatArray) -> int:
+    """Put the weights that make y from the facet's vertices in the last column. Returns the lowest's slot."""
+    k = len(y)
+    for i in range(k):
+        system[i, k] = y[i]
+        for j in range(k):
+            system[i, j] = points[vertices[facet, j], i]
+    _solve(system)
+    lowest = 0
+    for j in range(k):
+        if system[j, k] < system[lowest, k]:
+            lowest = j
+    return lowest
 
 
 @inline
@@ -102,11 +124,26 @@ def locate(planes: FloatArray, neighbours: Any, vertices: Any, corner: Any, hint
 
 
 @inline
-def insert(mesh: Mesh, facet: int) -> bool:
-    """Add the point stored just past the last one, which is beyond `facet`. False when there is no room."""
+def settle(mesh: Mesh, facet: int, y: FloatArray) -> int:
+    """Finishes a `climb` that stopped among facets too nearly coplanar to rank, by y's weights instead."""
+    planes, neighbours, k = mesh.planes, mesh.neighbours, len(y)
+    height, tied = gauge(planes, facet, y), False
+    for j in range(k):
+        tied |= gauge(planes, neighbours[facet, j], y) > height - _TIE
+    for _ in range(MAX_WALK if tied else 0):
+        lowest = weigh(mesh.points, mesh.vertices, facet, y, mesh.system)
+        if not mesh.system[lowest, k] < 0:
+            break
+        facet = neighbours[facet, lowest]
+    return facet
+
+
+@inline
+def insert(mesh: Mesh, facet: int) -> int:
+    """Add the point stored just past the last one, which is beyond `facet`. Returns OPEN, FULL or TORN."""
     vertices, neighbours, planes, heights = mesh.vertices, mesh.neighbours, mesh.planes, mesh.heights
     points, corner, tested, visible = mesh.points, mesh.corner, mesh.tested, mesh.visible
-    counts, spare, system = mesh.counts, mesh.spare, mesh.system
+    counts, spare = mesh.counts, mesh.spare
     new, k = counts[POINTS], vertices.shape[1]
     y = points[new]
     visible[0], tested[facet], heights[facet] = facet, new, max(gauge(planes, facet, y) - 1, 1e-300)
@@ -121,8 +158,10 @@ def insert(mesh: Mesh, facet: int) -> bool:
                     seen += 1
             horizon += not heights[other] > 0
         done += 1
-    if horizon == 0 or new + 2 > len(points) or counts[FACETS] + horizon - counts[SPARE] > len(planes):
-        return False
+    if horizon == 0:
+        return TORN
+    if new + 2 > len(points) or counts[FACETS] + horizon - counts[SPARE] > len(planes):
+        return FULL
 
     for index in range(seen):
         for j in range(k):
@@ -140,7 +179,9 @@ def insert(mesh: Mesh, facet: int) -> bool:
                 made = counts[FACETS]
                 counts[FACETS] += 1
             # The plane through the ridge and y is a convex combination of the two that meet there.
-            share = heights[old] / (heights[old] - heights[outside])
+            # Planes differ hugely in size, so neither share may be formed as 1 − the other.
+            rise = heights[old] - heights[outside]
+            share, rest = heights[old] / rise, -heights[outside] / rise
             size = 0.0
             for j in range(k):
                 vertices[made, j] = new if j == slot else vertices[old, j]
@@ -148,18 +189,11 @@ def insert(mesh: Mesh, facet: int) -> bool:
                 neighbours[made, j] = outside if j == slot else -1
                 if neighbours[outside, j] == old:
                     neighbours[outside, j] = made
-                planes[made, j] = share * planes[outside, j] + (1 - share) * planes[old, j]
+                planes[made, j] = share * planes[outside, j] + rest * planes[old, j]
                 size += abs(planes[made, j])
-            planes[made, k] = share * planes[outside, k] + (1 - share) * planes[old, k] + size
+            planes[made, k] = share * planes[outside, k] + rest * planes[old, k] + size
             if planes[made, k] > _MAX_DRIFT * size:
-                for i in range(k):
-                    system[i, k] = 1.0
-                    for j in range(k):
-                        system[i, j] = points[vertices[made, i], j]
-                solve(system)
-                for j in range(k):
-                    planes[made, j] = system[j, k]
-                planes[made, k] = size
+                _refit(mesh, made, size)
             tested[made], heights[made], neighbours[old, slot] = new, 0.0, made
 
     for index in range(seen):
@@ -168,20 +202,49 @@ def insert(mesh: Mesh, facet: int) -> bool:
             made = neighbours[old, slot]
             if not heights[made] > 0:
                 for j in range(k):
-                    if neighbours[made, j] < 0:
-                        _link(vertices, neighbours, heights, old, slot, j)
+                    if neighbours[made, j] < 0 and not _link(
+                        vertices, neighbours, heights, old, slot, j, seen
+                    ):
+                        return TORN
         spare[counts[SPARE] + index] = old
     counts[SPARE] += seen
     counts[POINTS] += 1
     counts[STEPS] += horizon
-    return True
+    return OPEN
 
 
 @inline
-def _link(vertices: Any, neighbours: Any, heights: FloatArray, old: int, slot: int, side: int) -> None:
-    """Join the facet made on ridge `slot` of `old` to the next new one, by turning round their common face."""
+def _refit(mesh: Mesh, facet: int, size: float) -> None:
+    """Solve for a plane afresh, but only if it misses its vertices: on a sliver, solving tilts it badly."""
+    points, vertices, planes, system = mesh.points, mesh.vertices, mesh.planes, mesh.system
+    k, worst, reach = len(system), 0.0, 0.0
+    for i in range(k):
+        miss = system[i, k] = -1.0
+        for j in range(k):
+            system[i, j] = points[vertices[facet, i], j]
+            miss += system[i, j] * planes[facet, j]
+            reach = max(reach, abs(system[i, j]))
+        worst = max(worst, abs(miss))
+    planes[facet, k] = size
+    if worst > _MAX_MISS * size * reach:
+        _solve(system)
+        for j in range(k):
+            planes[facet, j] = -system[j, k]
+
+
+@inline
+def _link(
+    vertices: Any, neighbours: Any, heights: FloatArray, old: int, slot: int, side: int, seen: int
+) -> bool:
+    """Join the facet made on ridge `slot` of `old` to the next new one, by turning round their common face.
+
+    False if the turn passes more than the `seen` visible facets: rounding has then torn the surface.
+    """
     made, behind, facet, exit_slot = neighbours[old, slot], vertices[old, slot], old, side
     while heights[neighbours[facet, exit_slot]] > 0:
+        seen -= 1
+        if seen < 0:
+            return False
         ahead, fresh = neighbours[facet, exit_slot], behind
         for j in range(vertices.shape[1]):
             if vertices[ahead, j] == behind:
@@ -194,6 +257,7 @@ def _link(vertices: Any, neighbours: Any, heights: FloatArray, old: int, slot: i
     for j in range(vertices.shape[1]):
         if vertices[other, j] == behind:
             neighbours[other, j] = made
+    return True
 
 
 def simplex_mesh(k: int, radius: float, max_points: int, max_facets: int) -> Mesh:

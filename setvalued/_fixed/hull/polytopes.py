@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import LimitError, warn_wider
 from ..._packet import Packet, as_packet
 from ..._progress import Deadline, Progress
-from ..._rounding import format_upper, slack
+from ..._rounding import format_upper, lengths, slack
 from ..._sets import Polytope
-from ..._stability import ContractingNorm, contracting_norm
+from ..._stability import contracting_norm
 from ..._validate import FloatArray, as_tolerance
 from ..enclosure import Enclosure
-from .frame import frame_of
-from .growth import Grower, max_facets
+from .frame import MAX_DIMENSION, frame_of
+from .growth import Grower
 from .maps import Maps, maps_of
-from .refinement import refine
+from .refinement import Goal, refine
+
+_DEFAULT_FACETS = 100_000
+_MAX_THICKENED_DIMENSION = 6
+# Without a tol, a solid polytope is preferred until its error is this many times the flat one's.
+_THICKENING_COST = 100
+_FLAT_ROUNDINGS = 64
+
+
+class Spans(NamedTuple):
+    """Points that span the inner polytope, those of the outer one, and the error."""
+
+    inner: FloatArray
+    outer: FloatArray
+    error: float
 
 
 def fix_hull(
@@ -45,35 +61,73 @@ def fix_hull(
     with Progress(progress, "fix_hull", unit="points") as bar:
         maps = maps_of(J._form)
         norm = contracting_norm(J, time_limit=time_limit, progress=progress)
-        inner, outer, error = hull_points(maps, norm, tol, deadline, bar)
+        goal = Goal(tol, _DEFAULT_FACETS if tol is None else None)
+        inner, outer, error = _invariant(maps, norm.distortion / (1 - norm.rate), goal, deadline, bar)
     if tol is not None and error > tol:
-        cause = f"time_limit={time_limit:g} ran out" if deadline.passed else "rounding or size allows no finer"
+        cause = "rounding or size allows no finer"
+        cause = f"time_limit={time_limit:g} ran out" if deadline.passed else cause
         warn_wider(f"fix_hull reached an error of {format_upper(error)}, not tol={tol:g}: {cause}.")
     return Enclosure(Polytope(inner), Polytope(outer), error)
 
 
-def hull_points(
-    maps: Maps, norm: ContractingNorm, tol: float | None, deadline: Deadline, bar: Progress
-) -> tuple[FloatArray, FloatArray, float]:
-    """Points that span the inner polytope, those of the outer one, and the error."""
+def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
+    """An inner polytope and its distance from the hull. The outer one need not be invariant if it is flat.
+
+    `gain` bounds the sum over k of the norms of products of k of the A.
+    """
     if not maps.Bs.any():
-        origin = np.zeros((1, maps.Bs[0].size))
-        return origin, origin, 0.0
+        return _origin(maps)
+    return _spans(Grower(frame_of(maps), deadline, bar), gain, goal)[0]
+
+
+def _invariant(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
+    """Only a solid polytope can absorb rounding, so a flat one is the last resort where both are possible."""
+    if not maps.Bs.any():
+        return _origin(maps)
     frame = frame_of(maps)
+    flat, leak = _spans(Grower(frame, deadline, bar), gain, goal)
+    dim = len(frame.centre)
+    if frame.dimension == dim:
+        return flat
+    if leak > _FLAT_ROUNDINGS * slack(dim) * lengths(flat.outer).max():
+        if dim <= MAX_DIMENSION:
+            return _spans(Grower(frame_of(maps, solid=True), deadline, bar), gain, goal)[0]
+        raise LimitError(
+            f"The fixed set is nearly flat, but images of a flat polytope leave it by {format_upper(leak)}, and "
+            f"a solid one can have at most {MAX_DIMENSION} dimensions. Use a smaller tol, fix_box or fix_support."
+        )
+    if dim <= _MAX_THICKENED_DIMENSION:
+        grower = Grower(frame_of(maps, solid=True), deadline, bar, 2 * _DEFAULT_FACETS)
+        with contextlib.suppress(LimitError):
+            solid = _spans(grower, gain, Goal(goal.tol, _DEFAULT_FACETS))[0]
+            if solid.error <= (max(goal.tol, flat.error) if goal.tol else _THICKENING_COST * flat.error):
+                return solid
+    return flat
+
+
+def _origin(maps: Maps) -> Spans:
+    point = np.zeros((1, maps.Bs[0].size))
+    return Spans(point, point, 0.0)
+
+
+def _spans(grower: Grower, gain: float, goal: Goal) -> tuple[Spans, float]:
+    """The polytopes in the grower's frame, and how far an image of the outer one may leave a flat frame."""
+    frame, deadline = grower.frame, grower.deadline
     k = frame.dimension
     shadows = points = np.zeros((1, k))
     error = 0.0
     if k:
-        level = refine(Grower(frame, deadline, bar), tol)
+        level = refine(grower, goal)
         if level is None:
-            limit = f"time_limit={deadline.time_limit:g}" if deadline.passed else f"{max_facets(k):,} facets"
+            limit = (
+                f"time_limit={deadline.time_limit:g}" if deadline.passed else f"{grower.max_facets:,} facets"
+            )
             raise LimitError(
-                f"No invariant polytope was found within {limit}: the fixed set spans {k} dimensions and "
-                f"contracts at rate {format_upper(norm.rate, 6)}. Use fix_box or fix_support."
+                f"No invariant polytope in {k} dimensions was found within {limit}. "
+                "Use fix_box or fix_support, which need no polytope."
             )
         shadows, points, error = level.shadows, level.points, level.error
     extent = np.abs(points).max(axis=0)
-    error += 2 * math.hypot(*frame.placing_error(extent))
-    if k < len(frame.centre):
-        error += math.hypot(*frame.noise(extent)) * norm.distortion / (1 - norm.rate)
-    return frame.place(shadows), frame.place(points), error * (1 + slack(k))
+    leak = math.hypot(*frame.noise(extent)) if k < len(frame.centre) else 0.0
+    error += 2 * math.hypot(*frame.placing_error(extent)) + leak * gain
+    return Spans(frame.place(shadows), frame.place(points), error * (1 + slack(k))), leak

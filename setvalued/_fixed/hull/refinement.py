@@ -3,74 +3,90 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import LimitError
-from ..._rounding import format_upper
+from ..._rounding import EPS, format_upper
 from ..._validate import FloatArray
-from .growth import Grower, Level, max_facets
+from .growth import Grower, Level
 from .maps import Maps
 
-# Without a tolerance: aim at this share of the set's width, but spend no more than these on a level.
 DEFAULT_RTOL = 1e-7
-_DEFAULT_FACETS = 100_000
-_DEFAULT_STEPS = 15_000_000
+_STEPS_PER_FACET = 100
 _FIRST_PUSH = 0.25
-# A level of this many facets costs less than the Python around it.
-_CHEAP_FACETS = 1500
-_GROWTH = 6
+# After a level fails, mostly to rounding, the next push is at least this many times its own.
+_BACK_OFF = 4
+# A level is forecast to have this many times the facets of the last, or else this many facets.
+_GROWTH, _CHEAP_FACETS = 12, 20_000
 
 
-def refine(grower: Grower, tol: float | None) -> Level | None:
-    """The first proved level whose error is within `tol`, or else the finest within the limits."""
+class Goal(NamedTuple):
+    """`tol`, or `DEFAULT_RTOL` of the set's width. With `facets`, whatever so many give is good enough."""
+
+    tol: float | None
+    facets: int | None
+
+
+def refine(grower: Grower, goal: Goal) -> Level | None:
+    """The first proved level that meets the goal, or else the finest within the limits."""
     frame = grower.frame
-    k = frame.dimension
     starts = _periodic_points(frame.maps)
     extent = np.maximum(np.abs(starts).max(axis=0), 1.0)
     push = max(_FIRST_PUSH * float(np.abs(frame.maps.Bs).max()), float(grower.margin(extent).max()))
     levels: list[Level] = []
     level = grower.grow(push, _pushed(starts, push), 4 * extent, 0)
-    while level is not None:
-        width = float(np.ptp(level.shadows @ frame.axes.T, axis=0).max())
-        aim = DEFAULT_RTOL * width if tol is None else tol
-        rounding = 2 * math.hypot(*frame.placing_error(level.extent))
-        if level.error + rounding <= aim:
-            level = grower.prove(level)
-            if level is None or level.error + rounding <= aim:
-                break
-        levels = [*levels[-1:], level]
-        # Facets grow at most as push^(−(k − 1)/2), the rate of a smooth surface.
-        smooth = max(k - 1, 0.1) / 2
-        wanted = (0.85 if len(levels) > 1 else 0.7) * max(aim - rounding, 0.0) / level.error
-        limit = _DEFAULT_FACETS if tol is None else 0.7 * max_facets(k)
-        growth = min(max(_GROWTH, _CHEAP_FACETS / level.facets), limit / level.facets)
-        if tol is None:
-            growth = min(growth, _DEFAULT_STEPS / level.steps)
-        elif len(levels) == 2:
-            _refuse_if_hopeless(*levels, tol, k)
-        shrink = growth ** (-1 / smooth)
-        if len(levels) > 1 and shrink > wanted > shrink**1.5 and tol is not None:
-            shrink = wanted if level.facets * wanted**-smooth < limit else shrink
-        push = max(level.push * max(wanted, shrink), 0.5 * float(grower.margin(level.extent).max()))
-        if push > 0.87 * level.push:
-            level = None
-            break
-        seeds = np.concatenate([_pushed(starts, push), level.seeds(push)])
-        facets = level.facets * min((level.push / push) ** smooth, _GROWTH**1.5)
-        level = grower.grow(push, seeds, 1.1 * level.extent, facets)
-    while level is None and levels:
-        level = grower.prove(levels.pop())
-    return level
+    least = 0.0
+    while level is not None or levels:
+        if level is None:
+            least = _BACK_OFF * push
+        else:
+            levels.append(level)
+        best = levels[-1]
+        aim = goal.tol or DEFAULT_RTOL * float(np.ptp(best.shadows @ frame.axes.T, axis=0).max())
+        aim -= 2.01 * math.hypot(*frame.placing_error(best.extent))
+        if best.error > aim and not grower.deadline.passed:
+            push, facets = _next_push(levels[-2:], max(aim, 0.0), goal, grower.max_facets)
+            push = max(push, least, float(grower.margin(best.extent).max()))
+            if push < 0.87 * best.push:
+                seeds = np.concatenate([_pushed(starts, push), best.seeds(push)])
+                level = grower.grow(push, seeds, 1.1 * best.extent, facets)
+                continue
+        push, level = best.push, grower.prove(levels.pop())
+        # Mending may have cost the level its goal. Then it is refined once more.
+        if level is not None and not best.error <= aim < level.error:
+            return level
+    return None
 
 
-def _refuse_if_hopeless(coarse: Level, fine: Level, tol: float, k: int) -> None:
+def _next_push(levels: list[Level], aim: float, goal: Goal, limit: int) -> tuple[float, float]:
+    """The push of the next level, and a forecast of its facets."""
+    coarse, fine = levels[0], levels[-1]
+    k = fine.points.shape[1]
+    # Facets grow as push^(−(k − 1)/2) on a smooth surface, and more slowly on any other.
+    smooth = exponent = max(k - 1, 0.1) / 2
+    if coarse is not fine:
+        seen = math.log(fine.facets / coarse.facets) / math.log(coarse.push / fine.push)
+        exponent = min(smooth, max(1.1 * seen, smooth / 4))
+        if goal.facets is None and goal.tol is not None:
+            _refuse_if_hopeless(fine, min(seen, smooth), goal.tol, limit)
+    room = (goal.facets or 0.7 * limit) / fine.facets
+    if goal.facets:
+        room = min(room, _STEPS_PER_FACET * goal.facets / fine.steps)
+    growth = max(_GROWTH, _CHEAP_FACETS / max(fine.facets, fine.steps / (10 * _STEPS_PER_FACET)))
+    # The error is nearly in proportion to the push.
+    shrink = max(0.84 * aim / fine.error, EPS)
+    if shrink < min(growth**1.3, room) ** (-1 / exponent):
+        shrink = min(growth, room) ** (-1 / exponent)
+    return fine.push * shrink, fine.facets * min(shrink**-exponent, _GROWTH)
+
+
+def _refuse_if_hopeless(fine: Level, exponent: float, tol: float, limit: int) -> None:
     """Extrapolate the count of facets, once there are enough of them to show a trend."""
-    limit = max_facets(k)
-    if fine.facets < limit / 100 or fine.error >= coarse.error or fine.facets <= coarse.facets:
+    k = fine.points.shape[1]
+    if fine.facets < limit / 200:
         return
-    exponent = math.log(fine.facets / coarse.facets) / math.log(coarse.error / fine.error)
-    exponent = min(exponent, (k - 1) / 2)
     digits = math.log10(fine.facets) + exponent * (math.log10(fine.error) - math.log10(tol))
     if digits > math.log10(100 * limit):
         fits = fine.error * min(1.0, 4 * fine.facets / limit) ** (2 / (k - 1))
