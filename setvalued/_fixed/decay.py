@@ -16,6 +16,8 @@ from .._validate import FloatArray
 _MAX_DISTINCT = 1024
 _MAX_PRODUCT_ENTRIES = 2**11
 _MAX_LENGTH = 64
+# Once products are this small, longer ones would improve a sum of their norms by less.
+_NEGLIGIBLE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ def _largest_norms(matrices: FloatArray) -> list[float]:
     table, products = [1.0, float(operator_norms(matrices).max()) + slack(16) * size], matrices
     errors = [0.0, 0.0]
     while len(products) * matrices.size <= _MAX_PRODUCT_ENTRIES and len(table) <= _MAX_LENGTH:
-        if not 1e-100 < size * table[-1] < 1e100:
+        if table[-1] < _NEGLIGIBLE or not 1e-100 < size * table[-1] < 1e100:
             break
         products = (matrices[:, None] @ products).reshape(-1, p, p)
         # The rounding of step j is carried on by a product of the remaining length.

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from setvalued import _parallel
+from setvalued._packet.raster import tree_canvas
 from setvalued._packet.raster.canvas import Budget, open_canvas
 from setvalued._packet.raster.covers import dilate
 from setvalued._packet.raster.maps import Maps
@@ -64,6 +66,24 @@ def test_skipping_blocks_of_sources_loses_no_cell(d, n):
     )
     # A cell that an image misses by under 1/500 of its side may go either way.
     assert len(together ^ apart) <= (len(apart) / 500 if d > 2 and n > 2 else 0)
+
+
+@pytest.mark.parametrize(("d", "n"), [(1, 3), (2, 2), (2, 5), (3, 2), (3, 5), (5, 2)])
+def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
+    generator = np.random.default_rng(d * n)
+    maps = Maps(generator.normal(size=(1, n, d, d)), 8 * generator.normal(size=(1, n, d)), np.array([0, n]))
+    sources, found = generator.uniform(-3, 3, size=(300, d)), []
+    for threshold, cores in [(np.inf, 1), (1, 1), (1, 2)]:
+        monkeypatch.setattr(tree_canvas, "_SPLIT_CELLS", threshold)
+        monkeypatch.setattr(_parallel, "thread_count", lambda cores=cores: cores)
+        canvas = open_canvas(maps, np.full(d, 3.0), Budget(1e6), Progress(False, ""))
+        points = np.concatenate([canvas.paint(sources[:2]), canvas.paint(sources)])
+        assert np.abs(points - canvas.cells() - 0.5).max() <= 0.504
+        found.append((points, set(map(tuple, canvas.cells().tolist()))))
+    (_, whole), (in_turn, halves), (at_once, _) = found
+    assert len(halves) == len(in_turn)
+    assert len(whole ^ halves) <= (len(whole) / 500 if d > 2 and n > 2 else 0)
+    assert np.array_equal(in_turn, at_once)
 
 
 def test_a_polygon_that_outgrows_every_buffer_is_painted_whole():

@@ -74,17 +74,17 @@ class FixedSetJob(Job):
         size = spacing[0] / self._shape[0]
         carried = np.maximum(self._carried, painting.shortfall / size)
         distances = size * self._distances(painting.stray, carried)
-        points = painting.placed_points()
         if system.basis is None:
+            points = painting.place(system.origin, None)
             corner, reach = system.origin - SHIFT * spacing, self._reach(painting.stray, carried)
             outer = cover_around(corner, spacing, painting.cells, reach, self._margin)
         else:
-            points = points @ system.basis.T
+            points = painting.place(np.zeros(self.width), system.basis)
             spacing = distances * 2 / (_FLAT_CELLS + 2)
             cells = np.floor(points / spacing + 0.5).astype(np.int64)
             rim = distances - spacing + self._margin
             outer = BoxCover._trusted(system.origin - spacing / 2, spacing, cells[distinct_rows(cells)], rim)
-        points += system.origin
+            points += system.origin
         error = (float(lengths(distances)) + self._floor) * (1 + slack(len(distances) + 8))
         return Enclosure(PointCloud._trusted(points), outer, error)
 

@@ -105,8 +105,7 @@ class CloudImage(_ImageJob):
         return self._paint(self._sources, len(self._sources), tol, budget, bar)
 
     def cloud(self, painting: Painting) -> PointCloud:
-        points = painting.placed_points()
-        points = self._origin + (points if self._basis is None else points @ self._basis.T)
+        points = painting.place(self._origin, self._basis)
         if not len(self._corners):
             return PointCloud._trusted(points)
         corners = self._corners[distinct_rows(self._corners)]

@@ -72,14 +72,14 @@ class Canvas(ABC):
 
     def paint(self, sources: FloatArray) -> FloatArray:
         """Mark what the images meet, and return an image point for each cell that is new."""
-        pieces = [np.zeros((0, self.maps.dim))]
+        pieces = []
         for points in self._batches(sources):
             pieces.append(points)
             self.count += len(points)
             self._bar.advance(len(points))
             if self.count > self._budget.cells or self.work > self._budget.work:
                 raise OverBudgetError
-        return np.concatenate(pieces)
+        return pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros((0, self.maps.dim)), *pieces])
 
     @abstractmethod
     def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._rounding import slack
 from ..._sets import BoxCover
-from ..._sets.arrays import column_range
+from ..._sets.arrays import blocks, column_range
 from ..._validate import FloatArray, IntArray
 
 # Up to this part of a cell goes into the margin, where a whole further cell would be wasteful.
@@ -17,6 +17,8 @@ _OVERLAP = 0.04
 _GROWTH_FACTOR, _GROWTH_FLOOR = 8, 200_000
 # An array of flags beats sorting when the cells are at least this part of their bounding box.
 _DENSE_FACTOR = 32
+# Blocks this short keep all their temporaries in the cache.
+_BLOCK_WIDTH = 16
 
 
 def widening(reach: FloatArray) -> FloatArray:
@@ -83,9 +85,12 @@ def _dilate_densely(
         return None
     keys = np.flatnonzero(flags)
     grown = np.empty((len(keys), len(shape)), np.int64)
-    for axis in reversed(range(len(shape))):
-        rest = keys // shape[axis]
-        grown[:, axis], keys = keys - rest * shape[axis] + low[axis], rest
+    for block in blocks(len(keys), _BLOCK_WIDTH):
+        rest = keys[block]
+        for axis in range(len(shape) - 1, 0, -1):
+            quotient = rest // shape[axis]
+            grown[block, axis], rest = rest - quotient * shape[axis] + low[axis], quotient
+        grown[block, 0] = rest + low[0]
     return grown
 
 

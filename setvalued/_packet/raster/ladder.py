@@ -37,8 +37,16 @@ class Painting:
     # A distance by which the painted set itself falls short of the target.
     shortfall: float = 0.0
 
-    def placed_points(self) -> FloatArray:
-        return (self.points - SHIFT) * self.spacing
+    def place(self, origin: FloatArray, basis: FloatArray | None) -> FloatArray:
+        """The points in space, for a grid with its zero at `origin` and its axes along `basis`."""
+        if basis is not None:
+            return (self.points - SHIFT) @ (basis * self.spacing).T + origin
+        placed = self.points - SHIFT
+        # NumPy is slow to broadcast along a short last axis.
+        for axis, column in enumerate(placed.T):
+            column *= self.spacing[axis]
+            column += origin[axis]
+        return placed
 
     @cached_property
     def diameter(self) -> float:

@@ -13,12 +13,22 @@ from ..._validate import FloatArray, IntArray
 @inline
 def bound_block(space: Sized, sources: FloatArray, begin: int, end: int, box: FloatArray) -> None:
     """Writes the block's centre and radius into the rows of `box`."""
-    for k in range(len(space)):
-        low = high = sources[begin, k]
-        for i in range(begin + 1, end):
-            value = sources[i, k]
-            low, high = (value if value < low else low), (value if value > high else high)
+    # Two axes and two sources at a time, since each comparison must wait for the one before.
+    for k in range(0, len(space), 2):
+        j = min(k + 1, len(space) - 1)
+        low = high = sources[end - 1, k]
+        other_low = other_high = sources[end - 1, j]
+        for i in range(begin, end - 1, 2):
+            low, high = _stretched(low, high, sources[i, k], sources[i + 1, k])
+            other_low, other_high = _stretched(other_low, other_high, sources[i, j], sources[i + 1, j])
         box[0, k], box[1, k] = 0.5 * (low + high), 0.5 * (high - low)
+        box[0, j], box[1, j] = 0.5 * (other_low + other_high), 0.5 * (other_high - other_low)
+
+
+@inline
+def _stretched(low: float, high: float, first: float, second: float) -> tuple[float, float]:
+    least, most = (first if first < second else second), (first if first > second else second)
+    return (least if least < low else low), (most if most > high else high)
 
 
 @inline

@@ -1,129 +1,54 @@
-"""The canvas for packets whose images are polytopes. It holds the kernel's buffers."""
+"""The canvas for packets whose images are polytopes."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sized
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._parallel import thread_map
 from ..._progress import Progress
+from ..._sets.arrays import column_range
 from ..._validate import FloatArray, IntArray
-from .canvas import BATCH_ENTRIES, Budget, Canvas
+from .canvas import Budget, Canvas
 from .maps import Maps
-from .polygon_kernel import Polygon
-from .slab_kernel import TILE
-from .tree_kernel import EFFORT, FOUND, LISTED, NODES, TASKS, TOP, Tree, Work, paint
-from .wolfe_kernel import Corral
+from .painter import Painter
 
-_WORK_PER_CALL = 10**7
-_LEARNED_SLABS = 16
+# This many cells show where the middle of the set is.
+_SPLIT_CELLS = 5000
+# Fewer sources are painted before a thread has started.
+_THREADED_SOURCES = 100
 
 
 class TreeCanvas(Canvas):
+    """A large set is cut in two, with a painter for each side. The result does not depend on the cores."""
+
     strides = (64, 8, 1)
 
     def __init__(self, maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> None:
         super().__init__(maps, source_radius, budget, bar)
-        _, n, d, e = maps.linear.shape
-        self._shapes: tuple[Polygon | None, FloatArray | None, Corral | None]
-        if d == 2 and len(maps.starts) == 2:
-            self._shapes, slabs = (Polygon.for_points(n), None, None), 2 * n
-        elif d == 1 or (n == 2 and len(maps.starts) == 2):
-            self._shapes, slabs = (None, np.zeros(d), None), 6
-        else:
-            self._shapes, slabs = (None, None, Corral.in_dimension(d)), _LEARNED_SLABS + 1
-        # Each kind of space is compiled anew, so only the usual ones get their own code.
-        is_usual = d in (2, 3, 4)
-        self._space: Sized = (0,) * d if is_usual else np.zeros(d)
-        self._source_space = self._space if e <= d else np.zeros(e)
-        # Outside the plane a segment passes through many tiles that are nearly full, and each takes longer.
-        is_thread = d > 2 and self._shapes[1] is not None
-        self._test_cost = 1 + d * (min(d, 6) / 4 if is_thread else min(n, 16) / 16)
-        centre, self._tree = _empty_tree(*maps.bounds(source_radius), self._pad)
-        batch = max(2 * TILE, BATCH_ENTRIES // 8 // d)
-        self._work = Work(
-            np.zeros(LISTED + 1, np.int64),
-            np.zeros((66, 4), np.int64),
-            np.zeros((2**10, d + 2)),
-            np.zeros((len(self._tree.halves) + 1, d + 2)),
-            np.zeros((2, max(d, e))),
-            np.zeros((n, d)),
-            np.zeros((2, d)),
-            np.zeros((slabs, d + 2)),
-            fat=np.zeros(d),
-            middle=np.zeros(d),
-            centre=np.zeros(d),
-            half=np.zeros(d),
-            point=np.zeros(d),
-            found=np.empty((batch, d)),
-            cells=np.empty((batch, d), np.int64),
-            stray=np.zeros(1),
-        )
-        self._work.counts[[NODES, TOP]], self._work.lists[0, 2:] = (1, -1), centre
-        self._cells = [np.zeros((0, d), np.int64)]
-        self._branches = [
-            (_widened(linear, d), offset.copy(), maps.starts)
-            for linear, offset in zip(maps.linear, maps.offset, strict=True)
-        ]
+        self._painters = [Painter(maps, source_radius, self._pad)]
+        self._cells = [np.zeros((0, maps.dim), np.int64)]
 
     def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:
-        counts, sources = self._work.counts, _widened(sources, self.maps.dim)
-        allowance = int(_WORK_PER_CALL / self._test_cost) + 1
-        for branch in self._branches if len(sources) else []:
-            counts[TASKS], self._work.tasks[0] = 1, (0, len(sources), 0, 1)
-            arguments = self._space, self._source_space, branch, sources, self._pad, allowance
-            while counts[TASKS]:
-                counts[FOUND] = counts[EFFORT] = 0
-                tree, work = self._tree, self._work
-                paint(*arguments, tree, work, *self._shapes)
-                if counts[NODES] == len(tree.parents):
-                    self._tree = tree._replace(
-                        slots=_doubled(tree.slots), parents=_doubled(tree.parents), marks=_doubled(tree.marks)
-                    )
-                if counts[LISTED] == len(work.lists):
-                    self._work = work._replace(lists=_doubled(work.lists))
-                _, _, found, tests, effort = counts[: EFFORT + 1].tolist()
-                self.work += found + tests * self._test_cost + effort
-                self.stray = max(self.stray, 2 * float(work.stray[0]) + 4 * self._pad)
-                self._cells.append(work.cells[:found].copy())
-                yield work.found[:found].copy()
+        if len(self._painters) == 1 and self.count >= _SPLIT_CELLS:
+            self._split()
+        for painter in self._painters:
+            painter.take(sources)
+        run = thread_map if len(sources) >= _THREADED_SOURCES else map
+        while busy := [painter for painter in self._painters if painter.is_busy]:
+            for batch in run(Painter.advance, busy):
+                self.work += batch.work
+                self.stray = max(self.stray, 2 * batch.miss + 4 * self._pad)
+                self._cells.append(batch.cells)
+                yield batch.points
+
+    def _split(self) -> None:
+        cells = self.cells()
+        low, high = column_range(cells)
+        axis = int(np.argmax(high - low))
+        self._painters.append(self._painters[0].split(axis, int(cells[:, axis].mean())))
 
     def cells(self) -> IntArray:
         self._cells = [np.concatenate(self._cells)]
         return self._cells[0]
-
-
-def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[FloatArray, Tree]:
-    """The root's centre, and a tree over a box that holds the given one. Longest sides split first."""
-    corner = np.floor(lower - 2 * pad)
-    sides = [2 ** (int(count) - 1).bit_length() for count in np.floor(upper + 2 * pad) + 1 - corner]
-    tile_levels = TILE.bit_length() - 1
-    while sum(side.bit_length() - 1 for side in sides) < tile_levels:
-        sides[sides.index(max(sides))] *= 2
-    levels, axes = [sides], []
-    while max(levels[-1]) > 1:
-        axes.append(levels[-1].index(max(levels[-1])))
-        levels.append(levels[-1].copy())
-        levels[-1][axes[-1]] //= 2
-    tile = levels[-1 - tile_levels]
-    offsets = np.array(list(itertools.product(*map(range, tile)))) + 0.5 - np.divide(tile, 2)
-    halves, nodes = np.divide(levels[:-tile_levels], 2), 2**12
-    buffers = np.zeros(2 * nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.uint64)
-    return corner + halves[0], Tree(
-        *buffers, halves, np.array(axes[:-tile_levels], np.int64), offsets.T.copy()
-    )
-
-
-def _widened(array: FloatArray, width: int) -> FloatArray:
-    """A fresh copy, with zeros added to the last axis up to that width."""
-    if array.shape[-1] >= width:
-        return array.copy()
-    return np.concatenate([array, np.zeros((*array.shape[:-1], width - array.shape[-1]))], axis=-1).copy()
-
-
-def _doubled(array: Any) -> Any:
-    larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger

@@ -46,7 +46,10 @@ class Tree(NamedTuple):
 
 
 class Work(NamedTuple):
-    """A task is (first source, end, first listed slot, end). A listed slot is (slot, level, *centre)."""
+    """A task is (first source, end, first listed slot, end). A listed slot is (slot, level, *centre).
+
+    Only cells whose centres lie between the rows of `window` are marked.
+    """
 
     counts: IntArray
     tasks: IntArray
@@ -64,6 +67,7 @@ class Work(NamedTuple):
     found: FloatArray
     cells: IntArray
     stray: FloatArray
+    window: FloatArray
 
 
 @inline
@@ -132,6 +136,10 @@ def paint(
             counts[SLABS] = prepare_polygon(polygon.order, polygon.ring, vertices, slabs)
         if segment is not None:
             counts[SLABS] = prepare_segment(space, segment, vertices, extent, slabs)
+        for j in range(d):
+            # Every test adds `fat` to the box, so the window's sides move in by as much.
+            extent[0, j] = max(extent[0, j], work.window[0, j] + fat[j])
+            extent[1, j] = min(extent[1, j], work.window[1, j] - fat[j])
         if top < 0:
             entry, listed = tasks[task, 2], first
         while top >= 0 or entry < first:
