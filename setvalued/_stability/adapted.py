@@ -27,7 +27,8 @@ from .schedule import steps
 from .search import Search
 from .spectra import leading_eigenvalue
 from .structured import Uncertain
-from .trees import Tree, norm_bounds, norm_seconds
+from .timing import norm_seconds
+from .trees import Tree, norm_bounds
 from .verdict import Contraction
 
 # Below this Euclidean rate, or above this size, no other norm repays the search for it.

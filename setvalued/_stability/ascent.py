@@ -9,8 +9,8 @@ import numpy as np
 from .._progress import Deadline
 from .._validate import FloatArray
 from .corners import Corners
-from .radius import product_seconds
 from .spectra import leading_pair
+from .timing import affords, product_seconds
 
 _CLIMBS = 12
 
@@ -23,7 +23,7 @@ def climbs(
     for length in lengths:
         found = []
         for start in range(starts):
-            if deadline.remaining + 0.2 < 40 * length * product_seconds(len(corners.centre)):
+            if not affords(deadline, 40 * length * product_seconds(len(corners.centre))):
                 break
             signs = random.choice([-1.0, 1.0], (length, count))
             if start < 2:

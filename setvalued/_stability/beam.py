@@ -9,8 +9,8 @@ import numpy as np
 from .._validate import FloatArray, IntArray
 from .entries import Array, Word
 from .family import frobenius
-from .radius import product_seconds
 from .spectra import leading_eigenvalue, radius_ceilings
+from .timing import product_seconds
 from .words import canonical
 
 # Words this close to the best are kept: their eigenvectors help a polytope to close.

@@ -12,10 +12,11 @@ from .._rounding import slack
 from .._validate import FloatArray
 from .entries import Array
 from .family import Family, adjoint, frobenius, spectral_bounds
-from .radius import product_seconds
 from .simplex import as_real
+from .timing import affords, product_seconds
 
 _NEWTON_SIZE = 16
+WORKING_SET = 256
 
 
 def hermitian_function(H: Array, function: Callable[[FloatArray], FloatArray]) -> Array:
@@ -27,7 +28,7 @@ def conditioned(family: Family, deadline: Deadline) -> Family:
     """Undoes a badly conditioned basis: steps are taken while they cut the Frobenius norm by a tenth."""
     A = family.A
     for _ in range(40):
-        if not A.any() or deadline.remaining < (30 + 10 * len(A)) * product_seconds(family.size) - 0.1:
+        if not (A.any() and affords(deadline, (30 + 10 * len(A)) * product_seconds(family.size))):
             break
         unit = A / np.abs(A).max()
         step = descent_direction((unit @ adjoint(unit)).sum(axis=0), (adjoint(unit) @ unit).sum(axis=0)) / 4
@@ -57,12 +58,16 @@ def descent_direction(outer: Array, inner: Array) -> Array:
 def shrinking_bases(A: Array) -> Iterator[tuple[Array, float]]:
     """Bases T in which max ‖T⁻¹ A T‖₂ falls towards its least value, each with that norm.
 
-    They descend on the sum of all singular values to the power 2q, for ever larger q.
+    They descend on the sum of all singular values to the power 2q, for ever larger q. Of many matrices,
+    only those that have been among the largest take part, and only their norm is given.
     """
-    T = np.eye(A.shape[1], dtype=A.dtype)
-    U, values, Vh = np.linalg.svd(A)
-    for q in (2, 4, 8, 16, 32, 64, 128, 256, 512):
-        size = 1 / (4 * q)
+    given, chosen, T = A, np.zeros(len(A), dtype=bool), np.eye(A.shape[1], dtype=A.dtype)
+    for q in (2, 4, 8, 16, 32, 64, 128, 256, 512) + (64, 128, 256, 512) * (len(given) > WORKING_SET):
+        A, size = np.linalg.inv(T) @ given @ T, 1 / (4 * q)
+        if len(given) > WORKING_SET:
+            chosen[np.argsort(-spectral_bounds(A), kind="stable")[: WORKING_SET // 4]] = True
+            A = A[chosen]
+        U, values, Vh = np.linalg.svd(A)
         for _ in range(12):
             top = values.max()
             if not top > 0:
@@ -87,17 +92,17 @@ def lyapunov_basis(A: Array, rate: float, deadline: Deadline) -> Array | None:
     """T with ‖T⁻¹ A T‖₂ ≤ rate for one matrix, from Smith's doubling of Σ (A/rate)*^k (A/rate)^k."""
     power, P = A / rate, np.eye(len(A), dtype=A.dtype)
     for _ in range(60):
-        size = min(frobenius(power), math.sqrt(frobenius(adjoint(power) @ power)))
+        size = min(float(frobenius(power)), math.sqrt(frobenius(adjoint(power) @ power)))
         if size <= 1:
             return inverse_factor(P)
-        if not size < 1e100 or deadline.remaining < 4 * product_seconds(len(A)) - 0.2:
+        if not (size < 1e100 and affords(deadline, 4 * product_seconds(len(A)))):
             break
         P, power = P + adjoint(power) @ P @ power, power @ power
     return None
 
 
 def averaged_basis(A: Array) -> Array | None:
-    """The basis of the leading fixed point of P ↦ Σ A*PA. Matrices similar to unitary ones are unitary in it."""
+    """The basis of the leading fixed point of P ↦ Σ A*PA. It makes matrices unitary if any basis does."""
     P = np.eye(A.shape[1], dtype=A.dtype) / A.shape[1]
     for _ in range(300):
         image = (adjoint(A) @ P @ A).sum(axis=0)
@@ -106,6 +111,22 @@ def averaged_basis(A: Array) -> Array | None:
         if not np.abs(P - before).max() > 1e-15:
             break
     return inverse_factor(P)
+
+
+def eigenbasis(A: Array, letter: int) -> Array:
+    """A basis in which one matrix is normal, scaled by Osborne's method to make the others small."""
+    values, T = np.linalg.eig(A[letter])
+    groups = np.arange(len(T))
+    if A.dtype.kind != "c":
+        # A conjugate pair comes in adjacent columns, and spans a plane that must be scaled as one.
+        T, groups = np.where(values.imag < 0, T.imag, T.real), np.cumsum(values.imag >= 0) - 1
+    members = np.eye(groups[-1] + 1)[groups]
+    squares = members.T @ (np.abs(np.linalg.solve(T, A @ T)) ** 2).sum(axis=0) @ members
+    squares = (squares + 1e-8 * squares.max()) * (1 - np.eye(len(squares)))
+    weights = np.ones(len(squares))
+    for _ in range(30 if len(squares) > 1 else 0):
+        weights = np.sqrt(weights * np.sqrt(squares @ weights / (1 / weights @ squares)))
+    return T * np.sqrt(weights)[groups]
 
 
 def diagonal_basis(M: FloatArray, rate: float) -> tuple[FloatArray, float]:

@@ -27,6 +27,8 @@ from .words import product_of
 
 # With more vertices than this, one norm for all members is tried before the search over the list.
 _FEW_VERTICES = 16
+# With more directions than this, the list is made only if bounds on all members at once do not decide.
+_LONG_LIST_DIRECTIONS = 12
 _AT_ONE = "The radius is too close to 1 for doubles to tell."
 
 
@@ -53,13 +55,18 @@ def check_contraction(J: Any, *, time_limit: float = 60, progress: bool | None =
 
 
 def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Contraction:
-    if isinstance(source, Corners) and source.dominant_letter() is None and not is_listable(source):
-        return _check_unlisted(source, deadline, bar)
+    if isinstance(source, Corners) and source.dominant_letter() is None:
+        if not is_listable(source):
+            return _check_unlisted(source, deadline, bar)
+        if source.freedom > _LONG_LIST_DIRECTIONS:
+            result = _check_unlisted(source, deadline.share(0.3), bar)
+            if result.holds is not None or deadline.passed:
+                return result
     entries, names = listed(source)
     norm = largest_norm(entries, deadline)
     if norm < 1:
         return Contraction("euclidean", norm, norm, _norm_certificate(entries, norm, []))
-    if isinstance(source, Corners) and entries.count > _FEW_VERTICES:
+    if isinstance(source, Corners) and _FEW_VERTICES < entries.count <= 2**_LONG_LIST_DIRECTIONS:
         for T, rate in Uncertain(source, deadline.share(0.3)).bases():
             if rate < 1:
                 return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, [T]))

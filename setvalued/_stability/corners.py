@@ -16,10 +16,10 @@ from .._packet.forms import Generators, Interval, Pairs
 from .._rounding import EPS, slack
 from .._validate import FloatArray, IntArray
 from .._values import Immutable
-from .entries import SMALLEST, Entries, cut, json_fraction, to_fractions, to_rational
+from .entries import SMALLEST, Entries, cut, json_fractions, to_fractions, to_rational
 from .small_gain import Loop
 
-_MAX_LISTED_DIRECTIONS = 12
+_MAX_LISTED_DIRECTIONS = 16
 _MAX_FACTOR_ENTRIES = 10**7
 
 
@@ -138,8 +138,9 @@ class IntervalCorners(Corners):
         return np.maximum(self.upper - self.centre, self.centre - self.lower) * (1 + 2 * EPS)
 
     def loop(self) -> tuple[Loop, float] | None:
-        sizes, radius = self.radius()[self._places], self.radius()
-        L, R = (np.diag(radius.any(axis=axis) * 1.0) for axis in (1, 0))
+        radius = self.radius()
+        sizes = radius[self._places]
+        L, R = (np.diag(radius.any(axis=axis)).astype(np.float64) for axis in (1, 0))
         return Loop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), 0.0
 
 
@@ -152,7 +153,11 @@ class GeneratorCorners(Corners):
 
     def restricted(self, rows: IntArray) -> Corners:
         form, block = self.form, np.ix_(rows, rows)
-        parts = {"dA": form.dA[:, rows[:, None], rows], "left": form.left[rows], "right_A": form.right_A[:, rows]}
+        parts = {
+            "dA": form.dA[:, rows[:, None], rows],
+            "left": form.left[rows],
+            "right_A": form.right_A[:, rows],
+        }
         return GeneratorCorners(replace(form, A0=form.A0[block], **parts))
 
     def at(self, signs: FloatArray) -> Entries:
@@ -239,7 +244,7 @@ class _Sums(Entries):
 
     def to_json(self) -> list[Any]:
         exact = np.array([to_fractions(self.rational(index)) for index in range(self.count)])
-        return np.frompyfunc(json_fraction, 1, 1)(exact).tolist()
+        return json_fractions(exact).tolist()
 
 
 def read_matrices(value: Any, name: str) -> Entries | Corners:

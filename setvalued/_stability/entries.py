@@ -81,10 +81,9 @@ class Entries(Immutable):
     def to_json(self) -> list[Any]:
         if self._fractions is None:
             return json_numbers(self.doubles)
-        real = np.frompyfunc(json_fraction, 1, 1)(self._fractions)
-        return (
-            np.stack([real, self.doubles.imag], axis=-1) if self.doubles.dtype.kind == "c" else real
-        ).tolist()
+        real = json_fractions(self._fractions)
+        is_complex = self.doubles.dtype.kind == "c"
+        return (np.stack([real, self.doubles.imag], axis=-1) if is_complex else real).tolist()
 
 
 def cut(stack: Array, letters: Sequence[int], rows: IntArray | None) -> Array:
@@ -115,6 +114,10 @@ def to_fractions(matrix: Any) -> Array:
 def json_numbers(array: Array) -> list[Any]:
     """Nested lists, with a complex number as the pair [real, imaginary]."""
     return (np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array).tolist()
+
+
+def json_fractions(array: Array) -> Array:
+    return np.asarray(np.frompyfunc(json_fraction, 1, 1)(array))
 
 
 def json_fraction(value: Fraction) -> float | str:

@@ -11,12 +11,10 @@ from .._rounding import EPS
 from .entries import Array, Entries
 from .exact import has_norm_at_most
 from .family import Family, entrywise_bounds, spectral_bounds
-from .trees import norm_seconds
+from .timing import affords, norm_seconds
 
 _EXACT_COST = 2e7
 _CHUNK_SECONDS = 0.1
-# The largest norm is part of every report, so it may overrun the time limit by this much.
-_GRACE_SECONDS = 0.5
 
 
 def largest_norm(entries: Entries, deadline: Deadline) -> float:
@@ -38,7 +36,7 @@ def largest_norm(entries: Entries, deadline: Deadline) -> float:
 
 
 def _norm_bounds(A: Array, deadline: Deadline) -> Array:
-    live = A.any(axis=0)
+    live = np.asarray(A.any(axis=0))
     rows, columns = np.flatnonzero(live.any(axis=1)), np.flatnonzero(live.any(axis=0))
     if 0 < len(rows) * len(columns) < live.size:
         A = A[:, rows[:, None], columns]
@@ -46,9 +44,7 @@ def _norm_bounds(A: Array, deadline: Deadline) -> Array:
     order, step, found = np.argsort(-bounds, kind="stable"), max(1, int(_CHUNK_SECONDS / each)), 0.0
     for start in range(0, len(A), step):
         chunk = order[start : start + step]
-        if bounds[chunk[0]] <= found or len(chunk) * each > deadline.remaining + _GRACE_SECONDS * (
-            start == 0
-        ):
+        if bounds[chunk[0]] <= found or not affords(deadline, len(chunk) * each):
             break
         bounds[chunk] = np.minimum(bounds[chunk], spectral_bounds(A if len(A) == 1 else A[chunk]))
         found = max(found, bounds[chunk].max())

@@ -43,9 +43,9 @@ def exact_rate(entries: Entries, word: Word) -> tuple[float, float]:
             low, high = (arb(end).root(len(word)) for end in ends)
             lower, upper = _to_double(low.lower(), up=False), _to_double(high.upper(), up=True)
         if lower >= 1 or ends[1] < 1:
-            # One more unit keeps the verifier's balls clear of equality, which they can show only for a scalar.
+            # One more unit keeps the verifier clear of equality, which balls can show only for a scalar.
             return lower, upper if polynomial.degree() == 1 else math.nextafter(upper, math.inf)
-        # A root shared with the reversed polynomial comes with its reciprocal. Roots on the circle are shared.
+        # A root shared with the reversed polynomial comes with its reciprocal, as those on the circle do.
         if ends[0] >= 1 or polynomial.gcd(fmpq_poly(polynomial.coeffs()[::-1])).degree() > 0:
             return 1.0, math.nextafter(upper, math.inf)
         bits *= 2

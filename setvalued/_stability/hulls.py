@@ -132,7 +132,7 @@ def single_terms(indices: IntArray, multiples: Array, width: int) -> Terms:
 
 
 class MonotoneHull(Hull):
-    """{x : |x| ≤ Σ c·vertex, c ≥ 0, Σ c ≤ 1}, for non-negative vertices. One HiGHS model serves all points."""
+    """{x : |x| ≤ Σ c·vertex, c ≥ 0, Σ c ≤ 1}, for non-negative vertices. One HiGHS model serves it."""
 
     kind = "monotone"
 

@@ -97,9 +97,11 @@ def jsr(
         )
     converged = goal.met(found.lower, found.upper)
     if not converged:
-        advice = (
-            "Raise time_limit or rtol." if deadline.passed else "The method can get no closer; raise rtol."
-        )
+        advice = "Raise time_limit or rtol."
+        if not deadline.passed and found.upper - found.lower < 1e-10 * found.lower:
+            advice = "Double precision allows no closer bounds; raise rtol."
+        elif not deadline.passed and method != "auto":
+            advice = 'This method can get no closer; use method="auto", or raise rtol.'
         warn_wider(
             f"The joint spectral radius lies between {format_lower(found.lower, 12)} and "
             f"{format_upper(found.upper, 12)}, which is wider than rtol={goal.rtol:g}. {advice}"

@@ -47,7 +47,7 @@ def _long(vectors: Array) -> FloatArray:
 
 
 class _InBasis(ContractingNorm):
-    """A norm of z = T⁻¹x, where T is the exact product of `bases`. It lies between |z|/reach and stretch·|z|."""
+    """A norm of z = T⁻¹x, between |z|/reach and stretch·|z|. T is the exact product of `bases`."""
 
     def __init__(
         self, rate: float, bases: Sequence[FloatArray], size: int, stretch: float, reach: float
@@ -83,7 +83,7 @@ class _InBasis(ContractingNorm):
 
 
 class ProductNorm(_InBasis):
-    """The largest of |z| and all |X z|, for matrices X within `errors` of `products`. With none it is quadratic."""
+    """The largest of |z| and all |X z|, for X within `errors` of `products`. With none it is quadratic."""
 
     def __init__(
         self, rate: float, bases: Sequence[FloatArray], products: FloatArray, errors: FloatArray
@@ -108,7 +108,7 @@ class PolytopeNorm(_InBasis):
         super().__init__(rate, bases, size, float(_long(hull.prices)), float(_long(hull.vertices).max()))
         if not self._defect < 0.5:
             return
-        # The norm of a unit vector is at most Σ |x[i]|·‖e[i]‖, and in the plane it is near that of a neighbour.
+        # The norm of a unit vector is at most Σ |x[i]|·‖e[i]‖, and in the plane it is near a neighbour's.
         largest = float(_long(self.measure(np.eye(size))))
         if size == 2:
             angles = np.arange(32) * math.pi / 32

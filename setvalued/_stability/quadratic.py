@@ -23,7 +23,7 @@ def solve_seconds(count: int, size: int) -> float:
 def semidefinite_bases(
     A: Array, length: int, floor: float, deadline: Deadline
 ) -> Iterator[tuple[Array | None, float]]:
-    """Bisects between `floor` and the present norm. Yields the best basis so far, with its rate, at each step."""
+    """Bisects between `floor` and the present norm. Each step yields the best basis, with its rate."""
     import cvxpy as cp
 
     size, products = A.shape[1], A
@@ -43,9 +43,8 @@ def semidefinite_bases(
         level.value = middle ** (2 * length)
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore", UserWarning
-                )  # "May be inaccurate": the norm is measured anyway.
+                # An inaccurate solution does no harm: its norm is measured afterwards.
+                warnings.simplefilter("ignore", UserWarning)
                 problem.solve(solver=cp.CLARABEL, time_limit=min(deadline.remaining, 1e6) + 1e-3)
         except cp.SolverError:
             return

@@ -23,6 +23,7 @@ from .family import (
     times_power_of_two,
 )
 from .spectra import leading_eigenvalue
+from .timing import affords, product_seconds
 
 _LAST_RESORT_SECONDS = 2.0
 _SQUARINGS = 48
@@ -40,11 +41,6 @@ class Goal:
         return (lower >= 1 or upper < 1) if self.rtol is None else upper - lower <= self.rtol * lower
 
 
-def product_seconds(size: int) -> float:
-    """A rough time for one matrix product. Estimates, and not clocks, steer the search, so runs repeat."""
-    return 2e-7 + 5e-9 * size**2 + 5e-11 * size**3
-
-
 def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> tuple[float, float]:
     """Bounds on ρ(product of the true matrices)^(1/length), as close as the goal needs and time allows."""
     if is_routine(family.entries, word):
@@ -56,7 +52,8 @@ def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> t
         lower, upper = max(lower, family.unscaled(low, up=False)), min(upper, family.unscaled(high, up=True))
         if goal.met(lower, upper):
             return lower, upper
-    if exact_seconds(family.entries, word) <= min(_LAST_RESORT_SECONDS, deadline.remaining + 0.2):
+    seconds = exact_seconds(family.entries, word)
+    if seconds <= _LAST_RESORT_SECONDS and affords(deadline, seconds):
         return exact_rate(family.entries, word)
     if lower < 1 <= upper and has_unit_eigenvalue(family.entries, word, deadline.remaining):
         return 1.0, upper
@@ -67,7 +64,7 @@ def _float_bounds(
     family: Family, word: Word, goal: Goal, deadline: Deadline
 ) -> Iterator[tuple[float, float]]:
     """Ever better bounds, in the family's scale."""
-    if deadline.remaining < 8 * (len(word) - 1) * product_seconds(family.size) - 0.2:
+    if len(word) > 1 and not affords(deadline, 8 * (len(word) - 1) * product_seconds(family.size)):
         return
     X, error, exponent = _product(family, word)
     length = len(word)
@@ -82,14 +79,14 @@ def _float_bounds(
     for squarings in range(_SQUARINGS):
         if squarings == _PATIENCE and _is_hopeless(X, one):
             return
-        if deadline.remaining < 2 * product_seconds(family.size) - 0.2 or not wrong < 1:
+        if not (wrong < 1 and affords(deadline, 2 * product_seconds(family.size))):
             break
         # |trace| / p ≤ ρ ≤ ‖·‖₂, and ‖Y‖₂² ≤ the Frobenius norm of Y*Y.
         trace = abs(np.trace(Y)) / len(Y) - wrong - slack(2 * len(Y)) * np.abs(np.diag(Y)).mean()
         yield rate(trace, power, shift, -1), math.inf
         rounding = float(product_error(Y, Y))
         norm = min(norm, math.sqrt(entrywise_bounds(adjoint(Y) @ Y) + rounding) * (1 + slack(2)))
-        # Any excess in the norm multiplies the error at each step, so the true norm is worth its cost at times.
+        # Any excess in the norm multiplies the error at each step, so at times the true norm pays.
         loose = norm < 0.9 * frobenius(Y) and (squarings == 1 or wrong > 1e-7 * norm)
         if loose and deadline.remaining > 6 * product_seconds(family.size):
             norm = min(norm, float(spectral_bounds(Y)))
@@ -122,8 +119,8 @@ def _product(family: Family, word: Word) -> tuple[Array, float, int]:
         _product(family, w) for w in (word[:middle], word[middle:])
     )
     error = spectral_bounds(X) * y_error + x_error * (spectral_bounds(Y) + y_error) + product_error(X, Y)
-    Z, error, power = _normalised(X @ Y, float(error))
-    return Z, error, power + x_power + y_power
+    Z, z_error, power = _normalised(X @ Y, float(error))
+    return Z, z_error, power + x_power + y_power
 
 
 def _inertia_bounds(

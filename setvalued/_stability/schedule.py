@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from . import tasks
-from .conditioning import conditioned
+from .conditioning import WORKING_SET, conditioned
 from .search import Search
 
 METHODS = ("auto", "polytope", "quadratic", "products")
@@ -51,11 +52,10 @@ def steps(search: Search, method: str, *, needs_norm: bool = False) -> Iterator[
             limit = max((search.level + tasks.tight_scale(search)) / 2, search.level * (1 + 1e-13))
             family, ties = search.family, search.leaders.tie_count
             share = 1.0 if search.plain.size <= 16 or search.is_monotone else 0.5
-            turns["tight"] = _Turn(now, share, tasks.tight_polytope(search, transposed=False))
+            polytope = partial(tasks.tight_polytope, search, monotone=search.is_monotone)
+            turns["tight"] = _Turn(now, share, polytope())
             if not needs_norm:
-                turns["transposed"] = _Turn(
-                    now + 0.15, share / 4, tasks.tight_polytope(search, transposed=True)
-                )
+                turns["transposed"] = _Turn(now + 0.15, share / 4, polytope(transposed=True))
         if not turns:
             return
         name = min(turns, key=lambda name: turns[name].clock)
@@ -74,10 +74,15 @@ def _lasting_turns(search: Search, method: str, has_polytopes: bool) -> dict[str
     turns = {"beams": _Turn(0.1, 0.1, tasks.wider_beams(search))}
     if method != "products":
         turns["decouple"] = _Turn(0.1, 0.5, tasks.decouple(search))
+    if method in ("auto", "polytope") and not (search.is_monotone or search.plain.is_complex):
+        turns["majorant"] = _Turn(0.1 * (search.plain.size <= 16), 0.2, tasks.majorant_polytope(search))
     if has_polytopes and not is_verdict:
         turns["loose"] = _Turn(0.5, 0.2, tasks.loose_polytopes(search))
     if method in ("auto", "quadratic"):
-        turns["descend"] = _Turn(0.0 if is_verdict else 0.15, 0.3, tasks.descend(search))
+        # Each vertex of a polytope costs a program for each matrix, so many matrices favour the descent.
+        share = 5.0 if len(search.plain.A) > WORKING_SET else 0.3
+        turns["diagonalise"] = _Turn(0.1, 0.5, tasks.diagonalise(search))
+        turns["descend"] = _Turn(0.0 if is_verdict else 0.15, share, tasks.descend(search))
         turns["semidefinite"] = _Turn(10.0 if has_polytopes else 0.5, 0.1, tasks.semidefinite(search))
     if method != "polytope" or not has_polytopes:
         turns["trees"] = _Turn(0.2, 0.1 if search.plain.size <= 16 else 0.3, tasks.trees(search))

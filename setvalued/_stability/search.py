@@ -10,14 +10,12 @@ from .entries import SMALLEST, Entries, Word
 from .family import Family, Proof, has_one_sign
 from .polytope import Growth
 from .radius import Goal, rate_bounds
-from .trees import flat_proof, norm_bounds, norm_seconds
-
-# A step may overrun the time limit by this much, so that small problems get bounds with no time at all.
-_GRACE_SECONDS = 0.2
+from .timing import affords, norm_seconds
+from .trees import flat_proof, norm_bounds
 
 
 class Search:
-    """`lower` and `upper` are proved rates of the true matrices, and `floor` is the best `lower` of any block.
+    """`lower` and `upper` are proved rates of the true matrices. `floor` is the best `lower` of any block.
 
     The matrices come in three bases of one scale: `plain` keeps their signs, `family` is well conditioned,
     and `roundest` has the least norms seen.
@@ -58,7 +56,7 @@ class Search:
         return self.settled or self.upper <= closest + 16 * SMALLEST
 
     def affords(self, seconds: float) -> bool:
-        return seconds < self.deadline.remaining + _GRACE_SECONDS
+        return affords(self.deadline, seconds)
 
     def offer(self, upper: float, proof: Proof, source: Growth | Family) -> None:
         """Keep an upper bound, given in the family's scale, if it is the best."""

@@ -22,7 +22,7 @@ _PROBE_WIDTH, _PROBE_DEPTH = 12, 8
 
 
 class _Root(NamedTuple):
-    """An eigenvector of a word's product, a left one whose product with it is 1, and the word's rate on it."""
+    """An eigenvector of a word's product, a left one with left·right = 1, and the word's rate on it."""
 
     word: Word
     right: Array
@@ -56,7 +56,8 @@ def seeded_hull(
     starts = np.vstack([*(root.right for root in roots), fillers])
     weights = _weights(_reach(A, starts, roots[:leading]), len(fillers)) if roots else np.ones(len(fillers))
 
-    points, origins = list(weights[len(roots) :, None] * fillers), [()] * len(fillers)
+    points = list(weights[len(roots) :, None] * fillers)
+    origins: list[Word] = [()] * len(fillers)
     for (word, vector, _, _), weight in zip(roots, weights, strict=False):
         for turn in range(len(word), 0, -1) if weight else ():
             points.append(weight * vector)

@@ -9,6 +9,7 @@ from .entries import Word
 from .family import Family
 from .radius import Goal, rate_bounds
 from .spectra import radius_ceilings
+from .timing import affords
 from .trees import Tree
 from .words import canonical
 
@@ -25,7 +26,7 @@ def shortest_failure(family: Family, longest: int, deadline: Deadline) -> tuple[
     tree, work = Tree(family, family.scaled(1.0)), 0.0
     for length in range(1, longest + 1):
         work += 3 * tree.next_seconds
-        if not tree.can_grow or work > _WORK_SECONDS or 3 * tree.next_seconds > deadline.remaining + 0.2:
+        if not tree.can_grow or work > _WORK_SECONDS or not affords(deadline, 3 * tree.next_seconds):
             return None, longest + 1 if tree.closed else length
         tree.grow()
         for word in _suspects(tree):

@@ -83,7 +83,7 @@ def minimise(atoms: Array, points: Array, start: Basis, enough: float, gap: floa
 
 
 def _pivot(
-    x: FloatArray, signs: FloatArray, inverse: FloatArray, direction: FloatArray, height: FloatArray
+    x: FloatArray, signs: FloatArray, inverse: Array, direction: FloatArray, height: FloatArray
 ) -> IntArray:
     """Minimise θ + Σ |x − θ·direction| over θ, in place. Weights may change sign on the way."""
     rows = np.arange(len(x))

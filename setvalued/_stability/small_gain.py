@@ -15,8 +15,9 @@ from .._progress import Deadline
 from .._rounding import TINY, slack
 from .._validate import FloatArray, IntArray
 from .conditioning import descent_direction, hermitian_function, inverse_factor
+from .entries import Array
 from .family import entrywise_bounds, frobenius
-from .radius import product_seconds
+from .timing import product_seconds
 
 _KRYLOV_STEPS = 160
 
@@ -35,7 +36,7 @@ class Loop(NamedTuple):
     sizes: FloatArray
     s: FloatArray
 
-    def moved(self, W: FloatArray, T: FloatArray) -> Loop:
+    def moved(self, W: Array, T: FloatArray) -> Loop:
         return self._replace(C=W @ self.C @ T, L=W @ self.L, R=self.R @ T)
 
     def trimmed(self) -> Loop:
@@ -109,9 +110,7 @@ def _spectrum(loop: Loop) -> tuple[FloatArray, FloatArray]:
     return values, basis.T @ vectors
 
 
-def descend(
-    loop: Loop, steps: int, deadline: Deadline, *, turn: bool
-) -> tuple[Loop, FloatArray, float]:
+def descend(loop: Loop, steps: int, deadline: Deadline, *, turn: bool) -> tuple[Loop, FloatArray, float]:
     """Better weights, with `turn` also a better basis T, and the estimate that they give.
 
     It follows the gradient of a soft maximum of the eigenvalues, which is sharpened as progress slows.

@@ -14,10 +14,9 @@ from .._validate import FloatArray
 from .conditioning import diagonal_basis, lyapunov_basis
 from .corners import Corners
 from .family import entrywise_bounds, inverse_with_error, spectral_bounds
-from .radius import product_seconds
 from .small_gain import Loop, descend, first_weights, proved_bound, rescaled, riccati_basis
 from .spectra import leading_eigenvalue
-from .trees import norm_seconds
+from .timing import affords, norm_seconds, product_seconds
 
 # Squares of entries outside this range would leave that of doubles.
 _LARGEST = 1e100
@@ -32,7 +31,10 @@ class Uncertain:
         self.centre, self.radius = corners.centre, corners.radius()
         self.majorant = corners.majorant()
         self._in_range = bool(self.majorant.max() < _LARGEST)
-        self._loop, self._loop_error = (self._in_range and corners.loop()) or (None, 0.0)
+        self._loop: Loop | None = None
+        self._loop_error = 0.0
+        if self._in_range and (found := corners.loop()):
+            self._loop, self._loop_error = found
 
     def euclidean_bound(self) -> float:
         """An upper bound on the largest operator norm."""
@@ -41,7 +43,7 @@ class Uncertain:
         bound = self._entrywise_bound(self.centre, self.radius)
         if self._loop is not None:
             loop = self._loop.trimmed()
-            if self.deadline.remaining + 0.5 > 6 * loop.seconds:
+            if affords(self.deadline, 6 * loop.seconds):
                 loop, estimate = rescaled(first_weights(loop), self.deadline)
                 # No weights can prove a bound below the norm of a member.
                 if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and spectral_bounds(self.centre) < 1):
@@ -58,7 +60,7 @@ class Uncertain:
         parts = np.stack([centre, radius, np.abs(centre) + radius])[
             :, (centre != 0).any(axis=1) | radius.any(axis=1)
         ]
-        tight = parts.size and self.deadline.remaining + 0.3 > norm_seconds(3, parts.shape[1])
+        tight = parts.size and affords(self.deadline, norm_seconds(3, parts.shape[1]))
         norms = (spectral_bounds if tight else entrywise_bounds)(parts) if parts.size else np.zeros(3)
         return float(min(norms[0] + norms[1], norms[2])) * (1 + 4 * EPS)
 
@@ -79,10 +81,8 @@ class Uncertain:
             if estimate < min(bound, 1):
                 sizes = np.abs(W) @ self._loop.spread() @ np.abs(T)
                 moved = self._loop_error * entrywise_bounds(W) * entrywise_bounds(T)
-                bound = min(
-                    bound,
-                    proved_bound(loop, estimate) + moved + slack(4 * self.size) * entrywise_bounds(sizes),
-                )
+                moved += slack(4 * self.size) * entrywise_bounds(sizes)
+                bound = min(bound, proved_bound(loop, estimate) + float(moved))
         return float((bound + rounding) / (1 - defect) * (1 + 4 * EPS))
 
     def bases(self) -> Iterator[tuple[FloatArray, float]]:

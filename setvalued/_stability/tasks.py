@@ -10,15 +10,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from .beam import beam_search, examine_segments
-from .conditioning import averaged_basis, decoupled, shrinking_bases
+from .conditioning import WORKING_SET, averaged_basis, decoupled, eigenbasis, shrinking_bases
 from .entries import Word
 from .family import Family
 from .polytope import Growth
 from .quadratic import semidefinite_bases, solve_seconds
-from .radius import product_seconds, rate_bounds
+from .radius import rate_bounds
 from .search import Search
 from .seeds import seeded_hull
-from .trees import Tree, norm_seconds
+from .spectra import leading_eigenvalue
+from .timing import norm_seconds, product_seconds
+from .trees import Tree
 
 # A task yields an estimate of its work, in seconds, wherever it can be paused.
 Task = Iterator[float]
@@ -76,12 +78,27 @@ def decouple(search: Search) -> Task:
         search.family = family
 
 
+def diagonalise(search: Search) -> Task:
+    """Closes sets that one matrix dominates. No polytope can where that one turns in several planes."""
+    start, words = search.family, search.leaders.ranked()
+    work = 1e-3 + 20 * norm_seconds(len(start.A), start.size)
+    if words and len(words[0]) == 1 and search.affords(work):
+        family = start.rebased(eigenbasis(start.A, words[0][0]))
+        if family.error < 1e-9:
+            search.offer_norm(family)
+            yield work
+            yield from _tree(search, family, tight_scale(search), 0.05)
+
+
 def descend(search: Search) -> Task:
     """Quadratic norms from a cheap descent."""
     start = search.family
-    work = 2e-4 + 4 * norm_seconds(len(start.A) + 2, start.size)
-    for T, norm in shrinking_bases(start.A) if search.affords(2 * work) else ():
-        if norm < search.least_norm * (1 - 1e-3) or start.unscaled(norm, up=True) < 1 <= search.upper:
+    count, whole = len(start.A), norm_seconds(len(start.A), start.size)
+    work = 2e-4 + 4 * norm_seconds(min(count, WORKING_SET) + 2, start.size) + whole / 10
+    steps = shrinking_bases(start.A) if search.affords(2 * (work + whole)) else ()
+    for step, (T, norm) in enumerate(steps):
+        pays = norm < search.least_norm * (1 - 1e-3) or start.unscaled(norm, up=True) < 1 <= search.upper
+        if pays and (count <= WORKING_SET or step % 10 == 9):
             search.offer_norm(start.rebased(T))
         yield work
         if not search.affords(work):
@@ -110,17 +127,14 @@ def semidefinite(search: Search) -> Task:
 
 def trees(search: Search) -> Task:
     """Bisects on the rate at which a tree of products closes, with ever more work allowed."""
-    fraction, allowance = 0.5, 0.02
-    while fraction < 0.99:
-        before = search.upper
-        yield from _tree(search, search.roundest, search.between(fraction), allowance)
-        yield 1e-3
-        if not search.upper < before:
-            if search.goal.rtol is None or fraction > 0.8:
-                fraction, allowance = fraction if allowance < 4 else (1 + fraction) / 2, 2 * allowance
-                fraction = 0.5 if allowance < 4 and search.goal.rtol is not None else fraction
-            else:
-                fraction = (1 + fraction) / 2
+    # For a verdict any rate below 1 will do, and the largest closes soonest.
+    fractions = (0.5, 0.9, 0.999) if search.goal.rtol is None else (0.5, 0.75, 0.9)
+    for round_, fraction in itertools.product(range(8), fractions):
+        before = math.inf
+        while search.upper < before:
+            before = search.upper
+            yield from _tree(search, search.roundest, search.between(fraction), 0.02 * 3**round_)
+            yield 1e-3
 
 
 def _tree(search: Search, family: Family, rate: float, allowance: float) -> Task:
@@ -135,37 +149,41 @@ def _tree(search: Search, family: Family, rate: float, allowance: float) -> Task
 
 def tight_scale(search: Search) -> float:
     """The scale at which an invariant polytope would meet the goal."""
-    rtol = search.goal.rtol
-    return (
-        max(search.between(0.7), search.level * (1 + 1e-13))
-        if rtol is None
-        else search.level * (1 + rtol / 4)
-    )
+    if search.goal.rtol is None:
+        return max(search.between(0.7), search.level * (1 + 1e-13))
+    return search.level * (1 + search.goal.rtol / 4)
 
 
-def tight_polytope(search: Search, *, transposed: bool) -> Task:
+def tight_polytope(search: Search, *, monotone: bool, transposed: bool = False) -> Task:
     """Aims straight at the goal. The transposes have the same JSR, and at times a much simpler polytope."""
     scale, rtol = tight_scale(search), search.goal.rtol
     if scale > 0:
         room = (search.family.scaled(1.0) / scale - 1) / 3 if rtol is None else rtol / 4
         tolerance = min(room, 0.1) if room > 1e-13 else 1e-12
-        yield from _polytope(
-            search,
-            search.leaders.ranked()[: search.leaders.tie_count],
-            scale,
-            tolerance,
-            transposed=transposed,
-        )
+        words = search.leaders.ranked()[: search.leaders.tie_count]
+        yield from _polytope(search, words, scale, tolerance, monotone=monotone, transposed=transposed)
         search.settled = search.family.scaled(search.upper) <= scale * (1 + 1e-9)
+
+
+def majorant_polytope(search: Search) -> Task:
+    """The moduli of the entries bound the JSR at any size. That is sharp where signs cannot cancel."""
+    if search.affords(100 * product_seconds(search.plain.size)):
+        # No matrix of their convex hull has a radius above their JSR, so this rules most sets out.
+        floor = abs(leading_eigenvalue(np.abs(search.plain.A).mean(axis=0)))
+        while (scale := tight_scale(search)) > floor:
+            for work in tight_polytope(search, monotone=True):
+                yield work
+                if search.level > scale:
+                    break
+            else:
+                return
 
 
 def loose_polytopes(search: Search) -> Task:
     """Larger scales close sooner. They give the bound that stands if the tight polytope never closes."""
     while (excess := search.between(1.0) / (scale := search.between(0.3)) - 1) > 1e-12:
-        before = search.upper
-        for work in _polytope(
-            search, search.leaders.ranked()[:1], scale, min(excess / 30, 0.1), transposed=False
-        ):
+        before, words, tolerance = search.upper, search.leaders.ranked()[:1], min(excess / 30, 0.1)
+        for work in _polytope(search, words, scale, tolerance, monotone=search.is_monotone, transposed=False):
             yield work
             if search.level > scale or search.between(0.6) < scale:
                 break
@@ -174,8 +192,9 @@ def loose_polytopes(search: Search) -> Task:
                 return
 
 
-def _polytope(search: Search, words: list[Word], scale: float, tolerance: float, *, transposed: bool) -> Task:
-    monotone = search.is_monotone
+def _polytope(
+    search: Search, words: list[Word], scale: float, tolerance: float, *, monotone: bool, transposed: bool
+) -> Task:
     family = search.plain if monotone else search.family
     if transposed:
         family, words = family.transpose(), [word[::-1] for word in words]

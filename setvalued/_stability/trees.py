@@ -8,7 +8,7 @@ from .._rounding import EPS, slack
 from .._validate import FloatArray, IntArray
 from .entries import Array
 from .family import Family, Proof, entrywise_bounds, frobenius, spectral_bounds
-from .radius import product_seconds
+from .timing import norm_seconds
 
 _MAX_LEVEL_ENTRIES = 4 * 10**6
 _MAX_LEVEL = 10**5
@@ -18,10 +18,6 @@ _MAX_DEPTH = 400
 def norm_bounds(family: Family, *, tight: bool = True) -> FloatArray:
     """Upper bounds on the norms of the true matrices, in the family's scale and basis."""
     return ((spectral_bounds if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
-
-
-def norm_seconds(count: int, size: int) -> float:
-    return count * (2e-6 + 1.5e-7 * size**2 + 3 * product_seconds(size))
 
 
 def flat_proof(family: Family) -> Proof:
@@ -59,11 +55,9 @@ class Tree:
         children = len(self.products) * len(self._A)
         fits = children <= _MAX_LEVEL and children * self.family.size**2 <= _MAX_LEVEL_ENTRIES
         sane = len(self._branches) < _MAX_DEPTH and (self._norms < 1e70).all() and (self.errors < 1).all()
-        return (
-            not self.closed
-            and bool(sane)
-            and (fits or len(self._branches) < 2 and children <= 64 or not self._branches)
-        )
+        # The first level is no larger than the input, and a short second one is worth its memory.
+        is_early = not self._branches or (len(self._branches) == 1 and children <= 64)
+        return not self.closed and bool(sane) and (fits or is_early)
 
     def grow(self) -> None:
         A, (count, size, _), length = self._A, self._A.shape, len(self._branches) + 1

@@ -53,7 +53,8 @@ class Contraction(Report):
 
     def __repr__(self) -> str:
         rate = "None" if self.rate is None else _shown_bound(self.rate)
-        return f"Contraction(verdict={self.verdict!r}, operator_norm={_shown_bound(self.operator_norm)}, rate={rate})"
+        norm = _shown_bound(self.operator_norm)
+        return f"Contraction(verdict={self.verdict!r}, operator_norm={norm}, rate={rate})"
 
     def _headline(self) -> str:
         return _HEADLINES[self.verdict]

@@ -175,9 +175,10 @@ def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
             X = parent * M
             if index in kept:
                 level.append(X)
-            elif not all(entry == 0 for entry in X.entries()):
-                if not (upper > 0 and _radius_at_most_one(X.transpose() * X / limit, budget)):
-                    return False
+                continue
+            is_zero = all(entry == 0 for entry in X.entries())
+            if not (is_zero or (upper > 0 and _radius_at_most_one(X.transpose() * X / limit, budget))):
+                return False
     return not level
 
 
