@@ -13,6 +13,7 @@ from setvalued import autodiff, solvers
 from .harness import Row, best_time, speedup, time_and_memory
 
 STEPS = 1000
+REPEATS = 9
 
 
 class Experiment(NamedTuple):
@@ -113,14 +114,14 @@ def _compare(experiment: Experiment) -> Iterator[Row]:
     start = time.perf_counter()
     expected = np.asarray(jacobian(experiment.theta))
     first_call = time.perf_counter() - start
-    warm = best_time(lambda: jacobian(experiment.theta).block_until_ready(), 5)
+    warm = best_time(lambda: jacobian(experiment.theta).block_until_ready(), REPEATS)
 
     start = time.perf_counter()
     F = experiment.make()
     found = autodiff.forward(F, experiment.theta, STEPS).jacobian
     our_first_call = time.perf_counter() - start
     np.testing.assert_allclose(found.ravel(), expected.ravel(), atol=1e-7 * np.abs(expected).max())
-    ours = best_time(lambda: autodiff.forward(F, experiment.theta, STEPS), 5)
+    ours = best_time(lambda: autodiff.forward(F, experiment.theta, STEPS), REPEATS)
 
     job = f"`forward`, {STEPS:,} steps: {experiment.name}"
     yield speedup(job, "warm, jitted `jax.jacfwd`", ours, warm, 0.5)

@@ -31,7 +31,7 @@ class GradientDescent(Solver):
 
     def _make_plan(self, theta: FloatArray) -> Plan:
         (f,) = self._terms
-        return _Descent(self._terms, [f._gradient_map(theta)], _step_at(f, self._step, theta))
+        return _Descent(self._terms, [f._gradient_map(theta)], step_at(f, self._step, theta))
 
 
 class ForwardBackward(Solver):
@@ -51,7 +51,7 @@ class ForwardBackward(Solver):
 
     def _make_plan(self, theta: FloatArray) -> Plan:
         f, g = self._terms
-        step = _step_at(f, self._step, theta)
+        step = step_at(f, self._step, theta)
         return _Descent(self._terms, [f._gradient_map(theta), g._prox_map(step, theta)], step)
 
 
@@ -81,7 +81,7 @@ class HeavyBall(ReadoutSolver):
 
     def _make_plan(self, theta: FloatArray) -> Plan:
         (f,), momentum = self._terms, self._momentum
-        step = _step_at(f, self._step, theta, momentum or 0)
+        step = step_at(f, self._step, theta, momentum or 0)
         if momentum is None:
             momentum = steady(0.9 * (1 - step * f._checked_curvature(theta)[1] / 2), f)
         gradient = f._gradient_map(theta)
@@ -91,10 +91,10 @@ class HeavyBall(ReadoutSolver):
 def _early_step(f: SmoothTerm, step: float | None, momentum: float = 0) -> float | None:
     """The caller's step, checked at once where the curvature does not depend on θ."""
     step = as_tolerance(step, "step")
-    return step if step is None or f._scale_varies else _step_at(f, step, np.zeros(0), momentum)
+    return step if step is None or f._scale_varies else step_at(f, step, np.zeros(0), momentum)
 
 
-def _step_at(f: SmoothTerm, step: float | None, theta: FloatArray, momentum: float = 0) -> float:
+def step_at(f: SmoothTerm, step: float | None, theta: FloatArray, momentum: float = 0) -> float:
     largest = f._checked_curvature(theta)[1]
     if step is None:
         return steady(1 / largest, f) if largest else 1.0

@@ -5,18 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from .._validate import FloatArray
 from ..autodiff._jacobian import Jacobian, Pull
+from ._held import push_repeatedly
 from ._maps import Map
 
 Stage = Callable[[FloatArray], FloatArray]
 Route = Callable[[FloatArray, Sequence[Stage]], FloatArray]
 Transpose = Callable[[FloatArray, Sequence[Pull]], tuple[FloatArray, FloatArray]]
-
-_MAX_WRITTEN_OUT = 300
-_PATIENCE = 3
 
 
 class Plan(ABC):
@@ -54,24 +50,26 @@ class Plan(ABC):
     def unroll(
         self, x: FloatArray, dx: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        """The state and its tangents after `steps`."""
+        """The state and its tangents after `steps`. Tangents wait until the maps' Jacobians change."""
         recorders = [Recorder(stage) for stage in self.maps]
-        pushers = [recorder.pusher(dtheta) for recorder in recorders]
-        # With about as many tangents as entries, an A that has stopped changing is quickest written out.
-        wide = len(x) <= min(2 * dx.shape[1], _MAX_WRITTEN_OUT)
         held: list[Jacobian] = []
-        age, A, B = 0, dx, dx
+        waiting = 0
+
+        def pusher(index: int, dtheta: FloatArray) -> Stage:
+            return lambda dv: held[index].push(dv, dtheta)
+
+        def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
+            return self.advance(dx, [pusher(index, dtheta) for index in range(len(held))])
+
+        usual = [pusher(index, dtheta) for index in range(len(recorders))]
         for _ in range(steps):
             x = self.advance(x, recorders)
-            if wide:
-                current = [recorder.jacobian for recorder in recorders]
-                held, age = current, (age + 1 if current == held else 0)
-            if age == _PATIENCE:
-                still = np.zeros((len(dtheta), len(x)))
-                A = self.advance(np.eye(len(x)), [recorder.pusher(still) for recorder in recorders])
-                B = self.advance(np.zeros_like(dx), pushers)
-            dx = A @ dx + B if age >= _PATIENCE else self.advance(dx, pushers)
-        return x, dx
+            current = [recorder.jacobian for recorder in recorders]
+            if current != held:
+                dx = self.advance(dx, usual) if waiting == 1 else push_repeatedly(push, dx, dtheta, waiting)
+                held, waiting = current, 0
+            waiting += 1
+        return x, push_repeatedly(push, dx, dtheta, waiting)
 
     def inputs(self, x: FloatArray) -> list[FloatArray]:
         """The point at which a step from x calls each map."""

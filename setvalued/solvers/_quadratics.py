@@ -16,6 +16,7 @@ from ._matrices import (
     Linear,
     Matrix,
     add,
+    aligned,
     as_matrix,
     as_symmetric,
     factorise,
@@ -55,7 +56,7 @@ class LeastSquares(BuiltinSmooth):
     def _gram(self) -> FloatArray | None:
         """XᵀX, where it is no larger than X and so makes every product cheaper."""
         X = self._arguments[0]
-        return None if self._scale_varies or is_sparse(X) or X.shape[0] < X.shape[1] else X.T @ X
+        return None if self._scale_varies or is_sparse(X) or X.shape[0] < X.shape[1] else aligned(X.T @ X)
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
         if self._scale_varies:

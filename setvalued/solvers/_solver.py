@@ -124,7 +124,8 @@ class ReadoutSolver(Solver):
 def as_smooth(term: Any, name: str) -> SmoothTerm:
     if not isinstance(term, SmoothTerm):
         raise InvalidInputError(
-            f"{name} must be a term with a Lipschitz gradient, such as LeastSquares(X, y); received {brief(term)}."
+            f"{name} must be a term with a Lipschitz gradient, such as LeastSquares(X, y); "
+            f"received {brief(term)}."
         )
     return term
 
