@@ -107,8 +107,8 @@ class Diagnosis(Report):
             return [f"Autodiff returns {self._fault}; the operations under 'ties' are the likely cause."]
         if self.ties:
             return [
-                f"Autodiff returns {self._fault} at a point where the operations under 'ties' have a kink or a "
-                "rule of their own. Rewrite them, or use the implicit derivative."
+                f"Autodiff returns {self._fault} at a point where the operations under 'ties' have a kink "
+                "or a rule of their own. Rewrite them, or use the implicit derivative."
             ]
         return [
             f"Autodiff returns {self._fault} although nothing is tied at the fixed point. Look for a wrong "

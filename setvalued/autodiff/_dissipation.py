@@ -57,7 +57,7 @@ def common_limit(vertices: FloatArray, p: int) -> CommonLimit | None:
     noise = tolerance * (np.abs(X).max(axis=0) + np.abs(offsets).max(axis=0))
     if (np.abs(system @ X - offsets) > noise).any():
         return None
-    derivatives = np.array([apply(vertex[p:], X) for vertex in vertices])
+    derivatives = np.array([apply(vertex[p:], X.astype(float)) for vertex in vertices])
     gain = np.sqrt(len(vertices)) / values[rank - 1] if rank else 1.0
     sizes = np.abs(vertices[:, p:]).max(axis=0)
     allowance = gain * np.outer(sizes[:, :p].sum(axis=1), noise) + tolerance * sizes[:, p:]

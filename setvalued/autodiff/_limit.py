@@ -26,7 +26,7 @@ _BIAS = 1e-13
 _MAX_SKIPPED = 10**10
 _TIE_SHARE = 1e-12
 # An entry that tends to zero has no size of its own to be measured against, and the start's is no guide: a
-# run from 1e40 to 1 looks the same for long. So it is followed this far down, where squares do not yet vanish.
+# run from 1e40 to 1 looks the same for long. So it is followed this far down, before squares vanish.
 _NEGLIGIBLE = 1e-100
 
 

@@ -68,15 +68,15 @@ def held_points(envelope: Envelope, U: FloatArray, effort: Effort) -> tuple[Floa
     holds = []
     for A, B in _some_members(model):
         rest = fixed_point(A, B)
-        rest_error = envelope.gain * (norms(A @ rest + B - rest) + 2 * model.noise(float(norms(rest))))
+        rest_error = envelope.miss(A, B, rest)
         # In the contracting norm, squaring at most doubles a power's error and adds one rounding.
         error = distortion * slack(model.terms) * model.largest_A
         while norms(A.ravel()) > 1e-3 and error < 1e-3:
-            holds.append((A, rest, float(rest_error), error))
+            holds.append((A, rest, rest_error, error))
             error = (2 + error) * error + distortion * slack(len(A)) * float(norms(A.ravel())) ** 2
             A = A @ A
             effort.spend(10, A.size, len(A) ** 3)
-        holds.append((0 * A, rest, float(rest_error), 0.0))
+        holds.append((0 * A, rest, rest_error, 0.0))
     points, errors, values = np.zeros_like(U), np.zeros(len(U)), np.zeros(len(U))
     for power, rest, rest_error, error in holds * _HOLDING_ROUNDS:
         if effort.deadline.passed:

@@ -112,7 +112,7 @@ def _from_interval(form: Interval) -> Centred:
     origin = Origin.of_mean(middle, middle[None], offset[None])
     rest, error = origin.image(middle, offset, moved=True)
     # Columns of A that do not vary have no use for the centre, which may be huge beside the unit.
-    centre = np.where(radius.any(axis=0)[:, None], origin.centre + origin.shift, 0.0)
+    centre = np.where(radius.any(axis=0).reshape(-1, 1), origin.centre + origin.shift, 0.0)
     error += np.abs(rest) + EPS * (radius @ np.abs(centre))
     unit = _unit(radius @ np.abs(centre), spread, error, EPS * centre)
     model = IntervalModel(middle, radius, centre[:, 0] / unit, spread[:, 0] / unit)

@@ -42,6 +42,10 @@ class Envelope:
         self.radius = min(self.radius, radius, float(norms(np.maximum(-lower, upper))))
         self.box = np.maximum(lower, -self.radius), np.minimum(upper, self.radius)
 
+    def miss(self, A: FloatArray, B: FloatArray, point: FloatArray) -> float:
+        """At least the distance from `point` to the fixed point of the member [A, B]."""
+        return self.gain * (float(norms(A @ point + B - point)) + 2 * self.model.noise(float(norms(point))))
+
     def reach(self, U: FloatArray, sizes: FloatArray | None = None) -> FloatArray:
         """At least the largest u · x over the fixed set, by its ball and box. `sizes` are the norms of U."""
         sizes = norms(U) if sizes is None else sizes

@@ -41,5 +41,4 @@ def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[Fl
     # Where rows vary independently, one member makes the best choice in all of them.
     A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
     point = fixed_point(A, B)
-    error = envelope.gain * (norms(A @ point + B - point) + 2 * model.noise(float(norms(point))))
-    return side * point - error, upper
+    return side * point - envelope.miss(A, B, point), upper
