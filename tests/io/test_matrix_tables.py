@@ -171,3 +171,9 @@ def test_other_cells_settle_what_a_comma_means(write):
 def test_titles_with_numbers_in_them(write, title, separator):
     path = write(f"{title}\n0.5{separator}1\n2{separator}3\n")
     assert sv.load_packet(path).A.tolist() == [sv.load_set(path).points.tolist()] == [[[0.5, 1], [2, 3]]]
+
+
+@pytest.mark.parametrize("load", [sv.load_packet, sv.load_set])
+def test_matlabs_common_factor_is_not_passed_off_as_a_title(write, load):
+    with pytest.raises(sv.InvalidInputError, match=r"Line 3 .* common factor"):
+        load(write("A =\n\n   1.0e-03 *\n\n    0.5000   -0.2500\n    1.0000         0\n", "a.txt"))

@@ -37,7 +37,7 @@ def neumann_bound(feedback: FloatArray, source: FloatArray) -> FloatArray:
 
 
 class Solutions(NamedTuple):
-    """The mean's solution and the ends of a box, each (N, p, m), and how each vertex pulls on the solution."""
+    """The mean's solution and the ends of a box, each (N, p, m), and each vertex's pull on the solution."""
 
     point: FloatArray
     low: FloatArray

@@ -66,6 +66,11 @@ class NumberReader:
             raise InvalidInputError(
                 f"Line {line} has an empty cell in column {column + 1}. Write 0 there if zero is meant."
             )
+        if cell == "*":
+            raise InvalidInputError(
+                f"Line {line} has a '*', as after the common factor in MATLAB's display. Multiply the "
+                "entries by it, or write them with writematrix or save, which keep every digit."
+            )
         value = self._value(cell, line)
         if value is None or not _is_finite(value):
             raise InvalidInputError(
