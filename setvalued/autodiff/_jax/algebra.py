@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -83,11 +84,7 @@ def by_jax(ledger: Ledger, *operands: Value, **params: Any) -> list[Value]:
     if not moving:
         return [Value.constant(result) for result in run(*arrays)]
 
-    def of_moving(*changed: Any) -> list[Any]:
-        replaced = dict(zip(moving, changed, strict=True))
-        return run(*(replaced.get(k, array) for k, array in enumerate(arrays)))
-
-    primals, width = [arrays[k] for k in moving], max(operands[k].tangent.shape[1] for k in moving)
+    width = max(operands[k].tangent.shape[1] for k in moving)
     results = [np.asarray(result) for result in run(*arrays)]
     check_size(sum(result.size for result in results), width)
     tangents = [
@@ -95,17 +92,28 @@ def by_jax(ledger: Ledger, *operands: Value, **params: Any) -> list[Value]:
         for k in moving
     ]
 
-    def push(*directions: Any) -> list[Any]:
-        slopes = jax.jvp(of_moving, primals, list(directions))[1]
-        return [slope for slope, result in zip(slopes, results, strict=True) if result.dtype.kind in "fc"]
-
-    pushed = iter(jax.jit(jax.vmap(push))(*tangents))
+    # A loop meets the same equation many times, and compiling it costs far more than running it.
+    key = (id(ledger.site.equation), *moving, *(array.dtype for array in arrays))
+    if key not in ledger.compiled:
+        ledger.compiled[key] = jax.jit(jax.vmap(partial(_push, run, moving), (None, 0)))
+    pushed = iter(ledger.compiled[key](arrays, tangents))
     return [
         Value(result, np.asarray(next(pushed)).reshape(width, result.size).T)
         if result.dtype.kind in "fc"
         else Value.constant(result)
         for result in results
     ]
+
+
+def _push(run: Callable[..., list[Any]], moving: list[int], arrays: list[Any], directions: list[Any]) -> Any:
+    """The tangents of the results that are not whole numbers, when the operands numbered `moving` move."""
+
+    def of_moving(*changed: Any) -> list[Any]:
+        replaced = dict(zip(moving, changed, strict=True))
+        return run(*(replaced.get(k, array) for k, array in enumerate(arrays)))
+
+    results, slopes = jax.jvp(of_moving, [arrays[k] for k in moving], directions)
+    return [slope for slope, result in zip(slopes, results, strict=True) if result.dtype.kind in "fc"]
 
 
 def curved_by_jax(ledger: Ledger, *operands: Value, **params: Any) -> list[Value]:

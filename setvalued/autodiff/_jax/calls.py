@@ -10,6 +10,8 @@ from jax.extend.core import Literal
 
 _CALLS = ("jit", "pjit", "closed_call", "core_call", "call", "remat2", "checkpoint", "custom_vmap_call")
 CUSTOM_RULES = ("custom_jvp_call", "custom_vjp_call", "custom_vjp_call_jaxpr", "custom_linear_solve")
+# These mean something only in the precision that they were traced in.
+_AS_TRACED = ("bitcast_convert_type", "nextafter", "pure_callback", "random_gamma")
 
 
 def walk(
@@ -74,5 +76,8 @@ def all_equations(jaxpr: Any) -> Iterator[Any]:
 
 def bind(equation: Any, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:
     """JAX's own results for one primitive."""
+    if equation.primitive.name in _AS_TRACED:
+        pairs = zip(operands, (atom.aval.dtype for atom in equation.invars), strict=True)
+        operands, params = [x if x.dtype == dtype else x.astype(dtype) for x, dtype in pairs], equation.params
     results = equation.primitive.bind(*operands, **params)
     return list(results) if equation.primitive.multiple_results else [results]

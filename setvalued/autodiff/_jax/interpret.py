@@ -116,7 +116,7 @@ def _doubles(results: Sequence[Any]) -> list[Any]:
 def _rule(name: str, operands: list[Value], site: Site) -> Any:
     if not any(operand.varies for operand in operands):
         dtypes = [operand.array.dtype for operand in operands] or [site.equation.outvars[0].aval.dtype]
-        # NumPy and XLA round differently, which matters in less than double precision.
+        # NumPy knows neither random keys nor all of XLA's narrow types.
         plain = all(isinstance(t, np.dtype) and (t.kind in "biu" or t == np.float64) for t in dtypes)
         quick = plain and name in QUICK_RULES and all(operand.array.size for operand in operands)
         stands_in = name != site.equation.primitive.name and name in QUICK_RULES

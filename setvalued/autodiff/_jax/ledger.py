@@ -11,6 +11,7 @@ A tangent is a row with these columns:
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -80,6 +81,8 @@ class Ledger:
         # Which vectors of a factorization to negate (see `factors`), and the most that one has had.
         self.flip_bit: int | None = None
         self.signed_vectors = 0
+        # JAX's derivatives of the equations that have no rule in NumPy.
+        self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._note_numbers: dict[tuple[str, str], int] = {}
         self._reach = padded(np.ones(self.gap), self.first_kink)
         self._sizes = padded(np.abs(point), self.first_kink)

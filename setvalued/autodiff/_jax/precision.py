@@ -1,11 +1,13 @@
 """Runs in double precision a step that was written for single precision, or that casts to it.
 
-Rounding to float32 would leave the fixed point uncertain by far more than the tie tolerance.
+Rounding to float32 would leave the fixed point uncertain by far more than the tie tolerance. Arithmetic
+on float32 constants is widened too, as XLA rounds it differently in each program that it compiles.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -13,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from .calls import all_equations, bind, callee, uses, walk
+from .calls import all_equations, bind, callee, walk
 
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
 
@@ -34,13 +36,30 @@ def wide_params(equation: Any, dtypes: Sequence[Any]) -> dict[str, Any] | None:
     changed = any(dtype != atom.aval.dtype for dtype, atom in zip(dtypes, equation.invars, strict=True))
     if not (changed or _rounds(equation)):
         return None
-    params = equation.params
-    return {**params, **{key: wide(params[key]) for key in _DTYPE_PARAMS if params.get(key) is not None}}
+    combiner = "jaxpr" if equation.primitive.name in ("reduce", "reduce_window") else "update_jaxpr"
+    wideners = {**dict.fromkeys(_DTYPE_PARAMS, wide), combiner: _wide_combiner}
+    return {
+        key: wideners[key](value) if key in wideners and value is not None else value
+        for key, value in equation.params.items()
+    }
+
+
+@lru_cache(maxsize=64)
+def _wide_combiner(jaxpr: Any) -> Any:
+    """The function of numbers with which a scatter or a reduction combines entries, traced for doubles."""
+    bare = getattr(jaxpr, "jaxpr", jaxpr)
+    operands = [jax.ShapeDtypeStruct((), wide(atom.aval.dtype)) for atom in bare.invars]
+    traced = jax.make_jaxpr(partial(run_widened, jaxpr))(*operands)
+    return traced.jaxpr if bare is jaxpr else traced
 
 
 def _rounds(equation: Any) -> bool:
-    """Whether it rounds doubles, other than Python's own numbers, to less."""
-    if equation.primitive.name != "convert_element_type" or isinstance(equation.invars[0], Literal):
+    """Whether it rounds to less than double precision, other than in reading a Python number."""
+    if equation.primitive.name != "convert_element_type":
+        return any(
+            wide(dtype) != dtype for dtype in (getattr(x.aval, "dtype", bool) for x in equation.outvars)
+        )
+    if isinstance(equation.invars[0], Literal):
         return False
     source, target = equation.invars[0].aval, equation.params["new_dtype"]
     return source.dtype in (np.float64, np.complex128) and not source.weak_type and wide(target) != target
@@ -48,23 +67,17 @@ def _rounds(equation: Any) -> bool:
 
 def loses_precision(jaxpr: Any) -> bool:
     """Whether `run_widened` would differ from running the jaxpr on doubles."""
-    for equation in all_equations(jaxpr):
-        carried = equation.outvars if equation.primitive.name in _CONTROL else ()
-        if _rounds(equation) or any(wide(atom.aval.dtype) != atom.aval.dtype for atom in carried):
-            return True
-    return False
+    return any(map(_rounds, all_equations(jaxpr)))
 
 
 def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
-    """A jaxpr's results, where all that is computed from a double is one. Custom derivatives are dropped."""
+    """A jaxpr's results, with all arithmetic in double precision. Custom derivatives are dropped."""
     return walk(jaxpr, operands, _evaluate, lambda constant: constant)
 
 
 def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
     if equation.primitive.name in _CONTROL:
         return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
-    if equation.params.get("name") == "signbit" and uses(equation.params["jaxpr"], "bitcast_convert_type"):
-        return [jnp.signbit(operands[0])]
     if call := callee(equation, operands):
         return run_widened(call[0], *call[1])
     params = wide_params(equation, [operand.dtype for operand in operands])

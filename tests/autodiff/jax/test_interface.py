@@ -67,8 +67,9 @@ _SINGLE = jnp.array([[0.1, 0.3], [-0.2, 0.4]], jnp.float32)
         lambda x: _SINGLE @ x.astype(jnp.float32),
         lambda x: jax.lax.dot(_SINGLE, x),
         lambda x: jax.lax.fori_loop(0, 2, lambda i, s: s + _SINGLE[:, i] * x[i], jnp.zeros(2, jnp.float32)),
+        lambda x: jnp.zeros(2, jnp.float32).at[np.indices((2, 2))[0]].add(_SINGLE * x.astype(jnp.float32)),
     ],
-    ids=["constant", "cast", "strict", "carry"],
+    ids=["constant", "cast", "strict", "carry", "scatter"],
 )
 def test_steps_written_for_single_precision_run_in_double(product):
     report = autodiff.diagnose(autodiff.from_jax(lambda x, theta: product(x) + theta, jnp.zeros(2)), 0.1)
@@ -76,6 +77,21 @@ def test_steps_written_for_single_precision_run_in_double(product):
     assert (report.verdict, report.unrolled_inside) == ("unique", True)
     np.testing.assert_allclose(report.solution, 0.1 * derivative, rtol=1e-14)
     np.testing.assert_allclose(report.bounds.outer.upper, derivative, rtol=1e-10)
+
+
+def test_arithmetic_on_single_precision_constants_is_not_blamed_on_autodiff():
+    X = jnp.asarray(np.random.default_rng(0).standard_normal((20, 6)), jnp.float32)
+
+    def step(x, theta):
+        noise = jax.random.uniform(jax.random.key(0), (6,), jnp.float32)
+        return jnp.linalg.solve(X.T @ X, x + theta * noise.at[0].add(X[0, 0]))
+
+    report = autodiff.diagnose(autodiff.from_jax(step, jnp.zeros(6)), 2.0)
+    noise = np.array(jax.random.uniform(jax.random.key(0), (6,), jnp.float32), float) + np.eye(6)[0] * X[0, 0]
+    assert report.unrolled_inside
+    np.testing.assert_allclose(
+        report.unrolled.ravel(), np.linalg.solve(X.T @ X - np.eye(6), noise), rtol=1e-4
+    )
 
 
 def test_forward_sets_follow_the_ties_at_each_step():

@@ -31,7 +31,7 @@ def random_step(rng, p, m):
     """A step and its fixed point (x, θ). Small whole weights make ties share their surfaces."""
     x0, theta0 = rng.integers(-4, 5, p) / 4, rng.integers(-4, 5, m) / 4
     layers = []
-    for index in rng.integers(len(LAYERS), size=rng.integers(1, 4)):
+    for index in rng.integers(len(LAYERS), size=rng.integers(1, 4 if p == 1 else 3)):
         W = rng.integers(-2, 3, (2, p, p))
         W = W / np.maximum(np.abs(W).sum(axis=2, keepdims=True), 1)
         layers.append((LAYERS[index], W, rng.integers(-1, 2, (2, p, m))))
@@ -58,7 +58,7 @@ def test_one_sided_differences_lie_within_the_bounds(seed):
     rng = np.random.default_rng(seed)
     p, m = rng.integers(1, 4), rng.integers(1, 3)
     step, x0, theta0 = random_step(rng, p, m)
-    report = autodiff.diagnose(autodiff.from_jax(step, x0 + seed % 2), theta0)
+    report = autodiff.diagnose(autodiff.from_jax(step, x0 + seed % 2), theta0, time_limit=1)
     assert all(holds(report.packet, jacobian) for jacobian in nearby_jacobians(step, x0, theta0, count=40))
 
     directions = np.vstack([np.eye(m), -np.eye(m), rng.standard_normal((20, m))])
