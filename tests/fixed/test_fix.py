@@ -29,6 +29,11 @@ def rotation(angle, scale=1.0):
     return scale * np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
 
+def sheared(J, factor):
+    T = rotation(0.7) @ np.diag([factor, 1]) @ rotation(0.2)
+    return sv.Packet(T @ J.A @ np.linalg.inv(T), T @ J.B, convex=J.convex)
+
+
 def check(J, tol, steps=40):
     """`fix` holds true points, is no larger than their hull allows, and keeps to its error."""
     result = sv.fix(J, tol=tol)
@@ -107,6 +112,9 @@ AWKWARD = {
         60,
     ),
     "sheared by 1000": (sv.Packet([[[0.5, 1000], [0, 0.5]], [[0.3, 0], [0, 0.2]]], np.eye(2)), 60, 60),
+    "sheared along a slant": (sheared(examples.two_rotations(), 100), 8, 60),
+    "sheared and finite": (sheared(examples.barnsley_fern(), 100), 10, 100),
+    "sheared, two columns": (sheared(random_packet(1, 2, 2, m=2, rate=0.2, convex=False), 30), 1, 40),
     "slow and finite": (sv.Packet([rotation(1, 0.97), rotation(0, 0.2)], np.eye(2), convex=False), 0.02, 300),
     "slow with one A": (sv.Packet.product([rotation(0.3, 0.99)], sv.Box([0, 0], [0.01, 0.01])), 0.02, 900),
     "slow on a line": (sv.Packet([[[0.999]], [[-0.5]]], [0.001, 0]), 1e-3, 100),

@@ -27,6 +27,7 @@ from ..._sets.arrays import distinct_rows
 from ..._validate import FloatArray
 from ..enclosure import Enclosure
 from ..hull import fix_hull
+from .spread import cell_shape, spread
 from .system import System
 
 # Around a flat set, a box of the cover is this many times wider than the cell at its middle.
@@ -91,6 +92,21 @@ class FixedSetJob(Job):
 
 class Closure(FixedSetJob):
     """Keeps one true point in each cell that an image of a kept point meets, until no cell is new."""
+
+    @classmethod
+    def of(cls, system: System, p: int) -> Closure:
+        shape = cell_shape(system.growth, system.axes)
+        return cls(system, shape, spread(system.growth, system.axes * shape, p))
+
+    @property
+    def amplification(self) -> float:
+        """How far later steps carry an error of one cell, in diagonals of a cell."""
+        return float(lengths(self._carried) / lengths(self._shape))
+
+    @property
+    def log_density(self) -> float:
+        """The logarithm of the cells in a unit of volume, at an error of 1."""
+        return float(np.log(self._error_per_size / self._shape).sum())
 
     def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
         spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)

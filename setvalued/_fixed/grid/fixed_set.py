@@ -16,7 +16,7 @@ from ..._validate import as_positive, as_tolerance
 from ..decay import Decay
 from ..enclosure import Enclosure
 from .closure import Closure, FilledHull, FixedSetJob
-from .spread import cell_shape, spread
+from .spread import sensitive_axes
 from .system import System
 
 _DEFAULT_BUDGET = Budget(cells=1e6, work=1.5e8)
@@ -57,20 +57,25 @@ def fix(
 
 
 def _plan(system: System, J: Packet) -> FixedSetJob:
-    shape = cell_shape(system.growth, system.axes)
-    carried = spread(system.growth, system.axes * shape, J.p)
-    matrices = system.growth.matrices
+    job, matrices = Closure.of(system, J.p), system.growth.matrices
     # With one A the fixed set is a sum of convex sets; on a line it is connected, hence an interval.
     is_convex = len(system.maps.offset) == 1 and (
-        len(shape) == 1 or (matrices is not None and len(matrices) == 1)
+        job.dim == 1 or (matrices is not None and len(matrices) == 1)
     )
-    if is_convex and len(shape) <= 3 and lengths(carried) > 4 * lengths(shape):
+    if is_convex and job.dim <= 3 and job.amplification > 4:
         return FilledHull(system, J)
-    return Closure(system, shape, carried)
+    turn = sensitive_axes(system.growth, system.axes)
+    if turn is None:
+        return job
+    # A slanted grid gives a cover of overlapping boxes, so it must save many cells to be worth it.
+    slanted = Closure.of(system.turned(turn), J.p)
+    return slanted if slanted.log_density < job.log_density - 1 else job
 
 
 def _one_point(system: System, tol: float | None) -> Enclosure[PointCloud, BoxCover]:
-    half = placing_error(system.origin, system.radius) + system.radius + TINY
+    # Steps mix the coordinates, so a user's own orbit has the rounding of the largest one in each.
+    largest = np.full_like(system.origin, np.abs(system.origin).max())
+    half = placing_error(largest, system.radius) + system.radius + TINY
     error = float(lengths(half)) * 2
     if tol is not None and tol < error:
         raise LimitError(

@@ -27,6 +27,21 @@ class Growth(NamedTuple):
     norm: ContractingNorm | None
 
 
+def sensitive_axes(growth: Growth, axes: FloatArray) -> FloatArray | None:
+    """A rotation of the axes that sorts them by how much errors are amplified, where that differs a lot."""
+    d = axes.shape[1]
+    if growth.matrices is None or d == 1 or growth.gain < 4 or growth.matrices.size * d > _LEVEL_ENTRIES:
+        return None
+    steps = axes.T @ growth.matrices @ axes
+    # The sum over k of the mean of PᵀP, for the products P of k steps.
+    total = term = np.eye(d)
+    for _ in range(50):
+        term = (steps.swapaxes(1, 2) @ term @ steps).mean(axis=0)
+        total = total + term
+    values, turn = np.linalg.eigh(total)
+    return np.linalg.qr(turn)[0] if values[-1] > 16 * values[0] else None
+
+
 def cell_shape(growth: Growth, axes: FloatArray) -> FloatArray:
     """Relative sides for the cells: short along the axes whose errors are amplified. Any would be valid."""
     influence, vectors = np.ones(axes.shape[1]), axes.T

@@ -42,7 +42,7 @@ class System:
         with np.errstate(over="ignore", invalid="ignore"):
             origin = _own_fixed_point(maps)
             maps, error = maps.recentred(origin, origin)
-            radius = decay.total * (float(maps.largest(lengths(maps.offset))) + error) * (1 + slack(d))
+            radius = (_reach(maps, decay, J.p) + decay.total * error) * (1 + slack(d))
         if not radius + np.abs(origin).max() < 1e300:
             raise LimitError("The fixed set may reach past 1e300, where doubles overflow. Scale B down.")
         stretch = float(lengths(maps.stretch(np.ones(d))))
@@ -62,6 +62,12 @@ class System:
             maps = maps.between(basis, basis)
         return cls(origin.astype(float), basis, maps, growth, radius + 2 * drift, drift)
 
+    def turned(self, turn: FloatArray) -> System:
+        """The same with the grid's axes rotated. That rounds the maps once more, in each of d directions."""
+        drift = self.drift * (1 + len(turn))
+        maps, radius = self.maps.between(turn, turn), self.radius + 2 * drift
+        return System(self.origin, self.axes @ turn, maps, self.growth, radius, drift)
+
     @property
     def axes(self) -> FloatArray:
         """The directions of the grid's axes, as columns."""
@@ -75,6 +81,16 @@ class System:
         linear = maps.linear.reshape(-1, maps.dim, maps.dim)[:_MAX_SEEDS]
         offset = maps.offset.reshape(-1, maps.dim, 1)[:_MAX_SEEDS]
         return np.unique(np.linalg.solve(np.eye(maps.dim) - linear, offset)[..., 0], axis=0)
+
+
+def _reach(maps: Maps, decay: Decay, p: int) -> float:
+    """How far from zero the fixed set can lie, by the Euclidean norm or by the adapted one."""
+    euclidean, norm = decay.total * float(maps.largest(lengths(maps.offset))), decay.norm
+    if norm.distortion <= 1.001:
+        return euclidean
+    columns = maps.offset.reshape(*maps.offset.shape[:2], p, -1).swapaxes(2, 3)
+    sizes = maps.largest(norm.measure(columns.reshape(-1, p)).reshape(columns.shape[:3]))
+    return min(euclidean, float(lengths(sizes)) * norm.outer_radius / (1 - norm.rate) * (1 + 1e-9))
 
 
 def _own_fixed_point(maps: Maps) -> FloatArray:
