@@ -24,6 +24,8 @@ from .values import CANCELLATION, MAX_ENTRIES, Array, padded, plus, times
 from .zonotopes import Zonotope, around_listed, around_nested, check_generators
 
 _PROBES = 16
+# Up to this many are listed, each once, even where generators would be exact.
+_FEW_VERTICES = 4
 _MAX_LISTED_ENTRIES = MAX_ENTRIES // 10
 
 
@@ -167,7 +169,7 @@ def _sum(ledger: Ledger, centre: Array, groups: list[Group]) -> tuple[Packet, bo
     exact = len(listed) == len(groups) and all(is_hull for _, is_hull in enclosed)
     count = math.prod(len(rights) for _, rights in listed)
     fits = len(listed) == len(groups) and count <= min(MAX_BRANCHES, _MAX_LISTED_ENTRIES // centre.size)
-    if not groups or (fits and not (exact and len(groups) > 1)):
+    if not groups or (fits and (count <= _FEW_VERTICES or not exact or len(groups) == 1)):
         vertices = centre[None]
         for left, rights in listed:
             vertices = plus(vertices[:, None], left @ rights).reshape(-1, *centre.shape)

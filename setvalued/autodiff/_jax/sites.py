@@ -76,7 +76,10 @@ class Site:
         path, number = self._line
         source = linecache.getline(path, number).strip()
         source = source if len(source) <= _MAX_SOURCE else source[: _MAX_SOURCE - 1] + "…"
-        return f" at {os.path.basename(path)}:{number}" + (f" `{source}`" if source else "")
+        folder, file = os.path.split(path)
+        # Jupyter keeps each cell in a file whose name means nothing to the user.
+        line = f"line {number} of a cell" if "ipykernel_" in os.path.basename(folder) else f"{file}:{number}"
+        return f" at {line}" + (f" `{source}`" if source else "")
 
     @property
     def in_library(self) -> bool:

@@ -53,7 +53,7 @@ def test_all_keeps_the_combinations_that_no_point_takes():
 
     assert slopes(packet_at(step)) == {(0, 1)}
     packet = packet_at(step, ties="all")
-    assert set(packet.B.ravel().tolist()) == {0, 1, 2}
+    assert packet.B.ravel().tolist() == [0, 1, 2]
 
 
 def test_three_lines_cut_the_plane_into_six_branches():

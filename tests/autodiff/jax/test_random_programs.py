@@ -1,4 +1,4 @@
-"""Random piecewise-linear steps that contract in the maximum norm, with every switch tied at the fixed point."""
+"""Random piecewise-linear steps that contract in the maximum norm, with every switch tied at the limit."""
 
 import jax
 import jax.numpy as jnp
