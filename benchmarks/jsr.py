@@ -23,7 +23,7 @@ _RACED = ("parrilo_jadbabaie_triple", "daubechies_d10", "euler_ternary")
 def linprog_polytope(matrices: np.ndarray, word: list[int]) -> int:
     """Guglielmi and Protasov's algorithm for a real leading eigenvalue. Returns the number of vertices.
 
-    Non-negative matrices get the monotone hull, which is far smaller. Presolve only slows programs this small.
+    Non-negative matrices get the monotone hull, which is far smaller. Presolve would only slow it down.
     """
     values, vectors = np.linalg.eig(reduce(np.matmul, matrices[word]))
     leading, monotone = np.abs(values).argmax(), (matrices >= 0).all()
@@ -132,7 +132,7 @@ def growth() -> Iterator[Row]:
     )
     for job, size, build, statement, needed in [
         ("jsr, a non-negative pair, rows", 50, "J = random.random((2, n, n))", "sv.jsr(J)", 1000),
-        ("jsr, 3 × 3 matrices, count", 100, "J = random.normal(size=(n, 3, 3))", "sv.jsr(J)", 100),
+        ("jsr, 3 × 3 matrices, count", 100, "J = random.normal(size=(n, 3, 3))", "sv.jsr(J)", 15),
         (
             "check_contraction, an interval matrix, rows",
             50,

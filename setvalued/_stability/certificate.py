@@ -112,7 +112,7 @@ def verify(certificate: Certificate | Mapping[str, Any]) -> Bounds:
 
 
 def _outward(lower: Any, upper: Any) -> tuple[float, float]:
-    return -_rounded_up(-lower), _rounded_up(upper)
+    return 0.0 - _rounded_up(-lower), _rounded_up(upper)
 
 
 def _rounded_up(value: Any) -> float:

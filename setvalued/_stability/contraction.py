@@ -29,6 +29,7 @@ from .words import product_of
 _FEW_VERTICES = 16
 # With more directions than this, the list is made only if bounds on all members at once do not decide.
 _LONG_LIST_DIRECTIONS = 12
+_AMONG_TRIED = "The word is a shortest one among the vertices tried."
 _AT_ONE = "The radius is too close to 1 for doubles to tell."
 
 
@@ -70,7 +71,23 @@ def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Cont
         for T, rate in Uncertain(source, deadline.share(0.3)).bases():
             if rate < 1:
                 return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, [T]))
-    return _check_listed(entries, names, norm, deadline, bar)
+    result = _check_listed(entries, names, norm, deadline, bar)
+    if isinstance(source, Corners) and result.witness is not None and len(result.witness.word) > 1:
+        return _shortened(result, source, deadline, bar)
+    return result
+
+
+def _shortened(failure: Contraction, corners: Corners, deadline: Deadline, bar: Progress) -> Contraction:
+    """Vertices that cannot raise any norm were left out, and may still spell a shorter failing word."""
+    directions = int(corners.moves_A.sum())
+    if directions == corners.freedom:
+        return failure
+    if directions <= _LONG_LIST_DIRECTIONS:
+        letters = corners.all_letters()
+        whole = _check_listed(corners.part(letters), letters, failure.operator_norm, deadline, bar)
+        if whole.witness is not None and not whole._note:
+            return whole
+    return replace(failure, _note=failure._note or _AMONG_TRIED)
 
 
 def _norm_certificate(entries: Entries, rate: float, bases: list[FloatArray]) -> Certificate:
@@ -177,5 +194,5 @@ def _failure_among(
     result = _check_listed(corners.part(letters), letters, norm, deadline.share(0.5), bar)
     if result.witness is None:
         return None
-    note = "The word is a shortest one among the vertices tried." * (len(result.witness.word) > 1)
+    note = _AMONG_TRIED * (len(result.witness.word) > 1)
     return replace(result, _note=result._note or note)

@@ -82,6 +82,10 @@ class Corners(Immutable):
 
     def letters(self) -> list[int]:
         """Vertices among which the largest norm is found, whatever the norm."""
+        return self.all_letters()
+
+    def all_letters(self) -> list[int]:
+        """One vertex for each choice of the signs that move A."""
         letters = [0]
         for place in np.flatnonzero(self.moves_A[::-1]).tolist():
             letters += [letter + (1 << place) for letter in letters]
@@ -121,7 +125,7 @@ class IntervalCorners(Corners):
 
     def letters(self) -> list[int]:
         if self.freedom == super().freedom:
-            return super().letters()
+            return self.all_letters()
         # The images of x fill a box. Its corners come from signs y[row]·z[column], with z the signs of x.
         rows, columns = (np.unique(places, return_inverse=True)[1] for places in self._places)
         choices = np.array(list(itertools.product((-1, 1), repeat=self.freedom + 1)))[: 2**self.freedom]

@@ -132,7 +132,10 @@ def single_terms(indices: IntArray, multiples: Array, width: int) -> Terms:
 
 
 class MonotoneHull(Hull):
-    """{x : |x| ≤ Σ c·vertex, c ≥ 0, Σ c ≤ 1}, for non-negative vertices. One HiGHS model serves it."""
+    """{x : |x| ≤ Σ c·vertex, c ≥ 0, Σ c ≤ 1}, for non-negative vertices.
+
+    One HiGHS model serves all points x: the largest x·y with y ≥ 0 and vertex·y ≤ 1. Its duals are the c.
+    """
 
     kind = "monotone"
 
@@ -140,15 +143,14 @@ class MonotoneHull(Hull):
         import highspy
 
         self.atoms, self.width = vertices[:0], vertices.shape[1]
-        self._rows = np.arange(self.width, dtype=np.int32)
-        self._open = np.full(self.width, highspy.kHighsInf)
+        self._columns = np.arange(self.width, dtype=np.int32)
         self._model = highspy.Highs()
         tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-        options = {"output_flag": False, "presolve": "off", "solver": "simplex", "small_matrix_value": 1e-12}
-        for name, value in (options | tolerances).items():
+        # A new objective leaves the last basis feasible, so the primal method (strategy 4) starts warm.
+        method = {"presolve": "off", "solver": "simplex", "simplex_strategy": 4}
+        for name, value in ({"output_flag": False, "small_matrix_value": 1e-12} | method | tolerances).items():
             self._model.setOptionValue(name, value)
-        nothing = np.zeros(0, dtype=np.int32)
-        self._model.addRows(self.width, np.zeros(self.width), self._open, 0, nothing, nothing, np.zeros(0))
+        self._model.addVars(self.width, np.zeros(self.width), np.full(self.width, np.inf))
         self.add(vertices)
 
     def add(self, points: FloatArray) -> None:
@@ -156,10 +158,8 @@ class MonotoneHull(Hull):
         self.atoms = np.concatenate([self.atoms, points])
         self.prices = 1 / self.atoms.max(axis=0)
         starts = np.arange(count, dtype=np.int32) * self.width
-        bounds = np.zeros(count), np.full(count, self._open[0])
-        self._model.addCols(
-            count, np.ones(count), *bounds, points.size, starts, np.tile(self._rows, count), points.ravel()
-        )
+        bounds, columns = (np.full(count, -np.inf), np.ones(count)), np.tile(self._columns, count)
+        self._model.addRows(count, *bounds, points.size, starts, columns, points.ravel())
 
     def excess(self, leftovers: Array) -> FloatArray:
         return np.maximum(leftovers, 0)
@@ -177,9 +177,9 @@ class MonotoneHull(Hull):
         unclear = np.flatnonzero((least > enough) & (least - floors > gap * (least - enough)))
         for row in unclear:
             # Solving for a point of norm near 1 makes HiGHS's absolute tolerances relative ones.
-            self._model.changeRowsBounds(self.width, self._rows, points[row] / floors[row], self._open)
+            self._model.changeColsCost(self.width, self._columns, -points[row] / floors[row])
             self._model.run()
-            values = np.array(self._model.getSolution().col_value) * floors[row]
+            values = -np.array(self._model.getSolution().row_dual) * floors[row]
             used = np.flatnonzero(values > 0)[: self.width]
             if 0 < values[used].sum() < least[row]:
                 terms.phases[row], terms.weights[row] = 1.0, 0.0
