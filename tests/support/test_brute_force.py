@@ -9,7 +9,7 @@ import setvalued as sv
 from setvalued._fixed.support import readout_box
 from setvalued._packet.forms import Generators
 
-from .truth import KINDS, brute_support, dyadic, random_packet
+from .truth import KINDS, brute_support, dyadic, random_packet, rotation
 
 # What the brute-force search itself loses to rounding.
 NOISE = 1e-13
@@ -93,3 +93,18 @@ def test_a_read_out(kind):
     found = readout_box(J, C, D, tol=1e-6)
     truth = np.transpose([brute_support(J.A, J.B, np.outer(row, e)) for row in C for e in np.eye(2)])
     assert_brackets(found.inner.upper, found.outer.upper, truth + D.ravel(), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_tie_of_rank_one_against_the_polytopes_of_fix_hull(seed, monkeypatch):
+    monkeypatch.setattr("setvalued._fixed.support.search._MAX_POLYTOPE_DIMENSION", 0)
+    monkeypatch.setattr("setvalued._fixed.support.solver._PATIENCE", 0.05)
+    rng = np.random.default_rng(seed)
+    turn, b = rotation(rng.uniform(0, np.pi)), rng.standard_normal(2)
+    A = turn @ np.diag([0.995, rng.uniform(-0.9, 0.9)]) @ turn.T
+    J, U = sv.Packet([A, A * [[1], [0]]], [b, b * [1, 0]]), rng.standard_normal((6, 2))
+    found, hull = sv.fix_support(J, U), sv.fix_hull(J, tol=1e-6)
+    assert (found.lower <= hull.outer.support(U)).all() and (hull.inner.support(U) <= found.upper).all()
+    widths = hull.inner.support(U) + hull.inner.support(-U)
+    assert (found.upper - found.lower <= widths).all()

@@ -87,3 +87,8 @@ def test_a_generator_of_rank_one_only_to_rounding():
         (a, b), (c, d) = ([side * Fraction(entry) for entry in entries] for entries in step)
         point = 2**40 * np.array([1 - d + b, 1 - a + c]) / ((1 - a) * (1 - d) - b * c)
         assert outer.lower[row] <= point[row] <= outer.upper[row]
+
+
+def test_two_vertices_far_from_the_origin_lose_only_the_spacing_of_doubles():
+    J = sv.Packet([[[0.5]], [[0.875]]], [[5e8], [1.25e8 + 1]])
+    assert_encloses(sv.fix_box(J, tol=1e-6), [1e9], [1e9 + 8], 1e-6)

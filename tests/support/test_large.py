@@ -76,3 +76,17 @@ def test_directions_in_several_batches(monkeypatch):
     found = sv.fix_support(sv.examples.sierpinski(), U, tol=1e-8)
     corners = np.linalg.solve(np.eye(2) - sv.examples.sierpinski().A, sv.examples.sierpinski().B)[..., 0]
     np.testing.assert_allclose([found.lower, found.upper], [(U @ corners.T).max(axis=1)] * 2, atol=1e-8)
+
+
+def test_far_more_generators_than_rows_need_no_square_matrix_of_them():
+    rng = np.random.default_rng(5)
+    left, right = rng.standard_normal((2, 4000, 3)) / 200
+    J = sv.Packet.from_generators(np.eye(3) / 4, np.ones(3), left[:, :, None] * right[:, None], None)
+    tracemalloc.start()
+    found = sv.fix_box(J, tol=1.0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    X = np.zeros((3, 3))
+    for _ in range(40):
+        X = X / 4 + 1 + (np.abs(X @ right.T) * np.sign(left.T)) @ left
+    assert found.outer.contains(X, tol=0).all() and peak < 4000**2 * 8 / 2

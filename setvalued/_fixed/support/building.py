@@ -18,6 +18,9 @@ from .model import Model
 from .signal_models import GeneratorModel, IntervalModel
 from .vertex_model import VertexModel
 
+# Vertices are rewritten as generators only while the rounding of that is this small beside the set.
+_MAX_REWRITING_BIAS = 1e-9
+
 
 class Centred(NamedTuple):
     """The packet is `model` in the coordinates (x − origin) / unit.
@@ -36,7 +39,9 @@ def centred(form: Form) -> Centred:
     if isinstance(form, Listed):
         maps = grouped(form.A, form.B)
         generators = _as_rank_one(maps)
-        return _from_vertices(maps, np.zeros_like(form.B[0])) if generators is None else _rounded(generators)
+        if generators is not None and (problem := _rounded(generators)).bias < _MAX_REWRITING_BIAS:
+            return problem
+        return _from_vertices(maps, np.zeros_like(form.B[0]))
     if isinstance(form, Pairs):
         middle, spread = _middle_and_radius(form.B_lower, form.B_upper)
         count, offsets = len(form.As), form.Bs + middle

@@ -12,8 +12,21 @@ from .model import fixed_point, norms
 _MAX_STEPS = 50
 
 
-def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray, FloatArray]:
-    """Bounds from below and above on the largest `side` · x[i], for each i.
+def monotone_box(envelope: Envelope, effort: Effort) -> None:
+    """Tighten the envelope by a box, and by the fixed points of the members that come nearest its corners."""
+    for side in (1.0, -1.0):
+        corner, bound = _corner(envelope, side, effort)
+        envelope.shrink(lower=-bound if side < 0 else None, upper=bound if side > 0 else None)
+        # Where rows vary independently, one member makes the best choice in all of them.
+        model = envelope.model
+        A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
+        point = fixed_point(A, B)
+        envelope.points = np.vstack([envelope.points, point])
+        envelope.blur = max(envelope.blur, envelope.miss(A, B, point))
+
+
+def _corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray, FloatArray]:
+    """A guess at the largest `side` · x[i] for each i, and a bound on it, which may be infinite.
 
     Non-negative A keep order, so the set {x ≤ corner} is invariant as soon as each member maps the
     corner below itself. Howard's policy iteration finds the least such corner.
@@ -38,7 +51,4 @@ def monotone_corner(envelope: Envelope, side: float, effort: Effort) -> tuple[Fl
         if not 0 <= proposal.min() <= proposal.max() < 1e100 or effort.deadline.passed:
             break
         corner, radius = proposal, float(norms(proposal))
-    # Where rows vary independently, one member makes the best choice in all of them.
-    A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
-    point = fixed_point(A, B)
-    return side * point - envelope.miss(A, B, point), upper
+    return corner, upper

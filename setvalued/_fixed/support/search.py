@@ -19,7 +19,7 @@ from .building import Centred
 from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
 from .model import norms
-from .monotone import monotone_corner
+from .monotone import monotone_box
 from .series import single_matrix_support
 from .signal_models import GeneratorModel
 from .small_gain import energy_bounds, peak_bounds
@@ -52,7 +52,7 @@ class Search:
         self.form, self.problem, self.envelope, self.effort = form, problem, envelope, effort
         self.model = model = problem.model
         rank_one = isinstance(model, GeneratorModel) and not len(model.dA)
-        has_box = model.dim <= _MAX_HELPERS and (not model.single_A or (model.non_negative and model.m == 1))
+        has_box = model.dim <= _MAX_HELPERS and not model.single_A
         axes = np.eye(model.dim) if has_box else U[:0]
         signals = model.signals if len(model.signals) <= _MAX_HELPERS and not model.single_A else U[:0]
         parts = [U, axes, -axes, signals, -signals]
@@ -86,9 +86,8 @@ class Search:
     def _stages(self, patience: float) -> Iterator[None]:
         model, envelope, effort = self.model, self.envelope, self.effort
         yield
-        if model.non_negative and model.m == 1 and len(self.helper_rows[0]):
-            for side, rows in zip((1.0, -1.0), self.helper_rows[:2], strict=True):
-                self._learn(rows, *monotone_corner(envelope, side, effort))
+        if model.non_negative and model.m == 1:
+            monotone_box(envelope, effort)
             yield
         if model.single_A:
             yield from self._series(20 * patience)

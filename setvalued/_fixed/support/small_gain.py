@@ -18,6 +18,7 @@ from .signal_models import GeneratorModel
 
 _MAX_NEWTON_STEPS = 30
 _MAX_ENERGY_TERMS = 100
+_MAX_LOOP_RANK = 200
 
 
 def peak_bounds(
@@ -102,7 +103,10 @@ def energy_bounds(model: GeneratorModel, envelope: Envelope, effort: Effort) -> 
     for _ in range(_MAX_ENERGY_TERMS):
         if size * envelope.gain * right_norm < 0.003 or loop >= 1 or effort.deadline.passed:
             break
-        loop, spread = loop + float(operator_norms(model.right @ response)), spread + size
+        # The product is rank × rank, which is too large to form when the generators far outnumber the rows.
+        few = model.rank <= max(2 * model.p, _MAX_LOOP_RANK)
+        loop += float(operator_norms(model.right @ response)) if few else right_norm * size
+        spread += size
         lost += rounding * size_of(response) * (1 + size_of(model.right) / max(right_norm, 1e-300))
         response = model.A0 @ response
         size = float(operator_norms(response))

@@ -24,6 +24,8 @@ from .vertex_model import VertexModel
 # The effort, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5
 _MAX_BALL_DIMENSION = 64
+# A part may take this much of an equal share of the time that is left, as most parts end early.
+_EARLY_SHARE = 1.5
 
 
 class Solver:
@@ -44,7 +46,7 @@ class Solver:
         self, U: FloatArray, columns: IntArray, tol: FloatArray | None, offsets: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
         """Bounds on the largest U[i] · x[:, columns] + offsets[i], for U of shape (N, p, len(columns))."""
-        deadline = self.deadline.share(min(1.0, 1.5 / max(self.parts_left, 1)))
+        deadline = self.deadline.share(min(1.0, _EARLY_SHARE / max(self.parts_left, 1)))
         self.parts_left -= 1
         lower, upper = np.zeros((2, len(U))) + offsets
         rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
@@ -90,7 +92,7 @@ class Solver:
                 if tol is None
                 else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
             )
-            effort = Effort(deadline.share(1 / (len(batches) - done)), self.bar)
+            effort = Effort(deadline.share(min(1.0, _EARLY_SHARE / (len(batches) - done))), self.bar)
             ends = Search(form, problem, envelope, directions, effort).run(aim, self.patience / len(batches))
             self.size = max(self.size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
             mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
