@@ -148,7 +148,9 @@ class MonotoneHull(Hull):
         tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
         # A new objective leaves the last basis feasible, so the primal method (strategy 4) starts warm.
         method = {"presolve": "off", "solver": "simplex", "simplex_strategy": 4}
-        for name, value in ({"output_flag": False, "small_matrix_value": 1e-12} | method | tolerances).items():
+        for name, value in (
+            {"output_flag": False, "small_matrix_value": 1e-12} | method | tolerances
+        ).items():
             self._model.setOptionValue(name, value)
         self._model.addVars(self.width, np.zeros(self.width), np.full(self.width, np.inf))
         self.add(vertices)
@@ -176,6 +178,7 @@ class MonotoneHull(Hull):
         )
         unclear = np.flatnonzero((least > enough) & (least - floors > gap * (least - enough)))
         for row in unclear:
+            # Whatever HiGHS's status, its answer is only a hint: `costs` charges what it leaves over.
             # Solving for a point of norm near 1 makes HiGHS's absolute tolerances relative ones.
             self._model.changeColsCost(self.width, self._columns, -points[row] / floors[row])
             self._model.run()
@@ -184,6 +187,5 @@ class MonotoneHull(Hull):
             if 0 < values[used].sum() < least[row]:
                 terms.phases[row], terms.weights[row] = 1.0, 0.0
                 terms.indices[row, : len(used)], terms.weights[row, : len(used)] = used, values[used]
-        return terms, 5e-4 + len(points) * (1e-5 + 3e-9 * self.atoms.size) + len(unclear) * (
-            3e-4 + 2e-7 * self.atoms.size
-        )
+        test_seconds, program_seconds = 1e-5 + 3e-9 * self.atoms.size, 3e-4 + 2e-7 * self.atoms.size
+        return terms, 5e-4 + len(points) * test_seconds + len(unclear) * program_seconds

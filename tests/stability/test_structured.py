@@ -128,6 +128,12 @@ def test_the_list_decides_where_no_bound_on_all_members_does():
     assert len(result.certificate.matrices) == len(vertices)
 
 
+def test_the_witness_is_shortest_among_all_vertices_not_only_those_of_largest_norm():
+    J = interval([[0, -0.6], [0.8, 0.4]], [[0.4, -0.2], [1.3, 0.8]])
+    (letter,) = sv.check_contraction(J).witness.word
+    assert radius(J.A[letter]) > 1
+
+
 def test_a_product_packet_is_judged_by_its_matrices_alone():
     offsets = sv.Box(-np.ones(2), np.ones(2))
     assert sv.check_contraction(sv.Packet.product(sv.examples.heavy_ball(0.75).A, offsets)).witness.word == (
