@@ -3,6 +3,7 @@ import math
 import pickle
 import re
 import tracemalloc
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -166,6 +167,19 @@ def test_a_common_fixed_point_is_the_whole_set(point):
     np.testing.assert_allclose(result.inner.points, [point])
     assert result.outer.contains(point, tol=0)
     assert result.error <= 1e-14 * np.abs(point).max() + 1e-300
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from([1, 30, 1000]))
+def test_the_box_around_one_fixed_point_holds_its_exact_value(seed, factor):
+    J = sheared(random_packet(seed, 2, 1, rate=0.9), factor)
+    (a, b), (c, d) = ([Fraction(entry) for entry in row] for row in J.A[0])
+    u, v = map(Fraction, J.B.ravel())
+    exact = np.array([(1 - d) * u + b * v, c * u + (1 - a) * v]) / ((1 - a) * (1 - d) - b * c)
+    box = sv.fix(J).outer.bounding_box()
+    assert all(
+        low <= x <= high for low, x, high in zip(box.lower.tolist(), exact, box.upper.tolist(), strict=True)
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6])
