@@ -15,6 +15,7 @@ _MAX_SIZE = 1000
 _MAX_BITS = 2**17
 # In multiplications of machine words: some minutes.
 _MAX_WORK = 4e10
+_MAX_WORDS = 1e8
 _WORK_PER_ENTRY = 100
 _WORK_PER_PRODUCT = 1000
 
@@ -112,8 +113,13 @@ class Budget:
     def spend_on_products(self, count: int, size: int, bits: int) -> None:
         """Charge for that many products of square matrices whose entries have that many bits."""
         words = 1 + bits / 64
-        require(size**2 * words <= 1e8, "it is too large to check")
+        self.hold(1, size, bits)
         self._spend(count * (_WORK_PER_PRODUCT + size**2 * (size * words + _WORK_PER_ENTRY + words**1.5)))
+
+    @staticmethod
+    def hold(count: int, size: int, bits: int) -> None:
+        """Refuse to keep that many matrices in memory at once, if they would not fit."""
+        require(count * size**2 * (4 + bits / 64) <= _MAX_WORDS, "it is too large to check")
 
     def spend_on_entries(self, count: int) -> None:
         self._spend(count * _WORK_PER_ENTRY)
@@ -125,7 +131,7 @@ class Budget:
     @staticmethod
     def bits_of(matrices: list[Any]) -> int:
         """Bounds the bits of the entries once they stand over a common denominator."""
-        entries = [x for M in {id(M): M for M in matrices}.values() for x in M.entries()]
+        entries = [x for M in matrices for x in M.entries()]
         common = 1
         for denominator in {int(x.q) for x in entries}:
             common = math.lcm(common, denominator)

@@ -27,33 +27,35 @@ class _Unsure(Exception):
 
 def check(claim: Claim, proof: Any) -> None:
     """Return only if both bounds are proved."""
-    budget, factors = Budget(), [claim.matrices[letter] for letter in claim.word]
+    budget = Budget()
     if claim.lower > 0:
-        require(_side(factors, claim.lower, 1, budget), "the rate of `word` is below `lower`")
+        reached = _side(claim.matrices, claim.word, claim.lower, 1, budget)
+        require(reached, "the rate of `word` is below `lower`")
     _check_upper(claim.matrices, claim.upper, proof, budget)
 
 
-def _side(factors: list[Any], rate: Any, sign: int, budget: Budget) -> bool:
-    """True proves that the product's rate is at least (sign 1) or at most (sign −1) the positive `rate`."""
-    size, length = factors[0].nrows(), len(factors)
+def _side(matrices: list[Any], word: list[int], rate: Any, sign: int, budget: Budget) -> bool:
+    """True proves that the word's rate is at least (sign 1) or at most (sign −1) the positive `rate`."""
+    size, length, used = matrices[0].nrows(), len(word), {letter: matrices[letter] for letter in word}
 
     def in_balls() -> bool:
         budget.spend_on_products(length, size, ctx.prec)
-        product = _product([arb_mat(M) / arb(rate) for M in factors])
+        product = _product({letter: arb_mat(M) / arb(rate) for letter, M in used.items()}, word)
         return _radius_at_most_one(product, budget, strictly=sign > 0) == (sign < 0)
 
     if (answer := _decide(in_balls, _PRECISIONS[:2])) is not None:
         return answer
     # Balls cannot show equality, and a Jordan block widens them fast.
-    bits = length * (budget.bits_of(factors) + rate.height_bits() + size.bit_length())
+    bits = length * (budget.bits_of(list(used.values())) + rate.height_bits() + size.bit_length())
     budget.spend_on_products(length + 2, size, bits)
-    return _reaches_unit_circle(_product([M / rate for M in factors]), bits, budget) == (sign > 0)
+    product = _product({letter: M / rate for letter, M in used.items()}, word)
+    return _reaches_unit_circle(product, bits, budget) == (sign > 0)
 
 
-def _product(factors: list[Any]) -> Any:
+def _product(factors: dict[int, Any], word: list[int]) -> Any:
     """By halves: taken one factor at a time, balls would widen exponentially."""
-    middle = len(factors) // 2
-    return _product(factors[:middle]) * _product(factors[middle:]) if middle else factors[0]
+    middle = len(word) // 2
+    return _product(factors, word[:middle]) * _product(factors, word[middle:]) if middle else factors[word[0]]
 
 
 def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
@@ -63,9 +65,11 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
     if kind == "single":
         # The JSR of one matrix is its spectral radius.
         require(matrices.count(matrices[0]) == len(matrices), "the proof leaves out a matrix")
-        return require(upper > 0 and _side(matrices[:1], upper, -1, budget), "the radius is above `upper`")
+        return require(upper > 0 and _side(matrices, [0], upper, -1, budget), "the radius is above `upper`")
     require(isinstance(kind, str) and kind in _NORMS, "the proof is of an unknown kind")
-    letters = [matrices[i] for i in indices(field(proof, "letters"), len(matrices))]
+    chosen = indices(field(proof, "letters"), len(matrices))
+    require(len(set(chosen)) == len(chosen), "`letters` repeats a matrix")
+    letters = [matrices[i] for i in chosen]
     require(letters == matrices or _as_set(letters) == _as_set(matrices), "the proof leaves out a matrix")
     bases = _bases(proof, size)
 
@@ -170,6 +174,7 @@ def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
     for length, branches in enumerate(items(field(proof, "tree")), start=1):
         budget.spend_on_products(2 * len(level) * len(matrices), matrices[0].nrows(), ctx.prec)
         kept = set(indices(branches, len(level) * len(matrices), allow_empty=True))
+        budget.hold(len(kept), matrices[0].nrows(), ctx.prec)
         children, level, limit = itertools.product(level, matrices), [], upper ** (2 * length)
         for index, (parent, M) in enumerate(children):
             X = parent * M

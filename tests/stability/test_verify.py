@@ -190,10 +190,12 @@ def test_a_long_word():
 
 
 def test_a_proof_that_asks_for_too_much_work_is_refused():
-    tree = [list(range(1000)), list(range(30_000)), []]
-    proof = {"kind": "products", "letters": [0] * 1000, "bases": [], "tree": tree}
+    letters = list(range(6000))
+    proof = {"kind": "products", "letters": letters, "bases": [], "tree": [letters, []]}
     with pytest.raises(sv.CertificateError, match="too large"):
-        sv.verify(claim([[[0]]], 1, proof))
+        sv.verify(claim([[[0]]] * 6000, 1, proof))
+    with pytest.raises(sv.CertificateError, match="too large"):
+        sv.verify(claim([np.eye(100).tolist()], 2, {"kind": "single"}, lower=1, word=[0] * 10**5))
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])
