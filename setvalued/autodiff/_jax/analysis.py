@@ -87,7 +87,7 @@ def _refuse_jump(program: Program, ledger: Ledger, split: Split, wrong: Array, f
             taken[tuple(branch.outcomes[number] for number in split.ties)] = True
         wrong = wrong & taken
     if wrong.any():
-        singular = np.isnan(split.tangents).any(axis=-1)
+        singular = np.asarray(np.isnan(split.tangents).any(axis=-1))
         is_fault = fault and (singular[ledger.actual(split)] or singular[wrong].any())
         raise _not_smooth(fault) if is_fault else _jump(ledger, split.ties)
 

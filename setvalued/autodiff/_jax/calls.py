@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import Literal
 
@@ -50,7 +52,22 @@ def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] 
     if name in (*_CALLS, *CUSTOM_RULES):
         key = next(key for key in ("jaxpr", "call_jaxpr", "fun_jaxpr", "call") if key in params)
         return params[key], operands
-    return None
+    return (_expansion(equation), operands) if name == "call_hi_primitive" else None
+
+
+@lru_cache(maxsize=64)
+def _expansion(equation: Any) -> Any:
+    """What a high-level primitive, such as searchsorted in later versions of JAX, is made of."""
+    operands = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in equation.invars]
+    return jax.make_jaxpr(partial(equation.primitive.to_lojax, **equation.params))(*operands)
+
+
+def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
+    """How many operands of a scan are constants, and how many of the next are carried."""
+    if "ft_in" not in params:
+        return params["num_consts"], params["num_carry"]
+    constants, carry, _ = params["ft_in"].unpack()
+    return len(constants), len(carry)
 
 
 def uses(jaxpr: Any, primitive: str) -> bool:

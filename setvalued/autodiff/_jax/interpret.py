@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._errors import InvalidInputError, LimitError, SetValuedError
 from . import algebra
-from .calls import CUSTOM_RULES, callee, walk
+from .calls import CUSTOM_RULES, callee, scan_counts, walk
 from .ledger import Ledger
 from .moves import move
 from .precision import promoted, wide_params
@@ -159,7 +159,7 @@ def _cond(ledger: Ledger, site: Site, operands: list[Result], *, branches: Any, 
 
 
 def _scan(ledger: Ledger, site: Site, operands: list[Result], **params: Any) -> Sequence[Result]:
-    length, fixed, carried = params["length"], params["num_consts"], params["num_carry"]
+    length, (fixed, carried) = params["length"], scan_counts(params)
     if length > MAX_LOOP_STEPS:
         return _too_long(site)
     constants, carry, sequences = (

@@ -128,7 +128,7 @@ class Ledger:
 
     def forms(self, rows: Array, offsets: Array) -> Array:
         """Tangents to compare, for values that are `offsets` apart. An unknown one could be anything."""
-        unknown = np.isnan(rows).any(axis=1)
+        unknown = np.asarray(np.isnan(rows).any(axis=1))
         forms = padded(np.where(unknown[:, None], 0, rows), self.first_kink)
         forms = self.bend(forms, unknown)
         forms[:, self.gap] += np.where(unknown, 0, offsets)

@@ -79,7 +79,7 @@ def sort(ledger: Ledger, *operands: Value, dimension: int, num_keys: int, **_: A
     return [r.take(np.moveaxis(r.positions().reshape(*shape, -1), -1, dimension)) for r in results]
 
 
-def top_k(ledger: Ledger, x: Value, *, k: int, axis: int = -1) -> list[Value]:
+def top_k(ledger: Ledger, x: Value, *, k: int, axis: int = -1, **_: Any) -> list[Value]:
     axis %= len(x.shape)
     rows, shape = as_rows(x, [axis])
     labels = Value.constant(np.indices(x.shape, np.int32)[axis])

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from .calls import all_equations, bind, callee, walk
+from .calls import all_equations, bind, callee, scan_counts, walk
 
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
 
@@ -37,7 +37,7 @@ def wide_params(equation: Any, dtypes: Sequence[Any]) -> dict[str, Any] | None:
     if not (changed or _rounds(equation)):
         return None
     combiner = "jaxpr" if equation.primitive.name in ("reduce", "reduce_window") else "update_jaxpr"
-    wideners = {**dict.fromkeys(_DTYPE_PARAMS, wide), combiner: _wide_combiner}
+    wideners: dict[str, Any] = {**dict.fromkeys(_DTYPE_PARAMS, wide), combiner: _wide_combiner}
     return {
         key: wideners[key](value) if key in wideners and value is not None else value
         for key, value in equation.params.items()
@@ -100,9 +100,9 @@ def _cond(which: Any, *operands: Any, branches: Any, **params: Any) -> Any:
     return jax.lax.switch(which, [lambda branch=branch: _doubles(branch, *operands) for branch in branches])
 
 
-def _scan(
-    *operands: Any, jaxpr: Any, num_consts: int, num_carry: int, length: int, reverse: bool, **_: Any
-) -> Any:
+def _scan(*operands: Any, jaxpr: Any, length: int, reverse: bool, **params: Any) -> Any:
+    num_consts, num_carry = scan_counts(params)
+
     def body(carry: Any, layers: Any) -> Any:
         results = _doubles(jaxpr, *operands[:num_consts], *carry, *layers)
         return results[:num_carry], results[num_carry:]

@@ -53,7 +53,7 @@ class Site:
             if not frame.file_name.startswith(_LIBRARIES):
                 return frame.file_name, frame.line_num
             # JAX traces its own functions once, so frames past this one belong to whoever called first.
-            if "trace_to_jaxpr" in frame.function_name:
+            if frame.function_name.startswith("trace_to_jaxpr") and "nounits" not in frame.function_name:
                 break
         return None
 

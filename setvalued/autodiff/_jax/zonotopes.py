@@ -65,7 +65,7 @@ def around_nested(ledger: Ledger, kinks: list[int], weights: Array) -> Zonotope:
     solved = _unit_solve(centres[:, n:], np.hstack([centres[:, :n], owners]))
     Z, L = edges[:, :n] + edges[:, n:] @ solved[:, :n], edges[:, n:] @ solved[:, n:]
     reach, effects = _unit_solve(np.abs(L), np.eye(len(L))), weights @ solved[:, n:]
-    reach *= effects.any(axis=0)[:, None] & Z.any(axis=1)
+    reach *= np.outer(effects.any(axis=0), Z.any(axis=1))
 
     # The products of two or more t: one generator for each pair of terms, or for each entry of a term's row.
     nested = np.tril(reach, -1)

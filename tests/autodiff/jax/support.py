@@ -45,7 +45,7 @@ def nearby_jacobians(step, x, theta, count=400, radius=1e-5):
         return step(z[:p].reshape(np.shape(x)), z[p:].reshape(np.shape(theta))).ravel()
 
     with settings():
-        values = np.asarray(jax.jit(jax.vmap(flat))(points.reshape(-1, len(point))))
+        values = np.asarray(jax.lax.map(flat, points.reshape(-1, len(point))))
     left, right = np.diff(values.reshape(3, count, len(point), p), axis=0).swapaxes(2, 3) / shift
     return ((left + right) / 2)[np.abs(left - right).max(axis=(1, 2)) < 1e-5]
 
