@@ -17,6 +17,7 @@ from .witness import GapWitness, farther, farthest_pair
 
 _FIRST_BATCH, _LAST_BATCH = 256, 2**14
 _LANDMARKS = 8
+_MANY_VERTICES = 2000
 
 
 def as_convex(Y: Set) -> Set | None:
@@ -34,7 +35,8 @@ def as_convex(Y: Set) -> Set | None:
     return Y.bounding_box() if is_box else None
 
 
-def gap_to_convex(X: Set, Y: Set, bar: Progress) -> GapWitness:
+def gap_to_convex(X: Set, Y: Set, floor: float, bar: Progress) -> GapWitness:
+    """The gap if it is above `floor`, and otherwise any true pair."""
     if isinstance(Y, Box) and isinstance(X, Box | BoxCover):
         lower, upper = (
             (X.lower[None], X.upper[None]) if isinstance(X, Box) else (X._sites.starts, X._sites.ends)
@@ -45,7 +47,7 @@ def gap_to_convex(X: Set, Y: Set, bar: Progress) -> GapWitness:
     else:
         points = X._hull_points()
     if isinstance(Y, Polytope) and Y.dim > 2:
-        return _gap_to_polytope(points, Y, bar)
+        return _gap_to_polytope(points, Y, floor, bar)
     return farthest_pair(points, Y._nearest(points))
 
 
@@ -57,11 +59,14 @@ def _is_wide_box_inside(X: Box, Y: Polytope) -> bool:
     return bool((X.support(normals) <= offsets + np.abs(normals) @ rounding_allowance(*Y._bounds)).all())
 
 
-def _gap_to_polytope(points: FloatArray, Y: Polytope, bar: Progress) -> GapWitness:
+def _gap_to_polytope(points: FloatArray, Y: Polytope, floor: float, bar: Progress) -> GapWitness:
     """Projections are costly, so those already made bound the distances of the other points."""
     if Y.dim == 3 and min(len(points) // 100, len(Y._hull_points())) > _FIRST_BATCH:
         points = prune(points)
-    bounds = np.full(len(points), np.inf)
+    bounds, corners = np.full(len(points), np.inf), Y._hull_points()
+    if min(len(points), len(corners)) > _MANY_VERTICES:
+        # Between polytopes that nearly coincide, the nearest vertex rules out most points.
+        bounds = PointCloud._trusted(corners)._distances(points)
     best, size = farthest_pair(points[:1], Y._nearest(points[:1])), _FIRST_BATCH
     while len(points):
         order = np.argpartition(-bounds, min(size, len(points) - 1))
@@ -72,7 +77,8 @@ def _gap_to_polytope(points: FloatArray, Y: Polytope, bar: Progress) -> GapWitne
         if size < _LAST_BATCH:
             landmarks = nearest[np.argsort(-lengths(batch - nearest))[:_LANDMARKS]]
             bounds = np.minimum(bounds, lengths(points - Sites(landmarks, landmarks).nearest_points(points)))
-        points, bounds = points[bounds > best.distance], bounds[bounds > best.distance]
+        contending = bounds > max(best.distance, floor)
+        points, bounds = points[contending], bounds[contending]
         size = min(2 * size, _LAST_BATCH)
         bar.advance(len(batch))
     return best

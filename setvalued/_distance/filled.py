@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import LimitError
 from .._progress import Progress
 from .._rounding import EPS, lengths
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
@@ -71,8 +72,12 @@ def filled_gap(
     search = Search(chart.sites(sites), reach, max(floor, best.distance) / chart.unit, chart.unit, bar)
     if isinstance(Y, Region):
         search.run(_pieces_outside(_contending_part(X, Y, max(floor, best.distance)), Y, chart))
-    elif not _is_settled_whole(X, search, chart):
-        search.run(_pieces(X, len(sites), chart))
+    elif (bound := _whole_bound(X, search, chart)) > search.threshold:
+        try:
+            pieces = _pieces(X, len(sites), chart)
+        except LimitError as too_many_facets:
+            raise search.refusal(bound) from too_many_facets
+        search.run(pieces)
     if search.best is None or search.best.distance <= chart.rounding:
         return best
     return farther(best, chart.original(search.best))
@@ -84,12 +89,12 @@ def _some_points(X: Set) -> FloatArray:
     return X._sites.starts[:: len(X._sites) // 4096 + 1] if isinstance(X, BoxCover) else X._hull_points()
 
 
-def _is_settled_whole(X: Set, search: Search, chart: _Chart) -> bool:
-    """One site often bounds a whole polytope, which then needs no facets."""
+def _whole_bound(X: Set, search: Search, chart: _Chart) -> float:
+    """A bound on the gap from one site. It often settles a polytope, which then needs no facets."""
     if not isinstance(X, Polytope):
-        return False
+        return np.inf
     points = chart.points(X._hull_points())
-    return not len(search.sift(Polyhedra.alike(points[None], np.ones(len(points), dtype=np.uint64)))[0])
+    return search.sift(Polyhedra.alike(points[None], np.ones(len(points), dtype=np.uint64)))[2]
 
 
 def _contending_part(X: Set, Y: Region, record: float) -> Any:

@@ -27,7 +27,7 @@ def _contenders(cloud: Sites, sites: Sites, floor: float, bar: Progress) -> Floa
     tree = sites.tree
     points = cloud.along_curve()
     scaled = tree.scaled(points)
-    # A sample sets a record first. Along the curve, distances may rise steadily, and nothing would be dropped.
+    # A sample sets a record first. Along the curve, distances may rise steadily and drop nothing.
     stride = -(-len(points) // min(_SAMPLE, tree.queries_per_call))
     squares = tree.search(scaled[::stride], rising=True)[1]
     record = max(float(squares.max()), min(floor / tree.unit, 1e150) ** 2 * (1 - 1e-14))

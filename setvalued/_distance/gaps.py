@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, LimitError
 from .._parallel import thread_map
 from .._progress import Progress
 from .._sets import BoxCover, PointCloud, Region, Set, SetLike, as_set
@@ -18,6 +18,7 @@ from .witness import GapWitness
 
 # Below this many points, a second thread costs more than it gains.
 _LARGE_CLOUD = 50_000
+_MAX_COORDINATE = 1e305
 
 
 def gap(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None) -> float:
@@ -85,14 +86,18 @@ def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
 def _likely_first(X: Set) -> tuple[bool, list[float], list[float], str]:
     """Clouds are cheap to measure from, and the larger set tends to have the larger gap."""
     lower, upper = X._bounds
-    return not isinstance(X, PointCloud), (lower - upper).tolist(), lower.tolist(), repr(X)
+    return not isinstance(X, PointCloud), (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
 
 
 def _directed(X: Set, Y: Set, tol: float | None, floor: float, bar: Progress) -> GapWitness:
     """The gap if it is above `floor`, and otherwise any true pair."""
+    if max(np.abs(X._bounds).max(), np.abs(Y._bounds).max()) > _MAX_COORDINATE:
+        raise LimitError(
+            f"Distances could overflow: a coordinate is beyond {_MAX_COORDINATE:g}. Scale X and Y down."
+        )
     convex = as_convex(Y)
     if convex is not None:
-        return gap_to_convex(X, convex, bar)
+        return gap_to_convex(X, convex, floor, bar)
     if isinstance(X, PointCloud):
         return finite_gap(X, Y, floor, bar)
     if isinstance(X, BoxCover) and isinstance(Y, BoxCover) and _are_one_cover(X, Y):

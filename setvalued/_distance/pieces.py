@@ -132,7 +132,7 @@ class Polyhedra:
         return Planes((lower + upper) / 2, np.eye(lower.shape[1])[(upper - lower).argmax(axis=1)])
 
     def cut(self, planes: Planes) -> Polyhedra:
-        """Both sides of each plane. Each side keeps its vertices, and gains one for each edge that crosses."""
+        """Both sides of each plane. Each side keeps its vertices, and gains one for each crossing edge."""
         heights = np.einsum("nvd,nd->nv", self.vertices - planes.points[:, None], planes.normals)
         real = self.labels != 0
         above, below = real & (heights > 0), real & (heights <= 0)

@@ -25,7 +25,7 @@ def convex_pieces(geometry: Any) -> list[Pieces]:
 
 
 def _tiles(parts: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Halves polygons until each has few vertices. A sweep over a large one gives long slivers, and too many."""
+    """Halves polygons until each has few vertices. A sweep over a large one gives too many slivers."""
     import shapely
 
     done = []

@@ -54,13 +54,13 @@ class Search:
         work = BASE_WORK + WORK_PER_INPUT * (len(self.sites) + sum(len(batch.pieces) for batch in stack))
         while stack:
             if work < 0:
-                raise self._refusal(max(batch.bound for batch in stack))
+                raise self.refusal(max(batch.bound for batch in stack))
             pieces, depth, bound = stack.pop()
             if bound <= self.threshold:
                 continue
             cost = pieces.cost + self.sites.query_cost // 32
-            if len(pieces) > 1 and len(pieces) * cost > _WORK_AT_ONCE:
-                # Depth first, so memory stays bounded.
+            if len(pieces) > 1 and len(pieces) * cost > _WORK_AT_ONCE // (1 + (len(stack) // 32) ** 2):
+                # Depth first, in batches that shrink as the stack grows, so memory stays bounded.
                 half = len(pieces) // 2
                 stack += [_Batch(pieces[:half], depth, bound), _Batch(pieces[half:], depth, bound)]
                 continue
@@ -97,10 +97,11 @@ class Search:
             self.best = GapWitness(distance, points[row].copy(), nearest[row].copy())
         return index
 
-    def _refusal(self, bound: float) -> LimitError:
+    def refusal(self, bound: float) -> LimitError:
+        """The error for a search that must stop, with `bound` on all that is left."""
         lower, upper = self.record * self.unit, bound * self.unit
         return LimitError(
             f"tol={self.tol * self.unit:.3g} needs more pieces of X than the limit allows. The distance lies "
-            f"between {format_lower(lower, 6)} and {format_upper(upper, 6)}. Use tol={format_upper(upper - lower, 1)} "
-            "or more, a cloud for X, or a convex Y."
+            f"between {format_lower(lower, 6)} and {format_upper(upper, 6)}. "
+            f"Use tol={format_upper(upper - lower, 1)} or more, a cloud for X, or a convex Y."
         )

@@ -27,7 +27,7 @@ class Origin(NamedTuple):
         return cls(centre, np.linalg.solve(resolvent, precise_affine(A, centre, B, centre)[0].mean(axis=0)))
 
     def image(self, A: FloatArray, B: FloatArray, *, moved: bool = False) -> tuple[FloatArray, FloatArray]:
-        """A @ origin + B, or with `moved` how far that is from the origin, and a bound on each entry's error."""
+        """A @ origin + B, or with `moved` its offset from the origin, and a bound on each entry's error."""
         value, error = precise_affine(A, self.centre, B, self.centre if moved else 0.0)
         own = self.shift if moved else np.zeros(())
         rounding = slack(A.shape[-1]) * (np.abs(A) @ np.abs(self.shift) + np.abs(own))

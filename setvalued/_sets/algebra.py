@@ -66,7 +66,8 @@ def add(X: Set, other: Any) -> Set:
         raise InvalidInputError(f"A sum needs one dimension; its terms have {X.dim} and {Y.dim}.")
     if not isinstance(Y, PointCloud | Box | Polytope):
         raise InvalidInputError(
-            f"Only clouds, boxes and polytopes have sums; received a {type(Y).__name__}. Use its convex_hull()."
+            f"Only clouds, boxes and polytopes have sums; received a {type(Y).__name__}. "
+            "Use its convex_hull()."
         )
     if isinstance(X, PointCloud):
         X, Y = Y, X
@@ -116,8 +117,8 @@ def _copies(convex: Set, cloud: PointCloud) -> Set:
         return PointCloud(cloud.points + convex._bounds[0])
     if convex.dim != 2:
         raise InvalidInputError(
-            f"The sum of a cloud and a {type(convex).__name__} is not convex, and only in the plane can a set "
-            "hold it. Add cloud.convex_hull() for its hull."
+            f"The sum of a cloud and a {type(convex).__name__} is not convex, and only in the plane can a "
+            "set hold it. Add cloud.convex_hull() for its hull."
         )
     import shapely
 

@@ -80,7 +80,7 @@ def rounding_allowance(lower: FloatArray, upper: FloatArray) -> FloatArray:
 
 
 def in_allowances(points: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-    """Coordinates in units of each axis's rounding allowance, so that a thin axis counts as much as a long one."""
+    """Coordinates in units of each axis's rounding allowance, so that thin and long axes count alike."""
     allowance = rounding_allowance(lower, upper)
     return (points - lower) / np.where(allowance > 0, allowance, 1.0)
 

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._validate import FloatArray
-from .arrays import as_points, column_range, counted
+from .arrays import as_points, counted
 from .base import AffineSet
 from .search.sites import Sites
 
@@ -57,7 +57,7 @@ class PointCloud(AffineSet):
         return Sites(self._points, self._points)
 
     def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
-        return column_range(self._points)
+        return self._sites.bounds
 
     def _nearest(self, points: FloatArray) -> FloatArray:
         return self._sites.nearest_points(points)

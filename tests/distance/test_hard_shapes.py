@@ -166,3 +166,27 @@ def test_a_hopeless_search_is_refused_with_true_bounds_and_a_tolerance_that_fits
     )
     assert lower <= 12**0.5 <= upper
     assert 12**0.5 - tol <= sv.gap(cube, ends, tol=tol) <= 12**0.5
+
+
+def test_a_polytope_with_too_many_facets_is_refused_with_a_tolerance_that_fits():
+    rng = np.random.default_rng(0)
+    X, Y = sv.Polytope(rng.normal(size=(100, 30))), rng.normal(size=(50, 30))
+    with pytest.raises(sv.LimitError, match="lies between") as refusal:
+        sv.gap(X, Y)
+    tol = float(str(refusal.value).split("Use tol=")[1].split()[0])
+    assert sv.gap(X, Y, tol=tol) >= sv.gap(X.vertices, Y)
+
+
+@pytest.mark.parametrize("X", [[[1e308, 0]], sv.Box([-1e308, -1e308], [1e308, 1e308])])
+def test_distances_that_could_overflow_are_refused(X):
+    with pytest.raises(sv.LimitError, match="overflow"):
+        sv.hausdorff(X, [[-1e308, 0], [0, 0]])
+
+
+def test_large_polytopes_that_nearly_coincide():
+    sphere = np.random.default_rng(0).normal(size=(2500, 3))
+    sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+    growth = 1e-4 * np.random.default_rng(1).random((len(sphere), 1))
+    # Each radius lies in its vertex's normal cone, so a vertex moved outwards is nearest to where it was.
+    distance = sv.hausdorff(sv.Polytope(sphere), sv.Polytope(sphere * (1 + growth)))
+    assert distance == pytest.approx(growth.max(), rel=1e-9)

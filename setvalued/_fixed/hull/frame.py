@@ -15,7 +15,7 @@ from .maps import Maps
 
 MAX_DIMENSION = 8
 # Up to here a thin solid polytope round a flat set is always cheap.
-_MAX_SOLID_DIMENSION = 4
+MAX_SOLID_DIMENSION = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Frame:
 
 
 def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
-    """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans the whole space."""
+    """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes."""
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
     centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
@@ -69,7 +69,7 @@ def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
     offsets, largest_A = offsets.reshape(len(offsets), -1), np.abs(As).max(axis=0)
 
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
-    solid = solid or p * m <= _MAX_SOLID_DIMENSION
+    solid = solid or p * m <= MAX_SOLID_DIMENSION
     basis = np.eye(p * m) if solid else _reached_subspace(As, offsets, floor)
     shape = _push_shape(basis.T @ _images(As, basis))
     inverse = np.linalg.inv(shape) @ basis.T

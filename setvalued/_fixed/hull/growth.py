@@ -98,6 +98,8 @@ class Grower:
             if level is None:
                 break
             images = self._unproved_images(level)
+            if images is None:
+                break
             if not len(images):
                 return level
             k = self.frame.dimension
@@ -109,10 +111,11 @@ class Grower:
             level = self.grow(level.push, seeds, 1.5 * level.extent, level.facets)
         return None
 
-    def _unproved_images(self, level: Level) -> FloatArray:
+    def _unproved_images(self, level: Level) -> FloatArray | None:
         """The images, with their shadows, that could not be shown to lie inside with their margins.
 
         If there are none, then J(P) + E ⊂ P + E for the box E of residuals, and E cancels as P is convex.
+        None when too much has failed to be worth mending.
         """
         from .certificate_kernel import total_weights
 
@@ -122,8 +125,10 @@ class Grower:
         axes = np.vstack([np.diag(extent), -np.diag(extent)])
         gauges = total_weights(level.mesh, axes, residual).reshape(2, k).max(axis=0)
         depth = float((margin / extent * np.maximum(gauges, 1)).sum())
+        if not np.isfinite(depth):
+            return None
         whole = 1 - slack(2 * k)
-        failed = []
+        failed: list[FloatArray] = []
         step = max(1, _IMAGES_PER_CALL // len(group))
         for start in range(0, len(level.points), step):
             moved = level.points[start : start + step] @ maps.As.swapaxes(1, 2)
@@ -131,17 +136,19 @@ class Grower:
             doubtful = np.flatnonzero(~(total_weights(level.mesh, images, residual) <= whole - depth))
             if not len(doubtful):
                 continue
-            inside = np.full(len(doubtful), np.isfinite(depth))
+            inside = np.ones(len(doubtful), dtype=bool)
             for corner in _corners(k):
                 inside &= total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
             which, source = np.divmod(doubtful[~inside], moved.shape[1])
             shadows = maps.As[group[which]] @ level.shadows[start + source, :, None]
             failed.append(np.stack([images[doubtful[~inside]], shadows[..., 0] + maps.Bs[which]], axis=1))
+            if sum(map(len, failed)) * 2**k > _IMAGES_PER_CALL:
+                return None
         return np.concatenate(failed) if failed else np.empty((0, 2, k))
 
 
 def _residual(extent: FloatArray) -> float:
-    """How far a combination of vertices may miss its target. Multiplying it out errs by less than half that."""
+    """How far a combination of vertices may miss its target. Multiplying out errs by under half that."""
     return 2 * slack(len(extent)) * float(extent.max())
 
 

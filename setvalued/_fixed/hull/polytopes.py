@@ -16,7 +16,7 @@ from ..._sets import Polytope
 from ..._stability import contracting_norm
 from ..._validate import FloatArray, as_tolerance
 from ..enclosure import Enclosure
-from .frame import MAX_DIMENSION, frame_of
+from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, frame_of
 from .growth import Grower
 from .maps import Maps, maps_of
 from .refinement import Goal, refine
@@ -26,6 +26,7 @@ _MAX_THICKENED_DIMENSION = 6
 # Without a tol, a solid polytope is preferred until its error is this many times the flat one's.
 _THICKENING_COST = 100
 _FLAT_ROUNDINGS = 64
+_MAX_SQUARINGS = 12
 
 
 class Spans(NamedTuple):
@@ -60,9 +61,12 @@ def fix_hull(
     J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
     with Progress(progress, "fix_hull", unit="points") as bar:
         maps = maps_of(J._form)
-        norm = contracting_norm(J, time_limit=time_limit, progress=progress)
+        gain = _gain_of_powers(maps)
+        if gain is None:
+            norm = contracting_norm(J, time_limit=time_limit, progress=progress)
+            gain = norm.distortion / (1 - norm.rate)
         goal = Goal(tol, _DEFAULT_FACETS if tol is None else None)
-        inner, outer, error = _invariant(maps, norm.distortion / (1 - norm.rate), goal, deadline, bar)
+        inner, outer, error = _invariant(maps, gain, goal, deadline, bar)
     if tol is not None and error > tol:
         cause = "rounding or size allows no finer"
         cause = f"time_limit={time_limit:g} ran out" if deadline.passed else cause
@@ -80,6 +84,22 @@ def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Pr
     return _spans(Grower(frame_of(maps), deadline, bar), gain, goal)[0]
 
 
+def _gain_of_powers(maps: Maps) -> float | None:
+    """For one small A, a bound on Σ ‖A^k‖ by squaring. It proves contraction sooner than a norm does."""
+    if len(maps.As) > 1 or maps.Bs[0].size > MAX_SOLID_DIMENSION:
+        return None
+    power, rounding = maps.As[0], slack(2 * maps.As.size)
+    gain, error = 1.0, rounding * math.hypot(*power.flat)
+    for _ in range(_MAX_SQUARINGS):
+        norm = math.hypot(*power.flat) * (1 + rounding) + error
+        if norm < 0.9:
+            return gain / (1 - norm)
+        if norm > 1e6:
+            break
+        power, gain, error = power @ power, gain * (1 + norm), norm * (2 * error + rounding * norm)
+    return None
+
+
 def _invariant(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
     """Only a solid polytope can absorb rounding, so a flat one is the last resort where both are possible."""
     if not maps.Bs.any():
@@ -93,8 +113,9 @@ def _invariant(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Pro
         if dim <= MAX_DIMENSION:
             return _spans(Grower(frame_of(maps, solid=True), deadline, bar), gain, goal)[0]
         raise LimitError(
-            f"The fixed set is nearly flat, but images of a flat polytope leave it by {format_upper(leak)}, and "
-            f"a solid one can have at most {MAX_DIMENSION} dimensions. Use a smaller tol, fix_box or fix_support."
+            f"The fixed set is nearly flat, but images of a flat polytope leave it by {format_upper(leak)}, "
+            f"and a solid one can have at most {MAX_DIMENSION} dimensions. "
+            "Use a smaller tol, fix_box or fix_support."
         )
     if dim <= _MAX_THICKENED_DIMENSION:
         grower = Grower(frame_of(maps, solid=True), deadline, bar, 2 * _DEFAULT_FACETS)

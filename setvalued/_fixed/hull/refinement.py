@@ -18,6 +18,8 @@ _STEPS_PER_FACET = 100
 _FIRST_PUSH = 0.25
 # After a level fails, mostly to rounding, the next push is at least this many times its own.
 _BACK_OFF = 4
+# With smaller pushes, relative to the extent, rounding scrambles which facets a point can see.
+_MESH_RESOLUTION = 3e-13
 # A level is forecast to have this many times the facets of the last, or else this many facets.
 _GROWTH, _CHEAP_FACETS = 12, 20_000
 
@@ -48,7 +50,8 @@ def refine(grower: Grower, goal: Goal) -> Level | None:
         aim -= 2.01 * math.hypot(*frame.placing_error(best.extent))
         if best.error > aim and not grower.deadline.passed:
             push, facets = _next_push(levels[-2:], max(aim, 0.0), goal, grower.max_facets)
-            push = max(push, least, float(grower.margin(best.extent).max()))
+            resolution = _MESH_RESOLUTION * float(best.extent.max()) if frame.dimension > 2 else 0.0
+            push = max(push, least, resolution, float(grower.margin(best.extent).max()))
             if push < 0.87 * best.push:
                 seeds = np.concatenate([_pushed(starts, push), best.seeds(push)])
                 level = grower.grow(push, seeds, 1.1 * best.extent, facets)

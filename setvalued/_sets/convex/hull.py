@@ -31,7 +31,7 @@ _FEW_PRODUCTS = 10**8
 
 
 class Facets(NamedTuple):
-    """The boundary cut into simplices, as indices of points, with each one's plane and the volume in the frame."""
+    """The boundary cut into simplices, as indices of points, with their planes and the frame's volume."""
 
     simplices: IntArray
     normals: FloatArray
@@ -116,7 +116,7 @@ class Hull:
     def volume(self) -> float:
         if self.rank < self.points.shape[1]:
             return 0.0
-        # The simplices of a merged facet may overlap, so their cones are not summed. Qhull measures before it cuts.
+        # The simplices of a merged facet may overlap, so their cones are not summed: Qhull measures first.
         shrink = 1 / abs(np.linalg.det(self.frame.stretch))
         return scaled_product(np.r_[self.facets.volume, shrink, self.frame.scale])
 

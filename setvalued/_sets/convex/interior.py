@@ -107,7 +107,7 @@ def _maximise(gains: FloatArray, A: Any, b: FloatArray, bounds: list[tuple[float
 def _feasible_point(
     A: FloatArray, b: FloatArray, start: FloatArray | None = None
 ) -> tuple[FloatArray, float]:
-    """A point of the set, and how far beyond the noise it may miss. Each round shrinks the worst violation."""
+    """A point of the set, and how far beyond the noise it may miss. Each round shrinks the worst miss."""
     x = np.zeros(A.shape[1]) if start is None else start
     left, spreads, right = _row_space(A)
     rank, scale = len(spreads), np.abs(left).max(initial=0)
@@ -119,7 +119,7 @@ def _feasible_point(
             return x, blur
         slacks += 2 * noise + blur / 2
         unit = -slacks.min()
-        # The best depth within a trust region. Without one the solver may jump to a far vertex, and lose digits.
+        # The best depth within a trust region. Without one the solver may jump far and lose digits.
         room = np.minimum(slacks, 1e18 * unit) / unit
         rows, bounds = np.c_[left / scale, np.ones(len(A))], [(-radius, radius)] * rank + [(-2.0, 0.0)]
         result = _maximise(np.eye(rank + 1)[-1], rows, room, bounds)
@@ -131,7 +131,7 @@ def _feasible_point(
             if cancels and -depth * unit > 8 * multipliers @ _noise(A, b, x):
                 raise InvalidInputError(_EMPTY)
             radius *= 1 if cancels else 1e3
-        # A coordinate that should be zero only ever shrinks, so in the end the last step's rounding is let pass.
+        # A coordinate that should be zero only ever shrinks, so the last step's rounding is let pass.
         blur = 1e-6 * float(np.abs(step).max()) / radius if attempt >= 3 else 0.0
     raise InvalidInputError(_UNCLEAR)
 

@@ -56,7 +56,7 @@ def _wolfe(
         length = np.sqrt(dots(misses[rows], misses[rows]))
         misses[rows[length <= noise]] = 0
         entering = best(misses[rows] @ points.T, rows)
-        # The hull lies behind the plane through `entering`, so the distance is within gain / length of length.
+        # The hull lies behind the plane through `entering`, so `length` errs by at most gain / length.
         gain = dots(misses[rows], points[entering] - points[corral[rows, 0]])
         going = (gain > noise * length) & (sizes[rows] < slots)
         rows, entering = rows[going], entering[going]

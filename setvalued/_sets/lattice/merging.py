@@ -24,7 +24,7 @@ def row_order(rows: IntArray) -> IntArray:
 
 
 def merge_cells(cells: IntArray) -> tuple[IntArray, IntArray]:
-    """The first and last cells of disjoint blocks with the same union. A solid set needs O(boundary) of them."""
+    """The first and last cells of disjoint blocks with the same union. A solid set needs O(boundary)."""
     first = last = cells
     dim = cells.shape[1]
     for axis in reversed(range(dim)):

@@ -11,7 +11,7 @@ from ..arrays import ranges
 
 
 class Slabs(NamedTuple):
-    """Slab s runs from `cuts[s]` to `cuts[s + 1]` in group `owner[s]`. Box k fills `counts[k]` from `first[k]`."""
+    """Slab s spans `cuts[s : s + 2]` in group `owner[s]`. Box k fills `counts[k]` from `first[k]`."""
 
     cuts: FloatArray
     owner: IntArray

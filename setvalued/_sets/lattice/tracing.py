@@ -84,7 +84,7 @@ def _corners(
 
 
 def _cycles(following: IntArray) -> tuple[IntArray, IntArray]:
-    """For each element of a permutation, its cycle's least element and the steps to it, by pointer doubling."""
+    """For each element of a permutation, its cycle's least element and the steps to it, by doubling."""
     least, steps = np.arange(len(following)), np.zeros(len(following), dtype=np.int64)
     jump, reach = following, 1
     while (better := np.flatnonzero(least[jump] < least)).size:

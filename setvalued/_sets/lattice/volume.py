@@ -24,7 +24,7 @@ def union_volume(lower: FloatArray, upper: FloatArray) -> float:
     count, dim = lower.shape
     together = np.zeros(count, dtype=np.int64)
     if dim > 3 and count < _MAX_OVERLAP_TERMS:
-        # Slices multiply with each axis when boxes overlap deeply, while a thin set has few distinct overlaps.
+        # Slices multiply with each axis when boxes overlap deeply; a thin set has few distinct overlaps.
         growth = [cut_into_slabs(together, lower[:, k], upper[:, k]).counts.mean() for k in range(dim - 1)]
         if np.log(growth).sum() > math.log(1000):
             with suppress(StopIteration):

@@ -71,8 +71,10 @@ def split_nodes(keys: IntArray, index_bits: int, centres: FloatArray, order: Int
     links = np.empty((2 * len(keys) + 2, 4), dtype=np.int64)
     for node in range(2):
         links[node, START], links[node, STOP], links[node, PARENT] = 0, node * len(keys), 0
-    node, count = 0, 2
-    while node < count:
+    links[0, CHILD] = 0
+    # Depth first, so that leaves with near numbers hold sites that are near in memory.
+    node, count = 1, 2
+    while node:
         start, stop = links[node, START], links[node, STOP]
         links[node, CHILD] = 0
         if stop - start > LEAF_SIZE:
@@ -90,8 +92,11 @@ def split_nodes(keys: IntArray, index_bits: int, centres: FloatArray, order: Int
             links[node, CHILD] = count
             links[count, START], links[count, STOP], links[count, PARENT] = start, split, node
             links[count + 1, START], links[count + 1, STOP], links[count + 1, PARENT] = split, stop, node
-            count += 2
-        node += 1
+            node, count = count, count + 2
+            continue
+        while node & 1:
+            node = links[node, PARENT]
+        node += node > 0
     return links[:count]
 
 
@@ -106,5 +111,6 @@ def fill_boxes(links: IntArray, lower: FloatArray, upper: FloatArray, boxes: Flo
                 high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
             else:
                 for row in range(np.uint64(links[node, START]), np.uint64(links[node, STOP])):
-                    low, high = min(low, lower[row, axis]), max(high, upper[row, axis])
+                    first, last = lower[row, np.uint64(axis)], upper[row, np.uint64(axis)]
+                    low, high = (first if first < low else low), (last if last > high else high)
             boxes[node, 0, axis], boxes[node, 1, axis] = low, high

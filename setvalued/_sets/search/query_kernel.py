@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._compile import inline, kernel
+from ..._compile import bare_kernel, inline
 from ..._validate import FloatArray, IntArray
 from .build_kernel import CHILD, PARENT, START, STOP
 
 POINTS, BOXES, SEGMENTS = range(3)
+_LOOKAHEAD = 8
 
 
 @inline
@@ -49,7 +50,7 @@ def _to_site(
     return square
 
 
-@kernel
+@bare_kernel
 def search(
     links: IntArray,
     boxes: FloatArray,
@@ -69,11 +70,16 @@ def search(
     leaf, site = 1, 0
     for row in range(len(points)):
         best = _to_site(starts, ends, kind, site, points, row, dim)
-        if best > floor and site + 1 < len(starts):
-            # Between nearly equal clouds, the next point's partner is the next site.
-            square = _to_site(starts, ends, kind, site + 1, points, row, dim)
-            if square < best:
-                best, site = square, site + 1
+        if best > floor:
+            # Points and sites follow like curves, so one of the next few sites often ends the search.
+            start = site
+            for other in range(start + 1, min(start + 1 + _LOOKAHEAD, len(starts))):
+                square = _to_site(starts, ends, kind, other, points, row, dim)
+                site = other if square < best else site
+                best = square if square < best else best
+                # Between nearly equal clouds, the next point's partner is the very next site.
+                if other == start + 1 and best <= floor:
+                    break
         above, depth = leaf, 1
         stack[0] = leaf
         while best > floor:
