@@ -144,18 +144,23 @@ def test_admm_with_a_matrix_and_an_offset(f, g):
 COVARIANCE = np.array([[2.0, 0.9, -0.1], [0.9, 1.5, -0.7], [-0.1, -0.7, 1.0]])
 
 
+def entries(x):
+    """cvxpy 1.6 gets the sum of squares of a symmetric variable itself wrong."""
+    return cp.vec(x, order="C")
+
+
 @pytest.mark.parametrize("solver", [solvers.DouglasRachford, solvers.ADMM])
 @pytest.mark.parametrize("g", PENALTIES)
 def test_log_det(solver, g):
     x = cp.Variable((3, 3), symmetric=True)
     cost = cp.trace((COVARIANCE + 0.7 * np.eye(3)) @ x) - cp.log_det(x)
     F = solver(solvers.LogDet(COVARIANCE + THETA[0] * np.eye(3)), PENALTIES[g].term)
-    check(F, minimise(x, cost, PENALTIES[g].model(x)), steps=160, atol=1e-4)
+    check(F, minimise(x, cost, PENALTIES[g].model(entries(x))), steps=160, atol=1e-4)
 
 
 def test_log_det_as_the_prox_of_forward_backward():
     x = cp.Variable((3, 3), symmetric=True)
-    expected = minimise(x, cp.trace(COVARIANCE @ x) - cp.log_det(x), 0.7 * cp.sum_squares(x - 0.3))
+    expected = minimise(x, cp.trace(COVARIANCE @ x) - cp.log_det(x), 0.7 * cp.sum_squares(entries(x) - 0.3))
     F = solvers.ForwardBackward(solvers.SquaredL2(THETA[0], centre=THETA[2]), solvers.LogDet(COVARIANCE))
     check(F, expected, steps=100, atol=1e-4)
 

@@ -2,6 +2,7 @@
 
 import pickle
 
+import flint
 import numpy as np
 import pytest
 import scipy.sparse
@@ -77,9 +78,12 @@ def test_covariance_takes_a_matrix_as_its_start():
 
 
 def projector(D, solution):
-    """The derivative of a trend filter: the projector onto the signals with no new knot."""
-    flat = D[np.abs(D @ solution) < 1e-9]
-    return np.eye(D.shape[1]) - np.linalg.pinv(flat) @ flat
+    """The derivative of a trend filter: the projector onto the signals with no new knot, rounded once."""
+    rows, size = D[np.abs(D @ solution) < 1e-9].astype(int), D.shape[1]
+    flat = flint.fmpq_mat(len(rows), size, rows.ravel().tolist())
+    removed = flat.transpose() * (flat * flat.transpose()).inv() * flat
+    exact = flint.fmpq_mat(np.eye(size, dtype=int).tolist()) - removed
+    return np.reshape([int(entry.p) / int(entry.q) for entry in exact.entries()], (size, size))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import LimitError
 from ..._packet import Packet
 from ..._progress import Deadline, Progress
-from ..._rounding import EPS, lengths, slack
+from ..._rounding import EPS, TINY, lengths, slack
 from ..._stability import ContractingNorm
 from ..._validate import FloatArray, IntArray
 from ..centring import Origin, precise_affine
@@ -61,7 +61,9 @@ class Solver:
                 else self._searched(U[live[:, None], rows], rows, columns, aim, deadline)
             )
             for bound, value, side in zip((lower, upper), found, (-np.inf, np.inf), strict=True):
-                bound[live] = np.nextafter(bound[live] + value, side)
+                # Adding zero rounds nothing, though scaling the value may have underflowed.
+                exact = (bound[live] == 0) & (np.abs(value) > TINY)
+                bound[live] = np.where(exact, value, np.nextafter(bound[live] + value, side))
         if not np.isfinite([lower, upper]).all():
             raise LimitError("A bound overflows a double. Scale B or the directions down.")
         return lower, upper
@@ -86,7 +88,7 @@ class Solver:
             directions = U[batch].swapaxes(1, 2).reshape(len(batch), -1) * scales
             sizes = np.ldexp(1.0, np.frexp(np.abs(directions).max(axis=1))[1] - 1)
             directions /= sizes[:, None]
-            base, error = _at_origin(directions, problem.origin)
+            base, rest, error = _at_origin(directions, problem.origin)
             aim = (
                 None
                 if tol is None
@@ -97,8 +99,10 @@ class Solver:
             self.size = max(self.size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
             mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
             for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
-                value = (end + side * (mismatch + 4 * EPS * np.abs(end))) * problem.unit + side * error
-                bound[batch] = np.nextafter(base + value, side * np.inf) * sizes
+                value = (
+                    end + side * (mismatch + 4 * EPS * (np.abs(end) + mismatch))
+                ) * problem.unit + side * error
+                bound[batch] = np.nextafter(base + (rest + value), side * np.inf) * sizes
         return found[0], found[1]
 
     def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
@@ -112,11 +116,13 @@ class Solver:
         envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
 
 
-def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray]:
-    """Each direction times the origin, and a bound on the error of that."""
+def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each direction times the origin, as a sum of two terms, and a bound on the error of that."""
     centre, shift = (part.T.reshape(-1, 1) for part in origin)
-    value, error = precise_affine(directions, centre, directions @ shift)
-    return value[:, 0], (error + slack(len(shift)) * (np.abs(directions) @ np.abs(shift)))[:, 0]
+    base = directions @ centre
+    rest, error = precise_affine(directions, centre, directions @ shift, base)
+    error += slack(len(shift)) * (np.abs(directions) @ np.abs(shift)) + 2 * EPS * np.abs(rest)
+    return base[:, 0], rest[:, 0], error[:, 0]
 
 
 def _aim(tol: FloatArray, rounding: FloatArray, unit: float) -> FloatArray:
