@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from fractions import Fraction
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -90,21 +92,27 @@ def exact_entries(value: Any, rounded: FloatArray) -> NDArray[np.object_] | None
     Columns of `value` past those of `rounded` are left out.
     """
     raw = np.asarray(value)
-    if raw.dtype.kind not in "OU" or raw.ndim < 2:
+    # Whole numbers past 2^53 are rounded too, even in a list that NumPy reads as doubles.
+    may_differ = raw.dtype.kind in "OU" or (np.abs(rounded).max() >= 2.0**53 and not _is_doubles(value))
+    if not may_differ or raw.ndim < 2:
         return None
     # Asking for objects keeps NumPy from turning the numbers among text into text.
     entries = np.asarray(value, dtype=object)[..., : rounded.shape[-1]].ravel()
-    exact = [
-        parse_fraction(entry, "A")
-        if isinstance(entry, str)
-        else entry
-        if isinstance(entry, Fraction)
-        else None
-        for entry in entries
-    ]
     doubles = [Fraction(double) for double in rounded.ravel().tolist()]
-    fractions = [double if given is None else given for given, double in zip(exact, doubles, strict=True)]
+    fractions = [_exact(entry, double) for entry, double in zip(entries, doubles, strict=True)]
     return None if fractions == doubles else np.array(fractions, dtype=object).reshape(rounded.shape)
+
+
+def _is_doubles(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_doubles, value))
+    return np.asarray(value).dtype.kind in "fc"
+
+
+def _exact(entry: object, double: Fraction) -> Fraction:
+    if isinstance(entry, str | Decimal):
+        return parse_fraction(str(entry), "A")
+    return Fraction(int(entry.numerator), int(entry.denominator)) if isinstance(entry, Rational) else double
 
 
 def _one_square(value: Any, name: str) -> FloatArray:

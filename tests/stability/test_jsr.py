@@ -1,5 +1,6 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -44,6 +45,9 @@ SIGNS = np.where(normal(0, 110) > 0, 1.0, -1.0)
 KNOWN = {
     "golden": (GOLDEN, PHI, 1e-15),
     "gripenberg": (GRIPENBERG, GRIPENBERG_JSR, 1e-15),
+    "whole numbers past 2^53": ([[2**60 + 1, 2**60], [-(2**60), 1 - 2**60]], 1, 0),
+    "the same beside a float": ([[2**60 + 1, 2.0**60], [-(2**60), 1 - 2**60]], 1, 0),
+    "decimals": ([[Decimal("0.1"), Decimal("0.9")], [Decimal("0.9"), Decimal("0.1")]], 1, 0),
     "scalars": ([[[-3]], [[2]]], 3, 0),
     "complex scalars": ([[[3 + 4j]], [[-4.5]]], 5, 0),
     "one bare matrix": ([[0, -2], [2, 0]], 2, 0),
