@@ -75,7 +75,7 @@ def matrix_sets(*, dim: Count = 2, count: Count | None = None) -> SearchStrategy
     and sets that share an invariant subspace.
 
     >>> from hypothesis import find
-    >>> find(matrix_sets(dim=1), lambda matrices: matrices.max() >= 1)
+    >>> find(matrix_sets(dim=1), lambda matrices: matrices.max() > 0)
     array([[[1.]]])
     """
     return _draws().matrix_sets(_counts(dim, "dim"), _counts(count, "count", default=4))
@@ -95,7 +95,7 @@ def boxes(*, dim: Count = 2) -> SearchStrategy[Box]:
     """Boxes in [-8, 8]^dim, which may be thin, flat or one point.
 
     >>> from hypothesis import find
-    >>> find(boxes(), lambda box: box.volume() >= 1).upper
+    >>> find(boxes(), lambda box: box.volume() > 0).upper
     array([1., 1.])
     """
     return _draws().boxes(_counts(dim, "dim"))
