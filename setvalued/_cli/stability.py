@@ -128,8 +128,7 @@ def verify(file: str, as_json: bool) -> None:
         bounds = _stability.verify(claim)
     except CertificateError as error:
         finish(as_json, f"Not proved. {error}", {"proved": False, "reason": str(error)}, Exit.NO)
-    # Adding zero turns -0 into 0.
-    lower, upper = float(bounds.lower) + 0.0, float(bounds.upper)
+    lower, upper = float(bounds.lower), float(bounds.upper)
     text = f"Proved: {format_lower(lower, 15)} ≤ joint spectral radius ≤ {format_upper(upper, 15)}"
     if upper < 1 or lower >= 1:
         text += f"\nSo these matrices {'contract' if upper < 1 else 'do not contract'}."

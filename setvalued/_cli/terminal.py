@@ -80,13 +80,16 @@ def finish(as_json: bool, text: str, record: dict[str, Any], status: Exit = Exit
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no infinity, so that becomes null."""
+    """JSON has no infinity, so that becomes null. An integer that readers would round becomes text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, int) and value > 2**53:
+        # The index of an interval packet's vertex can have more digits than Python will print in decimal.
+        return hex(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -47,6 +47,15 @@ def test_check_names_the_failing_word(run):
     assert np.linalg.eigvals(product).real.min() == pytest.approx(-9 / 8) == witness["eigenvalue"][0]
 
 
+def test_check_names_a_vertex_whose_index_has_thousands_of_digits(run):
+    upper = np.full((130, 130), 0.01)
+    files = {"a.json": {"A_lower": (-upper / 2).tolist(), "A_upper": upper.tolist()}}
+    witness = record(run("check a.json --json", files), 1)["witness"]
+    assert [int(letter, 16) for letter in witness["word"]] == [2**upper.size - 1]
+    assert witness["rate"] == pytest.approx(1.3)
+    assert run("check a.json").exit_code == 1
+
+
 def test_check_out_of_time_is_undecided(run):
     # The radius is 1 - 4e-11 or nearer to 1, which no first glance decides.
     files = {"a.json": sv.examples.heavy_ball(0.69382294).A.tolist()}
