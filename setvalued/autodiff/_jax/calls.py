@@ -10,7 +10,17 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-_CALLS = ("jit", "pjit", "closed_call", "core_call", "call", "remat2", "checkpoint", "custom_vmap_call")
+_CALLS = (
+    "jit",
+    "pjit",
+    "closed_call",
+    "core_call",
+    "call",
+    "eval_jaxpr",
+    "remat2",
+    "checkpoint",
+    "custom_vmap_call",
+)
 CUSTOM_RULES = ("custom_jvp_call", "custom_vjp_call", "custom_vjp_call_jaxpr", "custom_linear_solve")
 # These mean something only in the precision that they were traced in.
 _AS_TRACED = ("bitcast_convert_type", "nextafter", "pure_callback", "random_gamma")

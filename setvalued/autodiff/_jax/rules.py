@@ -217,8 +217,7 @@ RULES: dict[str, Rule] = {
     "scatter_min": by_outcome(partial(algebra.scatter_extreme, False)),
     **dict.fromkeys(("scatter_add", "scatter_sub", "reduce_window_sum", "fft"), by_outcome(algebra.by_jax)),
     "conv_general_dilated": by_outcome(algebra.bilinear),
-    "scatter_mul": by_outcome(algebra.curved_by_jax),
-    "cumlogsumexp": by_outcome(algebra.curved_by_jax),
+    **dict.fromkeys(("scatter_mul", "cumlogsumexp", "polynomial"), by_outcome(algebra.curved_by_jax)),
     **{
         name: by_outcome(getattr(factors, name))
         for name in ("triangular_solve", "cholesky", "lu", "qr", "eigh", "svd")

@@ -113,6 +113,7 @@ CASES = {
     "svd": (lambda v: jnp.linalg.norm(lopsided(v), 2), PLAIN, 1),
     "fft": (lambda v: jnp.fft.irfft(jnp.fft.rfft(nn.relu(v)) * jnp.array([1, 0.5j]), 3), CORNER, 4),
     "einsum": (lambda v: jnp.einsum("ij,j,i->i", M, jnp.abs(v), M[0]), CORNER, 4),
+    "polyval": (lambda v: jnp.polyval(M[0], jnp.abs(v)), CORNER, 4),
     "convolution": (lambda v: jnp.convolve(nn.relu(v), M[0], "same"), CORNER, 4),
     "dropout": (lambda v: nn.relu(v) * (1 + jax.random.bernoulli(jax.random.key(1), 0.5, (3,))), CORNER, 4),
 }
