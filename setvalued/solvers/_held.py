@@ -31,7 +31,7 @@ def _by_squaring(push: Push, dx: FloatArray, dtheta: FloatArray, steps: int) -> 
     """None unless the non-zero rows of dx are few, and the others stay zero."""
     (p, k), live = dx.shape, dx.any(axis=1)
     count = int(np.count_nonzero(live))
-    few = count <= min(max(2 * k, _ROWS_FOR_ONE), _ROWS_FOR_MANY, steps * k, _MAX_ENTRIES // p)
+    few = count <= min(max(2 * k, _ROWS_FOR_ONE), _ROWS_FOR_MANY, steps * k, _MAX_ENTRIES // max(p, 1))
     if not (count and few):
         return None
     axes = np.zeros((p, count))

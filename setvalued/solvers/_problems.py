@@ -12,17 +12,16 @@ from .._errors import InvalidInputError
 from .._rounding import lengths
 from .._validate import FloatArray, as_count, as_flag, as_positive
 from ..autodiff._iteration import Iteration
-from ._gradient_methods import ForwardBackward, step_at
 from ._log_det import LogDet
-from ._matrices import Matrix, aligned
-from ._parameter import THETA, Parameter, weight_slot
+from ._matrices import Matrix
+from ._parameter import THETA, weight_slot
 from ._penalties import L1
 from ._plan import Plan
 from ._quadratics import LeastSquares, SquaredL2
+from ._regression import _Lasso, _Ridge
 from ._solver import on_grid
 from ._splitting import ADMM, DouglasRachford
 
-_FEWEST_JOINED = 64
 _PENALTY_PER_WEIGHT = 3
 # The trend filter's default penalty keeps the condition number of its linear system below this.
 _MAX_CONDITION = 1e5
@@ -46,7 +45,7 @@ def lasso(X: Any, y: ArrayLike, *, step: float | None = None) -> Iteration:
     >>> autodiff.forward(lasso([[1, 0], [0, 1]], [3, 0.5]), 1.0, 10).solution
     array([2., 0.])
     """
-    return ForwardBackward(LeastSquares(X, y), L1(THETA), step=step)
+    return _Lasso(LeastSquares(X, y), L1(THETA), step=step)
 
 
 def graphical_lasso(C: ArrayLike, *, step: float | None = None) -> Iteration:
@@ -80,27 +79,6 @@ def trend_filter(
             f"order must be below size and at most {MAX_ORDER}; received order={order} and size={size}."
         )
     return _TrendFilter(size, weight, order, cyclic, penalty)
-
-
-class _Ridge(ForwardBackward):
-    def _unroll(
-        self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
-    ) -> tuple[FloatArray, FloatArray]:
-        """With one penalty, the state and its tangent meet the same matrix, so one product serves both."""
-        fit = self._terms[0]
-        data_vary = any(isinstance(argument, Parameter) for argument in fit._arguments)
-        if steps < _FEWEST_JOINED or dtheta.size > 1 or data_vary or fit._gram is None:
-            return super()._unroll(x, dx, theta, dtheta, steps)
-        shift, step = self._next(np.zeros_like(x), theta), step_at(fit, self._step, theta)
-        shrink = 1 / (1 + 2 * step * theta.item())
-        A, slope = aligned(shrink * (np.eye(len(x)) - step * fit._gram)), -2 * step * shrink * dtheta.item()
-        rows = np.stack([x, dx[:, 0]])
-        for _ in range(steps):
-            rows = rows.dot(A.T)
-            x, tangent = rows[0], rows[1]
-            x += shift
-            tangent += slope * x
-        return x, rows[1:].T
 
 
 class _GraphicalLasso(DouglasRachford):

@@ -11,6 +11,8 @@ WIDE, TALL = RNG.standard_normal((15, 60)), RNG.standard_normal((30, 20))
 CHAIN = 2.01 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1)
 RUNS = {
     "lasso": (solvers.lasso(WIDE, WIDE[:, 0] + 1), 2.0),
+    "lasso whose solution is zero": (solvers.lasso(WIDE, WIDE[:, 0]), 1e3),
+    "lasso with no penalty": (solvers.lasso(WIDE * (np.arange(60) > 0), WIDE[:, 0]), 0.0),
     "lasso with a weight for each entry": (solvers.lasso(TALL, TALL[:, 0] + 1), np.linspace(1, 9, 20)),
     "ridge": (solvers.ridge(TALL, TALL[:, 0] + 1), 0.3),
     "wide ridge": (solvers.ridge(WIDE, WIDE[:, 0] + 1), 0.3),
@@ -32,8 +34,9 @@ def test_short_cuts_give_what_single_steps_give(name, steps):
     np.testing.assert_allclose(autodiff.vjp(F, theta, cotangent, steps), cotangent @ run.jacobian, atol=1e-11)
 
 
-def test_ridge_carries_a_tangent_and_the_jacobian_of_its_start():
-    F, x0, J0 = RUNS["ridge"][0], np.ones(20), np.arange(20.0)
+@pytest.mark.parametrize(("name", "size"), [("ridge", 20), ("lasso", 60)])
+def test_short_cuts_carry_a_tangent_and_the_jacobian_of_the_start(name, size):
+    F, x0, J0 = RUNS[name][0], np.ones(size), np.linspace(-1, 2, size)
     history = autodiff.forward(F, 0.3, 70, x0=x0, J0=J0, history=True)
     pushed = autodiff.jvp(F, 0.3, -2.5, 70, x0=x0, J0=J0)
     np.testing.assert_allclose(pushed, -2.5 * history.jacobian[-1].ravel(), atol=1e-12)

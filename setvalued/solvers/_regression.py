@@ -1,0 +1,76 @@
+"""Forward–backward for ridge and the Lasso, whose tangents have short cuts when θ is one penalty."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from .._validate import FloatArray
+from ..autodiff._jacobian import Push
+from ._gradient_methods import ForwardBackward, step_at
+from ._held import push_repeatedly
+from ._matrices import aligned, is_sparse
+from ._parameter import Parameter
+
+_FEWEST_STEPS = 64
+
+
+class _Regression(ForwardBackward):
+    def _has_short_cut(self, dtheta: FloatArray, steps: int) -> bool:
+        X, y = self._terms[0]._arguments
+        plain = not (isinstance(X, Parameter) or isinstance(y, Parameter) or is_sparse(X))
+        return plain and dtheta.size == 1 and steps >= _FEWEST_STEPS
+
+
+class _Ridge(_Regression):
+    def _unroll(
+        self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The state and its tangent meet the same matrix, so one product serves both."""
+        fit = self._terms[0]
+        if not self._has_short_cut(dtheta, steps) or fit._gram is None:
+            return super()._unroll(x, dx, theta, dtheta, steps)
+        shift, step = self._next(np.zeros_like(x), theta), step_at(fit, self._step, theta)
+        shrink = 1 / (1 + 2 * step * theta.item())
+        A, slope = aligned(shrink * (np.eye(len(x)) - step * fit._gram)), -2 * step * shrink * dtheta.item()
+        rows = np.stack([x, dx[:, 0]])
+        for _ in range(steps):
+            rows = rows.dot(A.T)
+            x, tangent = rows[0], rows[1]
+            x += shift
+            tangent += slope * x
+        return x, rows[1:].T
+
+
+class _Lasso(_Regression):
+    def _unroll(
+        self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The tangent is zero wherever the state is, so it needs only the active columns of X."""
+        fit, plan = self._terms[0], self._plan(theta)
+        step = step_at(fit, self._step, theta)
+        if not self._has_short_cut(dtheta, steps) or fit._gram is not None or not step * theta.item():
+            return super()._unroll(x, dx, theta, dtheta, steps)
+        X = fit._arguments[0]
+        residual = X.dot(dx)
+
+        def advance(_: int) -> bytes:
+            nonlocal x
+            x = plan.advance(x, plan.maps)
+            return np.sign(x).tobytes()
+
+        for key, run in itertools.groupby(map(advance, range(steps))):
+            signs = np.frombuffer(key)
+            active = signs.nonzero()[0]
+            columns, slope = X.take(active, axis=1), -step * signs[active, None]
+            rows = dx[active] - step * columns.T.dot(residual) + slope * dtheta
+            rows = push_repeatedly(_on_columns(columns, step, slope), rows, dtheta, len(list(run)) - 1)
+            dx, residual = np.zeros_like(dx), columns.dot(rows)
+            dx[active] = rows
+        return x, dx
+
+
+def _on_columns(columns: FloatArray, step: float, slope: FloatArray) -> Push:
+    back = -step * columns.T
+    return lambda rows, dtheta: rows + back.dot(columns.dot(rows)) + slope.dot(dtheta)
