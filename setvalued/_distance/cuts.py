@@ -80,7 +80,7 @@ def _planes(probe: Probe, sites: Sites, record: float) -> Planes:
     if not sites.are_segments:
         overhang = overhang * np.eye(overhang.shape[1])[np.abs(overhang).argmax(axis=1)]
     if len(ridges):
-        outer[ridges], overhang[ridges] = _ridges(Probe(*(field[ridges] for field in probe)), sites)
+        outer[ridges], overhang[ridges] = _ridges(Probe._make(field[ridges] for field in probe), sites)
     return Planes(outer, overhang)
 
 

@@ -88,7 +88,7 @@ def in_allowances(points: FloatArray, lower: FloatArray, upper: FloatArray) -> F
 def near_bounds(points: FloatArray, lower: FloatArray, upper: FloatArray) -> NDArray[np.bool_]:
     """Whether each point is in the box, or within rounding of it."""
     allowance = rounding_allowance(lower, upper)
-    return ((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1)
+    return np.asarray(((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1))
 
 
 def distinct_rows(rows: np.ndarray) -> IntArray:

@@ -120,7 +120,7 @@ class Set(Immutable, ABC):
         return self._distances(points) <= reach
 
     def _holds(self, points: FloatArray) -> NDArray[np.bool_]:
-        return (np.abs(points - self._nearest(points)) <= rounding_allowance(*self._bounds)).all(axis=1)
+        return (np.abs(points - self._nearest(points)) - rounding_allowance(*self._bounds)).max(axis=1) <= 0
 
     def _support(self, directions: FloatArray) -> FloatArray:
         return largest_products(directions, self._hull_points())

@@ -8,24 +8,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._compile import kernel
+from ..._compile import bare_kernel
 from ..._validate import FloatArray
 from .mesh_kernel import MAX_WALK, Mesh, locate, weigh
 
 
-@kernel
-def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArray:
-    """For each target, the sum of the weights, or infinity where none were found.
+@bare_kernel
+def sum_weights(mesh: Mesh, targets: FloatArray, residual: float, totals: FloatArray) -> None:
+    """Write, for each target, the sum of the weights, or infinity where none were found.
 
     The combination, as computed, misses the target by at most `residual` · max(sum, 1) in each coordinate.
     """
     points, corner, hints, system = mesh.points, mesh.corner, mesh.hints, mesh.system
     planes, neighbours, vertices = mesh.planes, mesh.neighbours, mesh.vertices
     k = points.shape[1]
-    totals, y = np.empty(len(targets)), np.empty(k)
     for index in range(len(targets)):
-        for j in range(k):
-            y[j] = targets[index, j]
+        y = targets[index]
         facet = locate(planes, neighbours, vertices, corner, hints, y)
         totals[index] = np.inf
         for _ in range(MAX_WALK):
@@ -44,4 +42,3 @@ def total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArra
                 totals[index] = total
                 break
             facet = neighbours[facet, lowest]
-    return totals

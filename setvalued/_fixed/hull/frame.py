@@ -125,7 +125,7 @@ def _push_shape(As: FloatArray) -> FloatArray:
     if k == 0:
         return np.eye(0)
     power = np.einsum("nai,nbj->ijab", As, As).reshape(k * k, k * k) / len(As)
-    gramian = np.eye(k).ravel()
+    gramian: FloatArray = np.eye(k).ravel()
     # A sum of squares by doubling needs no pivoting, so axes on any scales are treated alike.
     for _ in range(48):
         term = power @ gramian

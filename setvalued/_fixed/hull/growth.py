@@ -67,6 +67,7 @@ class Grower:
 
         k, maps = self.frame.dimension, self.frame.maps
         series, margin = _series(maps, push), 1.05 * self.margin(extent)
+        scores = np.empty((3, series.shape[2]))
         room, steps, tears = min(int(4 * facets) + 2 ** (k + 8), self.max_facets), 0, 0
         while tears < _MAX_TEARS:
             mesh = simplex_mesh(k, push, min(room, _MAX_POINTS), room)
@@ -75,7 +76,7 @@ class Grower:
                 if self.deadline.passed:
                     return None
                 before = mesh.counts[POINTS]
-                status = grow(mesh, maps.As, maps.Bs, maps.first, seeds, series, push, margin)
+                status = grow(mesh, maps.As, maps.Bs, maps.first, seeds, series, scores, push, margin)
                 self.bar.advance(int(mesh.counts[POINTS] - before))
             alive = np.flatnonzero(mesh.corner[: mesh.counts[POINTS]] >= 0)
             points, shadows = mesh.points[alive], mesh.shadows[alive]
@@ -117,13 +118,11 @@ class Grower:
         If there are none, then J(P) + E ⊂ P + E for the box E of residuals, and E cancels as P is convex.
         None when too much has failed to be worth mending.
         """
-        from .certificate_kernel import total_weights
-
         maps, k, extent = self.frame.maps, self.frame.dimension, level.extent
         margin, residual, group = self.margin(extent), _residual(extent), maps.group
         # P holds the cross-polytope with these semi-axes, so weight to spare pays for a margin.
         axes = np.vstack([np.diag(extent), -np.diag(extent)])
-        gauges = total_weights(level.mesh, axes, residual).reshape(2, k).max(axis=0)
+        gauges = _total_weights(level.mesh, axes, residual).reshape(2, k).max(axis=0)
         depth = float((margin / extent * np.maximum(gauges, 1)).sum())
         if not np.isfinite(depth):
             return None
@@ -133,18 +132,26 @@ class Grower:
         for start in range(0, len(level.points), step):
             moved = level.points[start : start + step] @ maps.As.swapaxes(1, 2)
             images = (moved[group] + maps.Bs[:, None]).reshape(-1, k)
-            doubtful = np.flatnonzero(~(total_weights(level.mesh, images, residual) <= whole - depth))
+            doubtful = np.flatnonzero(~(_total_weights(level.mesh, images, residual) <= whole - depth))
             if not len(doubtful):
                 continue
             inside = np.ones(len(doubtful), dtype=bool)
             for corner in _corners(k):
-                inside &= total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
+                inside &= _total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
             which, source = np.divmod(doubtful[~inside], moved.shape[1])
             shadows = maps.As[group[which]] @ level.shadows[start + source, :, None]
             failed.append(np.stack([images[doubtful[~inside]], shadows[..., 0] + maps.Bs[which]], axis=1))
             if sum(map(len, failed)) * 2**k > _IMAGES_PER_CALL:
                 return None
         return np.concatenate(failed) if failed else np.empty((0, 2, k))
+
+
+def _total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArray:
+    from .certificate_kernel import sum_weights
+
+    totals = np.empty(len(targets))
+    sum_weights(mesh, np.ascontiguousarray(targets), residual, totals)
+    return totals
 
 
 def _residual(extent: FloatArray) -> float:

@@ -8,10 +8,9 @@ beyond the polytope, so only finitely many fit.
 from __future__ import annotations
 
 import math
+from typing import Any
 
-import numpy as np
-
-from ..._compile import inline, kernel
+from ..._compile import bare_kernel, inline, routine
 from ..._validate import FloatArray, IntArray
 from .mesh_kernel import (
     CLOSED,
@@ -31,7 +30,7 @@ from .mesh_kernel import (
 _STEPS_PER_CALL = 400_000
 
 
-@kernel
+@bare_kernel
 def grow(
     mesh: Mesh,
     As: FloatArray,
@@ -39,19 +38,19 @@ def grow(
     first: IntArray,
     seeds: FloatArray,
     series: FloatArray,
+    scores: FloatArray,
     push: float,
     margin: FloatArray,
 ) -> int:
     """Add the `seeds` (point, shadow), then go on until every image, widened by `margin`, is inside.
 
     The maps are y ↦ As[i] y + Bs[j] for first[i] ≤ j < first[i + 1]. `series` is empty, or for a single
-    A holds A^t times each B and then each unit vector, with t along the last axis.
+    A holds A^t times each B and then each unit vector, with t along the last axis. `scores` is room for
+    three numbers for each t.
     """
     points, shadows, corner, counts = mesh.points, mesh.shadows, mesh.corner, mesh.counts
     planes, neighbours, vertices, hints = mesh.planes, mesh.neighbours, mesh.vertices, mesh.hints
-    k = points.shape[1]
-    moved, y, probe, normal = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
-    scores = np.empty((3, series.shape[2]))
+    y, probe, normal = mesh.vectors[0], mesh.vectors[1], mesh.vectors[2]
     pause = counts[STEPS] + _STEPS_PER_CALL
     depth, measured = 1.0, -1
     group = offset = 0
@@ -60,8 +59,7 @@ def grow(
         counts[STEPS] += 1
         seeding = counts[SEEDED] < len(seeds)
         if seeding:
-            for j in range(k):
-                y[j] = seeds[counts[SEEDED], 0, j]
+            _copy(seeds[counts[SEEDED], 0], y)
         elif source == new:
             return CLOSED
         elif corner[source] < 0 or offset == len(Bs):
@@ -70,11 +68,7 @@ def grow(
             continue
         else:
             group += offset == first[group + 1]
-            for i in range(k):
-                moved[i] = 0.0
-                for j in range(k):
-                    moved[i] += As[group, i, j] * points[source, j]
-                y[i] = moved[i] + Bs[offset, i]
+            _map(As[group], points[source], Bs[offset], y)
         facet = locate(planes, neighbours, vertices, corner, hints, y)
         height = gauge(planes, facet, y)
         if 0.99 < height <= 1:
@@ -82,31 +76,16 @@ def grow(
             height = gauge(planes, facet, y)
 
         if seeding:
-            if not height > 1 + 0.05 * push * _normal(planes, facet, normal):
-                counts[SEEDED] += 1
-                continue
-            for j in range(k):
-                points[new, j], shadows[new, j] = y[j], seeds[counts[SEEDED], 1, j]
             counts[SEEDED] += 1
+            if not height > 1 + 0.05 * push * _normal(planes, facet, normal):
+                continue
+            _copy(y, points[new])
+            _copy(seeds[counts[SEEDED] - 1, 1], shadows[new])
         else:
             if new > measured:
-                # Below 1 − depth, the gauge of y leaves room for the margin at every facet.
-                depth, measured = 0.0, new + 16 + new // 4
-                for side in range(2 * k):
-                    for j in range(k):
-                        probe[j] = (2 * (side % 2) - 1) * margin[j] if j == side // 2 else 0.0
-                    depth += gauge(planes, climb(planes, neighbours, facet, probe), probe)
-            if height <= 1 - depth:
-                offset += 1
-                continue
-            for signs in range(2**k):
-                for j in range(k):
-                    probe[j] = y[j] + (2 * (signs >> j & 1) - 1) * margin[j]
-                facet = climb(planes, neighbours, facet, probe)
-                height = gauge(planes, facet, probe)
-                if height > 1:
-                    break
-            if not height > 1:
+                depth, measured = _depth(planes, neighbours, facet, margin, probe), new + 16 + new // 4
+            facet = -1 if height <= 1 - depth else _crossed(planes, neighbours, facet, y, margin, probe)
+            if facet < 0:
                 offset += 1
                 continue
             steepness = _normal(planes, facet, normal)
@@ -117,22 +96,60 @@ def grow(
                 gain = (gauge(planes, facet, points[new]) - 1) / steepness
             if not gain > 0.3 * push:
                 best = _best_offset(Bs, first[group], first[group + 1], normal)
-                for i in range(k):
-                    probe[i] = moved[i] + Bs[best, i] + math.copysign(margin[i], normal[i])
-                    shadows[new, i] = Bs[best, i]
-                    for j in range(k):
-                        shadows[new, i] += As[group, i, j] * shadows[source, j]
-                _push(probe, normal, push, points[new])
-            # A random nudge keeps the points in general position.
-            state = new
-            for j in range(k):
-                state = (state * 1103515245 + 12345) % 2**31
-                state = (state * state >> 15) % 2**31
-                points[new, j] += 0.1 * push / k * (state / 2**30 - 1)
+                _map(As[group], shadows[source], Bs[best], shadows[new])
+                _map(As[group], points[source], Bs[best], probe)
+                _push(probe, normal, push, margin, points[new])
+            _nudge(points[new], new, push)
         status = insert(mesh, facet)
         if status != OPEN:
             return status
     return OPEN
+
+
+@inline
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@inline
+def _map(A: FloatArray, x: FloatArray, B: FloatArray, image: FloatArray) -> None:
+    for i in range(len(x)):
+        image[i] = gauge(A, i, x) + B[i]
+
+
+@routine
+def _depth(planes: FloatArray, neighbours: Any, facet: int, margin: FloatArray, probe: FloatArray) -> float:
+    """Below 1 − depth, a point's gauge leaves room for the margin at every facet."""
+    depth = 0.0
+    for side in range(2 * len(probe)):
+        for j in range(len(probe)):
+            probe[j] = (2 * (side & 1) - 1) * margin[j] if j == side >> 1 else 0.0
+        depth += gauge(planes, climb(planes, neighbours, facet, probe), probe)
+    return depth
+
+
+@routine
+def _crossed(
+    planes: FloatArray, neighbours: Any, facet: int, y: FloatArray, margin: FloatArray, probe: FloatArray
+) -> int:
+    """A facet that some corner of y ± margin is beyond, or −1."""
+    for signs in range(1 << len(y)):
+        for j in range(len(y)):
+            probe[j] = y[j] + (2 * (signs >> j & 1) - 1) * margin[j]
+        facet = climb(planes, neighbours, facet, probe)
+        if gauge(planes, facet, probe) > 1:
+            return facet
+    return -1
+
+
+@inline
+def _nudge(point: FloatArray, state: int, push: float) -> None:
+    """A small pseudo-random move keeps the points in general position."""
+    for j in range(len(point)):
+        state = (state * 1103515245 + 12345) & 0x7FFFFFFF
+        state = (state * state >> 15) & 0x7FFFFFFF
+        point[j] += 0.1 * push / len(point) * (state / 0x40000000 - 1)
 
 
 @inline
@@ -159,10 +176,11 @@ def _best_offset(Bs: FloatArray, start: int, stop: int, normal: FloatArray) -> i
 
 
 @inline
-def _push(y: FloatArray, normal: FloatArray, push: float, pushed: FloatArray) -> None:
+def _push(y: FloatArray, normal: FloatArray, push: float, margin: FloatArray, pushed: FloatArray) -> None:
     """Away from the origin, which swallows y at once, unless that would only graze the facet."""
     length, along = 0.0, 0.0
     for j in range(len(y)):
+        y[j] += math.copysign(margin[j], normal[j])
         length += y[j] * y[j]
         along += y[j] * normal[j]
     length = math.sqrt(length)
@@ -170,7 +188,7 @@ def _push(y: FloatArray, normal: FloatArray, push: float, pushed: FloatArray) ->
         pushed[j] = y[j] + push * (y[j] / length if along > 0.4 * length else normal[j])
 
 
-@inline
+@routine
 def _extreme_point(
     series: FloatArray,
     normal: FloatArray,

@@ -40,6 +40,7 @@ class Mesh(NamedTuple):
     hints: Any  # a point in each cell of a grid of directions, where walks start
     counts: Any
     system: FloatArray  # room for a k × (k + 1) linear system
+    vectors: FloatArray  # room for three vectors
 
 
 @inline
@@ -88,7 +89,7 @@ def gauge(planes: FloatArray, facet: int, y: FloatArray) -> float:
     return total
 
 
-@inline
+@routine
 def climb(planes: FloatArray, neighbours: Any, facet: int, y: FloatArray) -> int:
     """The facet that the ray through y meets: the simplex method on the polar polytope."""
     height = gauge(planes, facet, y)
@@ -104,7 +105,7 @@ def climb(planes: FloatArray, neighbours: Any, facet: int, y: FloatArray) -> int
     return facet
 
 
-@inline
+@routine
 def locate(planes: FloatArray, neighbours: Any, vertices: Any, corner: Any, hints: Any, y: FloatArray) -> int:
     """`climb`, from where the last walk in about this direction ended."""
     k = len(y)
@@ -123,7 +124,7 @@ def locate(planes: FloatArray, neighbours: Any, vertices: Any, corner: Any, hint
     return facet
 
 
-@inline
+@routine
 def settle(mesh: Mesh, facet: int, y: FloatArray) -> int:
     """Finishes a `climb` that stopped among facets too nearly coplanar to rank, by y's weights instead."""
     planes, neighbours, k = mesh.planes, mesh.neighbours, len(y)
@@ -138,7 +139,7 @@ def settle(mesh: Mesh, facet: int, y: FloatArray) -> int:
     return facet
 
 
-@inline
+@routine
 def insert(mesh: Mesh, facet: int) -> int:
     """Add the point stored just past the last one, which is beyond `facet`. Returns OPEN, FULL or TORN."""
     vertices, neighbours, planes, heights = mesh.vertices, mesh.neighbours, mesh.planes, mesh.heights
@@ -147,7 +148,8 @@ def insert(mesh: Mesh, facet: int) -> int:
     new, k = counts[POINTS], vertices.shape[1]
     y = points[new]
     visible[0], tested[facet], heights[facet] = facet, new, max(gauge(planes, facet, y) - 1, 1e-300)
-    seen, done, horizon = 1, 0, 0
+    # A literal 1 would have `_link` compiled twice.
+    seen, done, horizon = min(k, 1), 0, 0
     while done < seen:
         for j in range(k):
             other = neighbours[visible[done], j]
@@ -213,7 +215,7 @@ def insert(mesh: Mesh, facet: int) -> int:
     return OPEN
 
 
-@inline
+@routine
 def _refit(mesh: Mesh, facet: int, size: float) -> None:
     """Solve for a plane afresh, but only if it misses its vertices: on a sliver, solving tilts it badly."""
     points, vertices, planes, system = mesh.points, mesh.vertices, mesh.planes, mesh.system
@@ -277,6 +279,7 @@ def simplex_mesh(k: int, radius: float, max_points: int, max_facets: int) -> Mes
         hints=np.full(2 * side ** (k - 1) + 2, -1, np.int32),
         counts=np.array([k + 1, k + 1, 0, 0, 0, 0]),
         system=np.empty((k, k + 1)),
+        vectors=np.empty((3, k)),
     )
     # The last two hints are the latest point reached and the grid's side.
     mesh.hints[-2:] = 0, side

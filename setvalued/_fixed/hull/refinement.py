@@ -106,7 +106,7 @@ def _periodic_points(maps: Maps) -> FloatArray:
     k = A.shape[1]
     if len(A) <= (256 if k == 1 else 8):
         A, B = (A[:, None] @ A).reshape(-1, k, k), (A[:, None] @ B + B[:, None]).reshape(-1, k, 1)
-    return np.linalg.solve(np.eye(k) - A, B)[..., 0]
+    return np.linalg.solve(np.eye(k) - A, B)[..., 0].astype(float)
 
 
 def _pushed(points: FloatArray, push: float) -> FloatArray:

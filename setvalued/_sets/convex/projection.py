@@ -28,7 +28,7 @@ def project(queries: FloatArray, points: FloatArray, barred: IntArray | None = N
         # Relative to a point of the corral, a vertex comes out exactly.
         spokes = points[corral] - points[corral[:, :1]]
         found = points[corral[:, 0]] + np.einsum("nk,nkd->nd", weights, spokes)
-        nearest[block] = np.where(misses.any(axis=1)[:, None], found, queries[block])
+        nearest[block] = np.where(misses.any(axis=1, keepdims=True), found, queries[block])
     return nearest
 
 
@@ -106,7 +106,7 @@ def _affine_minimum(targets: FloatArray, corners: FloatArray) -> tuple[FloatArra
     if corners.shape[1] == 1:
         return np.ones((len(targets), 1)), miss
     basis, triangle = np.linalg.qr((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1))
-    along = np.zeros(triangle.shape[:2])
+    along = np.zeros((len(triangle), triangle.shape[1]))
     # The second pass makes a tiny miss orthogonal to the face, without which half the digits are lost.
     for _ in range(2):
         part = np.einsum("nd,ndk->nk", miss, basis)
@@ -144,7 +144,7 @@ def extreme_indices(points: FloatArray, doubtful: NDArray[np.bool_] | None = Non
         waiting, directions = waiting[outside], directions[outside]
     # A tie may have let in the middle of a face. Two near copies hide each other, so they go one at a time.
     tied = np.flatnonzero(kept & ~certain)
-    misses = points[tied] - project(points[tied], points[kept], np.cumsum(kept)[tied] - 1)
+    misses = points[tied] - project(points[tied], points[kept], np.cumsum(kept, dtype=np.int64)[tied] - 1)
     for index in tied[np.abs(misses).max(axis=1) <= reach]:
         kept[index] = False
         kept[index] = np.abs(points[index] - project(points[index, None], points[kept])).max() > reach
