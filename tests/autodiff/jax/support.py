@@ -34,6 +34,13 @@ def slopes(packet):
     return {tuple(row) for row in vertices(packet)[:, 0].round(12).tolist()}
 
 
+def evaluate(function, points):
+    """The function at each row, in float64. Compiling dominates the cost, so nothing is optimized."""
+    with settings():
+        lowered = jax.jit(lambda rows: jax.lax.map(function, rows)).lower(points)
+        return np.asarray(lowered.compile({"xla_backend_optimization_level": 0})(points))
+
+
 def nearby_jacobians(step, x, theta, count=400, radius=1e-5):
     """Central differences at random points near (x, θ). Those that straddle a kink are dropped."""
     point, p = np.append(x, theta), np.size(x)
@@ -44,8 +51,7 @@ def nearby_jacobians(step, x, theta, count=400, radius=1e-5):
     def flat(z):
         return step(z[:p].reshape(np.shape(x)), z[p:].reshape(np.shape(theta))).ravel()
 
-    with settings():
-        values = np.asarray(jax.lax.map(flat, points.reshape(-1, len(point))))
+    values = evaluate(flat, points.reshape(-1, len(point)))
     left, right = np.diff(values.reshape(3, count, len(point), p), axis=0).swapaxes(2, 3) / shift
     return ((left + right) / 2)[np.abs(left - right).max(axis=(1, 2)) < 1e-5]
 

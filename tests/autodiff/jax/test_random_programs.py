@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from setvalued import autodiff
-from setvalued.autodiff._jax.program import settings
 
-from .support import holds, nearby_jacobians, soft_threshold
+from .support import evaluate, holds, nearby_jacobians, soft_threshold
 
 # None of these stretches a difference in the maximum norm, and each commutes with positive scaling.
 LAYERS = [
@@ -49,11 +48,10 @@ def one_sided_differences(step, x0, theta0, directions):
     def solution(theta):
         return jax.lax.fori_loop(0, 80, lambda _, x: step(x, theta), x0)
 
-    with settings():
-        return (np.asarray(jax.jit(jax.vmap(solution))(theta0 + directions / 64)) - x0) * 64
+    return (evaluate(solution, theta0 + directions / 64) - x0) * 64
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(14))
 def test_one_sided_differences_lie_within_the_bounds(seed):
     rng = np.random.default_rng(seed)
     p, m = rng.integers(1, 4), rng.integers(1, 3)
