@@ -35,8 +35,8 @@ def heavy_ball(beta: float = 0.75, *, step: float = 1.0) -> Packet:
            [ 1.  ,  0.  ]])
     """
     beta, step = as_positive(beta, "beta", allow_zero=True), as_positive(step, "step")
-    A = [[[1 - step * curvature + beta, -beta], [1, 0]] for curvature in (0.25, 1.0)]
-    return Packet(A, [[step, 0], [step, 0]])
+    A = [[[1 - step * curvature + beta, -beta], [1.0, 0.0]] for curvature in (0.25, 1.0)]
+    return Packet(A, [[step, 0.0], [step, 0.0]])
 
 
 def barnsley_fern() -> Packet:
@@ -47,7 +47,7 @@ def barnsley_fern() -> Packet:
         [[0.2, -0.26], [0.23, 0.22]],
         [[-0.15, 0.28], [0.26, 0.24]],
     ]
-    return Packet(A, [[0, 0], [0, 1.6], [0, 1.6], [0, 0.44]], convex=False)
+    return Packet(A, [[0.0, 0.0], [0.0, 1.6], [0.0, 1.6], [0.0, 0.44]], convex=False)
 
 
 def sierpinski() -> Packet:
@@ -62,7 +62,7 @@ def two_rotations() -> Packet:
         scale * np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
         for scale, angle in ((0.6, 1.2), (0.5, -0.4))
     ]
-    return Packet(A, [[1, 0], [-1, 0.5]])
+    return Packet(A, [[1.0, 0.0], [-1.0, 0.5]])
 
 
 def rakovic() -> Packet:
