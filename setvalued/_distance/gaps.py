@@ -77,10 +77,16 @@ def hausdorff(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: boo
 
 
 def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
-    X, Y = as_set(X, "X"), as_set(Y, "Y")
+    X, Y = _borrowed(X, "X"), _borrowed(Y, "Y")
     if X.dim != Y.dim:
         raise InvalidInputError(f"X and Y must have the same dimension; received {X.dim} and {Y.dim}.")
     return X, Y
+
+
+def _borrowed(value: SetLike, name: str) -> Set:
+    """`as_set`, without copying an array that is already fit. The set must not outlive the call."""
+    is_fit = type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == 2 and value.size > 0
+    return PointCloud._trusted(value.view()) if is_fit and np.isfinite(value).all() else as_set(value, name)
 
 
 def _likely_first(X: Set) -> tuple[bool, list[float], list[float], str]:

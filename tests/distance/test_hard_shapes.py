@@ -190,3 +190,11 @@ def test_large_polytopes_that_nearly_coincide():
     # Each radius lies in its vertex's normal cone, so a vertex moved outwards is nearest to where it was.
     distance = sv.hausdorff(sv.Polytope(sphere), sv.Polytope(sphere * (1 + growth)))
     assert distance == pytest.approx(growth.max(), rel=1e-9)
+
+
+def test_arrays_are_left_as_they_were_and_share_nothing_with_the_witness():
+    X, Y = np.random.default_rng(0).random((2, 2000, 2))
+    before = X.copy()
+    witness = sv.gap_witness(X, Y[::-1])
+    assert X.flags.writeable and np.array_equal(X, before)
+    assert not np.shares_memory(witness.x, X) and not np.shares_memory(witness.y, Y)

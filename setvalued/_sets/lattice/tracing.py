@@ -37,14 +37,10 @@ def _polygons(lower: FloatArray, upper: FloatArray) -> Any:
     ring, remaining = _cycles(following)
     # Corners are sorted by part and then from the left, so a part's shell has its least index.
     order = np.lexsort((-remaining, ring))
-    starts = np.flatnonzero(np.diff(ring[order], prepend=-1))
-    closed = np.insert(order, np.r_[starts[1:], len(order)], order[starts])
-    ring_offsets = np.r_[starts + np.arange(len(starts)), len(closed)]
-    part_offsets = np.r_[np.flatnonzero(np.diff(part[order[starts]], prepend=-1)), len(starts)]
-    coordinates = np.c_[slabs.cuts[x[closed]], levels[y[closed]]]
-    polygons = shapely.from_ragged_array(
-        shapely.GeometryType.POLYGON, coordinates, (ring_offsets, part_offsets)
-    )
+    opens = np.diff(ring[order], prepend=-1) != 0
+    # Not from_ragged_array, which corrupts memory in shapely 2.1.0.
+    rings = shapely.linearrings(slabs.cuts[x[order]], levels[y[order]], indices=np.cumsum(opens) - 1)
+    polygons = shapely.polygons(rings, indices=part[order[opens]])
     return polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)
 
 
