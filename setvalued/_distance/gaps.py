@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
     return X, Y
 
 
-def _borrowed(value: SetLike, name: str) -> Set:
+def _borrowed(value: Any, name: str) -> Set:
     """`as_set`, without copying an array that is already fit. The set must not outlive the call."""
     is_fit = type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == 2 and value.size > 0
     return PointCloud._trusted(value.view()) if is_fit and np.isfinite(value).all() else as_set(value, name)
