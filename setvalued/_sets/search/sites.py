@@ -22,6 +22,7 @@ class Sites:
     """Boxes from `starts` to `ends`, each (N, d). For points the two are one array."""
 
     are_segments = False
+    _tree: Tree | None = None
 
     def __init__(self, starts: FloatArray, ends: FloatArray) -> None:
         self.are_points = starts is ends
@@ -39,17 +40,20 @@ class Sites:
     def unit(self) -> float:
         return safe_unit(self.bounds)
 
-    @cached_property
+    @property
     def tree(self) -> Tree:
         from .tree import Tree
 
-        return Tree(self)
+        # In Python 3.11 a cached_property locks the whole class, so two trees could not be built at once.
+        if self._tree is None:
+            self._tree = Tree(self)
+        return self._tree
 
     def along_curve(self) -> FloatArray:
         """The `starts`, in an order that keeps neighbours together."""
         from .tree import curve_order
 
-        if "tree" in self.__dict__ and self.unit == 1:
+        if self._tree is not None and self.unit == 1:
             return self.tree.starts
         return self.starts.take(curve_order(self.starts / self.unit), axis=0)
 
