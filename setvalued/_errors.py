@@ -34,6 +34,10 @@ class CertificateError(SetValuedError):
     """A certificate does not prove its claim."""
 
 
+class MissingExtraError(SetValuedError, ImportError):
+    """An optional package is not installed. Callers catch it as either of its bases."""
+
+
 class ToleranceWarning(UserWarning):
     """A search hit its limit. The bounds returned are valid, only wider than asked."""
 

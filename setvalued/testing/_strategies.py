@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, MissingExtraError
 from .._packet import Packet
 from .._sets import Box, PointCloud, Polytope
 from .._validate import FloatArray, as_count, as_flag, as_positive
@@ -119,7 +119,7 @@ def _draws() -> ModuleType:
     try:
         import hypothesis  # noqa: F401
     except ImportError as error:
-        raise ImportError(
+        raise MissingExtraError(
             "The strategies of setvalued.testing need Hypothesis. "
             "Install it with: pip install 'setvalued[testing]' (or pip install hypothesis)"
         ) from error

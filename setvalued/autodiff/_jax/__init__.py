@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, MissingExtraError
 from ..._validate import brief
 from .._iteration import Iteration
 
@@ -51,7 +51,9 @@ def from_jax(
     try:
         import jax  # noqa: F401
     except ImportError as error:
-        raise ImportError("from_jax needs JAX. Install it with: pip install 'setvalued[jax]'") from error
+        raise MissingExtraError(
+            "from_jax needs JAX. Install it with: pip install 'setvalued[jax]'"
+        ) from error
     from .iteration import JaxIteration
 
     return JaxIteration(step, x0, prune=ties == "reachable")
