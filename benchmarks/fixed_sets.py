@@ -13,8 +13,8 @@ import setvalued as sv
 
 from .harness import Row, best_time, speedup, tenfold, time_and_memory
 
-# Images for each pass of the script: the fastest of the powers of two from 2^13 to 2^20.
-_CHUNK = 2**16
+# Images for each pass of the script: the fastest of the powers of two from 2^15 to 2^21.
+_CHUNK = 2**19
 
 
 def numpy_fix(J: sv.Packet, tol: float) -> np.ndarray:

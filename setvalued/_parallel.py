@@ -24,5 +24,13 @@ def thread_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
+    # The caller works too, from the other end, which spares it the start of one thread.
+    pool = ThreadPoolExecutor(workers - 1)
+    try:
+        futures = [pool.submit(function, item) for item in items[:0:-1]]
+        results = [function(items[0])]
+        for item, future in zip(items[1:], reversed(futures), strict=True):
+            results.append(function(item) if future.cancel() else future.result())
+        return results
+    finally:
+        pool.shutdown(cancel_futures=True)

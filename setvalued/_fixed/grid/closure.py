@@ -116,14 +116,11 @@ class Closure(FixedSetJob):
         canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
         kept = [self.system.seeds() / spacing + SHIFT]
         kept.append(canvas.paint(kept[0]))
-        waiting = kept[1:]
+        # Samples fill most of the set first, so that the last pass, over every point, can skip most.
         for stride in canvas.strides:
-            wave, waiting = np.concatenate(waiting), [np.zeros((0, self.dim))]
-            while len(wave):
-                # The rest wait until samples have filled most of the set, so that they can be skipped.
-                waiting.append(wave[: 0 if stride == 1 else None])
-                wave = canvas.paint(wave[::stride])
-                kept.append(wave)
+            kept = [np.concatenate(kept)]
+            while len(kept[-1]):
+                kept.append(canvas.paint(kept[-1][::stride]))
         return Painting(tol, spacing, np.concatenate(kept), canvas.cells(), canvas.stray, canvas.work)
 
 

@@ -14,11 +14,24 @@ from .canvas import BATCH_ENTRIES
 from .maps import Maps
 from .polygon_kernel import Polygon
 from .slab_kernel import TILE
-from .tree_kernel import EFFORT, FOUND, LISTED, NODES, TASKS, TOP, Tree, Work, paint
+from .tree_kernel import (
+    EFFORT,
+    FOREIGN_SIDE,
+    FOUND,
+    LISTED,
+    NODES,
+    SHARED_LEVEL,
+    TASKS,
+    TOP,
+    Tree,
+    Work,
+    paint,
+)
 from .wolfe_kernel import Corral
 
 _WORK_PER_CALL = 10**7
 _LEARNED_SLABS = 16
+_GUARD_ENTRIES = 16
 
 
 class Batch(NamedTuple):
@@ -31,7 +44,7 @@ class Batch(NamedTuple):
 
 
 class Painter:
-    """Marks the cells in its window, which is at first the whole grid."""
+    """Marks the cells in its share of the grid, which is at first all of it."""
 
     def __init__(self, maps: Maps, source_radius: FloatArray, pad: float) -> None:
         _, n, d, e = maps.linear.shape
@@ -50,9 +63,8 @@ class Painter:
         self._test_cost = 1 + d * (min(d, 6) / 4 if is_thread else min(n, 16) / 16)
         self._pad = pad
         centre, self._tree = _empty_tree(*maps.bounds(source_radius), pad)
-        batch = max(2 * TILE, BATCH_ENTRIES // 4 // d)
         self._work = Work(
-            np.zeros(LISTED + 1, np.int64),
+            np.zeros(FOREIGN_SIDE + 1, np.int64),
             np.zeros((66, 4), np.int64),
             np.zeros((2**10, d + 2)),
             np.zeros((len(self._tree.halves) + 1, d + 2)),
@@ -65,12 +77,11 @@ class Painter:
             centre=np.zeros(d),
             half=np.zeros(d),
             point=np.zeros(d),
-            found=np.empty((batch, d)),
-            cells=np.empty((batch, d), np.int64),
+            found=np.empty((0, d)),
+            cells=np.empty((0, d), np.int64),
             stray=np.zeros(1),
-            window=np.array([[-np.inf] * d, [np.inf] * d]),
         )
-        self._work.counts[[NODES, TOP]], self._work.lists[0, 2:] = (1, -1), centre
+        self._work.counts[[NODES, TOP, SHARED_LEVEL]], self._work.lists[0, 2:] = (1, -1, -1), centre
         self._branches = [
             (_widened(linear, d), offset.copy(), maps.starts)
             for linear, offset in zip(maps.linear, maps.offset, strict=True)
@@ -78,18 +89,28 @@ class Painter:
         self._sources = np.zeros((0, d))
         self._branch = len(self._branches)
 
-    def split(self, axis: int, plane: int) -> Painter:
-        """Keep the cells below that plane, and return a painter for the others."""
+    def split(self, widths: FloatArray) -> Painter:
+        """Keep every other stripe of the grid, and return a painter for the rest.
+
+        Stripes share out the work evenly wherever the set lies. They are at most `widths` wide, by axis.
+        """
+        halves, axes = self._tree.halves, self._tree.axes
+        narrow = (level for level, axis in enumerate(axes) if halves[level, axis] <= widths[axis])
+        level = next(narrow, len(axes) - 1)
+        self._work = self._work._replace(found=self._work.found[:0], cells=self._work.cells[:0])
         other = copy.copy(self)
-        # The output buffers are large, and what they hold is spent.
-        fresh = {id(buffer): np.empty_like(buffer) for buffer in (self._work.found, self._work.cells)}
-        other._tree, other._work, other._shapes = copy.deepcopy((self._tree, self._work, self._shapes), fresh)
-        self._work.window[1, axis], other._work.window[0, axis] = plane - 0.5, plane + 0.5
+        for side, painter in enumerate((self, other)):
+            painter._tree, painter._work, painter._shapes = _isolated((self._tree, self._work, self._shapes))
+            painter._work.counts[[SHARED_LEVEL, FOREIGN_SIDE]] = level, side
         return other
 
+    @property
+    def can_split(self) -> bool:
+        return len(self._tree.axes) > 0
+
     def take(self, sources: FloatArray) -> None:
-        """Start on new sources. The kernel reorders them, so each painter has a copy."""
-        self._sources, self._branch = _widened(sources, len(self._space)), 0
+        """Start on new sources."""
+        self._sources, self._branch = sources, 0
 
     @property
     def is_busy(self) -> bool:
@@ -97,8 +118,15 @@ class Painter:
 
     def advance(self) -> Batch:
         """Paint for a fraction of a second at most."""
+        if len(self._work.found) < 2 * TILE:
+            d = len(self._space)
+            shape = max(2 * TILE, BATCH_ENTRIES // 4 // d), d
+            self._work = self._work._replace(found=np.empty(shape), cells=np.empty(shape, np.int64))
         tree, work, counts = self._tree, self._work, self._work.counts
         if not counts[TASKS]:
+            if not self._branch:
+                # The kernel reorders the sources, so each painter has a copy.
+                self._sources = _widened(self._sources, len(self._space))
             counts[TASKS], work.tasks[0] = 1, (0, len(self._sources), 0, 1)
         counts[FOUND] = counts[EFFORT] = 0
         allowance = int(_WORK_PER_CALL / self._test_cost) + 1
@@ -110,10 +138,11 @@ class Painter:
             self._tree = tree._replace(
                 slots=_doubled(tree.slots), parents=_doubled(tree.parents), marks=_doubled(tree.marks)
             )
-        if counts[LISTED] == len(work.lists):
-            self._work = work._replace(lists=_doubled(work.lists))
+        lists = _doubled(work.lists) if counts[LISTED] == len(work.lists) else work.lists
+        # The batch keeps the used part of the output buffers, which spares a copy.
+        self._work = work._replace(lists=lists, found=work.found[found:], cells=work.cells[found:])
         spent = found + tests * self._test_cost + effort
-        return Batch(work.found[:found].copy(), work.cells[:found].copy(), spent, float(work.stray[0]))
+        return Batch(work.found[:found], work.cells[:found], spent, float(work.stray[0]))
 
 
 def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[FloatArray, Tree]:
@@ -148,3 +177,15 @@ def _doubled(array: Any) -> Any:
     larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def _isolated(buffers: Any) -> Any:
+    """A deep copy whose arrays share no cache line with another thread's, which would slow both."""
+    if isinstance(buffers, tuple):
+        return getattr(buffers, "_make", tuple)(map(_isolated, buffers))
+    if buffers is None:
+        return None
+    padded = np.empty(buffers.size + 2 * _GUARD_ENTRIES, buffers.dtype)
+    inside = padded[_GUARD_ENTRIES:-_GUARD_ENTRIES].reshape(buffers.shape)
+    inside[...] = buffers
+    return inside

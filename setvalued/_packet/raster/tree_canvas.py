@@ -14,14 +14,15 @@ from .canvas import Budget, Canvas
 from .maps import Maps
 from .painter import Painter
 
-# This many cells show where the middle of the set is.
+# This many cells show how wide the set is.
 _SPLIT_CELLS = 5000
 # Fewer sources are painted before a thread has started.
 _THREADED_SOURCES = 100
+_STRIPES = 4
 
 
 class TreeCanvas(Canvas):
-    """A large set is cut in two, with a painter for each side. The result does not depend on the cores."""
+    """Two painters share a large set. The result does not depend on the cores."""
 
     strides = (64, 8, 1)
 
@@ -31,7 +32,7 @@ class TreeCanvas(Canvas):
         self._cells = [np.zeros((0, maps.dim), np.int64)]
 
     def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:
-        if len(self._painters) == 1 and self.count >= _SPLIT_CELLS:
+        if len(self._painters) == 1 and self.count >= _SPLIT_CELLS and self._painters[0].can_split:
             self._split()
         for painter in self._painters:
             painter.take(sources)
@@ -44,10 +45,8 @@ class TreeCanvas(Canvas):
                 yield batch.points
 
     def _split(self) -> None:
-        cells = self.cells()
-        low, high = column_range(cells)
-        axis = int(np.argmax(high - low))
-        self._painters.append(self._painters[0].split(axis, int(cells[:, axis].mean())))
+        low, high = column_range(self.cells())
+        self._painters.append(self._painters[0].split((high - low) / _STRIPES))
 
     def cells(self) -> IntArray:
         self._cells = [np.concatenate(self._cells)]

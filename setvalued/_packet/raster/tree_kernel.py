@@ -26,7 +26,7 @@ from .source_kernel import bound_block, halve, map_block
 from .wolfe_kernel import APART, NEAR, Corral, approach
 
 EMPTY, FULL = 0, -1
-TASKS, NODES, FOUND, TESTS, EFFORT, SLABS, ENTRY, TOP, LISTED = range(9)
+TASKS, NODES, FOUND, TESTS, EFFORT, SLABS, ENTRY, TOP, LISTED, SHARED_LEVEL, FOREIGN_SIDE = range(11)
 # What a box is asked about: whether the image meets it, a point in it too, or whether the image holds it.
 _MEETS, _POINT, _HOLDS = range(3)
 
@@ -48,7 +48,7 @@ class Tree(NamedTuple):
 class Work(NamedTuple):
     """A task is (first source, end, first listed slot, end). A listed slot is (slot, level, *centre).
 
-    Only cells whose centres lie between the rows of `window` are marked.
+    Each node at level `counts[SHARED_LEVEL]` leaves one side to another painter, and counts it as full.
     """
 
     counts: IntArray
@@ -67,7 +67,6 @@ class Work(NamedTuple):
     found: FloatArray
     cells: IntArray
     stray: FloatArray
-    window: FloatArray
 
 
 @inline
@@ -136,10 +135,6 @@ def paint(
             counts[SLABS] = prepare_polygon(polygon.order, polygon.ring, vertices, slabs)
         if segment is not None:
             counts[SLABS] = prepare_segment(space, segment, vertices, extent, slabs)
-        for j in range(d):
-            # Every test adds `fat` to the box, so the window's sides move in by as much.
-            extent[0, j] = max(extent[0, j], work.window[0, j] + fat[j])
-            extent[1, j] = min(extent[1, j], work.window[1, j] - fat[j])
         if top < 0:
             entry, listed = tasks[task, 2], first
         while top >= 0 or entry < first:
@@ -171,11 +166,10 @@ def paint(
                 if not _paint_tile(space, is_source, node, maps[2], tree, work, polygon, segment, corral):
                     continue
                 if marks[node] == ALL_CELLS:
-                    slots[slot] = FULL
-                    while slots[slot ^ 1] == FULL:
-                        slot = parents[slot >> 1]
-                        slots[slot] = FULL
+                    _fill(slots, parents, slot)
             elif node != EMPTY and (is_source or halves[level, axes[level]] > 2 * fat[axes[level]]):
+                if level == counts[SHARED_LEVEL]:
+                    _fill(slots, parents, 2 * node + counts[FOREIGN_SIDE])
                 for side in range(2):
                     if slots[2 * node + side] != FULL:
                         top += 1
@@ -201,6 +195,14 @@ def paint(
         tasks[upper, 0], tasks[upper, 1], tasks[upper, 2], tasks[upper, 3] = split, end, first, listed
         counts[TASKS] += 1
     counts[TOP], counts[TESTS] = top, tests
+
+
+@inline
+def _fill(slots: IntArray, parents: IntArray, slot: int) -> None:
+    slots[slot] = FULL
+    while slots[slot ^ 1] == FULL:
+        slot = parents[slot >> 1]
+        slots[slot] = FULL
 
 
 @inline
