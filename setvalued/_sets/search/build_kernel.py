@@ -20,6 +20,13 @@ def fill_keys(
     points: FloatArray, lower: FloatArray, scale: float, spread: IntArray, index_bits: int, keys: IntArray
 ) -> None:
     top = len(spread) - 1
+    if points.shape[1] == 2:
+        left, bottom = lower[0], lower[1]
+        for row in range(len(points)):
+            x, y = np.int64((points[row, 0] - left) * scale), np.int64((points[row, 1] - bottom) * scale)
+            key = 2 * spread[np.uint64(x & top)] + spread[np.uint64(y & top)]
+            keys[row] = (key << index_bits) | row
+        return
     for row in range(len(points)):
         key = 0
         for axis in range(points.shape[1]):
@@ -104,13 +111,22 @@ def split_nodes(keys: IntArray, index_bits: int, centres: FloatArray, order: Int
 def fill_boxes(links: IntArray, lower: FloatArray, upper: FloatArray, boxes: FloatArray) -> None:
     for node in range(len(links) - 1, 0, -1):
         child = links[node, CHILD]
-        for axis in range(lower.shape[1]):
-            low, high = np.inf, -np.inf
-            if child:
-                low = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
-                high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
-            else:
-                for row in range(np.uint64(links[node, START]), np.uint64(links[node, STOP])):
-                    first, last = lower[row, np.uint64(axis)], upper[row, np.uint64(axis)]
-                    low, high = (first if first < low else low), (last if last > high else high)
-            boxes[node, 0, axis], boxes[node, 1, axis] = low, high
+        if child:
+            for axis in range(lower.shape[1]):
+                boxes[node, 0, axis] = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
+                boxes[node, 1, axis] = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
+            continue
+        # Two axes at a time, since each comparison must wait for the one before.
+        for axis in range(0, lower.shape[1], 2):
+            j, k = np.uint64(axis), np.uint64(min(axis + 1, lower.shape[1] - 1))
+            low, high, other_low, other_high = np.inf, -np.inf, np.inf, -np.inf
+            for row in range(np.uint64(links[node, START]), np.uint64(links[node, STOP])):
+                low, high = _widened(low, high, lower[row, j], upper[row, j])
+                other_low, other_high = _widened(other_low, other_high, lower[row, k], upper[row, k])
+            boxes[node, 0, j], boxes[node, 1, j] = low, high
+            boxes[node, 0, k], boxes[node, 1, k] = other_low, other_high
+
+
+@inline
+def _widened(low: float, high: float, first: float, last: float) -> tuple[float, float]:
+    return (first if first < low else low), (last if last > high else high)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +21,8 @@ class Sites:
     """Boxes from `starts` to `ends`, each (N, d). For points the two are one array."""
 
     are_segments = False
+    # In Python 3.11 a cached_property locks the whole class, so two trees could not be built at once.
+    _bounds: tuple[FloatArray, FloatArray] | None = None
     _tree: Tree | None = None
 
     def __init__(self, starts: FloatArray, ends: FloatArray) -> None:
@@ -32,11 +33,15 @@ class Sites:
     def __len__(self) -> int:
         return len(self.starts)
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[FloatArray, FloatArray]:
-        return column_range(self.starts if self.are_points else np.vstack([self.starts, self.ends]))
+        if self._bounds is None:
+            self._bounds = column_range(
+                self.starts if self.are_points else np.vstack([self.starts, self.ends])
+            )
+        return self._bounds
 
-    @cached_property
+    @property
     def unit(self) -> float:
         return safe_unit(self.bounds)
 
@@ -44,7 +49,6 @@ class Sites:
     def tree(self) -> Tree:
         from .tree import Tree
 
-        # In Python 3.11 a cached_property locks the whole class, so two trees could not be built at once.
         if self._tree is None:
             self._tree = Tree(self)
         return self._tree
