@@ -27,20 +27,19 @@ class _Ridge(_Regression):
     def _unroll(
         self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        """The state and its tangent meet the same matrix, so one product serves both."""
+        """The state and its tangent meet the same matrix, which then stays in the cache."""
         fit = self._terms[0]
         if not self._has_short_cut(dtheta, steps) or fit._gram is None:
             return super()._unroll(x, dx, theta, dtheta, steps)
         shift, step = self._next(np.zeros_like(x), theta), step_at(fit, self._step, theta)
         shrink = 1 / (1 + 2 * step * theta.item())
         A, slope = aligned(shrink * (np.eye(len(x)) - step * fit._gram)), -2 * step * shrink * dtheta.item()
-        rows = np.stack([x, dx[:, 0]])
+        tangent = dx[:, 0]
         for _ in range(steps):
-            rows = rows.dot(A.T)
-            x, tangent = rows[0], rows[1]
-            x += shift
-            tangent += slope * x
-        return x, rows[1:].T
+            # One product with both vectors is slower, wherever BLAS first repacks the matrix for it.
+            x = A.dot(x) + shift
+            tangent = A.dot(tangent) + slope * x
+        return x, tangent[:, None]
 
 
 class _Lasso(_Regression):
