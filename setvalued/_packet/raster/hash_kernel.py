@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._compile import kernel
+from ..._compile import inline, kernel
 from ..._validate import FloatArray, IntArray
+
+_BLOCK = 256
 
 
 @kernel
@@ -16,22 +18,39 @@ def claim(points: FloatArray, table: NDArray[np.uint32], cells: IntArray, count:
     The table's length is a power of two, and it and `cells` must have room for every point.
     """
     mask, d, new = np.uint64(len(table) - 1), points.shape[1], 0
-    for i in range(len(points)):
-        row, code = count + new, np.uint64(0)
-        for j in range(d):
-            cells[row, j] = int(np.floor(points[i, j]))
-            code = (code + np.uint64(cells[row, j])) * np.uint64(0x9E3779B97F4A7C15)
-            code ^= code >> np.uint64(29)
-        while table[code & mask] != 0:
-            other, same = table[code & mask] - 1, True
+    wanted, codes = np.empty((_BLOCK, d), np.int64), np.empty(_BLOCK, np.uint64)
+    guesses, is_known = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.bool_)
+    for start in range(0, len(points), _BLOCK):
+        size = min(_BLOCK, len(points) - start)
+        for i in range(size):
+            code = np.uint64(0)
             for j in range(d):
-                same &= cells[other, j] == cells[row, j]
-            if same:
-                break
-            code += np.uint64(1)
-        else:
-            table[code & mask] = row + 1
-            for j in range(d):
-                points[new, j] = points[i, j]
-            new += 1
+                wanted[i, j] = int(np.floor(points[start + i, j]))
+                code = (code + np.uint64(wanted[i, j])) * np.uint64(0x9E3779B97F4A7C15)
+                code ^= code >> np.uint64(29)
+            codes[i] = code & mask
+        # No read in these two loops waits for another, so their cache misses overlap.
+        for i in range(size):
+            guesses[i] = table[codes[i]]
+        for i in range(size):
+            is_known[i] = (guesses[i] > 0) & _agree(cells, max(guesses[i] - 1, 0), wanted, i)
+        for i in range(size):
+            if is_known[i]:
+                continue
+            code = codes[i]
+            while table[code] != 0 and not _agree(cells, table[code] - 1, wanted, i):
+                code = (code + np.uint64(1)) & mask
+            if table[code] == 0:
+                table[code] = count + new + 1
+                for j in range(d):
+                    cells[count + new, j], points[new, j] = wanted[i, j], points[start + i, j]
+                new += 1
     return new
+
+
+@inline
+def _agree(cells: IntArray, row: int, wanted: IntArray, i: int) -> bool:
+    same = True
+    for j in range(cells.shape[1]):
+        same &= cells[row, j] == wanted[i, j]
+    return same
