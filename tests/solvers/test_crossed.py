@@ -77,7 +77,11 @@ def minimise(x, cost, extra):
         else cp.Problem(cp.Minimize(cost + extra))
     )
     tol = 1e-11 if x.ndim == 1 else 1e-9
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
+    # On some processors Clarabel stalls just short of this accuracy, unless its steps are shorter.
+    for fraction in (0.9, 0.8, 0.6):
+        problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol, max_step_fraction=fraction)
+        if problem.status == cp.OPTIMAL:
+            break
     assert problem.status == cp.OPTIMAL
     return x.value.ravel()
 
