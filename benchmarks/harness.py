@@ -40,7 +40,7 @@ def best_time(work: Callable[[], object], repeats: int = 3, *, warm: bool = True
 def speedup(job: str, beside: str, ours: float, theirs: float, goal: float | None = None) -> Row:
     """A row for "at least `goal` times faster than the peer", from two times in seconds."""
     ratio = theirs / ours
-    result = f"{ratio:.3g}× ({ours:.3g} s against {theirs:.3g} s)"
+    result = f"{ratio:{'.3g' if ratio < 100 else '.0f'}}× ({ours:.3g} s against {theirs:.3g} s)"
     return (
         Row(job, beside, result) if goal is None else Row(job, beside, result, f"≥ {goal:g}×", ratio >= goal)
     )
