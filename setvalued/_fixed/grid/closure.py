@@ -114,14 +114,15 @@ class Closure(FixedSetJob):
         if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > budget.cells:
             raise OverBudgetError
         canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
-        kept = [self.system.seeds() / spacing + SHIFT]
-        kept.append(canvas.paint(kept[0]))
+        seeds = self.system.seeds() / spacing + SHIFT
+        kept = [canvas.paint(seeds)]
         # Samples fill most of the set first, so that the last pass, over every point, can skip most.
         for stride in canvas.strides:
             kept = [np.concatenate(kept)]
             while len(kept[-1]):
                 kept.append(canvas.paint(kept[-1][::stride]))
-        return Painting(tol, spacing, np.concatenate(kept), canvas.cells(), canvas.stray, canvas.work)
+        points = np.concatenate([seeds, *kept])
+        return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work)
 
 
 def _likely_cells(maps: Maps) -> float:
