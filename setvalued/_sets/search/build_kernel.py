@@ -17,19 +17,19 @@ LEAF_SIZE = 40
 
 @kernel
 def fill_keys(
-    points: FloatArray, lower: FloatArray, scale: float, spread: IntArray, index_bits: int, keys: IntArray
+    axes: tuple[int, ...],
+    points: FloatArray,
+    lower: FloatArray,
+    scale: float,
+    spread: IntArray,
+    index_bits: int,
+    keys: IntArray,
 ) -> None:
     top = len(spread) - 1
-    if points.shape[1] == 2:
-        left, bottom = lower[0], lower[1]
-        for row in range(len(points)):
-            x, y = np.int64((points[row, 0] - left) * scale), np.int64((points[row, 1] - bottom) * scale)
-            key = 2 * spread[np.uint64(x & top)] + spread[np.uint64(y & top)]
-            keys[row] = (key << index_bits) | row
-        return
+    dim = len(axes) if len(axes) else points.shape[1]
     for row in range(len(points)):
         key = 0
-        for axis in range(points.shape[1]):
+        for axis in range(dim):
             cell = np.int64((points[row, axis] - lower[axis]) * scale)
             key = 2 * key + spread[np.uint64(cell & top)]
         keys[row] = (key << index_bits) | row

@@ -27,12 +27,20 @@ def morton_keys(points: FloatArray, lower: FloatArray, upper: FloatArray) -> tup
     # One scale for all axes keeps the cells cubes.
     scale = (2**bits - 1) / max(float((upper - lower).max()), 1e-290)
     keys = np.empty(len(points), dtype=np.int64)
-    build_kernel.fill_keys(locked(points), locked(lower), scale, _spread_bits(bits, dim), index_bits, keys)
+    spread = _spread_bits(bits, dim)
+    build_kernel.fill_keys(
+        _unrolled_axes(dim), locked(points), locked(lower), scale, spread, index_bits, keys
+    )
     spare = np.empty_like(keys)
     for shift in range(index_bits, index_bits + bits * dim, _DIGIT_BITS):
         build_kernel.sort_by_digit(keys, shift, np.zeros(2**_DIGIT_BITS, dtype=np.int64), spare)
         keys, spare = spare, keys
     return keys, index_bits
+
+
+def _unrolled_axes(dim: int) -> tuple[int, ...]:
+    """Kernels unroll their loops over a tuple's length. Only the usual dimensions get their own code."""
+    return tuple(range(dim)) if dim in (2, 3) else ()
 
 
 @cache
@@ -59,7 +67,7 @@ class Tree:
 
     def __init__(self, sites: Sites) -> None:
         self.unit, dim = sites.unit, sites.starts.shape[1]
-        self.axes = tuple(range(dim)) if dim in (2, 3) else ()
+        self.axes = _unrolled_axes(dim)
         self.kind = SEGMENTS if sites.are_segments else POINTS if sites.are_points else BOXES
         # Few enough that a call returns promptly.
         self.queries_per_call = min(max(10**8 // sites.query_cost, 1), _QUERIES_PER_CALL)
