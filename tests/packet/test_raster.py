@@ -10,6 +10,7 @@ from setvalued import _parallel
 from setvalued._packet.raster import tree_canvas
 from setvalued._packet.raster.canvas import Budget, open_canvas
 from setvalued._packet.raster.covers import dilate
+from setvalued._packet.raster.hash_kernel import claim
 from setvalued._packet.raster.maps import Maps
 from setvalued._progress import Progress
 
@@ -71,7 +72,9 @@ def test_skipping_blocks_of_sources_loses_no_cell(d, n):
 @pytest.mark.parametrize(("d", "n"), [(1, 3), (2, 2), (2, 5), (3, 2), (3, 5), (5, 2)])
 def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
     generator = np.random.default_rng(d * n)
-    maps = Maps(generator.normal(size=(1, n, d, d)), 8 * generator.normal(size=(1, n, d)), np.array([0, n]))
+    # A line must be longer to span several tiles.
+    linear, length = generator.normal(size=(1, n, d, d)), 200 if d == 1 else 8
+    maps = Maps(linear * (50 if d == 1 else 1), length * generator.normal(size=(1, n, d)), np.array([0, n]))
     sources, found = generator.uniform(-3, 3, size=(300, d)), []
     for threshold, cores in [(np.inf, 1), (1, 1), (1, 2)]:
         monkeypatch.setattr(tree_canvas, "_SPLIT_CELLS", threshold)
@@ -79,11 +82,24 @@ def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
         canvas = open_canvas(maps, np.full(d, 3.0), Budget(1e6), Progress(False, ""))
         points = np.concatenate([canvas.paint(sources[:2]), canvas.paint(sources)])
         assert np.abs(points - canvas.cells() - 0.5).max() <= 0.504
+        assert len(canvas._painters) == (2 if threshold == 1 else 1)
         found.append((points, set(map(tuple, canvas.cells().tolist()))))
     (_, whole), (in_turn, halves), (at_once, _) = found
     assert len(halves) == len(in_turn)
     assert len(whole ^ halves) <= (len(whole) / 500 if d > 2 and n > 2 else 0)
     assert np.array_equal(in_turn, at_once)
+
+
+@pytest.mark.parametrize("spread", [0.5, 5, 500])
+@pytest.mark.parametrize("d", [1, 2, 5])
+def test_the_first_point_in_each_cell_claims_it(d, spread):
+    points = spread * np.random.default_rng(d).normal(size=(2000, d))
+    table, cells, kept = np.zeros(4096, np.uint32), np.empty((2048, d), np.int64), np.zeros((0, d))
+    for batch in np.split(points.copy(), [1, 700]):
+        kept = np.vstack([kept, batch[: claim(batch, table, cells, len(kept))]])
+    first = np.sort(np.unique(np.floor(points).astype(int), axis=0, return_index=True)[1])
+    assert np.array_equal(kept, points[first])
+    assert np.array_equal(cells[: len(kept)], np.floor(kept))
 
 
 def test_a_polygon_that_outgrows_every_buffer_is_painted_whole():

@@ -92,7 +92,8 @@ class Painter:
     def split(self, widths: FloatArray) -> Painter:
         """Keep every other stripe of the grid, and return a painter for the rest.
 
-        Stripes share out the work evenly wherever the set lies. They are at most `widths` wide, by axis.
+        Stripes share out the work evenly wherever the set lies. They are at most `widths` wide, by axis,
+        or one tile wide. The grid must have more than one tile.
         """
         halves, axes = self._tree.halves, self._tree.axes
         narrow = (level for level, axis in enumerate(axes) if halves[level, axis] <= widths[axis])
@@ -103,10 +104,6 @@ class Painter:
             painter._tree, painter._work, painter._shapes = _isolated((self._tree, self._work, self._shapes))
             painter._work.counts[[SHARED_LEVEL, FOREIGN_SIDE]] = level, side
         return other
-
-    @property
-    def can_split(self) -> bool:
-        return len(self._tree.axes) > 0
 
     def take(self, sources: FloatArray) -> None:
         """Start on new sources."""

@@ -18,6 +18,7 @@ from .painter import Painter
 _SPLIT_CELLS = 5000
 # Fewer sources are painted before a thread has started.
 _THREADED_SOURCES = 100
+# Fewer stripes across the set share it unevenly; with more, both painters walk most of the tree.
 _STRIPES = 4
 
 
@@ -32,7 +33,7 @@ class TreeCanvas(Canvas):
         self._cells = [np.zeros((0, maps.dim), np.int64)]
 
     def _batches(self, sources: FloatArray) -> Iterator[FloatArray]:
-        if len(self._painters) == 1 and self.count >= _SPLIT_CELLS and self._painters[0].can_split:
+        if len(self._painters) == 1 and self.count >= _SPLIT_CELLS:
             self._split()
         for painter in self._painters:
             painter.take(sources)
