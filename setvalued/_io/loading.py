@@ -16,6 +16,7 @@ from .formats import Content, Json, Text, opened
 from .json_text import fold_keys
 from .packet_choice import choose_packet
 from .packet_records import Listing, packet_from_record, saved_packet
+from .reading import Reading
 from .records import Saved, as_saved, saved_in
 from .regions import region_from_wkt
 from .set_choice import choose_set
@@ -184,3 +185,18 @@ def _body(saved: Saved, kind: str) -> dict[str, Any]:
 def _refuse(variable: str | None) -> None:
     if variable is not None:
         raise NoVariablesError(f"The file has no variable {brief(variable)} to choose; leave it out.")
+
+
+def read_packet(path: PathLike, *, variable: str | None = None) -> tuple[Packet, Reading]:
+    packet = load_packet(path, variable=variable)
+    return packet, Reading(f"Read {packet!r} from {path}.", {"file": str(path), "warnings": []})
+
+
+def read_matrices(path: PathLike, *, variable: str | None = None) -> tuple[Any, Reading]:
+    matrices = load_matrices(path, variable=variable, with_offsets=False)
+    return matrices, Reading(f"Read matrices from {path}.", {"file": str(path), "warnings": []})
+
+
+def read_set(path: PathLike, *, variable: str | None = None) -> tuple[Set, Reading]:
+    found = load_set(path, variable=variable)
+    return found, Reading(f"Read {found!r} from {path}.", {"file": str(path), "warnings": []})
