@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -24,13 +25,38 @@ def thread_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    # The caller works too, from the other end, which spares it the start of one thread.
-    pool = ThreadPoolExecutor(workers - 1)
+    waiting = collections.deque(enumerate(items))
+    results: dict[int, _Result] = {}
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            while waiting:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(item)
+        except BaseException as error:
+            waiting.clear()
+            errors.append(error)
+
+    # Plain threads: concurrent.futures refuses work once the main script has ended.
+    threads = []
     try:
-        futures = [pool.submit(function, item) for item in items[:0:-1]]
-        results = [function(items[0])]
-        for item, future in zip(items[1:], reversed(futures), strict=True):
-            results.append(function(item) if future.cancel() else future.result())
-        return results
+        for _ in range(workers - 1):
+            thread = threading.Thread(target=work)
+            try:
+                thread.start()
+            except RuntimeError:
+                # The interpreter is shutting down, or the system has no thread to give.
+                break
+            threads.append(thread)
+        work()
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for thread in threads:
+            thread.join()
+    if errors:
+        raise next((error for error in errors if isinstance(error, KeyboardInterrupt)), errors[0])
+    return [results[index] for index in range(len(items))]
