@@ -41,11 +41,13 @@ def rows() -> Iterator[Row]:
         folder = tempfile.mkdtemp(dir=root)
         # pip compiles bytecode when it installs, so that is done beforehand here too.
         _seconds(["-m", "setvalued", "demo"], folder)
-        names = ("setvalued", "scipy.spatial")
-        runs = [[_seconds(["-c", f"import {name}"], folder) for name in names] for _ in range(8)]
+        programs = ("from setvalued import *", "import scipy.spatial")
+        runs = [[_seconds(["-c", program], folder) for program in programs] for _ in range(8)]
         ours, theirs = map(min, zip(*runs, strict=True))
         result = f"{ours / theirs:.2f}× the time ({ours:.3g} s against {theirs:.3g} s)"
-        yield Row("`import setvalued`", "`import scipy.spatial`", result, "≤ 1.2×", ours <= 1.2 * theirs)
+        yield Row(
+            "`from setvalued import *`", "`import scipy.spatial`", result, "≤ 1.2×", ours <= 1.2 * theirs
+        )
         for command in _COMMANDS:
             folder = tempfile.mkdtemp(dir=root)
             first, later = (_seconds(["-m", "setvalued", *command.split()], folder) for _ in range(2))

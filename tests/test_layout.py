@@ -18,6 +18,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 # A part may import from the rows above its own, and from its neighbours in the first row.
 LAYERS = [
     ["_errors", "_validate", "_values", "_rounding", "_progress", "_parallel", "_compile"],
+    ["_geometry"],
     ["_sets"],
     ["_distance"],
     ["_packet"],
@@ -30,6 +31,7 @@ LAYERS = [
     ["_io"],
     ["_sweep"],
     ["_plot"],
+    ["_api"],
     ["_cli"],
     ["__init__", "__main__"],
 ]
@@ -94,7 +96,7 @@ def test_the_reference_names_everything_that_is_exported(module):
 
 
 def test_importing_loads_numpy_alone():
-    extra = loaded_by("import setvalued") - loaded_by("import numpy") - sys.stdlib_module_names
+    extra = loaded_by("from setvalued import *") - loaded_by("import numpy") - sys.stdlib_module_names
     assert extra == {"setvalued"}
 
 

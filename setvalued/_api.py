@@ -1,0 +1,82 @@
+"""The public names of `setvalued`, which `__init__` loads on first use."""
+
+from ._distance import GapWitness, gap, gap_witness, hausdorff
+from ._errors import (
+    CertificateError,
+    InvalidInputError,
+    LimitError,
+    NotContractiveError,
+    SetValuedError,
+    ToleranceWarning,
+)
+from ._fixed.enclosure import Enclosure
+from ._fixed.grid import fix
+from ._fixed.hull import fix_hull
+from ._fixed.implicit import implicit_set
+from ._fixed.iteration import Iterate, iterate
+from ._fixed.sensitivity import lipschitz_bound, perturbation_bound
+from ._fixed.support import fix_box, fix_support
+from ._io import load, load_packet, load_set, save
+from ._packet import Packet
+from ._packet.distance import packet_gap
+from ._plot import plot
+from ._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from ._stability import (
+    Certificate,
+    Contraction,
+    JointSpectralRadius,
+    Product,
+    check_contraction,
+    evaluate_word,
+    jsr,
+    verify,
+)
+from ._sweep import Sweep, sweep
+from ._values import Bounds
+
+__all__ = [
+    "Bounds",
+    "Box",
+    "BoxCover",
+    "Certificate",
+    "CertificateError",
+    "Contraction",
+    "Enclosure",
+    "GapWitness",
+    "InvalidInputError",
+    "Iterate",
+    "JointSpectralRadius",
+    "LimitError",
+    "NotContractiveError",
+    "Packet",
+    "PointCloud",
+    "Polytope",
+    "Product",
+    "Region",
+    "Set",
+    "SetValuedError",
+    "Sweep",
+    "ToleranceWarning",
+    "check_contraction",
+    "evaluate_word",
+    "fix",
+    "fix_box",
+    "fix_hull",
+    "fix_support",
+    "gap",
+    "gap_witness",
+    "hausdorff",
+    "implicit_set",
+    "iterate",
+    "jsr",
+    "lipschitz_bound",
+    "load",
+    "load_packet",
+    "load_set",
+    "packet_gap",
+    "perturbation_bound",
+    "plot",
+    "save",
+    "sweep",
+    "verify",
+]
