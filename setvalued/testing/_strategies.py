@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import InvalidInputError, MissingExtraError
 from .._packet import Packet
 from .._sets import Box, PointCloud, Polytope
-from .._validate import FloatArray, as_count, as_flag, as_positive
+from .._validate import FloatArray, as_count, as_flag, as_positive, brief
 
 if TYPE_CHECKING:
     from types import ModuleType
@@ -22,9 +22,15 @@ def packets(
     dim: Count = 2,
     params: Count = 1,
     vertices: Count | None = None,
-    rate: float = 0.9,
+    rate: float | None = None,
     convex: bool | None = None,
     adapted: bool | None = None,
+    form: str | None = "listed",
+    slow: bool | None = False,
+    close_poles: bool | None = False,
+    jordan: bool | None = False,
+    unequal_units: bool | None = False,
+    offset: bool | None = False,
 ) -> SearchStrategy[Packet]:
     """Packets that contract by `rate` or better. They shrink towards one zero matrix.
 
@@ -38,10 +44,24 @@ def packets(
     vertices : int, or a strategy for one
         How many matrices are listed. By default one to four.
     rate : float, between 0 and 1
-        In some norm, every A has an operator norm of at most this.
+        In some norm, every A has an operator norm of at most this. By default it is 0.9, and for a `slow`
+        packet 0.99, 0.999 or 0.9999.
     convex : bool, or None for both
+        Interval and generator packets are always convex.
     adapted : bool, or None for both
         False makes that norm the Euclidean one. True gives only packets with a Euclidean norm above 1.
+    form : {"listed", "product", "interval", "generators"}, or None for all
+        The constructor that makes the packet.
+    slow : bool, or None for both
+        Some A has an eigenvalue close to the rate, as a solver with short steps has.
+    close_poles : bool, or None for both
+        The A are companion matrices with up to three close or equal poles near the rate.
+    jordan : bool, or None for both
+        The A are Jordan blocks. With `close_poles`, their diagonals vary a little.
+    unequal_units : bool, or None for both
+        The states have scales that differ a thousandfold to a billionfold.
+    offset : bool, or None for both
+        The fixed set lies 1e4 to 1e9 of its own units away from the origin.
 
     Examples
     --------
@@ -52,20 +72,35 @@ def packets(
     ...     assert np.linalg.norm(J.A, 2, axis=(1, 2)).max() <= 0.5
     >>> test_norms()
     """
-    draws = _draws()
-    rate = as_positive(rate, "rate")
-    if not _SMALLEST_RATE <= rate < 1:
-        raise InvalidInputError(
-            f"rate must be below 1, so that the packets contract, and at least {_SMALLEST_RATE:g}; "
-            f"received {rate:g}. matrix_sets draws matrices that need not contract."
-        )
+    _draws()
+    from hypothesis import strategies as st
+
+    from . import _packet_recipes
+
     sizes = _counts(dim, "dim")
     if adapted is not None and as_flag(adapted, "adapted"):
         if dim == 1:
             raise InvalidInputError("adapted=True needs dim=2 or more: on a line all norms agree.")
         sizes = sizes.filter(lambda size: size > 1)
-    counts = _counts(params, "params"), _counts(vertices, "vertices", default=4)
-    return draws.packets(sizes, *counts, rate, _flags(convex, "convex"), _flags(adapted, "adapted"))
+    skewing = {"close_poles": close_poles, "jordan": jordan, "unequal_units": unequal_units}
+    if adapted is not None and not adapted:
+        for name in skewing:
+            if skewing[name]:
+                raise InvalidInputError(f"{name}=True needs an adapted norm, so it excludes adapted=False.")
+            skewing[name] = False
+    flags = {"convex": convex, "adapted": adapted, "slow": slow, "offset": offset, **skewing}
+    recipes = st.builds(
+        _packet_recipes.PacketRecipe,
+        p=sizes,
+        m=_counts(params, "params"),
+        count=_counts(vertices, "vertices", default=4),
+        rate=st.sampled_from(_SLOW_RATES) if rate is None else st.just(_as_rate(rate)),
+        form=st.sampled_from(_forms(form, convex)),
+        **{name: _flags(value, name) for name, value in flags.items()},
+    )
+    if rate is None:
+        recipes = recipes.map(lambda recipe: recipe if recipe.slow else recipe._replace(rate=_USUAL_RATE))
+    return _packet_recipes.packets(recipes)
 
 
 def matrix_sets(*, dim: Count = 2, count: Count | None = None) -> SearchStrategy[FloatArray]:
@@ -113,6 +148,29 @@ def polytopes(*, dim: Count = 2, points: Count | None = None) -> SearchStrategy[
 
 # An adapted packet is skewed by about 1/rate, and the fixed set grows as much.
 _SMALLEST_RATE = 1e-6
+_USUAL_RATE = 0.9
+_SLOW_RATES = (0.99, 0.999, 0.9999)
+_FORMS = ("listed", "product", "interval", "generators")
+
+
+def _as_rate(value: float) -> float:
+    rate = as_positive(value, "rate")
+    if not _SMALLEST_RATE <= rate < 1:
+        raise InvalidInputError(
+            f"rate must be below 1, so that the packets contract, and at least {_SMALLEST_RATE:g}; "
+            f"received {rate:g}. matrix_sets draws matrices that need not contract."
+        )
+    return rate
+
+
+def _forms(form: str | None, convex: bool | None) -> tuple[str, ...]:
+    allowed = _FORMS if convex is None or convex else _FORMS[:2]
+    if form is None:
+        return allowed
+    if form not in allowed:
+        reason = "With convex=False, form" if form in _FORMS else "form"
+        raise InvalidInputError(f"{reason} must be one of {allowed}, or None; received {brief(form)}.")
+    return (form,)
 
 
 def _draws() -> ModuleType:
@@ -128,7 +186,7 @@ def _draws() -> ModuleType:
     return _recipes
 
 
-def _counts(value: Any, name: str, *, default: int | None = None) -> SearchStrategy[int]:
+def _counts(value: Count | None, name: str, *, default: int | None = None) -> SearchStrategy[int]:
     from hypothesis import strategies as st
 
     if value is None and default is not None:

@@ -28,8 +28,12 @@ def repeats(stack):
     return stack.any() and len(np.unique(stack, axis=0)) < len(stack)
 
 
+def fixed_points(J):
+    return np.linalg.solve(np.eye(J.p) - J.A, J.B)
+
+
 def fixed_set_rank(J):
-    points = np.linalg.solve(np.eye(J.p) - J.A, J.B)
+    points = fixed_points(J)
     for _ in range(J.p):
         points = (J.A[:, None] @ points + J.B[:, None]).reshape(-1, J.p, J.m)
     return rank(points.reshape(len(points), -1))
@@ -48,6 +52,22 @@ AWKWARD = {
     "solid": (testing.packets(dim=3), lambda J: J.convex and fixed_set_rank(J) == 3),
     "flat fixed set": (testing.packets(dim=3), lambda J: varied(J) and fixed_set_rank(J) == 2),
     "one fixed point": (testing.packets(), lambda J: varied(J) and fixed_set_rank(J) == 0),
+    "rate 0.9999": (testing.packets(slow=None), lambda J: radii(J.A).min() > 0.9998),
+    "slow spiral": (testing.packets(slow=True), lambda J: np.iscomplex(np.linalg.eigvals(J.A)).any()),
+    "double pole": (
+        testing.packets(close_poles=True, slow=True),
+        lambda J: np.trace(J.A[0]) ** 2 == -4 * J.A[0, 1, 0] > 3.99,
+    ),
+    "Jordan block": (
+        testing.packets(dim=3, jordan=None),
+        lambda J: J.A[0, 0, 0] > 0.85 and (J.A[0] == J.A[0, 0, 0] * np.eye(3) + np.eye(3, k=1)).all(),
+    ),
+    "unequal units": (testing.packets(unequal_units=None), lambda J: J.B[0, 0, 0] > 1e5 * J.B[0, 1, 0] > 0),
+    "far and small": (
+        testing.packets(offset=None),
+        lambda J: 0 < 1e6 * np.ptp(fixed_points(J), axis=0).max() < np.abs(fixed_points(J)).min(),
+    ),
+    "many vertices": (testing.packets(form=None, vertices=2), lambda J: len(J.A) > 16),
     "nilpotent": (testing.matrix_sets(dim=3), lambda M: (M[0] @ M[-1]).any() and not radii(M).any()),
     "defective": (testing.matrix_sets(), lambda M: M[0, 0, 0] == M[0, 1, 1] != M[0, 1, 0] == 0 != M[0, 0, 1]),
     "complex": (testing.matrix_sets(), lambda M: np.iscomplex(np.linalg.eigvals(M)).any()),
@@ -85,6 +105,26 @@ def test_adapted_packets_contract_by_the_rate_and_not_in_the_euclidean_norm(rate
     testing.assert_contractive(J)
 
 
+ANYTHING = dict.fromkeys(["form", "slow", "close_poles", "jordan", "unequal_units", "offset"])
+
+
+@settings(max_examples=200)
+@given(st.sampled_from([0.01, 0.5, 0.999]), st.data())
+def test_no_option_makes_a_product_grow_faster_than_the_rate(rate, data):
+    J = data.draw(testing.packets(dim=st.integers(1, 3), rate=rate, **ANYTHING))
+    words = np.random.default_rng(0).integers(len(J.A), size=(3, 50))
+    products = np.concatenate(
+        [J.A[words[0]] @ J.A[words[1]] @ J.A[words[2]], np.linalg.matrix_power(J.A[:50], 3)]
+    )
+    # A triple pole is computed only to about 1e-5 of the entries.
+    assert radii(products).max() ** (1 / 3) <= rate + 1e-4
+
+
+@given(testing.packets(adapted=False, rate=0.999, convex=False, **ANYTHING))
+def test_the_hard_options_respect_the_others(J):
+    assert norms(J.A).max() <= 0.999 and not J.convex
+
+
 @settings(max_examples=5)
 @given(st.sampled_from([1, 30]), st.data())
 def test_every_strategy_takes_any_dimension(dim, data):
@@ -113,6 +153,10 @@ def test_a_failure_shrinks_and_prints_as_the_call_that_makes_it():
         ({"rate": 1}, "rate must be below 1"),
         ({"rate": -0.5}, "rate must be"),
         ({"convex": "no"}, "convex must be True or False"),
+        ({"form": "zonotope"}, "form must be one of"),
+        ({"form": "interval", "convex": False}, "With convex=False"),
+        ({"jordan": True, "adapted": False}, "excludes adapted=False"),
+        ({"slow": 0.99}, "slow must be True or False"),
         ({"dim": 1, "adapted": True}, "needs dim=2"),
     ],
 )
