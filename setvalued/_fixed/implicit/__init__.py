@@ -18,7 +18,7 @@ def implicit_set(J: Packet, *, tol: float | None = None, progress: bool | None =
     """An enclosure of {(I − A)⁻¹ B : [A, B] in J}, the fixed points of the packet's single members.
 
     J need not contract. I − A is proved invertible over all of it, between the vertices too. The result
-    has a `PointCloud` of true points for `inner` and a `BoxCover` for `outer`, in dimension p·m.
+    has a `PointCloud` of computed solutions for `inner` and a `BoxCover` for `outer`, in dimension p·m.
 
     The work grows as (1/tol)^n. Here n is the smaller of the packet's degrees of freedom and the dimension
     of the flat that holds the set. The default `tol` is at best 1e-3 of the set's extent, and takes seconds.
