@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,19 @@ from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._packet import Packet
+from .._packet.arguments import Forms, forms_of, generators_form
 from .._packet.forms import Generators, Interval, Listed, Pairs
-from .._validate import FloatArray, as_array, as_flag, as_square_matrices, brief
+from .._validate import (
+    ExactComplex,
+    FloatArray,
+    Numbers,
+    as_array,
+    as_flag,
+    as_numbers,
+    as_square_matrices,
+    brief,
+    number_or_text,
+)
 from .json_text import entries, fields, fold_keys
 from .set_records import set_from_record
 
@@ -76,33 +86,34 @@ def _matrices(value: Any, name: str) -> Any:
     lengths: list[int] = []
     while isinstance(first, list) and first:
         first, lengths = first[0], [*lengths, len(first)]
-    return as_array(matrices, name) @ [1, 1j] if lengths[3:] == [2] else matrices
+    if lengths[3:] != [2]:
+        return matrices
+    doubles, exact = as_numbers(matrices, name)
+    return (
+        doubles @ [1, 1j] if exact is None else np.frompyfunc(ExactComplex, 2, 1)(*np.moveaxis(exact, -1, 0))
+    )
 
 
 def packet_record(packet: Packet) -> dict[str, Any]:
-    """The packet's own form, so that nothing is listed, rounded or factored again."""
-    form = packet._form
+    """The numbers given, in the packet's own form, so that nothing is listed or rounded."""
+    form = packet._given or packet._form
+    arrays = {key: _written(array) for key, array in form.arrays().items() if array.size}
     if isinstance(form, Listed):
-        return {"A": _with_fractions(form.A, packet), "B": form.B, "convex": packet.convex}
+        return {**arrays, "convex": packet.convex}
     if isinstance(form, Pairs):
-        arrays = {"As": _with_fractions(form.As, packet), "Bs": form.Bs}
-        ends = {"B_lower": form.B_lower, "B_upper": form.B_upper}
-        return {"form": "product", **arrays, **ends, "filled": form.filled, "convex": packet.convex}
-    name, keys = (
-        ("interval", INTERVAL_KEYS)
-        if isinstance(form, Interval)
-        else ("generators", GENERATOR_KEYS + _RANK_ONE_KEYS)
-    )
-    arrays = {key: getattr(form, key) for key in keys if getattr(form, key).size}
+        return {"form": "product", **arrays, "filled": form.filled, "convex": packet.convex}
+    name = "interval" if isinstance(form, Interval) else "generators"
     return {"form": name, **arrays, "convex": packet.convex}
 
 
-def _with_fractions(doubles: FloatArray, packet: Packet) -> NDArray[Any]:
-    if packet._exact_A is None:
-        return doubles
-    pairs = zip(doubles.ravel().tolist(), packet._exact_A.flat, strict=True)
-    written = [double if Fraction(double) == exact else str(exact) for double, exact in pairs]
-    return np.array(written, dtype=object).reshape(doubles.shape)
+def packet_version(record: dict[str, Any]) -> int:
+    """A reader of version 1 keeps fractions only in listed matrices A. It would round any others."""
+    exact = {key for key, value in record.items() if isinstance(value, np.ndarray) and value.dtype == object}
+    return 1 if exact <= {"A", "As"} else 2
+
+
+def _written(array: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.frompyfunc(number_or_text, 1, 1)(array)) if array.dtype == object else array
 
 
 def saved_packet(record: dict[str, Any]) -> Packet:
@@ -120,12 +131,12 @@ def saved_packet(record: dict[str, Any]) -> Packet:
     if form == "interval":
         found = fields(record, "An interval packet", INTERVAL_KEYS)
         interval = Packet.from_interval(*(entries(found[key], key) for key in INTERVAL_KEYS))
-        return Packet._from_form(interval._form, convex=convex)
+        return Packet._from_form(interval._form, interval._given, convex=convex)
     if form == "generators":
         found = fields(
             record, "A packet of generators", GENERATOR_KEYS[:2], GENERATOR_KEYS[2:] + _RANK_ONE_KEYS
         )
-        return Packet._from_form(_saved_generators(found), convex=convex)
+        return Packet._from_form(*_saved_generators(found), convex=convex)
     raise InvalidInputError(f"form must be product, interval or generators; received {brief(form)}.")
 
 
@@ -134,26 +145,38 @@ def _saved_product(found: dict[str, Any], convex: Any) -> Packet:
     lower, upper = (_shaped(found, key, (listed.p, listed.m)) for key in ("B_lower", "B_upper"))
     if (lower > upper).any():
         raise InvalidInputError("B_lower is above B_upper.")
-    assert isinstance(listed._form, Pairs)
-    form = Pairs(listed._form.As, listed._form.Bs, lower, upper, as_flag(found["filled"], "filled"))
-    return Packet._from_form(form, convex=convex, exact_A=listed._exact_A)
+    box = {"B_lower": lower, "B_upper": upper, "filled": as_flag(found["filled"], "filled")}
+    form, given = (part and replace(part, **box) for part in (listed._form, listed._given))  # type: ignore[type-var]
+    return Packet._from_form(form, given, convex=convex)
 
 
-def _saved_generators(found: dict[str, Any]) -> Generators:
-    centre = Packet.from_generators(entries(found["A0"], "A0"), entries(found["B0"], "B0"), None, None)
-    p, m = centre.p, centre.m
+def _saved_generators(found: dict[str, Any]) -> Forms:
+    centre = entries(found["A0"], "A0"), entries(found["B0"], "B0")
+    p, m = generators_form(*centre, None, None).doubles.member().B.shape
     dense, rank_one = (
         len(np.atleast_1d(as_array(found[key], key))) if key in found else 0 for key in ("dA", "right_A")
     )
-    shapes = {"dA": (dense, p, p), "dB": (dense, p, m), "left": (p, rank_one)}
-    shapes |= {"right_A": (rank_one, p), "right_B": (rank_one, m)}
-    return Generators(*centre._form.member(), *(_shaped(found, key, shape) for key, shape in shapes.items()))
+    steps = _given(found, "dA", (dense, p, p)), _given(found, "dB", (dense, p, m))
+    if not rank_one:
+        return generators_form(*centre, *(step.given for step in steps))
+    shapes = {"left": (p, rank_one), "right_A": (rank_one, p), "right_B": (rank_one, m)}
+    factors = (Numbers(_shaped(found, key, shape)) for key, shape in shapes.items())
+    A0, B0 = as_numbers(centre[0], "A0").reshaped(p, p), as_numbers(centre[1], "B0").reshaped(p, m)
+    return forms_of(Generators, A0, B0, *steps, *factors)
+
+
+def _given(found: dict[str, Any], key: str, shape: tuple[int, ...]) -> Numbers:
+    if key not in found and 0 in shape:
+        return Numbers(np.zeros(shape))
+    numbers = as_numbers(entries(found.get(key, []), key), key)
+    if numbers.doubles.shape != shape:
+        raise InvalidInputError(f"{key} must have shape {shape}; received shape {numbers.doubles.shape}.")
+    return numbers
 
 
 def _shaped(found: dict[str, Any], key: str, shape: tuple[int, ...]) -> FloatArray:
-    if key not in found and 0 in shape:
-        return np.zeros(shape)
-    array = as_array(entries(found.get(key, []), key), key)
-    if array.shape != shape:
-        raise InvalidInputError(f"{key} must have shape {shape}; received shape {array.shape}.")
-    return array
+    """An array that `save` only ever fills with doubles."""
+    doubles, exact = _given(found, key, shape)
+    if exact is not None:
+        raise InvalidInputError(f"{key} must hold doubles in this form of packet; it holds fractions.")
+    return doubles

@@ -15,7 +15,7 @@ from .._packet import Packet
 from .._sets import Set
 from .._validate import as_positive, brief
 from .json_text import fields, fold_keys, parse_json
-from .packet_records import packet_record, saved_packet
+from .packet_records import packet_record, packet_version, saved_packet
 from .set_records import set_from_record, set_record
 from .variables import Workspace
 
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from .._stability import Certificate
 
 FORMAT = "setvalued"
+# A file gets the lowest version that holds it, so that older releases can read all that they can get right.
 VERSION = 1
+NEWEST_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ def record_of(result: object) -> dict[str, Any]:
                 f"save takes a set, a packet, an enclosure or a certificate; received {brief(result)}.{hint}"
             )
         kind, body = "certificate", result._to_json()
-    return {"format": FORMAT, "version": VERSION, "kind": kind, **body}
+    version = packet_version(body) if kind == "packet" else VERSION
+    return {"format": FORMAT, "version": version, "kind": kind, **body}
 
 
 def as_saved(value: Any) -> Saved | None:
@@ -92,10 +95,10 @@ def as_saved(value: Any) -> Saved | None:
 def check_version(version: Any) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InvalidInputError(f"The format version must be a number from 1 up; received {brief(version)}.")
-    if version > VERSION:
+    if version > NEWEST_VERSION:
         raise InvalidInputError(
             f"The file has format version {brief(version)}, from a newer setvalued; this one reads up to "
-            f"version {VERSION}. Upgrade setvalued."
+            f"version {NEWEST_VERSION}. Upgrade setvalued."
         )
 
 

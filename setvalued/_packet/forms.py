@@ -2,18 +2,22 @@
 
 Every form is a Minkowski sum of short vertex lists, its `summands`. Its vertices are all the sums with
 one term from each list, so there can be astronomically many.
+
+A packet computes with a form of doubles. The numbers given are a second form of the same class, in which
+an array may hold `Fraction`s. Once all do, as after `in_fractions`, its methods are exact.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._errors import LimitError
-from .._validate import FloatArray
+from .._rounding import EPS, slack
+from .._validate import SMALLEST, FloatArray, as_fractions
 from .._values import Immutable
 
 MAX_VERTICES = 2**20
@@ -45,6 +49,16 @@ class Form(Immutable):
         """Vertex lists whose hulls add up to the packet's hull. They are dense, so this may be refused."""
         raise NotImplementedError
 
+    def arrays(self) -> dict[str, FloatArray]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def in_fractions(self) -> Self:
+        return replace(self, **{name: as_fractions(array) for name, array in self.arrays().items()})  # type: ignore[type-var]
+
+    def rounding(self, given: Self) -> Members:
+        """Entry by entry, how far a member can be from the member of `given` with the same weights."""
+        raise NotImplementedError
+
     def vertices(self) -> Members:
         """Every vertex, or a `LimitError`. The last summand varies fastest."""
         p, m = self.member().B.shape
@@ -56,7 +70,7 @@ class Form(Immutable):
                 f"The packet has {shown} vertices; at this matrix size at most {limit:,} can be listed. "
                 "check_contraction, fix_box, fix_support and the image of a Box need no list."
             )
-        A, B = np.zeros((1, p, p)), np.zeros((1, p, m))
+        A, B = (_zeros(part, 1, *part.shape) for part in self.member())
         for summand in self.summands():
             A = (A[:, None] + summand.A).reshape(-1, p, p)
             B = (B[:, None] + summand.B).reshape(-1, p, m)
@@ -83,6 +97,9 @@ class Listed(Form):
     def vertices(self) -> Members:
         return Members(self.A, self.B)
 
+    def rounding(self, given: Self) -> Members:
+        return Members(rounding_of(self.A, given.A).max(axis=0), rounding_of(self.B, given.B).max(axis=0))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pairs(Form):
@@ -107,13 +124,17 @@ class Pairs(Form):
 
     def summands(self) -> list[Members]:
         p, m = self.B_lower.shape
-        zero = np.zeros((p, p))
+        zero = _zeros(self.As, p, p)
         fixed, *ranges = Interval(zero, zero, self.B_lower, self.B_upper).summands()
         return [
-            Members(self.As, np.broadcast_to(0.0, (len(self.As), p, m))),
-            Members(np.broadcast_to(0.0, (len(self.Bs), p, p)), self.Bs + fixed.B),
+            Members(self.As, np.broadcast_to(zero[:1, :1], (len(self.As), p, m))),
+            Members(np.broadcast_to(zero, (len(self.Bs), p, p)), self.Bs + fixed.B),
             *ranges,
         ]
+
+    def rounding(self, given: Self) -> Members:
+        # The ends come from a Box, which holds doubles.
+        return Listed(self.As, self.Bs).rounding(Listed(given.As, given.Bs))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,10 +161,16 @@ class Interval(Form):
         rows, columns = np.nonzero(lower != upper)
         _check_dense_size(len(rows), lower.size)
         # Each entry comes from one summand alone, so vertices hold the ends without rounding.
-        ends = np.zeros((len(rows), 2, *lower.shape))
+        ends = _zeros(lower, len(rows), 2, *lower.shape)
         ends[np.arange(len(rows)), 0, rows, columns] = lower[rows, columns]
         ends[np.arange(len(rows)), 1, rows, columns] = upper[rows, columns]
-        return [_split(stack) for stack in (np.where(lower == upper, lower, 0.0)[None], *ends)]
+        return [_split(stack) for stack in (np.where(lower == upper, lower, _zeros(lower))[None], *ends)]
+
+    def rounding(self, given: Self) -> Members:
+        return Members(
+            np.maximum(rounding_of(self.A_lower, given.A_lower), rounding_of(self.A_upper, given.A_upper)),
+            np.maximum(rounding_of(self.B_lower, given.B_lower), rounding_of(self.B_upper, given.B_upper)),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,6 +209,32 @@ class Generators(Form):
         dense = np.concatenate([self.dA, self.dB], axis=2)
         rank_one = self.left.T[:, :, None] * np.hstack([self.right_A, self.right_B])[:, None, :]
         return [_split(centre[None]), *(_split(np.stack([-step, step])) for step in (*dense, *rank_one))]
+
+    def rounding(self, given: Self) -> Members:
+        """Where factors do not hold a generator exactly, `given` has all the generators as dense ones."""
+        dense, bounds = len(self.dA), []
+        for centre, steps, right, given_centre, given_steps in (
+            (self.A0, self.dA, self.right_A, given.A0, given.dA),
+            (self.B0, self.dB, self.right_B, given.B0, given.dB),
+        ):
+            total = rounding_of(centre, given_centre) + rounding_of(steps, given_steps[:dense]).sum(axis=0)
+            for column, row, step in zip(self.left.T, right, given_steps[dense:], strict=False):
+                product, doubles = np.outer(column, row), step.astype(np.float64)
+                total += np.abs(product - doubles) + (EPS * np.abs(product) + 2 * SMALLEST) * (step != 0)
+            bounds.append(total * (1 + slack(len(given_steps) + 8)))
+        return Members(*bounds)
+
+
+def rounding_of(doubles: FloatArray, given: FloatArray) -> FloatArray:
+    """Bounds the distance of each double from the number that it stands for."""
+    if given.dtype != object:
+        return np.zeros(doubles.shape)
+    return np.where(given != doubles, EPS * np.abs(doubles) + SMALLEST, 0.0)
+
+
+def _zeros(like: FloatArray, *shape: int) -> FloatArray:
+    """Zeros that keep a sum with `like` exact: a `Fraction` plus a float would be a float."""
+    return as_fractions(np.zeros(shape)) if like.dtype == object else np.zeros(shape)
 
 
 def _split(joined: FloatArray) -> Members:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._errors import InvalidInputError
 from .._sets import Box, PointCloud, Polytope, Set, SetLike, as_set
 from .._validate import FloatArray, as_flag, as_tolerance, brief
 from .._values import Immutable, read_only
-from .arguments import exact_entries, generators_form, interval_form, joined_form, listed_form, pairs_form
+from .arguments import generators_form, interval_form, joined_form, listed_form, pairs_form
 from .forms import Form, Listed, Members, Pairs
 
 _Kind = TypeVar("_Kind", bound=Set)
@@ -24,12 +25,15 @@ class Packet(Immutable):
     Parameters
     ----------
     A : (n, p, p)
-        Entries may be fractions such as "1/3". Verdicts on contraction then hold for those fractions.
     B : (n, p), (n, p, m), or None for zero
     convex : bool
         True for the convex hull of the n vertices, False for the listed matrices alone.
 
     A point x is a p × m matrix, flattened row by row, so sets have dimension p·m.
+
+    In every constructor an entry may be a fraction such as "1/3", a `Fraction`, a `Decimal`, an integer of
+    any size or a long double. Verdicts and certificates are about those numbers, and `save` keeps them.
+    The arrays `A` and `B` show them rounded.
 
     Examples
     --------
@@ -40,20 +44,29 @@ class Packet(Immutable):
 
     _form: Form
     _convex: bool
-    # The fractions behind the listed A (or a product's As), where rounding changed any of them.
-    _exact_A: NDArray[np.object_] | None
+    # The numbers given, where `_form` does not hold them.
+    _given: Form | None
 
     def __init__(self, A: ArrayLike, B: ArrayLike | None = None, *, convex: bool = True) -> None:
-        form = listed_form(A, B)
-        self._store(_form=form, _convex=as_flag(convex, "convex"), _exact_A=exact_entries(A, form.A))
+        form, given = listed_form(A, B)
+        self._store(_form=form, _convex=as_flag(convex, "convex"), _given=given)
 
     @classmethod
-    def _from_form(
-        cls, form: Form, *, convex: bool = True, exact_A: NDArray[np.object_] | None = None
-    ) -> Packet:
+    def _from_form(cls, form: Form, given: Form | None = None, *, convex: bool = True) -> Packet:
         packet = cls.__new__(cls)
-        packet._store(_form=form, _convex=as_flag(convex, "convex"), _exact_A=exact_A)
+        packet._store(_form=form, _convex=as_flag(convex, "convex"), _given=given)
         return packet
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_form": self._form, "_convex": self._convex, "_given": self._given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles hold exact numbers only for listed matrices A.
+        form, exact_A = state["_form"], state.get("_exact_A")
+        given = state.get("_given")
+        if exact_A is not None:
+            given = replace(form, **{"As" if isinstance(form, Pairs) else "A": exact_A})
+        self._store(_form=form, _convex=state["_convex"], _given=given)
 
     @classmethod
     def from_matrices(cls, M: ArrayLike, *, convex: bool = True) -> Packet:
@@ -62,8 +75,7 @@ class Packet(Immutable):
         >>> Packet.from_matrices([[[0.5, 0, 1], [0, 0.5, 2]]]).B.ravel()
         array([1., 2.])
         """
-        form = joined_form(M)
-        return cls._from_form(form, convex=convex, exact_A=exact_entries(M, form.A))
+        return cls._from_form(*joined_form(M), convex=convex)
 
     @classmethod
     def product(
@@ -77,8 +89,7 @@ class Packet(Immutable):
         >>> Packet.product([[[0.5, 0], [0, 0.5]]], Box([-1, -1], [1, 1]))
         Packet(4 vertices, p=2, m=1, convex)
         """
-        form = pairs_form(As, Bs)
-        return cls._from_form(form, convex=convex, exact_A=exact_entries(As, form.As))
+        return cls._from_form(*pairs_form(As, Bs), convex=convex)
 
     @classmethod
     def from_interval(
@@ -89,7 +100,7 @@ class Packet(Immutable):
         >>> Packet.from_interval(np.zeros((30, 30)), np.full((30, 30), 0.02), np.zeros(30), np.ones(30))
         Packet(2^930 vertices, p=30, m=1, convex)
         """
-        return cls._from_form(interval_form(A_lower, A_upper, B_lower, B_upper))
+        return cls._from_form(*interval_form(A_lower, A_upper, B_lower, B_upper))
 
     @classmethod
     def from_generators(
@@ -97,13 +108,13 @@ class Packet(Immutable):
     ) -> Packet:
         """All [A0, B0] + Σ t[i] [dA[i], dB[i]] with |t[i]| ≤ 1.
 
-        `dA` has shape (k, p, p) and `dB` (k, p) or (k, p, m); None stands for zeros. A generator that
-        has rank one, to within rounding of each entry, is kept as its two factors.
+        `dA` has shape (k, p, p) and `dB` (k, p) or (k, p, m); None stands for zeros. Generators of
+        rank one are cheaper to work with, and come last in the order of the vertices.
 
         >>> Packet.from_generators([[0.5]], [1], [[[0.25]]], [[0]]).A.ravel()
         array([0.25, 0.75])
         """
-        return cls._from_form(generators_form(A0, B0, dA, dB))
+        return cls._from_form(*generators_form(A0, B0, dA, dB))
 
     @property
     def p(self) -> int:
@@ -134,6 +145,26 @@ class Packet(Immutable):
     def _vertices(self) -> Members:
         return read_only(self._form.vertices())
 
+    @cached_property
+    def _exact(self) -> Form:
+        """The numbers given, as `Fraction`s. It has the vertices of `_form`, in their order."""
+        return (self._given or self._form).in_fractions()
+
+    @property
+    def _is_rounded(self) -> bool:
+        return self._given is not None
+
+    @property
+    def _exact_A(self) -> Form | None:
+        return self._given
+
+    @cached_property
+    def _rounding(self) -> Members:
+        """Entry by entry, how far a true member can be from the member of `_form` with the same weights."""
+        if self._given is None:
+            return read_only(Members(np.zeros((self.p, self.p)), np.zeros((self.p, self.m))))
+        return read_only(self._form.rounding(self._given))
+
     @property
     def _is_finite(self) -> bool:
         """Whether the packet is its vertices and nothing else."""
@@ -142,14 +173,12 @@ class Packet(Immutable):
 
     def _convex_parts(self) -> list[Packet]:
         """Convex packets whose union is this one."""
-        form = self._form
         if self._convex:
             return [self]
-        if isinstance(form, Pairs) and form.filled:
-            return [
-                self._from_form(Pairs(A[None], form.Bs, form.B_lower, form.B_upper, True)) for A in form.As
-            ]
-        return [self._from_form(Listed(A[None], B[None])) for A, B in zip(self.A, self.B, strict=True)]
+        parts = _parts_of(self._form)
+        if self._given is None:
+            return [self._from_form(part) for part in parts]
+        return [self._from_form(*pair) for pair in zip(parts, _parts_of(self._exact), strict=True)]
 
     def _as_operand(self, value: SetLike, name: str) -> Set:
         """`value` as a set that this packet can act on."""
@@ -184,6 +213,12 @@ class Packet(Immutable):
         noun = "vertex" if count == 1 else "vertices"
         shape = "convex" if self._convex else "not convex"
         return f"Packet({about}{vertices} {noun}, p={self.p}, m={self.m}, {shape})"
+
+
+def _parts_of(form: Form) -> list[Form]:
+    if isinstance(form, Pairs) and form.filled:
+        return [replace(form, As=A[None]) for A in form.As]
+    return [Listed(A[None], B[None]) for A, B in zip(*form.vertices(), strict=True)]
 
 
 def as_packet(value: object, name: str = "J") -> Packet:

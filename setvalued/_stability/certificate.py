@@ -13,9 +13,9 @@ import numpy as np
 
 from .._errors import CertificateError, InvalidInputError
 from .._rounding import format_lower, format_upper
-from .._validate import brief
+from .._validate import brief, number_or_text
 from .._values import Bounds, Report
-from .entries import Array, Entries, Word, json_fraction, json_numbers
+from .entries import Array, Entries, Word, json_numbers
 from .family import Proof
 from .words import shown_word
 
@@ -136,4 +136,4 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray):
         return json_numbers(value)
-    return json_fraction(value) if isinstance(value, Fraction) else value
+    return number_or_text(value) if isinstance(value, Fraction) else value

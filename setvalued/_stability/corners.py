@@ -12,11 +12,11 @@ import numpy as np
 
 from .._errors import LimitError
 from .._packet import Packet
-from .._packet.forms import Generators, Interval, Pairs
-from .._rounding import EPS, slack
-from .._validate import FloatArray, IntArray
+from .._packet.forms import Generators, Interval, Pairs, rounding_of
+from .._rounding import EPS, lengths, slack
+from .._validate import SMALLEST, FloatArray, IntArray, as_fractions
 from .._values import Immutable
-from .entries import SMALLEST, Entries, cut, json_fractions, to_fractions, to_rational
+from .entries import Entries, cut, json_fractions, to_fractions, to_rational
 from .small_gain import Loop
 
 _MAX_LISTED_DIRECTIONS = 16
@@ -31,6 +31,8 @@ class Corners(Immutable):
 
     centre: FloatArray
     moves_A: Any
+    # Entry by entry, how far the numbers given can move a member from that of the doubles.
+    _rounding: FloatArray | float = 0.0
 
     @property
     def count(self) -> int:
@@ -61,6 +63,10 @@ class Corners(Immutable):
         None where they would be too many.
         """
         raise NotImplementedError
+
+    def _rounding_norm(self) -> float:
+        """The Frobenius norm of `_rounding`, rounded up."""
+        return float(lengths(np.ravel(self._rounding))) * (1 + slack(self.centre.size))
 
     def part(self, letters: Sequence[int]) -> Entries:
         """The vertices with these positions in the packet's `A`."""
@@ -96,29 +102,37 @@ class IntervalCorners(Corners):
     lower: FloatArray
     upper: FloatArray
     _places: tuple[IntArray, IntArray]
+    # The ends as given, stacked: doubles, or fractions.
+    _given: FloatArray
 
-    def __init__(self, lower: FloatArray, upper: FloatArray, moves_A: Any) -> None:
+    def __init__(self, ends: FloatArray, given: FloatArray, moves_A: Any) -> None:
+        lower, upper = ends
         centre = np.where(lower == upper, lower, lower / 2 + upper / 2)
-        self._store(
-            lower=lower, upper=upper, centre=centre, moves_A=moves_A, _places=np.nonzero(lower != upper)
-        )
+        self._store(lower=lower, upper=upper, centre=centre, moves_A=moves_A, _given=given)
+        self._store(_places=np.nonzero(lower != upper), _rounding=rounding_of(ends, given).max(axis=0))
 
     def restricted(self, rows: IntArray) -> Corners:
         inside, moves = np.isin(np.arange(len(self.lower)), rows), self.moves_A.copy()
         moves[self.moves_A] = inside[self._places[0]] & inside[self._places[1]]
-        return IntervalCorners(self.lower[np.ix_(rows, rows)], self.upper[np.ix_(rows, rows)], moves)
+        ends = np.stack([end[np.ix_(rows, rows)] for end in (self.lower, self.upper)])
+        return IntervalCorners(ends, cut(self._given, [0, 1], rows), moves)
 
     def at(self, signs: FloatArray) -> Entries:
         high = np.zeros((len(signs), *self.lower.shape), dtype=bool)
         high[:, *self._places] = signs[:, self.moves_A] > 0
-        return Entries(np.where(high, self.upper, self.lower))
+        doubles = np.where(high, self.upper, self.lower)
+        if self._given.dtype != object:
+            return Entries(doubles)
+        slack = np.broadcast_to(self._rounding, doubles.shape)
+        return Entries(doubles, np.where(high, self._given[1], self._given[0]), slack)
 
     @property
     def freedom(self) -> int:
         return max(0, min(super().freedom, sum(len(np.unique(places)) for places in self._places) - 1))
 
     def dominant_letter(self) -> int | None:
-        for sign, end, other in ((1, self.upper, self.lower), (-1, self.lower, self.upper)):
+        lower, upper = self._given
+        for sign, end, other in ((1, upper, lower), (-1, lower, upper)):
             if (sign * end >= np.abs(other)).all():
                 return self.letter(np.where(self.moves_A, sign, -1))
         return None
@@ -139,30 +153,27 @@ class IntervalCorners(Corners):
         return slopes
 
     def radius(self) -> FloatArray:
-        return np.maximum(self.upper - self.centre, self.centre - self.lower) * (1 + 2 * EPS)
+        spread = np.maximum(self.upper - self.centre, self.centre - self.lower)
+        return (spread + self._rounding) * (1 + 2 * EPS)
 
     def loop(self) -> tuple[Loop, float] | None:
-        radius = self.radius()
+        radius = np.where(self.lower != self.upper, self.radius(), 0.0)
         sizes = radius[self._places]
         L, R = (np.diag(radius.any(axis=axis)).astype(np.float64) for axis in (1, 0))
-        return Loop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), 0.0
+        return Loop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), self._rounding_norm()
 
 
 class GeneratorCorners(Corners):
     form: Generators
+    # The numbers given, where `form` does not hold them.
+    given: Generators | None = None
 
-    def __init__(self, form: Generators) -> None:
-        moves = np.concatenate([form.dA.any(axis=(1, 2)), form.left.any(axis=0) & form.right_A.any(axis=1)])
-        self._store(form=form, centre=form.A0, moves_A=moves)
+    def __init__(self, form: Generators, given: Generators | None, rounding: FloatArray) -> None:
+        self._store(form=form, given=given, centre=form.A0, moves_A=_moving(form), _rounding=rounding)
 
     def restricted(self, rows: IntArray) -> Corners:
-        form, block = self.form, np.ix_(rows, rows)
-        parts = {
-            "dA": form.dA[:, rows[:, None], rows],
-            "left": form.left[rows],
-            "right_A": form.right_A[:, rows],
-        }
-        return GeneratorCorners(replace(form, A0=form.A0[block], **parts))
+        rounding = np.broadcast_to(self._rounding, self.centre.shape)[np.ix_(rows, rows)]
+        return GeneratorCorners(_block(self.form, rows), self.given and _block(self.given, rows), rounding)
 
     def at(self, signs: FloatArray) -> Entries:
         return _Sums(self, signs, None)
@@ -180,12 +191,13 @@ class GeneratorCorners(Corners):
         form = self.form
         total = np.abs(form.left) @ np.abs(form.right_A) + sum(np.abs(step) for step in form.dA)
         touched = (form.left != 0).astype(np.float32) @ (form.right_A != 0).astype(np.float32)
-        return total * (1 + slack(len(self.moves_A))) + touched * np.float64(SMALLEST)
+        return (total + self._rounding) * (1 + slack(len(self.moves_A))) + touched * np.float64(SMALLEST)
 
     def loop(self) -> tuple[Loop, float] | None:
         form, dense = self.form, len(self.form.dA)
         can_factor = dense * form.A0.size <= _MAX_FACTOR_ENTRIES and len(form.A0) <= 600
-        lefts, rights, error = [form.left[:, self.moves_A[dense:]]], [form.right_A[self.moves_A[dense:]]], 0.0
+        lefts, rights = [form.left[:, self.moves_A[dense:]]], [form.right_A[self.moves_A[dense:]]]
+        error = self._rounding_norm()
         for step in form.dA[self.moves_A[:dense]]:
             row, column = np.unravel_index(np.abs(step).argmax(), step.shape)
             left, right = step[:, [column]] / step[row, column], step[[row]]
@@ -204,6 +216,19 @@ class GeneratorCorners(Corners):
         return Loop(self.centre, L, R, each, each, ones, ones), error
 
 
+def _moving(form: Generators) -> Any:
+    """Which generators move A. A double is zero only where the number given is."""
+    return np.concatenate([form.dA.any(axis=(1, 2)), form.left.any(axis=0) & form.right_A.any(axis=1)])
+
+
+def _block(form: Generators, rows: IntArray) -> Generators:
+    """The diagonal block of A on these rows."""
+    if len(rows) == len(form.A0) and (np.diff(rows) > 0).all():
+        return form
+    parts = {"dA": form.dA[:, rows[:, None], rows], "left": form.left[rows], "right_A": form.right_A[:, rows]}
+    return replace(form, A0=form.A0[np.ix_(rows, rows)], **parts)
+
+
 class _Sums(Entries):
     """Vertices of a generator packet, on some rows. They are sums that doubles need not hold exactly."""
 
@@ -215,17 +240,16 @@ class _Sums(Entries):
         self._store(
             _corners=corners, _signs=signs, _rows=np.arange(len(corners.centre)) if rows is None else rows
         )
-        centre, steps, left, right = self._terms()
-        dense, rank_one = np.split(signs, [len(steps)], axis=1)
-        doubles = centre + np.tensordot(dense, steps, 1) + (left * rank_one[:, None, :]) @ right
-        radius = corners.radius()[np.ix_(self._rows, self._rows)]
-        wrong = slack(signs.shape[1] + 1) * (np.abs(centre) + radius) + (signs.shape[1] + 1) * SMALLEST
-        self._store(doubles=doubles, slack=np.broadcast_to(np.where(radius > 0, wrong, 0.0), doubles.shape))
-
-    def _terms(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        form, rows = self._corners.form, self._rows
-        steps = form.dA[:, rows[:, None], rows]
-        return cut(form.A0[None], [0], rows)[0], steps, form.left[rows], form.right_A[:, rows]
+        form = _block(corners.form, self._rows)
+        dense, rank_one = np.split(signs, [len(form.dA)], axis=1)
+        doubles = (
+            form.A0 + np.tensordot(dense, form.dA, 1) + (form.left * rank_one[:, None, :]) @ form.right_A
+        )
+        block = np.ix_(self._rows, self._rows)
+        radius, rounding = corners.radius()[block], np.broadcast_to(corners._rounding, corners.centre.shape)
+        wrong = slack(signs.shape[1] + 1) * (np.abs(form.A0) + radius) + (signs.shape[1] + 1) * SMALLEST
+        wrong = np.where(radius > 0, wrong + rounding[block], 0.0)
+        self._store(doubles=doubles, slack=np.broadcast_to(wrong, doubles.shape))
 
     def part(self, letters: Sequence[int], rows: IntArray | None = None) -> Entries:
         return _Sums(
@@ -233,18 +257,26 @@ class _Sums(Entries):
         )
 
     def distinct(self) -> list[int]:
-        _, steps, left, right = self._terms()
-        felt = np.concatenate([steps.any(axis=(1, 2)), left.any(axis=0) & right.any(axis=1)])
+        felt = _moving(_block(self._corners.form, self._rows))
         first: dict[bytes, int] = {}
         for index, signs in enumerate(self._signs):
             first.setdefault(signs[felt].tobytes(), index)
         return list(first.values())
 
     def rational(self, index: int) -> Any:
-        centre, steps, left, right = self._terms()
+        centre, steps, left, right = self._exact_terms
         dense, rank_one = np.split(self._signs[index], [len(steps)])
-        total = to_rational(centre) + to_rational(left * rank_one) * to_rational(right)
-        return sum((to_rational(sign * step) for sign, step in zip(dense, steps, strict=True)), total)
+        total = centre + to_rational(left * rank_one) * right
+        return sum((step * int(sign) for sign, step in zip(dense, steps, strict=True)), total)
+
+    @cached_property
+    def _exact_terms(self) -> tuple[Any, list[Any], FloatArray, Any]:
+        form = _block(self._corners.given or self._corners.form, self._rows)
+        return to_rational(form.A0), list(map(to_rational, form.dA)), form.left, to_rational(form.right_A)
+
+    def __getstate__(self) -> dict[str, object]:
+        # flint's matrices do not pickle.
+        return {name: value for name, value in vars(self).items() if name != "_exact_terms"}
 
     def to_json(self) -> list[Any]:
         exact = np.array([to_fractions(self.rational(index)) for index in range(self.count)])
@@ -255,13 +287,17 @@ def read_matrices(value: Any, name: str) -> Entries | Corners:
     """The matrices A of a packet, or square matrices as given."""
     if not isinstance(value, Packet):
         return Entries.read(value, name)
-    form = value._form
-    if isinstance(form, Interval):
+    form, given = value._form, value._given or value._form
+    if isinstance(form, Interval) and isinstance(given, Interval):
         _, columns = np.nonzero(np.hstack([form.A_lower != form.A_upper, form.B_lower != form.B_upper]))
-        return IntervalCorners(form.A_lower, form.A_upper, columns < value.p)
-    if isinstance(form, Generators):
-        return GeneratorCorners(form)
-    return Entries(form.As if isinstance(form, Pairs) else value.A, value._exact_A)
+        ends = np.stack([form.A_lower, form.A_upper])
+        is_rounded = value._rounding.A.any()
+        exact = np.stack([as_fractions(given.A_lower), as_fractions(given.A_upper)]) if is_rounded else ends
+        return IntervalCorners(ends, exact, columns < value.p)
+    if isinstance(form, Generators) and isinstance(given, Generators):
+        return GeneratorCorners(form, given if value._is_rounded else None, value._rounding.A)
+    doubles, exact = (part.As if isinstance(part, Pairs) else part.vertices().A for part in (form, given))
+    return Entries(doubles, exact if exact.dtype == object else None)
 
 
 def is_listable(corners: Corners) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -10,15 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._packet.arguments import exact_entries
 from .._rounding import EPS
-from .._validate import FloatArray, IntArray, as_square_matrices
+from .._validate import SMALLEST, FloatArray, IntArray, as_fractions, as_square_numbers, number_or_text
 from .._values import Immutable
 
 Array = NDArray[Any]
 Word = tuple[int, ...]
-
-SMALLEST = math.ulp(0.0)
 
 
 class Entries(Immutable):
@@ -26,22 +22,21 @@ class Entries(Immutable):
 
     doubles: Array
     slack: FloatArray | None
-    # The exact real parts. Imaginary parts are always doubles.
+    # The exact entries. Where one is a `Fraction` and its double is complex, it is the real part.
     _fractions: Array | None
 
-    def __init__(self, doubles: Array, fractions: Array | None = None) -> None:
-        slack = None
-        if fractions is not None:
-            slack = np.where(fractions != doubles.real, EPS * np.abs(doubles.real) + SMALLEST, 0.0)
+    def __init__(
+        self, doubles: Array, fractions: Array | None = None, slack: FloatArray | None = None
+    ) -> None:
+        if fractions is not None and slack is None:
+            sizes = EPS * np.abs(doubles.real) + EPS * np.abs(doubles.imag) + SMALLEST
+            slack = np.where(fractions != doubles.real, sizes, 0.0)
         self._store(doubles=doubles, slack=slack, _fractions=fractions)
 
     @staticmethod
     def read(value: Any, name: str) -> Entries:
         """The user's square matrices, real or complex."""
-        doubles = as_square_matrices(value, name, allow_complex=True)
-        if isinstance(value, list | tuple) and any(hasattr(item, "toarray") for item in value):
-            return Entries(doubles)
-        return Entries(doubles, exact_entries(value, doubles.real))
+        return Entries(*as_square_numbers(value, name, allow_complex=True))
 
     @property
     def count(self) -> int:
@@ -58,7 +53,8 @@ class Entries(Immutable):
     def part(self, letters: Sequence[int], rows: IntArray | None = None) -> Entries:
         """The chosen matrices, or their diagonal blocks on `rows`."""
         fractions = None if self._fractions is None else cut(self._fractions, letters, rows)
-        return Entries(cut(self.doubles, letters, rows), fractions)
+        slack = None if self.slack is None else cut(self.slack, letters, rows)
+        return Entries(cut(self.doubles, letters, rows), fractions, slack)
 
     def distinct(self) -> list[int]:
         """Indices of matrices among which every one of the stack occurs."""
@@ -72,18 +68,26 @@ class Entries(Immutable):
         """One matrix as a flint `fmpq_mat`. A complex one comes in its real form."""
         if self._fractions is None:
             return to_rational(self.doubles[index])
-        matrix = real_form(self.doubles[index]).astype(object)
-        step = len(matrix) // self.doubles.shape[1]
-        for offset in range(step):
-            matrix[offset::step, offset::step] = self._fractions[index]
+        if self.doubles.dtype.kind != "c":
+            return to_rational(self._fractions[index])
+        real, imag = np.moveaxis(_exact_parts(self.doubles[index], self._fractions[index]), -1, 0)
+        matrix = np.empty((2 * len(real), 2 * len(real)), dtype=object)
+        matrix[::2, ::2], matrix[::2, 1::2], matrix[1::2, ::2], matrix[1::2, 1::2] = real, -imag, imag, real
         return to_rational(matrix)
 
     def to_json(self) -> list[Any]:
         if self._fractions is None:
             return json_numbers(self.doubles)
-        real = json_fractions(self._fractions)
         is_complex = self.doubles.dtype.kind == "c"
-        return (np.stack([real, self.doubles.imag], axis=-1) if is_complex else real).tolist()
+        return json_fractions(
+            _exact_parts(self.doubles, self._fractions) if is_complex else self._fractions
+        ).tolist()
+
+
+def _exact_parts(doubles: Array, exact: Array) -> Array:
+    """Real and imaginary parts, along a new last axis."""
+    pairs = zip(exact.flat, as_fractions(doubles.imag).flat, strict=True)
+    return np.array([(x.real, x.imag or imag) for x, imag in pairs], dtype=object).reshape(*exact.shape, 2)
 
 
 def cut(stack: Array, letters: Sequence[int], rows: IntArray | None) -> Array:
@@ -117,9 +121,4 @@ def json_numbers(array: Array) -> list[Any]:
 
 
 def json_fractions(array: Array) -> Array:
-    return np.asarray(np.frompyfunc(json_fraction, 1, 1)(array))
-
-
-def json_fraction(value: Fraction) -> float | str:
-    """The double that equals `value`, or else text such as "1/3"."""
-    return float(value) if abs(value) < 1e308 and float(value) == value else str(value)
+    return np.asarray(np.frompyfunc(number_or_text, 1, 1)(array))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._rounding import EPS, TINY, slack
-from .._validate import FloatArray, IntArray
-from .entries import SMALLEST, Array, Entries, real_form, to_fractions, to_rational
+from .._validate import SMALLEST, FloatArray, IntArray
+from .entries import Array, Entries, real_form, to_fractions, to_rational
 
 Proof = dict[str, Any]
 

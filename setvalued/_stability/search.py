@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from .._progress import Deadline
+from .._validate import SMALLEST
 from .beam import Leaders
-from .entries import SMALLEST, Entries, Word
+from .entries import Entries, Word
 from .family import Family, Proof, has_one_sign
 from .polytope import Growth
 from .radius import Goal, rate_bounds

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 from .._progress import Deadline
 
 # Small problems get their bounds even with no time at all.
@@ -20,4 +18,4 @@ def norm_seconds(count: int, size: int) -> float:
 
 def affords(deadline: Deadline, seconds: float) -> bool:
     """Whether a step that long would end by the deadline, or within the one grace that all steps share."""
-    return time.monotonic() + seconds < deadline._end + _GRACE_SECONDS
+    return deadline.allows(seconds - _GRACE_SECONDS)
