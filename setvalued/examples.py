@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from ._errors import InvalidInputError
 from ._packet import Packet
 from ._sets import Box
-from ._validate import as_positive
+from ._validate import as_array, as_positive, brief
 
-__all__ = ["barnsley_fern", "example_1", "heavy_ball", "rakovic", "sierpinski", "two_rotations"]
+__all__ = ["barnsley_fern", "example_1", "heavy_ball", "lasso_knot", "rakovic", "sierpinski", "two_rotations"]
 
 
 def example_1() -> Packet:
@@ -37,6 +38,54 @@ def heavy_ball(beta: float = 0.75, *, step: float = 1.0) -> Packet:
     beta, step = as_positive(beta, "beta", allow_zero=True), as_positive(step, "step")
     A = [[[1 - step * curvature + beta, -beta], [1.0, 0.0]] for curvature in (0.25, 1.0)]
     return Packet(A, [[step, 0.0], [step, 0.0]])
+
+
+def lasso_knot(correlation: float = 0.99) -> Packet:
+    """The Jacobians of proximal gradient descent on a Lasso with two variables, at a knot of its path.
+
+    The problem is to minimise ‖Xx − y‖²/2 + θ (|x₁| + |x₂|/2), where X has unit columns, and the step
+    is 1/‖X‖². At the knot x₁ is positive, and x₂ is zero on one side and positive on the other. The
+    fixed set holds every derivative dx/dθ that unrolling the solver can converge to.
+
+    Parameters
+    ----------
+    correlation : float, optional
+        The inner product of the two columns, strictly between −1 and 1. The packet contracts at
+        the rate 2|correlation| / (1 + |correlation|), which is 0.995 by default.
+
+    Returns
+    -------
+    Packet
+        Two vertices, with x₂ free and with x₂ held at zero. Their fixed points are the two slopes of
+        the path.
+
+    Raises
+    ------
+    InvalidInputError
+        If `correlation` is not a number between −1 and 1.
+
+    See Also
+    --------
+    setvalued.solvers.lasso : The solver for your own data.
+
+    Examples
+    --------
+    >>> J = lasso_knot(0.8)
+    >>> np.linalg.solve(np.eye(2) - J.A, J.B)[..., 0].round(3) + 0
+    array([[-1.667,  0.833],
+           [-1.   ,  0.   ]])
+    """
+    overlap = as_array(correlation, "correlation")
+    if overlap.ndim or not -1 < overlap < 1:
+        raise InvalidInputError(
+            f"correlation must be one number strictly between -1 and 1; received {brief(correlation)}."
+        )
+    gram = np.where(np.eye(2), 1.0, overlap)
+    step = 1 / (1 + abs(overlap))
+    # A step is x ← soft(x − step (gram x − Xᵀy), step θ weights), and soft has slope 1 or 0 at its kink.
+    descent, shrinkage = np.eye(2) - step * gram, -step * np.array([1.0, 0.5])
+    slopes = np.array([np.diag([1.0, 1.0]), np.diag([1.0, 0.0])])
+    return Packet(slopes @ descent, slopes @ shrinkage)
 
 
 def barnsley_fern() -> Packet:
