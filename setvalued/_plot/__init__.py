@@ -1,4 +1,4 @@
-"""Pictures of results. Only `dispatch` loads with the package; the other modules import matplotlib."""
+"""Pictures of results. `dispatch` chooses one. matplotlib loads on first use, through `backend`."""
 
 from .dispatch import plot
 

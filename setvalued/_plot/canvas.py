@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from .._errors import InvalidInputError
 from .._validate import brief
+from .backend import new_figure
 
 
 class Canvas:
@@ -33,9 +34,7 @@ class Canvas:
                 raise InvalidInputError(f"This picture needs {wanted}. Pass those as ax, or leave ax out.")
             return place
         if place is None:
-            from matplotlib import pyplot
-
-            place = pyplot.figure(layout="compressed")
+            place = new_figure()
         return place.add_subplot(projection="3d" if solid else None)
 
     def choose(self, coordinates: Any, dim: int) -> list[int]:

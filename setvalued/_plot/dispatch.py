@@ -10,6 +10,7 @@ from .._errors import InvalidInputError
 from .._sets import SetLike, as_set
 from .._validate import brief
 from .._values import Immutable
+from .backend import load_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +62,7 @@ def plot(
 
 def draw(thing: Any, place: Axes | Figure | None, options: dict[str, Any]) -> Axes:
     """Draw on the given axes, on new axes in the given figure, or in a new pyplot figure."""
+    load_matplotlib()
     from .canvas import Canvas
 
     drawer, thing = _choose(thing)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import io
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import InvalidInputError
+from .backend import load_matplotlib
 from .dispatch import draw
 
 if TYPE_CHECKING:
@@ -25,8 +26,9 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def figure_of(thing: Any) -> Figure:
+def figure_of(thing: object) -> Figure:
     """A figure that holds `plot(thing)`."""
+    load_matplotlib()
     from matplotlib.figure import Figure
 
     figure = Figure(layout="compressed")

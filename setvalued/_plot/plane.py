@@ -91,7 +91,7 @@ def frame_plane(ax: Axes) -> None:
     ax.autoscale_view()
     width, height = ax.dataLim.size
     # matplotlib's equal aspect takes spans below 1e-30 for 1e-30, and widens those lost in an offset.
-    least = max(1e-25, 1e-11 * np.abs(ax.dataLim.get_points()).max())
+    least = max(1e-25, 2e-13 * np.abs(ax.dataLim.get_points()).max())
     similar = max(least, max(width, height) / _MOST_UNEQUAL) <= min(width, height)
     linear = ax.get_xscale() == ax.get_yscale() == "linear"
     ax.set_aspect("equal" if similar and linear else "auto")
@@ -107,6 +107,8 @@ def _draw_dots(ax: Axes, points: FloatArray, look: Look) -> None:
 
 def _draw_path(ax: Axes, path: Path, look: Look, *, filled: bool) -> None:
     width = 2 * look.rim + (0 if filled else 1)
+    # A vector file may be zoomed, so no corner is dropped for being within a pixel of the next.
+    path.should_simplify = False
     patch = PathPatch(path, fill=filled, facecolor=look.fill, edgecolor=look.colour, linewidth=width)
     patch.set(joinstyle="round", capstyle="round", snap=False)
     # add_patch would find the limits one segment at a time.

@@ -9,21 +9,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._rounding import format_upper
-from .._sets import Box, BoxCover, Polytope, Region, Set
+from .._rounding import format_upper, slack
+from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
 from .shadows import Shadow, shadow_of
 from .space import draw_in_space, frame_space
-from .style import BLUE, INK, ORANGE, check_colour, next_colour, paler, set_title, show_legend
+from .style import (
+    BLUE,
+    INK,
+    ORANGE,
+    VERMILION,
+    check_colour,
+    keep_offset_whole,
+    next_colour,
+    paler,
+    set_title,
+    show_legend,
+)
 
 if TYPE_CHECKING:
     from .._distance import GapWitness
     from .._fixed.enclosure import Enclosure
+    from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
 
 OUTER_RIM = 1.5
+# Polygons are as sharp as the page, and wider rims would close their narrow bays and holes.
+_FINE_RIMS = (0.65, 0.15)
+_INVARIANCE_TITLES = {True: "Invariant", False: "Not invariant", None: "Invariance is undecided"}
 
 
 def draw_set(X: Set, canvas: Canvas, coordinates: Any = None, color: Any = None, label: Any = None) -> Axes:
@@ -53,9 +68,30 @@ def draw_enclosure(
     name = "" if label is None else f"{label}: "
     error = f"{name}outer, error ≤ {format_upper(enclosure.error)}"
     solid = len(chosen) == 3
-    _add_set(ax, enclosure.outer, chosen, Look(outer, error, OUTER_RIM, 0.25 if solid else 1))
-    _add_set(ax, enclosure.inner, chosen, Look(inner, f"{name}inner"))
+    is_fine = len(chosen) == 2 and _is_solid_region(enclosure.inner)
+    outer_rim, inner_rim = _FINE_RIMS if is_fine else (OUTER_RIM, Look.rim)
+    _add_set(ax, enclosure.outer, chosen, Look(outer, error, outer_rim, 0.25 if solid else 1))
+    _add_set(ax, enclosure.inner, chosen, Look(inner, f"{name}inner", inner_rim))
+    if len(chosen) == 2:
+        _leave_room_if_flat(ax, enclosure.inner.bounding_box(), chosen)
     return finish(ax, chosen, enclosure.outer.dim)
+
+
+def _is_solid_region(X: Set) -> bool:
+    """Whether X is polygons that fill enough of the picture to be seen without a rim."""
+    if not isinstance(X, Region):
+        return False
+    box = X.bounding_box()
+    return X.volume() > 0.01 * math.prod((box.upper - box.lower).tolist())
+
+
+def _leave_room_if_flat(ax: Axes, box: Box, chosen: list[int]) -> None:
+    """The view would zoom in on the outer set's thin margin, and show a point or a line as a slab."""
+    lower, upper = box.lower[chosen], box.upper[chosen]
+    is_flat = upper - lower <= slack(8) * np.abs(upper)
+    if is_flat.any():
+        room = (np.abs(upper).max() or 1) / 20 if is_flat.all() else (upper - lower).max() / 4
+        ax.update_datalim([lower - room * is_flat, upper + room * is_flat])
 
 
 def draw_iterate(
@@ -71,6 +107,28 @@ def draw_witness(
 ) -> Axes:
     label = f"gap {witness.distance:.3g}" if label is None else label
     return draw_set(Polytope(np.array([witness.x, witness.y])), canvas, coordinates, color, label)
+
+
+def draw_invariance(result: Invariance, canvas: Canvas, coordinates: Any = None, color: Any = None) -> Axes:
+    """The set, and where the check fails, the step that leaves it."""
+    check_colour(color)
+    ax, chosen = _open_axes_for(result.set, canvas, coordinates)
+    is_titled = bool(ax.get_title())
+    colour = next_colour(ax) if color is None else color
+    _add_set(ax, result.set, chosen, Look(colour, "the set", opacity=0.45))
+    if result.point is not None and result.image is not None:
+        # An image past the range of doubles has no place on the page.
+        ends = np.array([end for end in (result.point, result.image) if np.isfinite(end).all()])
+        if len(chosen) in (2, 3):
+            ax.plot(*ends[:, chosen].T, color=INK, linewidth=1, linestyle="--", zorder=1.4)
+        # The point goes over its image, and is the smaller, so that both show where they all but coincide.
+        looks = [Look(INK, "a point of it"), Look(VERMILION, "its image, outside", OUTER_RIM)]
+        for end, look in reversed(list(zip(ends, looks, strict=False))):
+            _add_set(ax, PointCloud([end]), chosen, look)
+    finish(ax, chosen, result.set.dim)
+    if not is_titled:
+        set_title(ax, f"{_INVARIANCE_TITLES[result.holds]}\n{ax.get_title()}".strip())
+    return ax
 
 
 def open_axes(canvas: Canvas, coordinates: Any, dim: int) -> tuple[Axes, list[int]]:
@@ -98,6 +156,7 @@ def finish(ax: Axes, chosen: Sequence[int], dim: int) -> Axes:
     else:
         (frame_line, frame_plane, frame_space)[len(chosen) - 1](ax)
         for letter, coordinate in zip("xyz", chosen, strict=False):
+            keep_offset_whole(getattr(ax, f"{letter}axis"))
             if not getattr(ax, f"get_{letter}label")():
                 getattr(ax, f"set_{letter}label")(f"x[{coordinate}]")
         if len(chosen) < dim and not ax.get_title():

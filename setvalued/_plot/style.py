@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import is_color_like, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from .._errors import InvalidInputError
@@ -62,6 +63,20 @@ def set_title(ax: Axes, text: str) -> None:
 def count_along_x(ax: Axes, label: str) -> None:
     ax.set_xlabel(label)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def keep_offset_whole(axis: Axis) -> None:
+    """Far away, ticks count from an offset. matplotlib cuts it to ten digits, which moves the set."""
+    low, high = axis.get_view_interval()
+    if abs(high - low) < 1e-6 * abs(high) and type(axis.get_major_formatter()) is ScalarFormatter:
+        axis.set_major_formatter(_WholeOffset(useMathText=False))
+
+
+class _WholeOffset(ScalarFormatter):
+    def format_data(self, value: float) -> str:
+        plain = f"{value:.15g}"
+        scientific = np.format_float_scientific(float(plain), trim="-", exp_digits=1)
+        return self.fix_minus(min(plain, scientific, key=len).replace("e+", "e"))
 
 
 def name_positions(axis: Any, names: Sequence[Any], most: int = 12) -> None:

@@ -91,3 +91,20 @@ def test_files_have_the_format_of_their_name(name, start):
     assert render(figure_of(sv.BoxCover([0, 0], 1, [[0, 0]])), picture_format(name)).startswith(start)
     with pytest.raises(sv.InvalidInputError, match="must end in"):
         picture_format(name + "x")
+
+
+@pytest.mark.parametrize(
+    ("backend", "is_kept"), [("no_such_backend", False), ("module://not_installed", False), ("svg", True)]
+)
+def test_a_backend_is_used_if_it_loads_and_a_file_is_written_either_way(backend, is_kept):
+    script = f"""
+import io, os
+import setvalued as sv
+figure = sv.plot(sv.Box([0, 0], [1, 1])).figure
+figure.savefig(stream := io.BytesIO(), format="png")
+assert stream.getvalue()[1:4] == b"PNG" and os.environ["MPLBACKEND"] == {backend!r}
+assert (type(figure.canvas).__name__ == "FigureCanvasSVG") == {is_kept}
+"""
+    environment = os.environ | {"MPLBACKEND": backend}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr

@@ -223,3 +223,37 @@ def test_a_box_beyond_three_dimensions_shows_every_coordinate():
     ax = sv.plot(box, color=BLUE)
     assert have_colour(ax, [[5, 5.5], [0, 0.5]], BLUE).all() and not have_colour(ax, [[0, 5.5]], BLUE).any()
     assert sv.plot(box, ax=small_axes()).get_xlabel() == "x[0]"
+
+
+def test_an_enclosure_of_regions_keeps_a_narrow_bay_open_and_stays_vector():
+    shape = RING - shapely.box(0.5, -1, 0.54, 2)
+    ax = sv.plot(sv.Enclosure(sv.Region(shape), sv.Region(shape), 0.0), ax=small_axes())
+    ax.figure.set_dpi(300)
+    assert have_colour(ax, [[0.52, 0.5], [2, 1.5]], "white").all() and have_colour(ax, [[3.5, 1]], BLUE).all()
+    stream = io.StringIO()
+    ax.figure.savefig(stream, format="svg")
+    assert "<image" not in stream.getvalue()
+
+
+def test_a_vector_file_keeps_corners_that_are_finer_than_a_pixel():
+    angles = np.linspace(0, 3, 5000)
+    ax = sv.plot(shapely.LineString(np.column_stack([np.cos(angles), np.sin(angles)])), ax=small_axes())
+    stream = io.StringIO()
+    ax.figure.savefig(stream, format="svg")
+    assert stream.getvalue().count("\nL ") >= 4999
+
+
+@pytest.mark.parametrize("flat", [shapely.Point(1, 2), shapely.LineString([(0, 2), (1, 2)])])
+def test_a_flat_enclosure_looks_flat(flat):
+    ax = sv.plot(sv.Enclosure(sv.Region(flat), sv.Region(flat.buffer(1e-9)), 1e-9), ax=small_axes())
+    assert are_coloured(ax, [[1, 2], [1, 2.05]]).tolist() == [True, False]
+
+
+def test_the_ticks_and_their_offset_add_up_to_the_place_of_a_distant_set():
+    corner = 123456789.123
+    ax = sv.plot(shapely.box(corner, 0, corner + 4e-4, 3e-4), ax=small_axes())
+    ax.figure.draw_without_rendering()
+    offset = float(ax.xaxis.get_offset_text().get_text())
+    shown = [offset + float(label.get_text().replace("−", "-")) for label in ax.get_xticklabels()]
+    np.testing.assert_allclose(shown, ax.get_xticks(), rtol=0, atol=1e-6)
+    assert ax.get_aspect() == 1
