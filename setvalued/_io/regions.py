@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import InvalidInputError
-from .._sets import Region
+from .._sets import Polytope, Region, Set
+from .._sets.arrays import safe_unit
+from .._sets.search.outline import scaled, simple_parts
 from .._validate import as_array, brief
 from . import limits
 from .json_text import entries, fold_keys
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 _WKT_TYPES = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECTION"
 _WKT_START = re.compile(
@@ -93,7 +98,24 @@ def _line(text: str, position: int) -> int:
 
 def region_from_geojson(value: Any) -> Region:
     """The union of a geometry, a feature or a collection of them."""
+    # An enclosure's union is its outer set, to which an overlay would add rounded corners.
+    if enclosure := enclosure_in_geojson(value):
+        value = enclosure["outer"]
     return _united(list(_geometries(value, 0)))
+
+
+def enclosure_in_geojson(value: object) -> dict[str, object] | None:
+    """The inverse of `enclosure_as_geojson`, with the sets as geometries. None for any other JSON."""
+    match value:
+        case {
+            "setvalued": "enclosure",
+            "features": [
+                {"properties": {"side": "outer", "error": error}, "geometry": outer},
+                {"properties": {"side": "inner"}, "geometry": inner},
+            ],
+        }:
+            return {"inner": inner, "outer": outer, "error": error}
+    return None
 
 
 def _geometries(value: Any, depth: int) -> Iterator[Any]:
@@ -138,6 +160,16 @@ def _united(geometries: Sequence[Any]) -> Region:
     return Region(geometries[0] if len(geometries) == 1 else shapely.GeometryCollection(geometries))
 
 
+def exact_geometry(X: Set) -> Geometry:
+    """A set in the plane. A polytope keeps the corners that its `vertices` take for rounding."""
+    import shapely
+
+    if not isinstance(X, Polytope):
+        return X.to_shapely()
+    unit = safe_unit(X._points)
+    return scaled(shapely.convex_hull(shapely.multipoints(X._points / unit)), unit)
+
+
 def exact_wkt(geometry: Any) -> str:
     """WKT that reads back to the same doubles. The writer in GEOS rounds to a count of decimal places."""
     return f"{geometry.geom_type.upper()} {_wkt_body(geometry)}"
@@ -146,10 +178,49 @@ def exact_wkt(geometry: Any) -> str:
 def _wkt_body(geometry: Any) -> str:
     if geometry.is_empty:
         return "EMPTY"
-    if hasattr(geometry, "geoms"):
+    parts: Iterable[str]
+    if geometry.geom_type == "MultiPoint":
+        parts = (f"({x!r} {y!r})" for x, y in _listed(geometry))
+    elif hasattr(geometry, "geoms"):
         parts = map(exact_wkt if geometry.geom_type == "GeometryCollection" else _wkt_body, geometry.geoms)
     elif hasattr(geometry, "exterior"):
         parts = map(_wkt_body, [geometry.exterior, *geometry.interiors])
     else:
-        parts = map("{0[0]!r} {0[1]!r}".format, np.asarray(geometry.coords).tolist())
+        parts = (f"{x!r} {y!r}" for x, y in _listed(geometry))
     return f"({', '.join(parts)})"
+
+
+def enclosure_as_geojson(inner: Geometry, outer: Geometry, error: float | str) -> dict[str, object]:
+    """Two features. The outer one comes first, so that a viewer draws the inner over it."""
+    features = [
+        {"type": "Feature", "properties": {"side": side, "error": error}, "geometry": as_geojson(geometry)}
+        for side, geometry in (("outer", outer), ("inner", inner))
+    ]
+    return {"type": "FeatureCollection", "setvalued": "enclosure", "features": features}
+
+
+def as_geojson(geometry: Geometry) -> dict[str, object]:
+    """A GeoJSON geometry with the same doubles. Shells run anticlockwise and holes clockwise, as it asks."""
+    import shapely
+
+    parts = shapely.orient_polygons(simple_parts(geometry))
+    points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
+    groups = {
+        "Polygon": [list(map(_listed, shapely.get_rings(polygon))) for polygon in polygons],
+        "LineString": list(map(_listed, lines)),
+        "Point": _listed(points),
+    }
+    found: list[dict[str, object]] = [
+        {"type": f"Multi{name}", "coordinates": group}
+        if group[1:]
+        else {"type": name, "coordinates": group[0]}
+        for name, group in groups.items()
+        if group
+    ]
+    return found[0] if len(found) == 1 else {"type": "GeometryCollection", "geometries": found}
+
+
+def _listed(geometry: Geometry) -> list[list[float]]:
+    import shapely
+
+    return shapely.get_coordinates(geometry).tolist()

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from .._errors import InvalidInputError
+from .._fixed.enclosure import Enclosure
 from .._sets import Set
 from .._validate import brief
 from . import limits
@@ -16,21 +18,45 @@ from .csv_sets import csv_pieces
 from .disk import PathLike, as_path, replacing
 from .json_text import json_pieces
 from .records import as_arrays, record_of
+from .regions import as_geojson, enclosure_as_geojson, exact_geometry, exact_wkt
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 _SUFFIXES = {
-    "set": (".json", ".npz", ".mat", ".csv"),
-    "enclosure": (".json", ".npz", ".mat"),
+    "set": (".json", ".npz", ".mat", ".csv", ".wkt", ".geojson"),
+    "enclosure": (".json", ".npz", ".mat", ".geojson"),
     "packet": (".json", ".npz"),
     "certificate": (".json", ".npz"),
+    "invariance": (".json", ".npz"),
 }
+_PLANAR_SUFFIXES = (".wkt", ".geojson")
 
 
 def save(result: object, path: PathLike) -> None:
-    """Write a set, a packet, an enclosure or a certificate, so that `load` gives it back bit for bit.
+    """Write a result to a file, with every digit, so that `load` gives it back.
 
-    The extension picks the format: .json or .npz for all of them, .mat also for sets and enclosures,
-    and .csv for sets. The file is replaced whole or not at all. Time is linear in the size; .npz is
-    by far the fastest.
+    The file is replaced whole or not at all. Time is linear in the size; .npz is by far the fastest.
+
+    Parameters
+    ----------
+    result : Set, Packet, Enclosure, Certificate or Invariance
+        What to write.
+    path : str or path
+        Its extension picks the format. .json and .npz hold every result, .mat sets and enclosures,
+        and .csv sets. In the plane, .geojson holds sets and enclosures, and .wkt sets; those two
+        give any kind of set back as a `Region`.
+
+    Raises
+    ------
+    InvalidInputError
+        If the format cannot hold the result, or the file cannot be written.
+    LimitError
+        If the file would be too large to read back.
+
+    See Also
+    --------
+    load, load_set, load_packet
 
     Examples
     --------
@@ -49,6 +75,8 @@ def save(result: object, path: PathLike) -> None:
             stream.write(b"\n")
         elif suffix == ".csv" and isinstance(result, Set):
             _write_text(stream, csv_pieces(result), limits.MAX_TABLE_BYTES)
+        elif suffix in _PLANAR_SUFFIXES and isinstance(result, Set | Enclosure):
+            _write_text(stream, [_planar_text(result, path), "\n"], limits.MAX_TEXT_BYTES)
         elif suffix == ".npz":
             np.savez(stream, **as_arrays(record))  # type: ignore[arg-type]
         else:
@@ -61,14 +89,38 @@ def format_of(path: Path, kind: str) -> str:
     """The path's extension in small letters, if results of that kind can be saved under it."""
     suffix, allowed = path.suffix.lower(), _SUFFIXES[kind]
     if suffix not in allowed:
-        hint = (
-            " Its .inner and .outer each fit a .csv file." if (kind, suffix) == ("enclosure", ".csv") else ""
-        )
+        has_sides = kind == "enclosure" and holds_one_set(path)
+        hint = f" Its .inner and .outer each fit a {suffix} file." if has_sides else ""
         raise InvalidInputError(
-            f"{'An' if kind == 'enclosure' else 'A'} {kind} is saved as {', '.join(allowed[:-1])} or "
+            f"{'An' if kind[0] in 'ei' else 'A'} {kind} is saved as {', '.join(allowed[:-1])} or "
             f"{allowed[-1]}; received {brief(path.name)}.{hint}"
         )
     return suffix
+
+
+def holds_one_set(path: Path) -> bool:
+    """Whether the path's format has room for a set, but not for an enclosure."""
+    return path.suffix.lower() in set(_SUFFIXES["set"]) - set(_SUFFIXES["enclosure"])
+
+
+def check_planar(path: Path, dim: int) -> None:
+    if path.suffix.lower() in _PLANAR_SUFFIXES and dim != 2:
+        raise InvalidInputError(
+            f"A {path.suffix} file holds sets in the plane; this one has dimension {dim}. Use .json or .npz."
+        )
+
+
+def _planar_text(result: Set | Enclosure[Set, Set], path: Path) -> str:
+    def geometry(X: Set) -> Geometry:
+        check_planar(path, X.dim)
+        return exact_geometry(X)
+
+    if isinstance(result, Enclosure):
+        error = float(result.error) if np.isfinite(result.error) else "infinity"
+        return json.dumps(enclosure_as_geojson(geometry(result.inner), geometry(result.outer), error))
+    if path.suffix.lower() == ".wkt":
+        return exact_wkt(geometry(result))
+    return json.dumps(as_geojson(geometry(result)))
 
 
 def _check_size(record: dict[str, Any]) -> None:
