@@ -1,4 +1,4 @@
-"""The options that commands share, and the packet that they name."""
+"""The options that commands share."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ import click
 
 from .. import examples
 from .._errors import InvalidInputError
-from .._io.loading import load_matrices, load_packet
-from .._packet import Packet
 from .._validate import as_positive, brief
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -47,42 +45,15 @@ def time_limit_option(purpose: str) -> Callable[[_Command], _Command]:
     )
 
 
+def is_given(option: str) -> bool:
+    """Whether the user typed the option, which its value cannot tell where it has a default."""
+    return click.get_current_context().get_parameter_source(option) != click.core.ParameterSource.DEFAULT
+
+
 def packet_arguments(command: _Command) -> _Command:
     """FILE, --example and --variable."""
     names = ", ".join(examples.__all__)
-    command = click.option("--variable", metavar="NAME", help="Which of the file's variables to read.")(
-        command
-    )
+    choice = "Which matrices to read: a name, a list such as A1,A3, or '[A E]' for A with offsets E."
+    command = click.option("--variable", metavar="NAME", help=choice)(command)
     command = click.option("--example", metavar="NAME", help=f"In place of FILE: {names}.")(command)
     return click.argument("file", required=False)(command)
-
-
-def chosen_packet(file: str | None, example: str | None, variable: str | None) -> Packet:
-    return _example(file, example, variable) or load_packet(input_path(file), variable=variable)
-
-
-def chosen_matrices(
-    file: str | None, example: str | None, variable: str | None, *, with_offsets: bool
-) -> Any:
-    """A packet, or complex matrices."""
-    packet = _example(file, example, variable)
-    return packet or load_matrices(input_path(file), variable=variable, with_offsets=with_offsets)
-
-
-def input_path(file: str | None) -> str:
-    if file is None:
-        raise click.UsageError("Give a FILE, or --example NAME.")
-    return "/dev/stdin" if file == "-" else file
-
-
-def _example(file: str | None, example: str | None, variable: str | None) -> Packet | None:
-    if example is None:
-        return None
-    if file is not None or variable is not None:
-        raise click.UsageError("--example stands for FILE, so it goes with neither FILE nor --variable.")
-    for name in examples.__all__:
-        if name.replace("_", "") == example.lower().replace("_", "").replace("-", ""):
-            return getattr(examples, name)()  # type: ignore[no-any-return]
-    raise InvalidInputError(
-        f"There is no example {brief(example)}. Choose from {', '.join(examples.__all__)}."
-    )

@@ -65,7 +65,7 @@ def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, An
         {"k": step.k, "distance": hausdorff(step.set, enclosure.inner), "bound": step.bound}
         for step in iterates
     ]
-    outputs.save_figure(example_1_figure(enclosure, iterates), picture)
+    outputs.save_figure(lambda: example_1_figure(enclosure, iterates), picture)
     lines = [
         "Example 1: x ← A x + (1, 1), where A = diag(λ + 1, 2 − λ)/4 and each step picks λ in [0, 1].",
         enclosure_text(enclosure, "fixed set"),
@@ -84,7 +84,7 @@ def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, A
     radii = [evaluate_word(J.A, [index]).rate for index in range(len(J.A))]
     product, contraction = evaluate_word(J.A, _WORD), check_contraction(J)
     eigenvalue = complex(product.eigenvalue).real
-    outputs.save_figure(heavy_ball_figure(J, _WORD), picture)
+    outputs.save_figure(lambda: heavy_ball_figure(J, _WORD), picture)
     lines = [
         "Heavy-Ball with momentum 3/4: each Jacobian is stable alone, yet a product of them grows.",
         *(

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from .._errors import SetValuedError
+from . import interrupts
 from .demo import demo
 from .sets import distance, fix
 from .stability import check, jsr, verify
@@ -57,7 +58,7 @@ def _exit_status() -> Iterator[None]:
         _stop(Exit.BAD_INPUT, f"Error: {error.strerror or error}.")
     except (KeyboardInterrupt, Exception) as error:
         if _is_interrupt(error):
-            _stop(Exit.INTERRUPTED, "Interrupted.")
+            _stop(Exit.INTERRUPTED, interrupts.MESSAGE)
         _stop(
             Exit.FAULT, f"{traceback.format_exc()}This is a fault in setvalued, not a verdict on the input."
         )
@@ -78,7 +79,7 @@ def _stop(status: Exit, message: str = "") -> None:
 
 @click.group("setvalued", cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="setvalued", message="setvalued %(version)s")
-def main() -> None:
+def program() -> None:
     """Contraction, fixed sets and joint spectral radii of sets of matrices, with guaranteed bounds.
 
     Files may be JSON, CSV or text, MATLAB source, .mat, .npy or .npz. Start with 'setvalued demo'.
@@ -86,4 +87,4 @@ def main() -> None:
 
 
 for _command in (demo, check, fix, distance, jsr, verify):
-    main.add_command(_command)
+    program.add_command(_command)

@@ -4,26 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
-from .._errors import LimitError, NotContractiveError
-from .._io import load_set
-from .._io.variables import NoVariablesError
+from .._errors import InvalidInputError, LimitError, NotContractiveError
+from .._io.saving import check_planar, holds_one_set
 from .._rounding import format_lower, format_upper
 from .._sets import Set
-from .arguments import (
-    Amount,
-    chosen_packet,
-    input_path,
-    json_option,
-    packet_arguments,
-    plot_option,
-    time_limit_option,
-)
+from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
+from .inputs import Inputs
 from .outputs import Outputs
 from .stability import contraction_record
 from .terminal import Exit, complain, finish
@@ -35,7 +27,8 @@ if TYPE_CHECKING:
 _MOST_AXES_SHOWN = 12
 _UNDERFLOW = 1e-300
 # What the library's advice is called on the command line.
-_OPTIONS = {"tol": "--tol", "fix_hull": "--hull", "fix_box": "--box"}
+_OPTIONS = {"tol": "--tol", "fix_region": "--region", "fix_hull": "--hull", "fix_box": "--box"}
+_TARGETS = {"hull": "convex hull of the fixed set", "box": "bounding box of the fixed set"}
 
 
 @click.command()
@@ -43,11 +36,14 @@ _OPTIONS = {"tol": "--tol", "fix_hull": "--hull", "fix_box": "--box"}
 @click.option(
     "--tol", type=Amount(), metavar="T", help="The error to reach. By default one that suits the set."
 )
+@click.option("--region", is_flag=True, help="In the plane, enclose it by polygons; the outer is invariant.")
 @click.option("--hull", is_flag=True, help="Enclose the convex hull; the outer polytope is invariant.")
 @click.option("--box", is_flag=True, help="Enclose the bounding box, in any dimension.")
-@time_limit_option("Seconds after which --hull and --box return a wider enclosure.")
+@time_limit_option("Seconds after which --region, --hull and --box return a wider enclosure.")
 @click.option(
-    "--out", metavar="OUT", help="Save the enclosure: .json, .npz or .mat. A .csv gets one set of it."
+    "--out",
+    metavar="OUT",
+    help="Save the enclosure: .json, .npz, .mat or .geojson. A .wkt or .csv gets one set of it.",
 )
 @plot_option
 @json_option
@@ -56,60 +52,64 @@ def fix(
     example: str | None,
     variable: str | None,
     tol: float | None,
-    hull: bool,
-    box: bool,
     time_limit: float,
     out: str | None,
     plot: str | None,
     as_json: bool,
+    **shapes: bool,
 ) -> None:
     """Enclose the fixed set of a packet, with a guaranteed error.
 
     Exits with 1 if the packet is not proved to contract.
     """
-    if hull and box:
-        raise click.UsageError("Choose --hull or --box, not both.")
-    is_timed = (
-        click.get_current_context().get_parameter_source("time_limit") != click.core.ParameterSource.DEFAULT
-    )
-    if is_timed and not (hull or box):
-        raise click.UsageError("--time-limit goes with --hull or --box; otherwise --tol sets the work.")
-    is_table = out is not None and out.lower().endswith(".csv")
-    outputs = Outputs(file)
-    result_path, picture = (
-        outputs.plan_result(out, "set" if is_table else "enclosure"),
-        outputs.plan_picture(plot),
-    )
-    packet = chosen_packet(file, example, variable)
-    target = (
-        "convex hull of the fixed set" if hull else "bounding box of the fixed set" if box else "fixed set"
-    )
+    shape, *others = [name for name, is_chosen in shapes.items() if is_chosen] or [""]
+    if others:
+        raise click.UsageError(f"Choose --{shape} or --{others[0]}, not both.")
+    if is_given("time_limit") and not shape:
+        raise click.UsageError(
+            "--time-limit goes with --hull, --box or --region; otherwise --tol sets the work."
+        )
+    inputs, outputs = Inputs(as_json), Outputs(file)
+    side = _side_saved(out, shape)
+    result_path = outputs.plan_result(out, "set" if side else "enclosure")
+    picture = outputs.plan_picture(plot)
+    packet = inputs.packet(file, example, variable)
+    if result_path is not None:
+        check_planar(result_path, packet.p * packet.m)
     try:
-        enclosure = _enclose(packet, tol, time_limit, hull=hull, box=box)
+        enclosure = _enclose(packet, shape, tol, time_limit)
     except NotContractiveError as error:
         complain(f"Error: {error}")
-        finish(as_json, "", {"error": None, **contraction_record(error.contraction)}, Exit.NO)
-    except LimitError as error:
-        raise LimitError(_with_options(str(error))) from None
-    # A table holds one set: the true points of the fixed set, or the polytope or box that contains it.
-    side = "outer" if hull or box else "inner"
-    outputs.save(getattr(enclosure, side) if is_table else enclosure, result_path)
+        finish(as_json, "", inputs.record | {"error": None} | contraction_record(error.contraction), Exit.NO)
+    except (LimitError, InvalidInputError) as error:
+        error.args = (_with_options(str(error)),)
+        raise
+    outputs.save(getattr(enclosure, side) if side else enclosure, result_path)
     outputs.draw(enclosure, picture)
-    remark = f"\nThe table holds the {side} set." if is_table else ""
+    remark = f"\n{result_path} holds only the {side} set." if side else ""
     if _is_origin(enclosure):
         remark += "\nThe fixed set is the origin because B is zero, as it is where a file gives no B."
-    text = f"{enclosure_text(enclosure, target)}{outputs.notes()}{remark}"
-    finish(as_json, text, enclosure_record(enclosure) | {"files": outputs.written})
+    text = f"{enclosure_text(enclosure, _TARGETS.get(shape, 'fixed set'))}{outputs.notes()}{remark}"
+    finish(as_json, text, inputs.record | enclosure_record(enclosure) | {"files": outputs.written})
 
 
-def _enclose(
-    packet: Packet, tol: float | None, time_limit: float, *, hull: bool, box: bool
-) -> Enclosure[Set, Set]:
-    if hull:
+def _side_saved(out: str | None, shape: str) -> str | None:
+    """Which set goes into a file that has room for one. It is the outer, but a table suits a cloud."""
+    if out is None or not holds_one_set(Path(out)):
+        return None
+    return "inner" if out.lower().endswith(".csv") and not shape else "outer"
+
+
+def _enclose(packet: Packet, shape: str, tol: float | None, time_limit: float) -> Enclosure[Set, Set]:
+    if shape == "region":
+        from .._fixed.planar import fix_region
+
+        return fix_region(packet, tol=tol, time_limit=time_limit)
+    if shape == "hull":
         from .._fixed.hull import fix_hull
 
         return fix_hull(packet, tol=tol, time_limit=time_limit)
-    if box:
+    if shape == "box":
         from .._fixed.support import fix_box
 
         return fix_box(packet, tol=tol, time_limit=time_limit)
@@ -173,7 +173,8 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
     """
     from .._distance import gap_witness
 
-    X, Y = _load_sets(files, variables)
+    inputs = Inputs(as_json)
+    X, Y = inputs.sets(files, variables)
     witnesses = [gap_witness(X, Y, tol=tol), gap_witness(Y, X, tol=tol)]
     gaps = [witness.distance for witness in witnesses]
     lines = [f"Hausdorff distance {max(gaps):.10g}", f"  X  {X!r} in {files[0]}", f"  Y  {Y!r} in {files[1]}"]
@@ -181,28 +182,8 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
         where = f", from {_point(witness.x)} to {_point(witness.y)}" if witness.distance else ""
         lines.append(f"  gap({label}) = {witness.distance:.10g}{where}")
     ends = [{"from": witness.x, "to": witness.y} for witness in witnesses]
-    finish(as_json, "\n".join(lines), {"hausdorff": max(gaps), "gaps": gaps, "witnesses": ends})
-
-
-def _load_sets(files: Sequence[str], variables: Sequence[str]) -> list[Set]:
-    """One name serves whichever of the files have variables."""
-    paths = [input_path(file) for file in files]
-    if len(variables) > 2:
-        raise click.UsageError("Give --variable once, or once for each file.")
-    if len(variables) != 1:
-        names = variables or ("", "")
-        return [load_set(path, variable=name or None) for path, name in zip(paths, names, strict=True)]
-    sets: list[Set] = []
-    was_refused = False
-    for path in paths:
-        try:
-            sets.append(load_set(path, variable=variables[0]))
-        except NoVariablesError:
-            if was_refused:
-                raise
-            was_refused = True
-            sets.append(load_set(path))
-    return sets
+    record = inputs.record | {"hausdorff": max(gaps), "gaps": gaps, "witnesses": ends}
+    finish(as_json, "\n".join(lines), record)
 
 
 def _point(point: Any) -> str:

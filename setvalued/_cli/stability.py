@@ -5,20 +5,22 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from .._errors import CertificateError
 from .._io.loading import load_claim
+from .._io.reading import Reading
 from .._rounding import format_lower, format_upper
+from .._sets.arrays import counted
 from .arguments import (
     Amount,
     certificate_option,
-    chosen_matrices,
-    input_path,
     json_option,
     packet_arguments,
     plot_option,
     time_limit_option,
 )
+from .inputs import Inputs, input_path
 from .outputs import Outputs
 from .terminal import Exit, finish, show_warning
 
@@ -45,16 +47,16 @@ def check(
     """
     from .._stability import check_contraction
 
-    outputs = Outputs(file)
+    inputs, outputs = Inputs(as_json), Outputs(file)
     proof_path = outputs.plan_result(certificate, "certificate")
-    matrices = chosen_matrices(file, example, variable, with_offsets=True)
+    matrices = inputs.matrices(file, example, variable)
     contraction = check_contraction(matrices, time_limit=time_limit)
     if proof_path is not None and contraction.certificate is None:
         show_warning(f"This verdict has no certificate, so {proof_path} was not written.")
     elif proof_path is not None:
         outputs.save(contraction.certificate, proof_path)
     status = {True: Exit.YES, False: Exit.NO, None: Exit.UNDECIDED}[contraction.holds]
-    record = contraction_record(contraction) | {"files": outputs.written}
+    record = inputs.record | contraction_record(contraction) | {"files": outputs.written}
     finish(as_json, f"{contraction}{outputs.notes()}", record, status)
 
 
@@ -98,13 +100,13 @@ def jsr(
     """Bound the joint spectral radius of real or complex matrices."""
     from .. import _stability
 
-    outputs = Outputs(file)
+    inputs, outputs = Inputs(as_json), Outputs(file)
     proof_path, picture = outputs.plan_result(certificate, "certificate"), outputs.plan_picture(plot)
-    matrices = chosen_matrices(file, example, variable, with_offsets=False)
+    matrices = inputs.matrices(file, example, variable)
     result = _stability.jsr(matrices, rtol=rtol, time_limit=time_limit)
     outputs.save(result.certificate, proof_path)
     outputs.draw(result, picture)
-    record = {
+    record = inputs.record | {
         "lower": result.lower,
         "upper": result.upper,
         "word": result.word,
@@ -123,13 +125,27 @@ def verify(file: str, as_json: bool) -> None:
     """
     from .. import _stability
 
-    claim = load_claim(input_path(file))
+    inputs, claim = Inputs(as_json), load_claim(input_path(file))
+    inputs.announce(_claim_reading(file, claim.get("matrices")))
     try:
         bounds = _stability.verify(claim)
     except CertificateError as error:
-        finish(as_json, f"Not proved. {error}", {"proved": False, "reason": str(error)}, Exit.NO)
+        record = inputs.record | {"proved": False, "reason": str(error)}
+        finish(as_json, f"Not proved. {error}", record, Exit.NO)
     lower, upper = float(bounds.lower), float(bounds.upper)
     text = f"Proved: {format_lower(lower, 15)} ≤ joint spectral radius ≤ {format_upper(upper, 15)}"
     if upper < 1 or lower >= 1:
         text += f"\nSo these matrices {'contract' if upper < 1 else 'do not contract'}."
-    finish(as_json, text, {"proved": True, "lower": lower, "upper": upper})
+    finish(as_json, text, inputs.record | {"proved": True, "lower": lower, "upper": upper})
+
+
+def _claim_reading(file: str, matrices: object) -> Reading:
+    """The claim is not yet checked, so its matrices may be anything."""
+    count = size = None
+    about = ""
+    match matrices.tolist() if isinstance(matrices, np.ndarray) else matrices:
+        case [list() as first, *others]:
+            count, size = 1 + len(others), len(first)
+            about = f" about {counted(count, 'matrix', 'matrices')} of size {size} × {size}"
+    record = {"file": file, "matrices": count, "size": size, "A": "matrices", "B": None}
+    return Reading(f"Read {file}: a certificate{about}.", record | {"unused": [], "warnings": []})

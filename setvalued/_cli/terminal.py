@@ -16,6 +16,8 @@ from typing import Any, NoReturn, TextIO
 import click
 import numpy as np
 
+from . import interrupts
+
 _IN_ASCII = {
     "≤": "<=",
     "≥": ">=",
@@ -45,8 +47,8 @@ class Exit(enum.IntEnum):
     BAD_INPUT = 2
     UNDECIDED = 3
     FAULT = 70
-    # What a shell reports for a program that SIGINT or SIGPIPE has ended.
-    INTERRUPTED = 130
+    INTERRUPTED = interrupts.STATUS
+    # What a shell reports for a program that SIGPIPE has ended.
     CLOSED_PIPE = 141
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from setvalued._cli import main
+from setvalued._cli.program import program
 
 
 @pytest.fixture
@@ -16,6 +16,6 @@ def run(tmp_path, monkeypatch):
             (tmp_path / name).write_text(
                 content if isinstance(content, str) else json.dumps(content), "utf-8"
             )
-        return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+        return CliRunner().invoke(program, line.split(), catch_exceptions=False)
 
     return run

@@ -116,7 +116,7 @@ def test_jsr_and_verify(run):
     found = record(run("jsr a.m --certificate c.json --plot ball.png --json", {"a.m": SHEARS}))
     assert found["lower"] <= GOLDEN <= found["upper"] <= found["lower"] * (1 + 1e-8)
     assert sorted(found["word"]) == [0, 1] and Path("ball.png").read_bytes().startswith(PNG)
-    assert run("verify c.json").stdout.startswith("Proved: 1.6180339")
+    assert run("verify c.json").stdout.splitlines()[1].startswith("Proved: 1.6180339")
     assert record(run("jsr c.json --json"))["lower"] == found["lower"]
     certificate = json.loads(Path("c.json").read_text())
     false_claims = [{**certificate, "upper": 1.618, "lower": 1}, {**certificate, "lower": 1.7, "upper": 2}]

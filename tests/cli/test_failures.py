@@ -1,8 +1,6 @@
 import json
 import os
-import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +8,8 @@ import pytest
 import setvalued
 from setvalued import _stability
 from setvalued._plot import picture
+
+from .processes import start
 
 FILES = {
     "a.json": [[[0.5]]],
@@ -40,8 +40,8 @@ FILES = {
         ("fix a.json --tol 0,01", "such as 0.001"),
         ("fix a.json --hull --box", "not both"),
         ("fix a.json --time-limit 3", "goes with --hull"),
-        ("fix --example example_1 --tol 1e-12", "--hull"),
-        ("distance line.csv plane.csv", "dimension"),
+        ("fix a.json --region --hull", "not both"),
+        ("distance line.csv line.csv --variable a --variable b --variable c", "once for each"),
         ("distance line.csv", "2 values"),
         ("verify a.json", "not a certificate"),
         ("verify broken.json", "broken"),
@@ -54,6 +54,20 @@ def test_bad_input_is_one_message_and_status_2(run, line, message):
     assert (
         result.stderr.count("Error: ") == 1 and message in result.stderr and "Traceback" not in result.stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fix --example example_1 --tol 1e-12", "--hull"),
+        ("distance line.csv plane.csv", "dimension"),
+        ("fix a.json --out set.wkt", "in the plane"),
+    ],
+)
+def test_a_refusal_after_reading_leaves_only_the_account_of_it(run, line, message):
+    result, silent = run(line, FILES), run(f"{line} --json")
+    assert result.exit_code == 2 and result.stdout.startswith("Read ") and message in result.stderr
+    assert (silent.exit_code, silent.stdout, silent.stderr) == (2, "", result.stderr)
 
 
 def raising(error):
@@ -104,14 +118,6 @@ def test_no_accident_looks_like_a_verdict(run, monkeypatch, error, status):
     assert result.exit_code == status and ("Traceback" in result.stderr) == (status == 70)
 
 
-def start(*arguments, environment=(), **streams):
-    path = {"PYTHONPATH": str(Path(setvalued.__file__).parents[1])}
-    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-    return subprocess.Popen(
-        [sys.executable, *arguments], env=os.environ | path | dict(environment), **streams
-    )
-
-
 def test_check_reads_a_pipe_and_loads_nothing_heavy():
     process = start("-X", "importtime", "-m", "setvalued", "check", "-", "--json", stdin=subprocess.PIPE)
     output, imports = process.communicate(b"0.5 10\n0 0.5\n\n0.5 0\n0 0.25\n")
@@ -136,13 +142,11 @@ def test_a_closed_pipe_ends_quietly():
     assert (process.communicate()[1], process.returncode) == (b"", 141)
 
 
-def test_ctrl_c(tmp_path):
-    os.mkfifo(pipe := tmp_path / "slow.csv")
-    # A test runner in the background passes on its own deafness to Ctrl-C.
-    hear = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    process = start("-c", f"{hear}; from setvalued._cli import main; main()", "check", pipe)
-    # Opening returns once the command is reading.
-    with open(pipe, "w"):
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60) == (b"", b"Interrupted.\n")
-    assert process.returncode == 130
+@pytest.mark.parametrize("backend", ["inline_of_another_environment", "module://not_installed", "gtk3cairo"])
+def test_a_picture_needs_neither_the_users_backend_nor_latex(tmp_path, backend):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True")
+    line = ["-m", "setvalued", "jsr", "--example", "example_1", "--plot", "a.png"]
+    process = start(*line, environment={"MPLBACKEND": backend}, cwd=tmp_path)
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

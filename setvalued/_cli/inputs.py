@@ -1,0 +1,103 @@
+"""The files that commands read. Each is accounted for before the work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from .. import examples
+from .._errors import InvalidInputError
+from .._io import loading
+from .._io.reading import Reading
+from .._io.variables import NoVariablesError
+from .._sets.arrays import counted
+from .._validate import brief
+from .terminal import say, show_warning
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from .._packet import Packet
+    from .._sets import Set
+
+
+class Inputs:
+    """Says what was read: at once in a text report, or through `record` in a JSON one."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._records: list[object] = []
+
+    @property
+    def record(self) -> dict[str, object]:
+        return {"read": self._records[0] if len(self._records) == 1 else self._records}
+
+    def announce(self, reading: Reading) -> None:
+        self._records.append(reading.record)
+        if not self._as_json:
+            say(reading.text)
+        for warning in reading.warnings:
+            show_warning(warning)
+
+    def packet(self, file: str | None, example: str | None, variable: str | None) -> Packet:
+        if example is None:
+            packet, reading = loading.read_packet(input_path(file), variable=variable)
+        elif file is None and variable is None:
+            packet, reading = _example(example)
+        else:
+            raise click.UsageError("--example stands for FILE, so it goes with neither FILE nor --variable.")
+        self.announce(reading)
+        return packet
+
+    def matrices(
+        self, file: str | None, example: str | None, variable: str | None
+    ) -> Packet | NDArray[np.complex128]:
+        """For a question that does not depend on B."""
+        if example is not None:
+            return self.packet(file, example, variable)
+        matrices, reading = loading.read_matrices(input_path(file), variable=variable)
+        self.announce(reading)
+        return matrices
+
+    def sets(self, files: Sequence[str], variables: Sequence[str]) -> list[Set]:
+        """A name for each file, or one name for whichever of them have variables."""
+        if len(variables) > len(files):
+            raise click.UsageError("Give --variable once, or once for each file.")
+        is_shared = len(variables) == 1
+        names = list(variables or [""]) * (len(files) if len(variables) < 2 else 1)
+        found, refusals = [], 0
+        for path, name in zip(map(input_path, files), names, strict=True):
+            try:
+                found.append(loading.read_set(path, variable=name or None))
+            except NoVariablesError:
+                refusals += 1
+                if not is_shared or refusals == len(files):
+                    raise
+                found.append(loading.read_set(path))
+        for _, reading in found:
+            self.announce(reading)
+        return [X for X, _ in found]
+
+
+def input_path(file: str | None) -> str:
+    if file is None:
+        raise click.UsageError("Give a FILE, or --example NAME.")
+    return "/dev/stdin" if file == "-" else file
+
+
+def _example(wanted: str) -> tuple[Packet, Reading]:
+    names = {name.replace("_", ""): name for name in examples.__all__}
+    name = names.get(wanted.lower().replace("_", "").replace("-", ""))
+    if name is None:
+        raise InvalidInputError(
+            f"There is no example {brief(wanted)}. Choose from {', '.join(examples.__all__)}."
+        )
+    packet: Packet = getattr(examples, name)()
+    count, size = len(packet.A), packet.p
+    text = f"Read the example {name}: {counted(count, 'matrix', 'matrices')} of size {size} × {size}, with B."
+    source = f"examples.{name}()"
+    record = {"file": None, "matrices": count, "size": size, "A": source, "B": source}
+    return packet, Reading(text, record | {"unused": [], "warnings": []})
