@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import LimitError
 from .._rounding import EPS, slack
+from .._stability.precision import working_precision
 from .._validate import FloatArray
+from .multiprecision import PRECISIONS, fixed_point_of, in_two_terms, mean_of
 
 
 class Origin(NamedTuple):
@@ -21,10 +25,21 @@ class Origin(NamedTuple):
     def of_mean(cls, mean_A: FloatArray, A: FloatArray, B: FloatArray) -> Origin:
         """The fixed point of the mean of the maps [A[i], B[i]], which is in the hull of their fixed set."""
         resolvent = np.eye(len(mean_A)) - mean_A
-        centre = np.linalg.solve(resolvent, (B / len(B)).sum(axis=0))
-        if not max(np.abs(centre).max(), np.abs(B).max()) < 1e300:
-            raise LimitError("The fixed set reaches the end of the range of doubles. Scale B down.")
-        return cls(centre, np.linalg.solve(resolvent, precise_affine(A, centre, B, centre)[0].mean(axis=0)))
+        with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            centre = np.linalg.solve(resolvent, (B / len(B)).sum(axis=0))
+            origin = cls(
+                centre, np.linalg.solve(resolvent, precise_affine(A, centre, B, centre)[0].mean(axis=0))
+            )
+            offsets = origin.image(A, B, moved=True)[0]
+            # The second solve gains nothing where I − A is singular to working precision.
+            allowed = 1e-3 * (np.abs(A) @ np.abs(centre) + np.abs(centre)).max() + 8 * np.abs(offsets).max()
+            if np.abs(offsets.mean(axis=0)).max() <= slack(len(mean_A) + len(A)) * allowed < np.inf:
+                check_range(centre, B)
+                return origin
+        with working_precision(PRECISIONS[0]):
+            origin = cls(*in_two_terms(fixed_point_of(mean_of(A), mean_of(B))))
+        check_range(origin.centre, B)
+        return origin
 
     def image(self, A: FloatArray, B: FloatArray, *, moved: bool = False) -> tuple[FloatArray, FloatArray]:
         """A @ origin + B, or with `moved` its offset from the origin, and a bound on each entry's error."""
@@ -32,6 +47,17 @@ class Origin(NamedTuple):
         own = self.shift if moved else np.zeros(())
         rounding = slack(A.shape[-1]) * (np.abs(A) @ np.abs(self.shift) + np.abs(own))
         return value + (A @ self.shift - own), error + rounding + EPS * np.abs(value)
+
+
+def check_range(*arrays: FloatArray) -> None:
+    """Refuses a point of the fixed set, or a B, that leaves no room to compute with."""
+    if not all(np.abs(array).max() < 1e300 for array in arrays):
+        raise LimitError("The fixed set reaches the end of the range of doubles. Scale B down.")
+
+
+def power_above(size: float) -> float:
+    """The least power of two above `size`. As a unit it rounds nothing."""
+    return math.ldexp(1.0, min(math.frexp(size)[1], 1023))
 
 
 def precise_affine(

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InvalidInputError
 from .._validate import FloatArray, as_array
 from .._values import read_only
-from .arrays import as_points, column_range, counted, in_allowances, near_bounds
+from .arrays import as_points, column_range, counted, distinct_rows, in_allowances, near_bounds
 from .base import AffineSet, check_variable
 from .convex.hull import Hull
+from .convex.polygon import corner_indices
 from .convex.projection import project
 from .search.outline import Outline
 
@@ -42,6 +43,7 @@ class Polytope(AffineSet):
     # What a constructor already knew. With known halfspaces, every one of `_points` is a vertex.
     _known_halfspaces: tuple[FloatArray, FloatArray] | None = None
     _known_volume: float | None = None
+    _keeps_points: bool = False
 
     def __init__(self, points: ArrayLike) -> None:
         self._store(_points=as_points(points, "points"))
@@ -52,6 +54,15 @@ class Polytope(AffineSet):
     ) -> Polytope:
         polytope = cls.__new__(cls)
         polytope._store(_points=vertices, _known_halfspaces=halfspaces, _known_volume=volume)
+        return polytope
+
+    @classmethod
+    def _of_vertices(cls, points: FloatArray) -> Polytope:
+        """For points that are extreme but for rounding. The hull of `vertices` is then exactly theirs."""
+        if points.shape[1] == 1:
+            return cls(np.unique([points.min(), points.max()])[:, None])
+        polytope = cls(points[corner_indices(points) if points.shape[1] == 2 else distinct_rows(points)])
+        polytope._store(_keeps_points=True)
         return polytope
 
     @classmethod
@@ -77,7 +88,7 @@ class Polytope(AffineSet):
     @cached_property
     def vertices(self) -> FloatArray:
         """The extreme points, with shape (V, d): rows of the input, counter-clockwise in the plane."""
-        if self._known_halfspaces is not None:
+        if self._keeps_points or self._known_halfspaces is not None:
             return self._points
         return read_only(self._points[self._hull.vertex_indices])
 

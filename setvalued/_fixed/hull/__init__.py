@@ -1,5 +1,10 @@
-"""The convex hull of a fixed set, with an invariant polytope around it."""
+"""The convex hull of a fixed set, with an invariant polytope around it.
 
-from .polytopes import fix_hull
+A packet's vertices (`maps`) are moved into coordinates that suit them (`frame`, or `precise_frame` where
+doubles do not suffice). There `growth` builds and proves one polytope, and `refinement` asks for finer ones.
+"""
 
-__all__ = ["fix_hull"]
+from .polytopes import Spans, fix_hull, hull_spans
+from .refinement import Goal
+
+__all__ = ["Goal", "Spans", "fix_hull", "hull_spans"]

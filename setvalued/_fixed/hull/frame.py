@@ -4,36 +4,46 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import LimitError
 from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
-from ..centring import Origin
+from ..centring import Origin, power_above
 from .maps import Maps
 
 MAX_DIMENSION = 8
 # Up to here a thin solid polytope round a flat set is always cheap.
 MAX_SOLID_DIMENSION = 4
+# A frame found in doubles is kept while a step in it errs by at most this share of the extent.
+_MAX_DRIFT = 2e-12
+
+
+class StepError(NamedTuple):
+    """An error of at most `bias + drift @ |y| + placing @ e`, where x was rounded by e in each coordinate."""
+
+    bias: FloatArray
+    drift: FloatArray
+    placing: FloatArray
 
 
 @dataclass(frozen=True)
 class Frame:
     """The coordinates y of x = centre + (shift + axes @ y), where x is flattened.
 
-    In them the packet's maps are `maps`, up to an error in x of at most `bias + drift @ |y|`. The origin
+    In them the packet's maps are `maps`, up to `error` in y. Where the axes span too little, true images
+    also leave their span, by at most `leak` in x; its `placing` is p × p, and acts on each column. The origin
     is the fixed point of the mean map, so it lies in the hull of the fixed set.
     """
 
     centre: FloatArray
     shift: FloatArray
     axes: FloatArray
-    inverse: FloatArray
     maps: Maps
-    bias: FloatArray
-    drift: FloatArray
-    largest_A: FloatArray
+    error: StepError
+    leak: StepError | None = None
 
     @property
     def dimension(self) -> int:
@@ -45,23 +55,39 @@ class Frame:
     def placing_error(self, extent: FloatArray) -> FloatArray:
         """The rounding of each coordinate of `place`, where |y| ≤ extent."""
         reach = np.abs(self.shift) + np.abs(self.axes) @ extent
-        return np.spacing(np.abs(self.centre) + 2 * reach) / 2 + slack(self.dimension) * reach
+        return np.spacing(np.abs(self.centre) + 2 * reach) / 2 + slack(self.dimension) / 2 * reach
 
-    def noise(self, extent: FloatArray) -> FloatArray:
-        """How far the true image of a placed point may be from the placed image, in each coordinate of x."""
-        placing = self.placing_error(extent)
-        moved = self.largest_A @ placing.reshape(len(self.largest_A), -1)
-        return self.bias + self.drift @ extent + moved.ravel() + placing
+    def leakage(self, extent: FloatArray) -> float:
+        """How far the true image of a placed point may be from a flat frame's placed image."""
+        if self.leak is None:
+            return 0.0
+        bias, drift, placing = self.leak
+        moved = placing @ self.placing_error(extent).reshape(len(placing), -1)
+        return math.hypot(*(bias + drift @ extent + moved.ravel()))
 
     def margin(self, extent: FloatArray) -> FloatArray:
-        """The same in y, with the rounding of an image in `maps` added."""
+        """How far, in y, the true image of a placed point may be from the image computed by `maps`."""
+        bias, drift, placing = self.error
         image = np.abs(self.maps.As).max(axis=0) @ extent + np.abs(self.maps.Bs).max(axis=0)
         # The factor covers the error of the computed inverse, and of this line.
-        return 1.01 * (np.abs(self.inverse) @ self.noise(extent) + slack(self.dimension) * image)
+        return 1.01 * (
+            bias + drift @ extent + placing @ self.placing_error(extent) + slack(self.dimension) * image
+        )
 
 
-def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
-    """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes."""
+def frame_of(maps: Maps, *, solid: bool = False) -> Frame | None:
+    """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes.
+
+    It is None where doubles do not suffice to find it.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            return _frame_of(maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _frame_of(maps: Maps, solid: bool) -> Frame | None:
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
     centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
@@ -69,12 +95,11 @@ def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
     offsets, largest_A = offsets.reshape(len(offsets), -1), np.abs(As).max(axis=0)
 
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
-    solid = solid or p * m <= MAX_SOLID_DIMENSION
     basis = np.eye(p * m) if solid else _reached_subspace(As, offsets, floor)
+    is_flat = basis.shape[1] < p * m
     shape = _push_shape(basis.T @ _images(As, basis))
     inverse = np.linalg.inv(shape) @ basis.T
-    size = max(float(np.abs(offsets @ inverse.T).max(initial=0.0)), floor, TINY**0.9)
-    unit = math.ldexp(1.0, math.frexp(size)[1])
+    unit = power_above(max(float(np.abs(offsets @ inverse.T).max(initial=0.0)), floor, TINY**0.9))
     axes, inverse = basis @ shape * unit, inverse / unit
 
     moved = _images(As, axes)
@@ -88,9 +113,16 @@ def frame_of(maps: Maps, *, solid: bool = False) -> Frame:
     if maps.blur is not None:
         bias += (maps.blur.A @ (np.abs(centre) + np.abs(shift)) + maps.blur.B).ravel()
         drift += _images(maps.blur.A[None], np.abs(axes))
-    return Frame(
-        centre.ravel(), shift.ravel(), axes, inverse, local, bias.max(axis=0), drift.max(axis=0), largest_A
-    )
+        largest_A = largest_A + maps.blur.A
+    in_x, reader = StepError(bias.max(axis=0), drift.max(axis=0), largest_A + np.eye(p)), np.abs(inverse)
+    error = StepError(reader @ in_x.bias, reader @ in_x.drift, _images(in_x.placing.T[None], reader.T)[0].T)
+
+    defect = np.abs(inverse @ axes - np.eye(len(inverse))) + rounding * (reader @ np.abs(axes))
+    is_sound = defect.max(initial=0.0) < 1e-6 and np.isfinite(error.bias).all() and np.isfinite(bias).all()
+    # A flat frame has no better way to be found, so it is kept for as long as it can serve.
+    if not (is_sound and error.drift.max(initial=0.0) <= (1e-6 if is_flat else _MAX_DRIFT)):
+        return None
+    return Frame(centre.ravel(), shift.ravel(), axes, local, error, in_x if is_flat else None)
 
 
 def _images(As: FloatArray, columns: FloatArray) -> FloatArray:

@@ -12,14 +12,13 @@ from ..._progress import Deadline, Progress
 from ..._rounding import lengths, slack
 from ..._validate import FloatArray
 from .frame import Frame
-from .maps import Maps
+from .series import LONG_SERIES, outline, series_of
 
 if TYPE_CHECKING:
     from .mesh_kernel import Mesh
 
 _MAX_FACET_BYTES = 250_000_000
 _MAX_POINTS = 2_000_000
-_MAX_SERIES_ENTRIES = 8_000_000
 _IMAGES_PER_CALL = 200_000
 _MAX_REPAIRS = 6
 _MAX_TEARS = 3
@@ -60,13 +59,17 @@ class Grower:
         """The box round each image that must be inside too, so that no rounding can undo the invariance."""
         return self.frame.margin(extent) + 3 * _residual(extent)
 
-    def grow(self, push: float, seeds: FloatArray, extent: FloatArray, facets: float) -> Level | None:
+    def grow(
+        self, push: float, seeds: FloatArray, extent: FloatArray, facets: float, mending: bool = False
+    ) -> Level | None:
         """A polytope that seems invariant, or None past a limit. `extent` and `facets` are forecasts."""
         from .growth_kernel import grow
         from .mesh_kernel import CLOSED, FACETS, OPEN, POINTS, SEEDED, SPARE, STEPS, TORN, simplex_mesh
 
         k, maps = self.frame.dimension, self.frame.maps
-        series, margin = _series(maps, push), 1.05 * self.margin(extent)
+        series, margin = series_of(maps, push), 1.05 * self.margin(extent)
+        if k == 2 and not mending and series.shape[2] > LONG_SERIES:
+            seeds, series = outline(series, maps.Bs, push + margin, push), series[:, :, :0].copy()
         scores = np.empty((3, series.shape[2]))
         room, steps, tears = min(int(4 * facets) + 2 ** (k + 8), self.max_facets), 0, 0
         while tears < _MAX_TEARS:
@@ -109,7 +112,7 @@ class Grower:
             reach = 1.1 * self.margin(level.extent) + level.push / k
             around[:, 0] += np.tile(_corners(k), (len(images), 1)) * nudges * reach
             seeds = np.concatenate([level.seeds(level.push), around])
-            level = self.grow(level.push, seeds, 1.5 * level.extent, level.facets)
+            level = self.grow(level.push, seeds, 1.5 * level.extent, level.facets, mending=True)
         return None
 
     def _unproved_images(self, level: Level) -> FloatArray | None:
@@ -161,19 +164,3 @@ def _residual(extent: FloatArray) -> float:
 
 def _corners(k: int) -> FloatArray:
     return np.array(list(itertools.product([-1.0, 1.0], repeat=k)))
-
-
-def _series(maps: Maps, push: float) -> FloatArray:
-    """For a single A, the vectors A^t B and A^t e_j until they are far below the push. Otherwise nothing."""
-    k = maps.As.shape[1]
-    terms = np.vstack([maps.Bs, np.eye(k)])[:, :, None]
-    if len(maps.As) > 1 or k == 1:
-        return terms[:, :, :0].copy()
-    power = maps.As[0]
-    while 2 * terms.size <= _MAX_SERIES_ENTRIES:
-        terms = np.concatenate([terms, power @ terms], axis=2)
-        power = power @ power
-        if np.abs(power).sum() < 0.01 * min(push, 1) / terms.shape[2]:
-            sizes = np.abs(terms[:-k]).sum(axis=1).max(axis=0) + push * np.abs(terms[-k:]).sum(axis=(0, 1))
-            return terms[:, :, : 1 + np.count_nonzero(np.cumsum(sizes[::-1]) > 0.2 * push)].copy()
-    return terms[:, :, :0].copy()

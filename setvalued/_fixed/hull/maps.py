@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ MAX_MAPS = 2**16
 class Maps(NamedTuple):
     """The maps x ↦ As[i] x + Bs[j] for first[i] ≤ j < first[i + 1].
 
-    Where listing the vertices rounded them, `blur` bounds the error of each entry of A and B.
+    Where the packet's numbers or its vertices were rounded, `blur` bounds the error of each entry.
     """
 
     As: FloatArray
@@ -32,33 +34,40 @@ class Maps(NamedTuple):
         return np.repeat(np.arange(len(self.As)), np.diff(self.first))
 
 
-def maps_of(form: Form) -> Maps:
-    """Members of the packet whose images of any point have the same hull as the whole packet's."""
+def maps_of(form: Form, rounding: Members | None = None) -> Maps:
+    """Members of the packet whose images of any point have the same hull as the whole packet's.
+
+    A form of fractions gives exact members. One of doubles may stand for numbers that are `rounding` away.
+    """
     p, m = form.member().B.shape
     if isinstance(form, Interval) and m == 1 and form.vertex_count > 4**p:
         _check_count(4**p)
-        return grouped(*_sign_vertices(form))
+        return grouped(*_sign_vertices(form))._replace(blur=rounding)
     _check_count(form.vertex_count)
     if isinstance(form, Pairs):
-        offsets = Pairs(np.zeros((1, p, p)), form.Bs, form.B_lower, form.B_upper, True).vertices().B
+        offsets = replace(form, As=form.As[:1]).vertices().B
         first = np.arange(len(form.As) + 1) * len(offsets)
-        return Maps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first)
+        return Maps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first, rounding)
     maps = grouped(*form.vertices())
-    if not isinstance(form, Generators):
-        return maps
+    if not isinstance(form, Generators) or maps.As.dtype.kind == "O":
+        return maps._replace(blur=rounding)
     # Some vertex adds all the terms of an entry with one sign.
-    largest = (np.abs(entries).max(axis=0) for entries in (maps.As, maps.Bs))
-    return maps._replace(blur=Members(*(slack(form.vertex_count.bit_length()) / 2 * top for top in largest)))
+    A, B = (slack(form.vertex_count.bit_length()) / 2 * np.abs(part).max(axis=0) for part in maps[:2])
+    return maps._replace(blur=Members(A, B) if rounding is None else Members(A + rounding.A, B + rounding.B))
 
 
 def grouped(A: FloatArray, B: FloatArray) -> Maps:
     """Listed vertices, with equal A brought together and repeats dropped."""
-    groups: dict[bytes, dict[bytes, int]] = {}
+    groups: dict[Hashable, dict[Hashable, int]] = {}
     for index in range(len(A)):
-        groups.setdefault(A[index].tobytes(), {}).setdefault(B[index].tobytes(), index)
+        groups.setdefault(_key(A[index]), {}).setdefault(_key(B[index]), index)
     order = np.array([index for group in groups.values() for index in group.values()])
     first = np.cumsum([0, *map(len, groups.values())])
     return Maps(A[order[first[:-1]]], B[order], first)
+
+
+def _key(matrix: FloatArray) -> Hashable:
+    return tuple(matrix.flat) if matrix.dtype.kind == "O" else matrix.tobytes()
 
 
 def _sign_vertices(form: Interval) -> tuple[FloatArray, FloatArray]:

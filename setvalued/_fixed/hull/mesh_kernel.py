@@ -288,7 +288,7 @@ def simplex_mesh(k: int, radius: float, max_points: int, max_facets: int) -> Mes
     mesh.shadows[: k + 1] = 0.0
     mesh.corner[: k + 1] = others[:, 0]
     mesh.vertices[: k + 1] = mesh.neighbours[: k + 1] = others
-    mesh.planes[: k + 1, :k] = np.linalg.solve(mesh.points[others], np.ones((k + 1, k, 1)))[..., 0]
+    mesh.planes[: k + 1, :k] = (1 - (k + k**0.5) * np.eye(k + 1, k)) / radius
     mesh.planes[: k + 1, k] = k / radius
     mesh.tested[: k + 1] = -1
     return mesh

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from ..._rounding import format_upper, lengths, slack
 from ..._sets import Polytope
 from ..._stability import contracting_norm
 from ..._validate import FloatArray, as_tolerance
+from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
-from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, frame_of
+from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, Frame, frame_of
 from .growth import Grower
 from .maps import Maps, maps_of
+from .precise_frame import precise_frame
 from .refinement import Goal, refine
 
 _DEFAULT_FACETS = 100_000
@@ -27,6 +30,10 @@ _MAX_THICKENED_DIMENSION = 6
 _THICKENING_COST = 100
 _FLAT_ROUNDINGS = 64
 _MAX_SQUARINGS = 12
+_NO_FLAT_FRAME = (
+    f"The packet is too badly conditioned for a polytope in a space of more than {MAX_DIMENSION} dimensions. "
+    "Use fix_box or fix_support, which have no such limit."
+)
 
 
 class Spans(NamedTuple):
@@ -60,18 +67,36 @@ def fix_hull(
     """
     J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
     with Progress(progress, "fix_hull", unit="points") as bar:
-        maps = maps_of(J._form)
-        gain = _gain_of_powers(maps)
-        if gain is None:
-            norm = contracting_norm(J, time_limit=time_limit, progress=progress)
-            gain = norm.distortion / (1 - norm.rate)
         goal = Goal(tol, _DEFAULT_FACETS if tol is None else None)
-        inner, outer, error = _invariant(maps, gain, goal, deadline, bar)
+        inner, outer, error = hull_spans(J, goal, deadline, bar, progress)
     if tol is not None and error > tol:
         cause = "rounding or size allows no finer"
         cause = f"time_limit={time_limit:g} ran out" if deadline.passed else cause
         warn_wider(f"fix_hull reached an error of {format_upper(error)}, not tol={tol:g}: {cause}.")
-    return Enclosure(Polytope(inner), Polytope(outer), error)
+    # Qhull may drop a vertex that is nearly in line with others, and the proof of invariance needs them all.
+    return Enclosure(Polytope(inner), Polytope._of_vertices(outer), error)
+
+
+def hull_spans(
+    J: Packet, goal: Goal, deadline: Deadline, bar: Progress, progress: bool | None = False
+) -> Spans:
+    """`fix_hull` as arrays of points. It never warns."""
+    maps = maps_of(J._form, J._rounding if J._is_rounded else None)
+    small = maps.Bs[0].size <= MAX_SOLID_DIMENSION
+    contraction = None if small and _powers_vanish(maps) else proved_contraction(J, deadline, progress)
+    if not maps.Bs.any():
+        return _origin(maps)
+
+    def solid() -> Frame:
+        return frame_of(maps, solid=True) or precise_frame(maps_of(J._exact) if maps.blur else maps)
+
+    frame = None if small else frame_of(maps)
+    if frame is None and maps.Bs[0].size > MAX_DIMENSION:
+        raise LimitError(_NO_FLAT_FRAME)
+    if frame is None or frame.leak is None:
+        return _spans(Grower(frame or solid(), deadline, bar), 0.0, goal)[0]
+    norm = contracting_norm(J, time_limit=deadline.remaining, progress=progress, contraction=contraction)
+    return _flat_or_solid(Grower(frame, deadline, bar), solid, Decay.in_norm(J, norm).total, goal)
 
 
 def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
@@ -81,48 +106,44 @@ def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Pr
     """
     if not maps.Bs.any():
         return _origin(maps)
-    return _spans(Grower(frame_of(maps), deadline, bar), gain, goal)[0]
+    frame = frame_of(maps)
+    if frame is None and (maps.blur or maps.Bs[0].size > MAX_DIMENSION):
+        raise LimitError(_NO_FLAT_FRAME)
+    return _spans(Grower(frame or precise_frame(maps), deadline, bar), gain, goal)[0]
 
 
-def _gain_of_powers(maps: Maps) -> float | None:
-    """For one small A, a bound on Σ ‖A^k‖ by squaring. It proves contraction sooner than a norm does."""
-    if len(maps.As) > 1 or maps.Bs[0].size > MAX_SOLID_DIMENSION:
-        return None
+def _powers_vanish(maps: Maps) -> bool:
+    """True proves that there is one A, and that it contracts. Squaring shows that sooner than a norm does."""
+    if len(maps.As) > 1:
+        return False
     power, rounding = maps.As[0], slack(2 * maps.As.size)
-    gain, error = 1.0, rounding * math.hypot(*power.flat)
+    error = rounding * math.hypot(*power.flat) + (2 * float(maps.blur.A.sum()) if maps.blur else 0.0)
     for _ in range(_MAX_SQUARINGS):
         norm = math.hypot(*power.flat) * (1 + rounding) + error
-        if norm < 0.9:
-            return gain / (1 - norm)
-        if norm > 1e6:
-            break
-        power, gain, error = power @ power, gain * (1 + norm), norm * (2 * error + rounding * norm)
-    return None
+        if not 0.9 <= norm <= 1e6:
+            return norm < 0.9
+        power, error = power @ power, norm * (2 * error + rounding * norm)
+    return False
 
 
-def _invariant(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
+def _flat_or_solid(grower: Grower, solid: Callable[[], Frame], gain: float, goal: Goal) -> Spans:
     """Only a solid polytope can absorb rounding, so a flat one is the last resort where both are possible."""
-    if not maps.Bs.any():
-        return _origin(maps)
-    frame = frame_of(maps)
-    flat, leak = _spans(Grower(frame, deadline, bar), gain, goal)
-    dim = len(frame.centre)
-    if frame.dimension == dim:
-        return flat
+    dim, deadline, bar = len(grower.frame.centre), grower.deadline, grower.bar
+    flat, leak = _spans(grower, gain, goal)
     if leak > _FLAT_ROUNDINGS * slack(dim) * lengths(flat.outer).max():
         if dim <= MAX_DIMENSION:
-            return _spans(Grower(frame_of(maps, solid=True), deadline, bar), gain, goal)[0]
+            return _spans(Grower(solid(), deadline, bar), gain, goal)[0]
         raise LimitError(
             f"The fixed set is nearly flat, but images of a flat polytope leave it by {format_upper(leak)}, "
             f"and a solid one can have at most {MAX_DIMENSION} dimensions. "
             "Use a smaller tol, fix_box or fix_support."
         )
     if dim <= _MAX_THICKENED_DIMENSION:
-        grower = Grower(frame_of(maps, solid=True), deadline, bar, 2 * _DEFAULT_FACETS)
         with contextlib.suppress(LimitError):
-            solid = _spans(grower, gain, Goal(goal.tol, _DEFAULT_FACETS))[0]
-            if solid.error <= (max(goal.tol, flat.error) if goal.tol else _THICKENING_COST * flat.error):
-                return solid
+            grower = Grower(solid(), deadline, bar, 2 * _DEFAULT_FACETS)
+            thick = _spans(grower, gain, Goal(goal.tol, _DEFAULT_FACETS))[0]
+            if thick.error <= (max(goal.tol, flat.error) if goal.tol else _THICKENING_COST * flat.error):
+                return thick
     return flat
 
 
@@ -149,6 +170,6 @@ def _spans(grower: Grower, gain: float, goal: Goal) -> tuple[Spans, float]:
             )
         shadows, points, error = level.shadows, level.points, level.error
     extent = np.abs(points).max(axis=0)
-    leak = math.hypot(*frame.noise(extent)) if k < len(frame.centre) else 0.0
+    leak = frame.leakage(extent)
     error += 2 * math.hypot(*frame.placing_error(extent)) + leak * gain
     return Spans(frame.place(shadows), frame.place(points), error * (1 + slack(k))), leak

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import LimitError
-from ..._rounding import EPS, format_upper
+from ..._rounding import EPS, format_upper, slack
 from ..._validate import FloatArray
 from .growth import Grower, Level
 from .maps import Maps
@@ -106,7 +106,15 @@ def _periodic_points(maps: Maps) -> FloatArray:
     k = A.shape[1]
     if len(A) <= (256 if k == 1 else 8):
         A, B = (A[:, None] @ A).reshape(-1, k, k), (A[:, None] @ B + B[:, None]).reshape(-1, k, 1)
-    return np.linalg.solve(np.eye(k) - A, B)[..., 0].astype(float)
+    try:
+        points = np.linalg.solve(np.eye(k) - A, B).astype(float)
+    except np.linalg.LinAlgError:
+        points = np.zeros_like(B)
+    # They become inner points, so any that a step moves by more than rounding gives way to the origin.
+    with np.errstate(all="ignore"):
+        misses, sizes = np.abs(A @ points + B - points), np.abs(A) @ np.abs(points) + np.abs(points)
+        is_fixed = misses.max(axis=1) < 4 * slack(k) * sizes.max(axis=1)
+    return np.where(is_fixed, points[..., 0], 0.0)
 
 
 def _pushed(points: FloatArray, push: float) -> FloatArray:

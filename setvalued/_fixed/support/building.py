@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import LimitError
-from ..._packet.arguments import _rank_one_factors
 from ..._packet.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
+from ..._packet.rank_one import rank_one_factors
 from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
 from ..centring import Origin
@@ -171,7 +171,7 @@ def _as_rank_one(maps: Maps) -> Generators | None:
         and (joined == np.where(differs[..., None], other, joined[0])).all()
     ):
         left, right = np.eye(p)[:, rows], radius[rows]
-    elif count == 2 and radius.any() and (factors := _rank_one_factors(radius)) is not None:
+    elif count == 2 and radius.any() and (factors := rank_one_factors(radius)) is not None:
         left, right = factors[0][:, None], factors[1][None]
     else:
         return None
