@@ -1,0 +1,169 @@
+"""A region's edges in exact numbers, and what can be asked of them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from flint import fmpq
+
+from ..._rounding import slack
+from ..._sets import Region
+from ..._sets.search.outline import simple_parts
+from ..._validate import FloatArray, IntArray
+from .chart import REACH, SimplexChart
+from .rationals import ONE, ZERO, nearest
+from .work import Work
+
+Point: TypeAlias = tuple[fmpq, fmpq]
+Edge: TypeAlias = tuple[Point, Point]
+
+# Shapes that reach farther are far outside, and products of their coordinates could overflow.
+FAR = 1e100
+
+
+def turn(a: Point, b: Point, c: Point) -> fmpq:
+    """Positive when c lies to the left of the line from a to b."""
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+
+def between(a: Point, b: Point, share: fmpq) -> Point:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+
+
+def doubt_at(size: float) -> float:
+    """The kernel's allowance for shapes whose coordinates are short sums of terms of at most that total."""
+    return slack(14) * (size + REACH)
+
+
+class Boundary:
+    """The rings, lines and points of a region, as edges in a chart. A point is an edge of length zero.
+
+    Rings do not cross, so the region is its edges and the points that an odd number of rings enclose.
+    """
+
+    def __init__(self, region: Region, work: Work) -> None:
+        import shapely
+
+        parts = simple_parts(region.geometry)
+        is_polygon = shapely.get_dimensions(parts) == 2
+        rings = shapely.get_rings(parts[is_polygon])
+        self.coordinates, path = shapely.get_coordinates(np.r_[rings, parts[~is_polygon]], return_index=True)
+        kept = np.r_[
+            True, (path[1:] != path[:-1]) | (self.coordinates[1:] != self.coordinates[:-1]).any(axis=1)
+        ]
+        self.coordinates, path = self.coordinates[kept], path[kept]
+        self.chart = SimplexChart(self.coordinates, work)
+        self.vertices: list[Point] = [tuple(self.chart.local(index)) for index in range(len(path))]
+        self.path_starts = np.flatnonzero(np.r_[True, path[1:] != path[:-1]])
+        self.is_one_ring = len(rings) == len(self.path_starts) == 1
+        starts, alone = np.flatnonzero(path[1:] == path[:-1]), np.flatnonzero(np.bincount(path)[path] == 1)
+        ends = np.c_[np.r_[starts, alone], np.r_[starts + 1, alone]]
+        self.ends: IntArray = ends[_tree_order(self.chart.floats[ends].mean(axis=1))]
+        self.fills = path[self.ends[:, 0]] < len(rings)
+        self.floats = self.chart.floats[self.ends].reshape(-1, 4)
+        self.boxes = _box_tree(self.floats)
+
+    def edge(self, index: int) -> Edge:
+        start, end = self.ends[index]
+        return self.vertices[start], self.vertices[end]
+
+    def near(self, corners: tuple[Point, ...]) -> list[Edge]:
+        """Edges among which are all that meet the hull of four points."""
+        from .clearance_kernel import edges_near
+
+        quad = np.array([[nearest(x), nearest(y)] for x, y in corners])
+        size = float(np.abs(quad).max())
+        found = (
+            edges_near(quad, doubt_at(size), self.floats, self.boxes) if size < FAR else range(len(self.ends))
+        )
+        return [self.edge(index) for index in found]
+
+    def holds(self, point: Point) -> bool:
+        inside = False
+        for index in self._across(point, 0, ahead_only=True):
+            a, b = self.edge(index)
+            side = turn(a, b, point)
+            if side == 0 and min(a, b) <= point <= max(a, b):
+                return True
+            if self.fills[index] and (a[1] > point[1]) != (b[1] > point[1]):
+                inside ^= (side > 0) == (b[1] > a[1])
+        return inside
+
+    def _across(self, point: Point, axis: int, *, ahead_only: bool = False) -> list[int]:
+        """Every edge that may meet the line through a point along an axis. Rounding is monotone."""
+        leaves = self.boxes[len(self.boxes) // 2 :]
+        level = nearest(point[1 - axis])
+        met = (leaves[:, 1 - axis] <= level) & (level <= leaves[:, 3 - axis])
+        if ahead_only:
+            met &= leaves[:, 2 + axis] >= nearest(point[axis])
+        return list(np.flatnonzero(met))
+
+    def points_in_holes(self, work: Work) -> list[Point]:
+        """Points outside the region, at least one in each bounded part of its complement.
+
+        Such a part borders on a stretch of edge. Along a ring the two sides stay the same until something
+        touches it, so one edge of each ring serves, with those that are touched and those of lines.
+        """
+        found: list[Point] = []
+        opens_path = np.isin(self.ends[:, 0], self.path_starts)
+        for index in range(0 if self.is_one_ring else len(self.ends)):
+            work.advance(0)
+            a, b = self.edge(index)
+            near = self.near((a, b, a, b))
+            if a != b and (len(near) > 3 or opens_path[index] or not self.fills[index]):
+                for share in stretches(a, b, near):
+                    beside = self._beside(between(a, b, share), int(a[1] == b[1]))
+                    found += [point for point in beside if not self.holds(point)]
+        return found
+
+    def _beside(self, point: Point, axis: int) -> Iterator[Point]:
+        """Halfway from a point to the next edge along an axis, each way that there is one."""
+        level, hits = point[1 - axis], []
+        for index in self._across(point, axis):
+            a, b = self.edge(index)
+            below, above = a[1 - axis] - level, b[1 - axis] - level
+            if below == above == 0:
+                hits += [a[axis], b[axis]]
+            elif below * above <= 0:
+                hits.append(between(a, b, below / (below - above))[axis])
+        before, after = [hit for hit in hits if hit < point[axis]], [hit for hit in hits if hit > point[axis]]
+        for hit in ([max(before)] if before else []) + ([min(after)] if after else []):
+            middle = (hit + point[axis]) / 2
+            yield (level, middle) if axis else (middle, level)
+
+
+def stretches(a: Point, b: Point, edges: list[Edge]) -> list[fmpq]:
+    """A parameter inside each of the pieces into which the edges cut the segment from a to b."""
+    cuts, axis = {ZERO, ONE}, int(a[0] == b[0])
+    for p, q in edges if a != b else []:
+        first, second = turn(a, b, p), turn(a, b, q)
+        if first * second <= 0:
+            met = (p, q) if first == second else (between(p, q, first / (first - second)),)
+            cuts.update((point[axis] - a[axis]) / (b[axis] - a[axis]) for point in met)
+    return [
+        (low + high) / 2 for low, high in itertools.pairwise(sorted(cut for cut in cuts if 0 <= cut <= 1))
+    ]
+
+
+def _tree_order(centres: FloatArray) -> IntArray:
+    """An order in which each aligned block of 2^j edges is a cluster."""
+    order, places = np.arange(len(centres)), np.arange(len(centres))
+    for level in range((len(centres) - 1).bit_length(), 1, -1):
+        starts, points = places[:: 1 << level], centres[order]
+        longer = (np.maximum.reduceat(points, starts) - np.minimum.reduceat(points, starts)).argmax(axis=1)
+        order = order[np.lexsort((points[places, longer[places >> level]], places >> level))]
+    return order
+
+
+def _box_tree(edges: FloatArray) -> FloatArray:
+    leaves = 1 << (len(edges) - 1).bit_length()
+    boxes = np.tile([np.inf, np.inf, -np.inf, -np.inf], (2 * leaves, 1))
+    ends = edges[:, :2], edges[:, 2:]
+    boxes[leaves : leaves + len(edges)] = np.c_[np.minimum(*ends), np.maximum(*ends)]
+    while leaves > 1:
+        children, leaves = boxes[leaves : 2 * leaves].reshape(-1, 2, 4), leaves // 2
+        boxes[leaves : 2 * leaves] = np.c_[children[:, :, :2].min(axis=1), children[:, :, 2:].max(axis=1)]
+    return boxes

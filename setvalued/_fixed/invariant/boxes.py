@@ -1,0 +1,124 @@
+"""Invariance of a box: the range of each entry of A x + B, with no list of corners or vertices."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from ..._packet import Packet
+from ..._sets import Box
+from .family import Family, hull_of
+from .rationals import ONE, ZERO, Escape, Rationals, exact
+from .work import Work
+
+
+class Entry(NamedTuple):
+    """One row of a `Family`, with one column of B. The last axis has length p + 1."""
+
+    lists: tuple[Rationals, ...]
+    generators: Rationals
+    one_end: Rationals
+    other_end: Rationals
+
+
+class Excess(NamedTuple):
+    """The function base + slope · z + Σ |values + rows @ z| of a corner z in {−1, 1}^p.
+
+    `corner` holds the signs that are already chosen, and 0 for the rest. Their columns are zero.
+    """
+
+    base: fmpq
+    slope: Rationals
+    values: Rationals
+    rows: Rationals
+    corner: np.ndarray
+
+
+def find_escape(J: Packet, S: Box, work: Work) -> Escape | None:
+    family = hull_of(J)
+    lower, upper = (exact(end).reshape(J.p, J.m) for end in (S.lower, S.upper))
+    for row, column, sign in itertools.product(range(J.p), range(J.m), (1, -1)):
+        wall = (upper if sign > 0 else lower)[row, column]
+        entry = _entry(family, row, column, sign)
+        corner = _corner_past(entry, lower[:, column], upper[:, column], sign * wall, work)
+        if corner is not None:
+            point, normal = lower.copy(), np.full(lower.shape, ZERO, dtype=object)
+            point[:, column] = np.where(corner > 0, upper[:, column], lower[:, column])
+            normal[row, column] = sign * ONE
+            return family.escape(point.ravel(), normal.ravel())
+    return None
+
+
+def _entry(family: Family, row: int, column: int, sign: int) -> Entry:
+    """What makes sign · (A x + B)[row, column] from that column of x."""
+    used = [*range(family.p), family.p + column]
+    lists = tuple(sign * stack[:, row, used] for stack in family.lists)
+    ends = sign * family.lower[row, used], sign * family.upper[row, used]
+    return Entry(lists, family.generators[:, row, used], *ends)
+
+
+def _corner_past(
+    entry: Entry, lower: Rationals, upper: Rationals, wall: fmpq, work: Work
+) -> np.ndarray | None:
+    centre, radius = (lower + upper) / 2, (upper - lower) / 2
+    # An interval's term depends on one coordinate, so on the corners it is affine in that sign.
+    low, high = (np.maximum(entry.one_end[:-1] * x, entry.other_end[:-1] * x) for x in (lower, upper))
+    base = (low + high).sum() / 2 + max(entry.one_end[-1], entry.other_end[-1]) - wall
+    generators = entry.generators[(entry.generators != 0).any(axis=1)]
+    values, rows = generators[:, :-1] @ centre + generators[:, -1], generators[:, :-1] * radius
+    lists = [stack if (stack[:, :-1] != 0).any() else stack[[stack[:, -1].argmax()]] for stack in entry.lists]
+    for terms in itertools.product(*lists):
+        member = np.sum(terms, axis=0)
+        level, slope = base + member[:-1] @ centre + member[-1], (high - low) / 2 + member[:-1] * radius
+        corner = _positive_corner(Excess(level, slope, values, rows, np.zeros(len(lower), dtype=int)), work)
+        if corner is not None:
+            return corner
+    return None
+
+
+def _positive_corner(root: Excess, work: Work) -> np.ndarray | None:
+    """Branch and bound. The question is NP-hard once many generators share a row."""
+    pending = [root]
+    while pending:
+        work.advance()
+        base, slope, values, rows, corner = pending.pop()
+        swings = np.abs(rows).sum(axis=1)
+        settled = np.abs(values) >= swings
+        signs = np.where(values[settled] > 0, 1, -1).astype(object)
+        base, slope = base + np.abs(values[settled]).sum(), slope + signs @ rows[settled]
+        values, rows, swings = values[~settled], rows[~settled], swings[~settled]
+        # Over its range, each absolute value lies below its chord.
+        tilted = slope + (values / swings) @ rows
+        if base + np.abs(tilted).sum() + swings.sum() <= 0:
+            continue
+        guess = np.where(tilted > 0, 1, -1).astype(object)
+        if base + slope @ guess + np.abs(values + rows @ guess).sum() > 0:
+            return np.where(corner != 0, corner, guess)
+        pending += _halves(Excess(base, slope, values, rows, corner), swings)
+    return None
+
+
+def _halves(excess: Excess, swings: Rationals) -> list[Excess]:
+    """Fix the sign of one absolute value or of one coordinate, whichever there are fewer of."""
+    base, slope, values, rows, corner = excess
+    weights = np.abs(rows).sum(axis=0)
+    if len(rows) <= np.count_nonzero(weights):
+        k = int(np.argmax(swings - np.abs(values)))
+        rest = np.delete(values, k), np.delete(rows, k, axis=0)
+        return [Excess(base + sign * values[k], slope + sign * rows[k], *rest, corner) for sign in (-1, 1)]
+    axis = int(weights.argmax())
+    fixed = np.arange(len(slope)) == axis
+    free_slope, free_rows = np.where(fixed, ZERO, slope), np.where(fixed, ZERO, rows)
+    return [
+        Excess(
+            base + sign * slope[axis],
+            free_slope,
+            values + sign * rows[:, axis],
+            free_rows,
+            corner + sign * fixed,
+        )
+        for sign in (-1, 1)
+    ]

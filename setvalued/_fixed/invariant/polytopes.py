@@ -1,0 +1,169 @@
+"""Invariance of the hull of points. It holds exactly when every vertex of J maps every point into it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from flint import fmpq
+
+from ..._errors import LimitError
+from ..._packet import Packet
+from ..._rounding import slack
+from ..._sets import Polytope
+from ..._sets.arrays import distinct_rows
+from ..._validate import FloatArray
+from .chart import SimplexChart
+from .cones import Cones
+from .facets import exact_facets
+from .family import Family, hull_of
+from .membership import ExactHull
+from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, rounded, with_one
+from .walls import ImageSupport
+from .work import Work
+
+MAX_IMAGES = 100_000_000
+MAX_FACETS = 20_000
+# About how many images can be located on a mesh in the time that one exact facet takes.
+_IMAGES_PER_FACET = 200
+_FEW_VERTICES = 32
+_BATCH = 20_000
+_ASCENT_STEPS = 4
+
+
+def find_escape(J: Packet, S: Polytope, work: Work) -> Escape | None:
+    return escape_from_hull(hull_of(J), S._points, work)
+
+
+def escape_from_hull(family: Family, points: FloatArray, work: Work) -> Escape | None:
+    chart = SimplexChart(points[distinct_rows(points)], work)
+    escape = _off_affine_hull(family, chart, work)
+    if escape is not None or chart.rank == 0:
+        return escape
+    images = family.count * len(chart.points)
+    affordable = _affordable_facets(family.count, len(chart.points), chart.rank)
+    if affordable > chart.rank and (facets := exact_facets(chart, affordable, work)) is not None:
+        return _past_facets(family, chart, facets, work)
+    if images > MAX_IMAGES or (chart.rank > 8 and family.count > 1024):
+        escape, is_decided = _by_gauges(family, chart, work)
+        if is_decided:
+            return escape
+    if images > MAX_IMAGES:
+        raise LimitError(
+            f"The polytope has over {affordable:,} facets, and its points have over {MAX_IMAGES:,} images "
+            "under the packet's vertices. One of the two must be within its limit."
+        )
+    return _among_images(family, chart, work)
+
+
+def _affordable_facets(vertices: int, points: int, dim: int) -> int:
+    """How many exact facets take as long as locating every image, which is slow without a mesh."""
+    if vertices <= _FEW_VERTICES:
+        return 0
+    # A simplex or a cube has few facets for its dimension. Otherwise they soon outnumber any limit.
+    limit = MAX_FACETS if dim <= 10 else 20 * dim
+    return min(limit, vertices * points // (_IMAGES_PER_FACET if dim <= 6 else 10))
+
+
+def _off_affine_hull(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
+    """An affine map keeps a flat polytope's plane if it keeps the corners that span it in the plane."""
+    if chart.rank == len(chart.origin):
+        return None
+    support = ImageSupport(family, chart.points[chart.corners], work)
+    normals = (sign * normal for normal in chart.inverse[chart.rank :] for sign in (1, -1))
+    return next(
+        filter(None, (support.escape_past(normal, normal @ chart.origin) for normal in normals)), None
+    )
+
+
+def _past_facets(family: Family, chart: SimplexChart, facets: np.ndarray, work: Work) -> Escape | None:
+    support = ImageSupport(family, chart.points, work)
+    for facet in facets:
+        normal = chart.normal(facet[:-1])
+        escape = support.escape_past(normal, normal @ chart.origin - facet[-1])
+        if escape is not None:
+            return escape
+    return None
+
+
+def _among_images(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
+    k, count = chart.rank, len(chart.points)
+    stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), work)]
+    cones, hull = Cones(chart.floats[:, :k], family.count * count, work), ExactHull(chart, work)
+    # Images that are points of the polytope again, or were met before, need no second proof.
+    held: set[tuple[fmpq, ...]] = set()
+    for pairs, images, errors in _rounded_images(
+        stacks, chart.floats[:, :k], _BATCH if cones.are_listed else 500
+    ):
+        inside, found = cones.locate(images, errors)
+        unsure = np.flatnonzero(~inside)
+        if len(unsure) > k and not held:
+            held = {tuple(chart.local(index)[:k]) for index in range(count)}
+        for row in unsure[np.argsort(-found.weights[unsure].sum(axis=1))]:
+            work.advance(0)
+            *choices, index = pairs[row]
+            member = sum(stack[choice] for stack, choice in zip(stacks, choices, strict=True))
+            image = member @ with_one(chart.local(index)[:k])
+            if tuple(image) not in held:
+                weight, normal = hull.depth(image, found.indices[row, :k].tolist())
+                if weight < 0:
+                    return family.escape(chart.points[index], chart.normal(normal))
+                held.add(tuple(image))
+        work.advance(len(images))
+    return None
+
+
+def _rounded_images(
+    stacks: list[Rationals], points: FloatArray, batch: int
+) -> Iterator[tuple[np.ndarray, FloatArray, FloatArray]]:
+    """In batches: the term of each summand and the point, the image in doubles, and bounds on its error."""
+    doubles, operands = [rounded(stack) for stack in stacks], np.c_[points, np.ones(len(points))]
+    sizes = sum(np.abs(stack).max(axis=0) for stack in doubles)
+    errors = slack(len(stacks) + operands.shape[1] + 2) * np.abs(operands) @ sizes.T
+    errors += UNDERFLOW * (1 + sizes.sum(axis=1))
+    shape = [*map(len, stacks), len(points)]
+    for start in range(0, math.prod(shape), batch):
+        rest, digits = np.arange(start, min(start + batch, math.prod(shape))), []
+        for size in reversed(shape):
+            rest, digit = np.divmod(rest, size)
+            digits.insert(0, digit)
+        used = operands[digits[-1]]
+        images = sum(
+            np.einsum("nij,nj->ni", stack[digit], used) for stack, digit in zip(doubles, digits, strict=False)
+        )
+        yield np.transpose(digits), images, errors[digits[-1]]
+
+
+def _by_gauges(family: Family, chart: SimplexChart, work: Work) -> tuple[Escape | None, bool]:
+    """For many facets and many vertices at once. It may not decide, and the flag says whether it did.
+
+    The gauge of the polytope about its centre is subadditive, which bounds it over a sum of summands. Where
+    that bound passes 1, an ascent looks for a witness.
+    """
+    k, hull = chart.rank, ExactHull(chart, work)
+    known: dict[tuple[fmpq, ...], fmpq] = {}
+
+    def gauge(move: Rationals) -> fmpq:
+        size = np.abs(move).max()
+        if not size:
+            return ZERO
+        if (key := tuple(move / size)) not in known:
+            known[key] = (
+                ONE - hull.depth(hull.centre + chart.inverse[:k] @ (move / size), largest=True).weight
+            )
+        return size * known[key]
+
+    centre, is_proved = chart.origin + chart.axes[:, :k] @ hull.centre, True
+    for point in chart.points:
+        work.advance()
+        middle, spreads = family.around_middle(point)
+        if gauge(middle - centre) + sum(max(map(gauge, moves)) for moves in spreads) <= 1:
+            continue
+        is_proved, image = False, middle
+        for _ in range(_ASCENT_STEPS):
+            weight, normal = hull.depth(chart.to_local(image)[:k], largest=True)
+            if weight < 0:
+                return family.escape(point, chart.normal(normal)), True
+            image = family.farthest(point, chart.normal(normal))
+    return None, is_proved

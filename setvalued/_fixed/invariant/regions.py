@@ -1,0 +1,188 @@
+"""Invariance of a region, which may be non-convex, with holes, several parts, lines and points.
+
+For a convex packet with a member f, J(S) = f(S) ∪ J(∂S): move a member towards f, and the point that it
+sends to y either reaches ∂S or stays in S. In the same way J(∂S) is the image of one point of each ring or
+line, together with the patches that edges sweep between two vertices on the outline of J(x).
+If those patches lie in S, so do the boundaries of f(S) and of each J(x). These can then leave S only by
+covering a whole hole, which one point of the hole tells.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._packet import Packet
+from ..._sets import Region
+from ..._validate import FloatArray, IntArray
+from .boundary import FAR, Boundary, Point, between, doubt_at, turn
+from .chart import REACH
+from .family import Family, convex_parts, hull_of
+from .patches import Patch, leaving
+from .polytopes import escape_from_hull
+from .rationals import Escape, Rationals, exact, rounded
+from .work import Work
+
+MAX_VERTICES = 2**14
+MAX_PAIRS = 2**21
+_PATCHES_PER_CALL = 5000
+
+
+class _Witness(NamedTuple):
+    """A point and its image in the chart, and a member that takes one to the other where it is known."""
+
+    point: Point
+    image: Point
+    member: Rationals | None = None
+
+
+def find_escape(J: Packet, S: Region, work: Work) -> Escape | None:
+    boundary = Boundary(S, work)
+    if _is_convex(boundary):
+        return escape_from_hull(hull_of(J), boundary.coordinates, work)
+    holes = boundary.points_in_holes(work)
+    for family in convex_parts(J):
+        maps, pairs = _vertices_and_edges(family, boundary, work)
+        witness = (
+            _swept_out(maps, pairs, boundary, work)
+            or _hole_under_member(maps[0], holes, boundary, work)
+            or _hole_under_point(maps, holes, boundary, work)
+        )
+        if witness is not None:
+            return _in_space(witness, boundary)
+    return None
+
+
+def _is_convex(boundary: Boundary) -> bool:
+    """A ring does not cross itself, so it is convex if it always turns one way."""
+    if not boundary.is_one_ring:
+        return False
+    ring = boundary.vertices[:-1]
+    turns = [turn(ring[i - 2], ring[i - 1], ring[i]) for i in range(len(ring))]
+    return min(turns) >= 0 or max(turns) <= 0
+
+
+def _vertices_and_edges(family: Family, boundary: Boundary, work: Work) -> tuple[Rationals, IntArray]:
+    """Maps (n, 2, 3) in the chart, and the pairs of them that differ in one summand."""
+    count = family.count
+    if count > MAX_VERTICES or count * sum(size - 1 for size in family.sizes) > 2 * MAX_PAIRS:
+        raise LimitError(
+            f"On a region that is not convex, a convex packet may have {MAX_VERTICES:,} vertices, of which "
+            f"{math.isqrt(2 * MAX_PAIRS):,} in one list."
+        )
+    maps, *others = boundary.chart.conjugate(family.summands(), work)
+    for stack in others:
+        maps = (maps[:, None] + stack).reshape(-1, 2, 3)
+    indices, pairs = np.arange(count).reshape(family.sizes), []
+    for axis, size in enumerate(family.sizes):
+        lines = np.moveaxis(indices, axis, -1).reshape(-1, size)
+        pairs.append(lines[:, np.transpose(np.triu_indices(size, 1))].reshape(-1, 2))
+    return maps, np.concatenate(pairs) if count > 1 else np.zeros((1, 2), dtype=np.int64)
+
+
+def _apply(member: Rationals, point: Point) -> Point:
+    (a, b, c), (d, e, f) = member
+    return a * point[0] + b * point[1] + c, d * point[0] + e * point[1] + f
+
+
+def _swept_out(maps: Rationals, pairs: IntArray, boundary: Boundary, work: Work) -> _Witness | None:
+    for index, (i, j) in _unproved(rounded(maps), pairs, boundary, work):
+        edge = boundary.edge(index)
+        patch = Patch(*(_apply(maps[k], end) for k in (i, j) for end in edge))
+        found = leaving(patch, boundary, work)
+        if found is not None:
+            s, t = found
+            return _Witness(between(*edge, s), patch.at(s, t), (1 - t) * maps[i] + t * maps[j])
+    return None
+
+
+def _unproved(
+    maps: FloatArray, pairs: IntArray, boundary: Boundary, work: Work
+) -> Iterator[tuple[int, IntArray]]:
+    """The edges and pairs whose patches floating point cannot prove inside."""
+    from .clearance_kernel import unproved_patches
+
+    size = float((np.abs(maps) @ [REACH, REACH, 1]).max())
+    step = max(1, _PATCHES_PER_CALL // len(pairs))
+    for start in range(0, len(boundary.ends), step):
+        ends = boundary.floats[start : start + step].reshape(-1, 2, 2)
+        images = np.einsum("nij,esj->ensi", maps[:, :, :2], ends) + maps[:, None, :, 2]
+        images = np.ascontiguousarray(images).reshape(len(ends), len(maps), 4)
+        for first in range(0, len(pairs), _PATCHES_PER_CALL):
+            some = np.ascontiguousarray(pairs[first : first + _PATCHES_PER_CALL])
+            unproved = np.ones((len(ends), len(some)), dtype=bool)
+            if size < FAR:
+                unproved = unproved_patches(
+                    images, some, doubt_at(size), boundary.floats, boundary.boxes, boundary.fills
+                )
+            yield from ((start + edge, some[pair]) for edge, pair in np.argwhere(unproved))
+            work.advance(unproved.size)
+
+
+def _hole_under_member(
+    member: Rationals, holes: list[Point], boundary: Boundary, work: Work
+) -> _Witness | None:
+    (a, b, c), (d, e, f) = member
+    determinant = a * e - b * d
+    # The image under a singular member is that of the boundary.
+    for x, y in holes if determinant else []:
+        work.advance()
+        source = (e * (x - c) - b * (y - f)) / determinant, (a * (y - f) - d * (x - c)) / determinant
+        if boundary.holds(source):
+            return _Witness(source, (x, y), member)
+    return None
+
+
+def _hole_under_point(maps: Rationals, holes: list[Point], boundary: Boundary, work: Work) -> _Witness | None:
+    if len(maps) < 3 or not holes:
+        return None
+    floats = rounded(np.array(holes, dtype=object))
+    for start in boundary.path_starts:
+        work.advance()
+        source = boundary.vertices[start]
+        outline = _convex_outline([_apply(member, source) for member in maps])
+        corners = rounded(np.array(outline, dtype=object))
+        in_box = ((corners.min(axis=0) <= floats) & (floats <= corners.max(axis=0))).all(axis=1)
+        for index in np.flatnonzero(in_box) if len(outline) > 2 else []:
+            if all(turn(outline[i - 1], outline[i], holes[index]) >= 0 for i in range(len(outline))):
+                return _Witness(source, holes[index])
+    return None
+
+
+def _convex_outline(points: list[Point]) -> list[Point]:
+    """The corners of the hull, counter-clockwise, by Andrew's monotone chain."""
+    ordered, outline = sorted(set(points)), []
+    for side in ordered, ordered[::-1]:
+        chain: list[Point] = []
+        for point in side:
+            while len(chain) > 1 and turn(chain[-2], chain[-1], point) <= 0:
+                chain.pop()
+            chain.append(point)
+        outline += chain[:-1]
+    return outline or ordered
+
+
+def _in_space(witness: _Witness, boundary: Boundary) -> Escape:
+    """The witness in the user's coordinates, moved to nearby doubles if they are a witness too."""
+    chart, (point, image, member) = boundary.chart, witness
+
+    def doubles_beside(local: Point) -> Iterator[tuple[FloatArray, Point]]:
+        closest = rounded(chart.to_space(np.array(local, dtype=object)))
+        for steps in itertools.product((0, -1, 1), repeat=2):
+            moved = closest + np.abs(np.spacing(closest)) * steps
+            if np.isfinite(moved).all():
+                yield moved, tuple(chart.to_local(exact(moved)))
+
+    if member is not None:
+        moves = (
+            (moved, _apply(member, moved)) for _, moved in doubles_beside(point) if boundary.holds(moved)
+        )
+        point, image = next((move for move in moves if not boundary.holds(move[1])), (point, image))
+    exact_point, exact_image = (chart.to_space(np.array(local, dtype=object)) for local in (point, image))
+    outside = (moved for moved, local in doubles_beside(image) if not boundary.holds(local))
+    return Escape(exact_point, exact_image, next(outside, rounded(exact_image)))
