@@ -201,3 +201,14 @@ def test_bad_arguments():
         sv.implicit_set(np.eye(2))
     with pytest.raises(sv.InvalidInputError, match="tol must be positive"):
         sv.implicit_set(examples.example_1(), tol=0)
+
+
+@pytest.mark.parametrize("form", ["listed", "interval", "generators"])
+def test_fractions_at_a_slow_rate_are_enclosed_as_given(form):
+    a, b = "999999999/1000000000", "1/3"
+    J = {
+        "listed": sv.Packet([[[a]]], [[b]]),
+        "interval": sv.Packet.from_interval([[a]], [[a]], [b], ["2/3"]),
+        "generators": sv.Packet.from_generators([[a]], ["1/2"], None, [["1/6"]]),
+    }[form]
+    assert sv.implicit_set(J).outer.contains([1e9 / 3], tol=0)

@@ -21,7 +21,7 @@ def enclose_finite(J: Packet, bar: Progress) -> ImplicitSet:
         A = J.A[first : first + size]
         systems = np.concatenate([np.eye(p) - A, J.B[first : first + size]], axis=2)
         error = slack(p) * np.abs(systems)
-        error[..., :p] += EPS * np.abs(A) * (J._exact_A is not None)
+        error[..., :p] += EPS * np.abs(A) * J._is_rounded
         with np.errstate(over="ignore", invalid="ignore"):
             local = Preconditioned(systems[:, None, None], error)
             regular = np.isfinite(neumann_bound(local.feedback, np.ones((len(A), p, 1)))).all(axis=(1, 2))

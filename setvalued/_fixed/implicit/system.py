@@ -34,7 +34,7 @@ class System:
         rows, columns = _equilibration(magnitude(total[..., :p]))
         M = rows[:, None] * total[..., :p] * columns
         # An entry that was given as a fraction has been rounded once, before it was taken from the identity.
-        inexact = EPS * (magnitude(M) + np.diag(rows * columns)) * (J._exact_A is not None)
+        inexact = rows[:, None] * part._rounding.A * columns
         floor, weakest = decide(
             M, inexact, lambda: _contraction_floor(part) * rows.min() * columns.min(), bar
         )
@@ -48,6 +48,7 @@ class System:
         shifted = B - M @ origin
         error = EPS * (np.count_nonzero(shifted.any(axis=1), axis=0) + 4) * magnitude(shifted)
         error += slack(0) * magnitude(B) + (slack(p) * magnitude(M) + inexact) @ np.abs(origin)
+        error += part._rounding.B / unit * rows[:, None]
         # The lists' means cancel after the shift. Taking them out keeps an offset out of all later rounding.
         mean, B = centred(shifted)
         B[0] += mean

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._packet import Packet
 from ..._packet.distance.structured import as_interval
-from ..._rounding import EPS, slack
+from ..._rounding import slack
 from ..._sets import PointCloud
 from ..enclosure import Enclosure
 from .by_cells import MAX_DIMENSION
@@ -36,7 +36,7 @@ def enclose_wide(J: Packet) -> ImplicitSet | None:
     middle = members[0] / 2 + members[1] / 2
     # The half-widths are treated as errors in the middle member's entries.
     error = (upper / 2 - lower / 2) * (1 + slack(p)) + slack(p) * np.abs(members[:2]).max(axis=0)
-    error += EPS * np.abs(lower) * (J._exact_A is not None)
+    error += np.hstack(J._rounding)
     with np.errstate(over="ignore", invalid="ignore"):
         found = Preconditioned(middle[None, None, None], error).solutions()
     point, low, high = (part.reshape(1, -1) for part in found[:3])
