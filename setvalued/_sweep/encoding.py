@@ -7,6 +7,7 @@ import dataclasses
 import enum
 import functools
 import importlib
+import inspect
 import math
 import re
 import sys
@@ -136,6 +137,10 @@ def _fields_of(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
 
 
+def _has_default(kind: type, name: str) -> bool:
+    return name in dir(kind) and not inspect.isdatadescriptor(inspect.getattr_static(kind, name))
+
+
 def _decode_record(body: list[Any]) -> Any:
     kind, state = _find(*body[0]), decode(body[1])
     if not _is_record(kind):
@@ -144,7 +149,8 @@ def _decode_record(body: list[Any]) -> Any:
         if tuple(state) != kind._fields:
             raise TypeError(kind)
         return tuple.__new__(kind, state.values())
-    if not state.keys() >= set(_fields_of(kind)):
+    # A field that was added since, with a default, is supplied by the class.
+    if not all(name in state or _has_default(kind, name) for name in _fields_of(kind)):
         raise TypeError(kind)
     record = object.__new__(kind)
     for name, value in state.items():
