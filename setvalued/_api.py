@@ -13,6 +13,7 @@ from ._fixed.enclosure import Enclosure
 from ._fixed.grid import fix
 from ._fixed.hull import fix_hull
 from ._fixed.implicit import implicit_set
+from ._fixed.invariant import Invariance, check_invariance
 from ._fixed.iteration import Iterate, iterate
 from ._fixed.sensitivity import lipschitz_bound, perturbation_bound
 from ._fixed.support import fix_box, fix_support
@@ -44,6 +45,7 @@ __all__ = [
     "Enclosure",
     "GapWitness",
     "InvalidInputError",
+    "Invariance",
     "Iterate",
     "JointSpectralRadius",
     "LimitError",
@@ -58,6 +60,7 @@ __all__ = [
     "Sweep",
     "ToleranceWarning",
     "check_contraction",
+    "check_invariance",
     "evaluate_word",
     "fix",
     "fix_box",
