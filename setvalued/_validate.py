@@ -121,6 +121,8 @@ def as_numbers(value: Any, name: str, *, allow_complex: bool = False) -> Numbers
     if not allow_complex and ExactComplex in set(map(type, exact)):
         raise InvalidInputError(f"{name} must be real; it has complex entries.")
     rounded = np.array([_signed_double(entry) for entry in exact]).reshape(raw.shape)
+    if rounded.dtype == doubles.dtype:
+        rounded = np.where(rounded == doubles, doubles, rounded)  # A fraction has no −0.
     held = all(
         x.real == y.real and x.imag == y.imag for x, y in zip(exact, rounded.ravel().tolist(), strict=True)
     )

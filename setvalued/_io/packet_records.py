@@ -96,8 +96,8 @@ def _matrices(value: Any, name: str) -> Any:
 
 def packet_record(packet: Packet) -> dict[str, Any]:
     """The numbers given, in the packet's own form, so that nothing is listed or rounded."""
-    form = packet._given or packet._form
-    arrays = {key: _written(array) for key, array in form.arrays().items() if array.size}
+    form, doubles = packet._given or packet._form, packet._form.arrays()
+    arrays = {key: _written(array, doubles[key]) for key, array in form.arrays().items() if array.size}
     if isinstance(form, Listed):
         return {**arrays, "convex": packet.convex}
     if isinstance(form, Pairs):
@@ -112,8 +112,12 @@ def packet_version(record: dict[str, Any]) -> int:
     return 1 if exact <= {"A", "As"} else 2
 
 
-def _written(array: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(np.frompyfunc(number_or_text, 1, 1)(array)) if array.dtype == object else array
+def _written(given: NDArray[Any], doubles: FloatArray) -> NDArray[Any]:
+    if given.dtype != object:
+        return given
+    written = np.asarray(np.frompyfunc(number_or_text, 1, 1)(given))
+    # The doubles keep the sign of a zero.
+    return np.where(given == doubles, doubles, written) if doubles.shape == given.shape else written
 
 
 def saved_packet(record: dict[str, Any]) -> Packet:

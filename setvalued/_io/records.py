@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._fixed.enclosure import Enclosure
+from .._fixed.invariant import Invariance
 from .._packet import Packet
 from .._sets import Set
 from .._validate import as_positive, brief
+from .invariance_records import invariance_from_record, invariance_record
 from .json_text import fields, fold_keys, parse_json
 from .packet_records import packet_record, packet_version, saved_packet
 from .set_records import set_from_record, set_record
@@ -26,20 +28,24 @@ FORMAT = "setvalued"
 # A file gets the lowest version that holds it, so that older releases can read all that they can get right.
 VERSION = 1
 NEWEST_VERSION = 2
+# The version in which each kind first appears.
+_VERSIONS = {"set": 1, "packet": 1, "enclosure": 1, "certificate": 1, "invariance": 2}
 
 
 @dataclass(frozen=True)
 class Saved:
-    """A record whose version has been checked. `kind` is set, packet, enclosure or certificate."""
+    """A record whose version has been checked. `kind` is a key of `_VERSIONS`."""
 
     kind: str
     body: dict[str, Any]
 
-    def restore(self) -> Set | Packet | Enclosure[Set, Set] | Certificate:
+    def restore(self) -> Set | Packet | Enclosure[Set, Set] | Certificate | Invariance:
         if self.kind == "set":
             return set_from_record(self.body)
         if self.kind == "packet":
             return saved_packet(self.body)
+        if self.kind == "invariance":
+            return invariance_from_record(self.body)
         if self.kind == "enclosure":
             found = fields(self.body, "An enclosure", ["inner", "outer", "error"])
             inner, outer = set_from_record(found["inner"]), set_from_record(found["outer"])
@@ -57,6 +63,8 @@ def record_of(result: object) -> dict[str, Any]:
         kind, body = "set", set_record(result)
     elif isinstance(result, Packet):
         kind, body = "packet", packet_record(result)
+    elif isinstance(result, Invariance):
+        kind, body = "invariance", invariance_record(result)
     elif isinstance(result, Enclosure):
         error = float(result.error) if np.isfinite(result.error) else "infinity"
         kind, body = (
@@ -69,10 +77,11 @@ def record_of(result: object) -> dict[str, Any]:
         if not isinstance(result, Certificate):
             hint = " Save its .certificate." if hasattr(result, "certificate") else ""
             raise InvalidInputError(
-                f"save takes a set, a packet, an enclosure or a certificate; received {brief(result)}.{hint}"
+                "save takes a set, a packet, an enclosure, a certificate or an Invariance; "
+                f"received {brief(result)}.{hint}"
             )
         kind, body = "certificate", result._to_json()
-    version = packet_version(body) if kind == "packet" else VERSION
+    version = packet_version(body) if kind == "packet" else _VERSIONS[kind]
     return {"format": FORMAT, "version": version, "kind": kind, **body}
 
 
@@ -85,10 +94,8 @@ def as_saved(value: Any) -> Saved | None:
         return None
     _, version, kind = (body.pop(key, None) for key in ("format", "version", "kind"))
     check_version(version)
-    if kind not in ("set", "packet", "enclosure", "certificate"):
-        raise InvalidInputError(
-            f"kind must be set, packet, enclosure or certificate; received {brief(kind)}."
-        )
+    if not isinstance(kind, str) or kind not in _VERSIONS:
+        raise InvalidInputError(f"kind must be one of {', '.join(_VERSIONS)}; received {brief(kind)}.")
     return Saved(kind, body)
 
 

@@ -20,12 +20,16 @@ class RankOneFactors(NamedTuple):
 
 def rank_one_factors(matrix: FloatArray) -> RankOneFactors | None:
     """Exact factors of a nonzero matrix, or else ones within four units of rounding of each entry."""
-    i, j = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
-    row, column, pivot = matrix[i], matrix[:, j], matrix[i, j]
+    i, j = divmod(int(np.abs(matrix).argmax()), matrix.shape[1])
     # The sparser factor is scaled to a largest entry near 1.
-    if np.count_nonzero(column) > np.count_nonzero(row):
-        flipped = rank_one_factors(matrix.T)
-        return flipped and RankOneFactors(flipped.row, flipped.column, flipped.is_exact)
+    if np.count_nonzero(matrix[:, j]) <= np.count_nonzero(matrix[i]):
+        return _factors_through(matrix, i, j)
+    flipped = _factors_through(matrix.T, j, i)
+    return flipped and RankOneFactors(flipped.row, flipped.column, flipped.is_exact)
+
+
+def _factors_through(matrix: FloatArray, i: int, j: int) -> RankOneFactors | None:
+    row, column, pivot = matrix[i], matrix[:, j], matrix[i, j]
     unit = column / pivot
     if not (np.abs(np.outer(unit, row) - matrix) <= 4 * EPS * np.abs(matrix)).all():
         return None

@@ -14,15 +14,16 @@ from .._progress import Deadline, Progress
 from .._validate import FloatArray
 from .beam import Leaders, beam_search
 from .blocks import coordinate_blocks
-from .conditioning import conditioned, lyapunov_basis, shrinking_bases
+from .conditioning import conditioned, lyapunov_basis, lyapunov_families, shrinking_bases
 from .contraction import check_contraction, decide
 from .corners import Corners, is_listable, read_matrices
 from .entries import Entries
-from .family import Family
+from .family import BREAKDOWNS, Family
 from .hulls import SymmetricHull
 from .norms import BlockNorm, ContractingNorm, PolytopeNorm, ProductNorm
 from .polytope import Growth
-from .radius import Goal
+from .precise import PRECISE_SIZE
+from .radius import Goal, rate_bounds
 from .schedule import steps
 from .search import Search
 from .spectra import leading_eigenvalue
@@ -106,7 +107,7 @@ def _cheapest(best: ContractingNorm | None, others: Iterator[ContractingNorm]) -
     try:
         for norm in others:
             best = norm if _cost(norm) < _cost(best) else best
-    except np.linalg.LinAlgError:
+    except BREAKDOWNS:
         pass  # A basis was singular in floating point. The best so far stands.
     return best
 
@@ -123,11 +124,11 @@ def _structured_norms(
     uncertain = Uncertain(corners, deadline)
     bases = uncertain.bases()
     first = next((pair for pair in bases if pair[1] < 1), None) if best is None else None
-    for T, rate in itertools.chain(
+    for factors, rate in itertools.chain(
         [first] if first else [], itertools.islice(bases, 4 if uncertain.size <= 60 else 1)
     ):
         if rate < 1:
-            yield _quadratic(rate, (T,), uncertain.size)
+            yield _quadratic(rate, factors, uncertain.size)
 
 
 def _listed_norm(
@@ -146,6 +147,8 @@ def _listed_norm(
 
     if not is_good(best):
         best = _cheapest(best, _quadratic_norms(plain, family, radius, deadline))
+    if best is None:
+        best = _cheapest(best, _precise_norms(plain, deadline))
     if not is_good(best) and entries.count > 1 and plain.size <= _POLYTOPE_SIZE:
         best = _cheapest(best, _polytope_norms(plain, radius, deadline))
     return best
@@ -178,6 +181,14 @@ def _quadratic_norms(
         rate = moved.unscaled(float(norm_bounds(moved).max()), up=True)
         if rate < 1:
             yield _quadratic(rate, moved.bases, size)
+
+
+def _precise_norms(plain: Family, deadline: Deadline) -> Iterator[ContractingNorm]:
+    if plain.size > PRECISE_SIZE:
+        return
+    radius = rate_bounds(plain, (0,), Goal(1e-6), deadline)[0]
+    for moved in lyapunov_families(plain, radius, 1.0, deadline):
+        yield _quadratic(moved.unscaled(float(norm_bounds(moved).max()), up=True), moved.bases, plain.size)
 
 
 def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterator[ContractingNorm]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._progress import Deadline
 from .._validate import FloatArray
 from .corners import Corners
+from .family import BREAKDOWNS
 from .spectra import leading_pair
 from .timing import affords, product_seconds
 
@@ -46,15 +47,21 @@ def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[flo
         product = np.linalg.multi_dot(factors) if len(factors) > 1 else factors[0]
         if not np.isfinite(product).all():
             break
-        value, right = leading_pair(product)
+        try:
+            value, right = leading_pair(product)
+        except BREAKDOWNS:
+            break
         rate = unit * abs(value) ** (1 / len(signs))
-        if rate <= best[0] * (1 + 1e-12):
+        if not rate > best[0] * (1 + 1e-12):
             break
         gain, best = rate - best[0], (rate, signs)
         # Gains shrink from climb to climb, so one this small will not add up to a failure.
         if deadline.passed or 30 * gain < 1 - rate:
             break
-        left = leading_pair(product.T, near=value)[1]
+        try:
+            left = leading_pair(product.T, near=value)[1]
+        except BREAKDOWNS:
+            break
         # The modulus grows along d where Re(left·d·right / (value·left·right)) > 0.
         left, rights = left * np.conj(value * (left @ right)), [right]
         for factor in factors[:0:-1]:
@@ -62,6 +69,6 @@ def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[flo
         signs = signs.copy()
         for place, factor in enumerate(factors):
             slopes = corners.slopes(left, rights[-1 - place]).real
-            signs[place] = np.where(slopes == 0, signs[place], np.sign(slopes))
+            signs[place] = np.where(np.abs(slopes) > 0, np.sign(slopes), signs[place])
             left = left @ factor
     return best

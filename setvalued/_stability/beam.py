@@ -9,7 +9,7 @@ import numpy as np
 from .._validate import FloatArray, IntArray
 from .entries import Array, Word
 from .family import frobenius
-from .spectra import leading_eigenvalue, radius_ceilings
+from .spectra import eigenvalues, leading_eigenvalue, radius_ceilings
 from .timing import product_seconds
 from .words import canonical
 
@@ -42,7 +42,7 @@ class Leaders:
         if size > 64:
             radii = np.abs([leading_eigenvalue(product) for product in products[chosen]])
         else:
-            radii = np.abs(np.linalg.eigvals(products[chosen])).max(axis=1)
+            radii = np.abs(eigenvalues(products[chosen])).max(axis=1)
         rates = np.exp((np.log(radii) + logs[chosen]) / lengths[chosen])
         self.best = max(self.best, float(rates.max()))
         good = np.flatnonzero(rates > self.best * (1 - NEAR))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from .._progress import Deadline
 from .._rounding import slack
 from .._validate import FloatArray
 from .entries import Array
-from .family import Family, adjoint, frobenius, spectral_bounds
+from .family import BREAKDOWNS, Family, adjoint, frobenius, spectral_bounds
+from .precise import PRECISE_SIZE, precise_lyapunov_bases
 from .simplex import as_real
 from .timing import affords, product_seconds
 
@@ -24,25 +26,55 @@ def hermitian_function(H: Array, function: Callable[[FloatArray], FloatArray]) -
     return (vectors * function(values)) @ adjoint(vectors)
 
 
+def hermitian_directions(size: int, *, is_complex: bool) -> Array:
+    """A stack whose real combinations are the symmetric, or the Hermitian, matrices."""
+    units = np.eye(size * size).reshape(size, size, size, size)
+    directions = (units + units.swapaxes(0, 1))[np.triu_indices(size)]
+    if not is_complex:
+        return directions
+    return np.concatenate([directions, 1j * (units - units.swapaxes(0, 1))[np.triu_indices(size, 1)]])
+
+
 def conditioned(family: Family, deadline: Deadline) -> Family:
     """Undoes a badly conditioned basis: steps are taken while they cut the Frobenius norm by a tenth."""
-    A = family.A
     for _ in range(40):
+        A = family.A
         if not (A.any() and affords(deadline, (30 + 10 * len(A)) * product_seconds(family.size))):
             break
-        unit = A / np.abs(A).max()
-        step = descent_direction((unit @ adjoint(unit)).sum(axis=0), (adjoint(unit) @ unit).sum(axis=0)) / 4
-        for fraction in (1, 0.3):
-            T = hermitian_function(fraction * step, np.exp)
-            if np.linalg.norm(np.linalg.solve(T, unit @ T)) < 0.9 * np.linalg.norm(unit):
-                break
-        else:
+        try:
+            T = _conditioning_step(A / np.abs(A).max())
+        except BREAKDOWNS:
             break
-        moved = family.rebased(T)
-        if not moved.error <= max(1e-9 * np.abs(moved.A).max(), family.error):
+        moved = None if T is None else family.rebased(T)
+        if moved is None or not moved.error <= max(1e-9 * np.abs(moved.A).max(), family.error):
             break
-        family, A = moved, moved.A
+        family = moved
     return family
+
+
+def _conditioning_step(A: Array) -> Array | None:
+    step = descent_direction((A @ adjoint(A)).sum(axis=0), (adjoint(A) @ A).sum(axis=0)) / 4
+    for fraction in (1, 0.3):
+        T = hermitian_function(fraction * step, np.exp)
+        if np.linalg.norm(np.linalg.solve(T, A @ T)) < 0.9 * np.linalg.norm(A):
+            return T
+    return None
+
+
+def lyapunov_families(family: Family, radius: float, top: float, deadline: Deadline) -> Iterator[Family]:
+    """The family in Lyapunov bases of its exact mean, for true rates between `radius` and `top`.
+
+    That suits one matrix, or several that lie close together, even where doubles cannot hold their powers.
+    """
+    count = len(family.A)
+    if family.is_complex or family.size > PRECISE_SIZE or count * family.size**2 > 16_000:
+        return
+    entries = family.entries
+    mean = sum(map(entries.rational, range(1, count)), entries.rational(0)) / count
+    for fraction in (0.5, 0.9):
+        bases = precise_lyapunov_bases(mean, radius + fraction * (top - radius), deadline)
+        if (moved := replace(family, bases=()).precisely_rebased(bases)) is not None:
+            yield moved
 
 
 def descent_direction(outer: Array, inner: Array) -> Array:
@@ -159,12 +191,7 @@ def decoupled(family: Family) -> Iterator[Family]:
     size = family.size
     if size > _NEWTON_SIZE or len(family.A) * size**4 > 10**6:
         return
-    units = np.eye(size * size).reshape(size, size, size, size)
-    directions = (units + units.swapaxes(0, 1))[np.triu_indices(size)]
-    if family.is_complex:
-        directions = np.concatenate(
-            [directions, 1j * (units - units.swapaxes(0, 1))[np.triu_indices(size, 1)]]
-        )
+    directions = hermitian_directions(size, is_complex=family.is_complex)
     for _ in range(8):
         A, T = family.A, np.eye(size)
         for _ in range(6):

@@ -19,6 +19,7 @@ from .corners import Corners, is_listable, listed, read_matrices
 from .entries import Entries, Word
 from .euclidean import largest_norm
 from .family import entrywise_bounds
+from .precise import PRECISE_SIZE
 from .radius import Goal
 from .shortest import shortest_failure
 from .structured import Uncertain
@@ -68,9 +69,9 @@ def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Cont
     if norm < 1:
         return Contraction("euclidean", norm, norm, _norm_certificate(entries, norm, []))
     if isinstance(source, Corners) and _FEW_VERTICES < entries.count <= 2**_LONG_LIST_DIRECTIONS:
-        for T, rate in Uncertain(source, deadline.share(0.3)).bases():
+        for bases, rate in Uncertain(source, deadline.share(0.3)).bases():
             if rate < 1:
-                return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, [T]))
+                return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, list(bases)))
     result = _check_listed(entries, names, norm, deadline, bar)
     if isinstance(source, Corners) and result.witness is not None and len(result.witness.word) > 1:
         return _shortened(result, source, deadline, bar)
@@ -149,7 +150,9 @@ def _check_unlisted(corners: Corners, deadline: Deadline, bar: Progress) -> Cont
                 return failure
         if norm < 1 + 1e-6 and best > 1 - 1e-12:
             return Contraction("undecided", norm, _note=_AT_ONE)
-        for _, rate in uncertain.bases() if is_quick and best < 1 - 1e-12 else ():
+        # For a matrix far from normal, an estimate above 1 that was not confirmed says nothing.
+        is_hopeful = best < 1 - 1e-12 or (best > 1 + 1e-12 and uncertain.size <= PRECISE_SIZE)
+        for _, rate in uncertain.bases() if is_quick and is_hopeful else ():
             bar.advance()
             if rate < 1:
                 return Contraction("adapted", norm, rate)

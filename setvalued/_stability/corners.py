@@ -6,18 +6,22 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import LimitError
 from .._packet import Packet
 from .._packet.forms import Generators, Interval, Pairs, rounding_of
-from .._rounding import EPS, lengths, slack
+from .._rounding import EPS, TINY, lengths, slack
 from .._validate import SMALLEST, FloatArray, IntArray, as_fractions
 from .._values import Immutable
 from .entries import Entries, cut, json_fractions, to_fractions, to_rational
+from .precise import as_balls, in_basis
 from .small_gain import Loop
+
+if TYPE_CHECKING:
+    from flint import arb_mat
 
 _MAX_LISTED_DIRECTIONS = 16
 _MAX_FACTOR_ENTRIES = 10**7
@@ -63,6 +67,28 @@ class Corners(Immutable):
         None where they would be too many.
         """
         raise NotImplementedError
+
+    def generators(self) -> Generators:
+        """A form whose members, moved by up to `_rounding` in each entry, include all of these."""
+        raise NotImplementedError
+
+    def rebased(self, bases: Sequence[FloatArray]) -> Corners | None:
+        """A set that holds T⁻¹ A T for every member A, and the exact product T of `bases`."""
+        form = self.generators()
+
+        def compute(T: arb_mat, W: arb_mat) -> list[arb_mat]:
+            similar = [W * (as_balls(M) * T) for M in (form.A0, *form.dA)]
+            return [T, W, W * as_balls(form.left), as_balls(form.right_A) * T, *similar]
+
+        if not bases or len(form.dA) * form.A0.size > 10**5 or (moved := in_basis(bases, compute)) is None:
+            return None
+        T, W, left, right = (np.abs(part.doubles) + part.errors for part in moved[:4])
+        rounding = W @ np.broadcast_to(self._rounding, T.shape) @ T + sum(part.errors for part in moved[4:])
+        rounding += moved[2].errors @ right + left @ moved[3].errors
+        rounding = rounding * (1 + slack(2 * len(T) + len(self.moves_A))) + TINY
+        similar = np.array([part.doubles for part in moved[4:]])
+        form = replace(form, A0=similar[0], dA=similar[1:], left=moved[2].doubles, right_A=moved[3].doubles)
+        return GeneratorCorners(form, None, rounding)
 
     def _rounding_norm(self) -> float:
         """The Frobenius norm of `_rounding`, rounded up."""
@@ -156,6 +182,11 @@ class IntervalCorners(Corners):
         spread = np.maximum(self.upper - self.centre, self.centre - self.lower)
         return (spread + self._rounding) * (1 + 2 * EPS)
 
+    def generators(self) -> Generators:
+        (rows, columns), identity = self._places, np.eye(len(self.centre))
+        right = self.radius()[self._places][:, None] * identity[columns]
+        return Generators.of_rank_one(self.centre, identity[:, :0], identity[:, rows], right, right[:, :0])
+
     def loop(self) -> tuple[Loop, float] | None:
         radius = np.where(self.lower != self.upper, self.radius(), 0.0)
         sizes = radius[self._places]
@@ -174,6 +205,9 @@ class GeneratorCorners(Corners):
     def restricted(self, rows: IntArray) -> Corners:
         rounding = np.broadcast_to(self._rounding, self.centre.shape)[np.ix_(rows, rows)]
         return GeneratorCorners(_block(self.form, rows), self.given and _block(self.given, rows), rounding)
+
+    def generators(self) -> Generators:
+        return self.form
 
     def at(self, signs: FloatArray) -> Entries:
         return _Sums(self, signs, None)
@@ -204,7 +238,10 @@ class GeneratorCorners(Corners):
             if np.abs(step - left @ right).max() > 1e-13 * abs(step[row, column]):
                 if not can_factor:
                     return None
-                U, values, Vt = np.linalg.svd(step)
+                try:
+                    U, values, Vt = np.linalg.svd(step)
+                except np.linalg.LinAlgError:
+                    return None
                 kept = values > 1e-14 * values[0]
                 left, right = U[:, kept], values[kept, None] * Vt[kept]
             wrong = np.abs(step - left @ right) + slack(len(right)) * np.abs(left) @ np.abs(right)

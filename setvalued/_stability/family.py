@@ -11,13 +11,14 @@ import numpy as np
 
 from .._rounding import EPS, TINY, slack
 from .._validate import SMALLEST, FloatArray, IntArray
-from .entries import Array, Entries, real_form, to_fractions, to_rational
+from .entries import Array, Entries, real_form
+from .precise import PRECISE_SIZE, in_basis
 
 Proof = dict[str, Any]
 
-# Up to this size a change of basis can be made in rational arithmetic in a fraction of a second.
-_EXACT_SIZE = 32
 _MAX_SHIFT = 1000
+# What a method in doubles may raise when LAPACK fails or NaN spreads. `LinAlgError` is a `ValueError`.
+BREAKDOWNS = (ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +69,26 @@ class Family:
 
     def refined(self) -> Family:
         """The same family, rounded from its exact value where that is affordable."""
-        if not self.bases or self.size > _EXACT_SIZE or len(self.A) * self.size**4 > 4 * _EXACT_SIZE**4:
+        count, size = len(self.A), self.size
+        is_affordable = count * size**4 <= 2**22 or (size <= PRECISE_SIZE and count * size**2 <= 16_000)
+        if not (self.bases and is_affordable):
             return self
-        from flint import fmpq
+        from flint import arb, arb_mat
 
-        T = math.prod(map(to_rational, self.bases[1:]), start=to_rational(self.bases[0]))
-        unit = fmpq(2) ** -self.exponent
-        exact = [T.solve(self.entries.rational(i) * T) * unit for i in range(len(self.A))]
-        A = np.array([to_fractions(matrix) for matrix in exact], dtype=float)
-        A = A[:, ::2, ::2] + 1j * A[:, 1::2, ::2] if self.is_complex else A
-        A = adjoint(A) if self.transposed else A
-        return replace(self, A=A, error=EPS * float(frobenius(A).max()) + self.size * TINY)
+        exact, unit = [self.entries.rational(i) for i in range(count)], arb(2) ** -self.exponent
+        moved = in_basis(self.bases, lambda T, W: [W * (arb_mat(M) * T) * unit for M in exact])
+        if moved is None:
+            return self
+        A, errors = map(np.array, zip(*moved, strict=True))
+        if self.is_complex:
+            A, errors = A[:, ::2, ::2] + 1j * A[:, 1::2, ::2], errors[:, :, ::2]
+        error = float(frobenius(errors).max()) * (1 + slack(errors[0].size)) + size * math.sqrt(TINY)
+        return replace(self, A=adjoint(A) if self.transposed else A, error=error)
+
+    def precisely_rebased(self, bases: tuple[FloatArray, ...]) -> Family | None:
+        """The family in a basis that doubles could not follow, where that is affordable."""
+        moved = replace(self, error=math.inf, bases=(*self.bases, *bases)).refined()
+        return moved if bases and moved.error < math.inf else None
 
     def transpose(self) -> Family:
         """The adjoints, which have the same JSR. Their basis cannot be changed further."""
@@ -147,11 +157,39 @@ def entrywise_bounds(matrices: Array) -> FloatArray:
 
 
 def spectral_bounds(matrices: Array) -> FloatArray:
-    """Tight upper bounds on spectral norms. They allow for rounding in M*M and in its eigenvalues."""
+    """Tight upper bounds on spectral norms. They allow for rounding in M*M, and are never NaN."""
     rows, columns = matrices.shape[-2:]
     gram = matrices @ adjoint(matrices) if rows < columns else adjoint(matrices) @ matrices
-    largest = np.abs(np.linalg.eigvalsh(gram)[..., -1]) * (1 + slack(4 * gram.shape[-1]))
-    return np.sqrt(largest + slack(2 * max(rows, columns)) * entrywise_bounds(matrices) ** 2 + rows * TINY)
+    rough = entrywise_bounds(matrices)
+    try:
+        estimates = np.abs(np.linalg.eigvalsh(gram)[..., -1])
+    except np.linalg.LinAlgError:
+        return np.fmin(rough, np.inf)
+    for margin in (slack(2 * gram.shape[-1]), 1e-9):
+        largest = eigenvalue_ceilings(gram, estimates * (1 + margin) + rows * TINY)
+        if largest is not None:
+            tight = np.sqrt(largest + slack(2 * max(rows, columns)) * rough**2)
+            return np.fmin(np.fmin(tight, rough), np.inf)
+    return np.fmin(rough, np.inf)
+
+
+def eigenvalue_ceilings(H: Array, levels: FloatArray | float) -> FloatArray | None:
+    """Proved bounds on Re x*Hx for unit x, a little above `levels`. None if some level seems too low.
+
+    Whatever L is, level·I − H = L L* + E gives Re x*Hx ≤ level + ‖E‖. So LAPACK is not trusted.
+    """
+    size, levels = H.shape[-1], np.asarray(levels)
+    shifted = levels[..., None, None] * np.eye(size) - H
+    try:
+        L = np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return None
+    residuals = shifted - L @ adjoint(L)
+    sizes = frobenius(L) if size <= 8 else entrywise_bounds(L)
+    # Squares of the residuals underflow where H is tiny, so they are taken relative to L L*.
+    scales = sizes**2 + np.abs(levels) + TINY
+    excess = 2 * scales * frobenius(residuals / scales[..., None, None]) + slack(size + 2) * sizes**2
+    return levels + (excess + 2 * EPS * np.abs(levels))
 
 
 def product_error(left: Array, right: Array) -> FloatArray:
@@ -161,7 +199,10 @@ def product_error(left: Array, right: Array) -> FloatArray:
 
 def inverse_with_error(T: Array) -> tuple[Array, float]:
     """W, and a bound on ‖I − W T‖. If that is below 1, T⁻¹ = (W T)⁻¹ W."""
-    W = np.linalg.inv(T)
+    try:
+        W = np.linalg.inv(T)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(T), math.inf
     rounding = slack(2 * len(T)) * entrywise_bounds(np.abs(W) @ np.abs(T))
     return W, float(entrywise_bounds(np.eye(len(T)) - W @ T) + rounding)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.highs import isolated, new_model
 from .._validate import FloatArray, IntArray
 from .entries import Array
 from .family import inverse_with_error
@@ -140,18 +141,17 @@ class MonotoneHull(Hull):
     kind = "monotone"
 
     def __init__(self, vertices: FloatArray) -> None:
-        import highspy
-
         self.atoms, self.width = vertices[:0], vertices.shape[1]
         self._columns = np.arange(self.width, dtype=np.int32)
-        self._model = highspy.Highs()
-        tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-        # A new objective leaves the last basis feasible, so the primal method (strategy 4) starts warm.
-        method = {"presolve": "off", "solver": "simplex", "simplex_strategy": 4}
-        for name, value in (
-            {"output_flag": False, "small_matrix_value": 1e-12} | method | tolerances
-        ).items():
-            self._model.setOptionValue(name, value)
+        self._model = new_model(
+            small_matrix_value=1e-12,
+            primal_feasibility_tolerance=1e-10,
+            dual_feasibility_tolerance=1e-10,
+            # A new objective leaves the last basis feasible, so the primal method (strategy 4) starts warm.
+            presolve="off",
+            solver="simplex",
+            simplex_strategy=4,
+        )
         self._model.addVars(self.width, np.zeros(self.width), np.full(self.width, np.inf))
         self.add(vertices)
 
@@ -177,15 +177,20 @@ class MonotoneHull(Hull):
             (points * self.prices).max(axis=1), points.sum(axis=1) / self.atoms.sum(axis=1).max()
         )
         unclear = np.flatnonzero((least > enough) & (least - floors > gap * (least - enough)))
-        for row in unclear:
-            # Whatever HiGHS's status, its answer is only a hint: `costs` charges what it leaves over.
-            # Solving for a point of norm near 1 makes HiGHS's absolute tolerances relative ones.
-            self._model.changeColsCost(self.width, self._columns, -points[row] / floors[row])
-            self._model.run()
-            values = -np.array(self._model.getSolution().row_dual) * floors[row]
+        # Solving for points of norm near 1 makes HiGHS's absolute tolerances relative ones.
+        costs = -points[unclear] / floors[unclear, None]
+        duals = isolated(lambda: list(map(self._duals, costs))) if len(unclear) else None
+        for row, dual in zip(unclear, duals or (), strict=False):
+            values = -dual * floors[row]
             used = np.flatnonzero(values > 0)[: self.width]
             if 0 < values[used].sum() < least[row]:
                 terms.phases[row], terms.weights[row] = 1.0, 0.0
                 terms.indices[row, : len(used)], terms.weights[row, : len(used)] = used, values[used]
         test_seconds, program_seconds = 1e-5 + 3e-9 * self.atoms.size, 3e-4 + 2e-7 * self.atoms.size
         return terms, 5e-4 + len(points) * test_seconds + len(unclear) * program_seconds
+
+    def _duals(self, cost: FloatArray) -> FloatArray:
+        """Whatever HiGHS's status, its answer is only a hint: `costs` charges what it leaves over."""
+        self._model.changeColsCost(self.width, self._columns, cost)
+        self._model.run()
+        return np.array(self._model.getSolution().row_dual[: len(self.atoms)])

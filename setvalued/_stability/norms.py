@@ -13,6 +13,7 @@ from .conditioning import diagonal_basis
 from .entries import Array
 from .family import entrywise_bounds, inverse_with_error, spectral_bounds
 from .hulls import Hull
+from .precise import PRECISE_SIZE, in_basis
 
 _CHUNK = 2000
 
@@ -58,11 +59,19 @@ class _InBasis(ContractingNorm):
             self._T, self._T_sizes = self._T @ basis, self._T_sizes @ np.abs(basis)
         self._rounding = slack((len(bases) + 2) * size)
         self._W, defect = inverse_with_error(self._T)
+        self._W_errors = np.zeros((size, size))
         self._defect = defect + self._rounding * float(entrywise_bounds(np.abs(self._W) @ self._T_sizes))
+        if not self._defect < 1e-6 and bases and size <= PRECISE_SIZE:
+            self._round_precisely(bases)
         T_norm = spectral_bounds(self._T) + self._rounding * entrywise_bounds(self._T_sizes)
-        self._set_radii(
-            (1 - self._defect) / (stretch * float(spectral_bounds(self._W))), reach * float(T_norm)
-        )
+        W_norm = spectral_bounds(self._W) + entrywise_bounds(self._W_errors) * self._W_errors.any()
+        self._set_radii((1 - self._defect) / (stretch * float(W_norm)), reach * float(T_norm))
+
+    def _round_precisely(self, bases: Sequence[FloatArray]) -> None:
+        """T and its inverse rounded from their exact values, where no double W has W T near I."""
+        if (found := in_basis(bases, lambda T, W: [T, W])) is not None:
+            (self._T, T_errors), (self._W, self._W_errors) = found
+            self._T_sizes, self._defect = np.abs(self._T) + 2 * T_errors / self._rounding, 0.0
 
     def _gauge(self, z: FloatArray) -> FloatArray:
         raise NotImplementedError
@@ -72,9 +81,8 @@ class _InBasis(ContractingNorm):
 
     def measure(self, vectors: FloatArray) -> FloatArray:
         z = vectors @ self._W.T
-        error = (self._rounding * _long(np.abs(vectors) @ np.abs(self._W).T) + self._defect * _long(z)) / (
-            1 - self._defect
-        )
+        wrong = self._rounding * np.abs(self._W) + 2 * self._W_errors
+        error = (_long(np.abs(vectors) @ wrong.T) + self._defect * _long(z)) / (1 - self._defect)
         return (self._gauge(z) + self._stretch * error) * (1 + slack(4))
 
     def support(self, directions: FloatArray) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._progress import Deadline
 from .conditioning import conditioned
 from .entries import Array, Entries, Word
-from .family import Family
+from .family import BREAKDOWNS, Family
 from .polytope import Growth
 from .seeds import seeded_hull
 
@@ -21,11 +22,13 @@ def invariant_vertices(entries: Entries, word: Word, upper: float) -> Array | No
     """Vertices of a polytope that is invariant at the rate `upper` to a part in 1e7, if one closes soon."""
     if entries.doubles.shape[1] > _MAX_SIZE or upper == 0:
         return None
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), contextlib.suppress(*BREAKDOWNS):
         family = conditioned(Family.of(entries), Deadline(math.inf))
         scale = family.scaled(upper)
         hull, origins = seeded_hull(family.A / scale, [word], monotone=False, allow_complex=True)
         growth, work = Growth(family, hull, origins, scale, 1 + 1e-7), 0.0
         while growth.can_grow and work < _WORK_SECONDS:
             work += growth.step()
-    return hull.vertices @ family.basis().T if growth.closed else None
+        if growth.closed:
+            return hull.vertices @ family.basis().T
+    return None

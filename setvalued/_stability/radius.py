@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,8 +14,10 @@ from .._rounding import EPS, slack
 from .entries import Array, Word
 from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
 from .family import (
+    BREAKDOWNS,
     Family,
     adjoint,
+    eigenvalue_ceilings,
     entrywise_bounds,
     frobenius,
     product_error,
@@ -96,8 +99,9 @@ def _float_bounds(
         power, shift = 2 * power, 2 * shift + step
 
     if deadline.remaining > 150 * product_seconds(family.size) and not _is_hopeless(X, one):
-        for low, high in _inertia_bounds(X, error, one, deadline):
-            yield rate(low, length, exponent, -1), rate(high, length, exponent, 1)
+        with contextlib.suppress(*BREAKDOWNS):
+            for low, high in _inertia_bounds(X, error, one, deadline):
+                yield rate(low, length, exponent, -1), rate(high, length, exponent, 1)
 
 
 def _is_hopeless(X: Array, threshold: float | None) -> bool:
@@ -154,8 +158,13 @@ def _proved_least_eigenvalue(H: Array, Y: Array, error: float) -> float:
     residual = entrywise_bounds(H - adjoint(Y) @ H @ Y - np.eye(len(Y)))
     if not residual + rounding + (2 * size + wrong) * wrong * height < 0.99:
         return 0.0
-    least = float(np.linalg.eigvalsh(H)[0])
-    return least if abs(least) > slack(4 * len(Y)) * height else 0.0
+    values, vectors = np.linalg.eigh(H)
+    least, vector = float(values[0]), vectors[:, 0]
+    if least > 0:
+        ceiling = eigenvalue_ceilings(-H, -least / 2)
+        return least if ceiling is not None and ceiling < 0 else 0.0
+    margin = slack(4 * len(Y)) * height * np.vdot(vector, vector).real
+    return least if np.vdot(vector, H @ vector).real < -margin else 0.0
 
 
 def _stein_solution(R: Array) -> Array:

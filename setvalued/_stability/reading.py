@@ -35,7 +35,7 @@ def read_claim(document: Any) -> Claim:
     require_size(size)
     tables = [[[number(x) for x in items(row, size)] for row in items(M, size)] for M in given]
     if any(len(entry) == 2 for table in tables for row in table for entry in row):
-        matrices = [_real_form([[(*entry, 0)[:2] for entry in row] for row in table]) for table in tables]
+        matrices = [real_form([[(*entry, 0)[:2] for entry in row] for row in table]) for table in tables]
     else:
         matrices = [fmpq_mat([[entry[0] for entry in row] for row in table]) for table in tables]
     lower, upper = rational(field(document, "lower")), rational(field(document, "upper"))
@@ -43,7 +43,7 @@ def read_claim(document: Any) -> Claim:
     return Claim(matrices, lower, upper, indices(field(document, "word"), len(matrices)))
 
 
-def _real_form(table: list[Any]) -> Any:
+def real_form(table: list[Any]) -> Any:
     rows = []
     for row in table:
         rows += [[x for a, b in row for x in (a, -b)], [x for a, b in row for x in (b, a)]]

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from . import tasks
 from .conditioning import WORKING_SET, conditioned
+from .family import BREAKDOWNS
 from .search import Search
 
 METHODS = ("auto", "polytope", "quadratic", "products")
@@ -62,7 +61,7 @@ def steps(search: Search, method: str, *, needs_norm: bool = False) -> Iterator[
         turn, now = turns[name], turns[name].clock
         try:
             turn.clock += next(turn.task) / turn.share
-        except (StopIteration, np.linalg.LinAlgError):
+        except (StopIteration, *BREAKDOWNS):
             # The method is done or has broken down. The bounds so far stand, and the others go on.
             del turns[name]
         yield 0.0
@@ -73,6 +72,7 @@ def _lasting_turns(search: Search, method: str, has_polytopes: bool) -> dict[str
     is_verdict = search.goal.rtol is None
     turns = {"beams": _Turn(0.1, 0.1, tasks.wider_beams(search))}
     if method != "products":
+        turns["lyapunov"] = _Turn(0.05, 0.5, tasks.lyapunov(search))
         turns["decouple"] = _Turn(0.1, 0.5, tasks.decouple(search))
     if method in ("auto", "polytope") and not (search.is_monotone or search.plain.is_complex):
         turns["majorant"] = _Turn(0.1 * (search.plain.size <= 16), 0.2, tasks.majorant_polytope(search))

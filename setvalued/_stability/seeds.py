@@ -64,6 +64,8 @@ def seeded_hull(
             origins.append(word[turn:] + word[:turn])
             vector = A[word[turn - 1]] @ vector
     vertices = np.array(points).real.copy() if is_real else np.array(points, dtype=complex)
+    if not np.isfinite(vertices).all():
+        raise np.linalg.LinAlgError("The eigenvectors are not finite.")
     if monotone:
         return MonotoneHull(vertices), origins
     return SymmetricHull(vertices, conjugates=not is_real and A.dtype.kind != "c"), origins

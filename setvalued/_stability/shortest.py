@@ -8,7 +8,7 @@ from .._progress import Deadline
 from .entries import Word
 from .family import Family
 from .radius import Goal, rate_bounds
-from .spectra import radius_ceilings
+from .spectra import eigenvalues, radius_ceilings
 from .timing import affords
 from .trees import Tree
 from .words import canonical
@@ -40,7 +40,7 @@ def shortest_failure(family: Family, longest: int, deadline: Deadline) -> tuple[
 def _suspects(tree: Tree) -> list[Word]:
     """Words that seem to fail, fastest first. Of equals, the one that mixes its letters most comes first."""
     chosen = np.flatnonzero(radius_ceilings(tree.products, 8) >= 1 - _DOUBT)
-    radii = np.abs(np.linalg.eigvals(tree.products[chosen])).max(axis=1, initial=0)
+    radii = np.abs(eigenvalues(tree.products[chosen])).max(axis=1, initial=0)
     rates: dict[Word, float] = {}
     for index, radius in zip(chosen, radii, strict=True):
         if (

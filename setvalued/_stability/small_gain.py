@@ -16,7 +16,7 @@ from .._rounding import TINY, slack
 from .._validate import FloatArray, IntArray
 from .conditioning import descent_direction, hermitian_function, inverse_factor
 from .entries import Array
-from .family import entrywise_bounds, frobenius
+from .family import eigenvalue_ceilings, entrywise_bounds, frobenius
 from .timing import product_seconds
 
 _KRYLOV_STEPS = 160
@@ -163,13 +163,9 @@ def proved_bound(loop: Loop, estimate: float) -> float:
     for excess in (1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 0.1):
         level = estimate * (1 + excess) + 1e-100
         level = min(level, (1 + estimate) / 2) if estimate < 1 and excess < 1e-3 else level
-        shifted = np.diag(np.full(len(K), level)) - K
-        try:
-            np.linalg.cholesky(shifted)
-        except np.linalg.LinAlgError:
-            continue
-        # If Cholesky's method runs to the end, no eigenvalue is below −γ·trace (Demmel).
-        return float(level + formed + slack(len(K) + 2) * (np.trace(shifted) + level))
+        ceiling = eigenvalue_ceilings(K, level)
+        if ceiling is not None and ceiling < math.inf:
+            return float(ceiling + formed)
     return float(entrywise_bounds(K) + formed)
 
 

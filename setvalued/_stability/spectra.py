@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -26,10 +27,18 @@ def multiply(A: Array, word: Word) -> tuple[Array, int]:
     return product, exponent
 
 
+def eigenvalues(matrices: Array) -> Array:
+    """Those of each matrix of a stack. Should LAPACK fail, an estimate of each radius stands in for them."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if np.isfinite(values := np.linalg.eigvals(matrices)).all():
+            return values
+    return radius_ceilings(matrices, 40)[:, None]
+
+
 def leading_eigenvalue(matrix: Array) -> complex:
     """An eigenvalue of largest modulus."""
     values = _arnoldi(matrix)[0] if len(matrix) > _DENSE_SIZE else None
-    values = np.linalg.eigvals(matrix) if values is None else values
+    values = eigenvalues(matrix[None])[0] if values is None else values
     return complex(values[np.abs(values).argmax()])
 
 

@@ -13,7 +13,10 @@ from .._rounding import EPS, slack
 from .._validate import FloatArray
 from .conditioning import diagonal_basis, lyapunov_basis
 from .corners import Corners
-from .family import entrywise_bounds, inverse_with_error, spectral_bounds
+from .entries import Entries
+from .family import BREAKDOWNS, Family, entrywise_bounds, inverse_with_error, spectral_bounds
+from .precise import PRECISE_SIZE, precise_lyapunov_bases
+from .radius import Goal, rate_bounds
 from .small_gain import Loop, descend, first_weights, proved_bound, rescaled, riccati_basis
 from .spectra import leading_eigenvalue
 from .timing import affords, norm_seconds, product_seconds
@@ -29,7 +32,7 @@ class Uncertain:
     def __init__(self, corners: Corners, deadline: Deadline) -> None:
         self.deadline, self.size = deadline, len(corners.centre)
         self.centre, self.radius = corners.centre, corners.radius()
-        self.majorant = corners.majorant()
+        self.majorant, self._corners = corners.majorant(), corners
         self._in_range = bool(self.majorant.max() < _LARGEST)
         self._loop: Loop | None = None
         self._loop_error = 0.0
@@ -41,15 +44,15 @@ class Uncertain:
         if not self._in_range:
             return self.size * float(self.majorant.max()) * (1 + 2 * EPS)
         bound = self._entrywise_bound(self.centre, self.radius)
-        if self._loop is not None:
-            loop = self._loop.trimmed()
-            if affords(self.deadline, 6 * loop.seconds):
-                loop, estimate = rescaled(first_weights(loop), self.deadline)
-                # No weights can prove a bound below the norm of a member.
-                if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and spectral_bounds(self.centre) < 1):
-                    loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
-                self._loop = self._loop._replace(s=loop.s)
-                bound = min(bound, (proved_bound(loop, estimate) + self._loop_error) * (1 + 2 * EPS))
+        if self._loop is None or not affords(self.deadline, 6 * (loop := self._loop.trimmed()).seconds):
+            return bound
+        with contextlib.suppress(*BREAKDOWNS):
+            loop, estimate = rescaled(first_weights(loop), self.deadline)
+            # No weights can prove a bound below the norm of a member.
+            if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and spectral_bounds(self.centre) < 1):
+                loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
+            self._loop = self._loop._replace(s=loop.s)
+            bound = min(bound, (proved_bound(loop, estimate) + self._loop_error) * (1 + 2 * EPS))
         return bound
 
     @staticmethod
@@ -85,18 +88,42 @@ class Uncertain:
                 bound = min(bound, proved_bound(loop, estimate) + float(moved))
         return float((bound + rounding) / (1 - defect) * (1 + 4 * EPS))
 
-    def bases(self) -> Iterator[tuple[FloatArray, float]]:
-        """Bases T with their bounds, the cheaper ones first."""
+    def bases(self) -> Iterator[tuple[tuple[FloatArray, ...], float]]:
+        """The factors of bases T, each with its bound. The cheaper ones come first."""
+        least = math.inf
+        for T, bound in self._double_bases():
+            least = min(least, bound)
+            yield (T,), bound
+        if least >= 1 and self._in_range and self.size <= PRECISE_SIZE:
+            yield from self._precise_bases()
+
+    def _precise_bases(self) -> Iterator[tuple[tuple[FloatArray, ...], float]]:
+        """Where the centre is far from normal, the search starts again in a basis that mends that."""
+        centre = Entries(self.centre[None])
+        radius = rate_bounds(Family.of(centre), (0,), Goal(1e-6), self.deadline)[1]
+        if not radius < 1:
+            return
+        T = lyapunov_basis(self.centre, (1 + radius) / 2, self.deadline)
+        if T is not None and np.abs(T).max() < 100 * np.abs(np.diag(T)).min():
+            return
+        bases = precise_lyapunov_bases(centre.rational(0), (1 + radius) / 2, self.deadline)
+        if (moved := self._corners.rebased(bases)) is not None:
+            uncertain = Uncertain(moved, self.deadline)
+            yield bases, uncertain.euclidean_bound()
+            for T, bound in uncertain._double_bases():
+                yield (*bases, T), bound
+
+    def _double_bases(self) -> Iterator[tuple[FloatArray, float]]:
         if not self._in_range or self.deadline.remaining < 40 * product_seconds(self.size):
             return
-        with contextlib.suppress(np.linalg.LinAlgError):
+        with contextlib.suppress(*BREAKDOWNS):
             yield from self._diagonal_bases()
         radius = abs(leading_eigenvalue(self.centre))
         if radius < 1:
-            with contextlib.suppress(np.linalg.LinAlgError):
+            with contextlib.suppress(*BREAKDOWNS):
                 yield from self._riccati_bases(np.eye(self.size), radius)
             for fraction in (0.5, 0.9, 0.1):
-                with contextlib.suppress(np.linalg.LinAlgError):
+                with contextlib.suppress(*BREAKDOWNS):
                     yield from self._bases_from_centre(radius, radius + fraction * (1 - radius))
 
     def _diagonal_bases(self) -> Iterator[tuple[FloatArray, float]]:

@@ -4,30 +4,35 @@ from __future__ import annotations
 
 import itertools
 import math
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
-from .beam import beam_search, examine_segments
-from .conditioning import WORKING_SET, averaged_basis, decoupled, eigenbasis, shrinking_bases
+from .beam import Leaders, beam_search, examine_segments
+from .conditioning import (
+    WORKING_SET,
+    averaged_basis,
+    decoupled,
+    eigenbasis,
+    lyapunov_families,
+    shrinking_bases,
+)
 from .entries import Word
 from .family import Family
 from .polytope import Growth
 from .quadratic import semidefinite_bases, solve_seconds
-from .radius import rate_bounds
+from .radius import Goal, rate_bounds
 from .search import Search
 from .seeds import seeded_hull
 from .spectra import leading_eigenvalue
 from .timing import norm_seconds, product_seconds
-from .trees import Tree
+from .trees import Tree, norm_bounds
 
 # A task yields an estimate of its work, in seconds, wherever it can be paused.
 Task = Iterator[float]
 
 _MAX_BEAM_ENTRIES = 2 * 10**6
 _MAX_TRACED = 1000
-_IMPORT_SECONDS = 4.0
 
 
 def single(search: Search) -> Task:
@@ -90,6 +95,23 @@ def diagonalise(search: Search) -> Task:
             yield from _tree(search, family, tight_scale(search), 0.05)
 
 
+def lyapunov(search: Search) -> Task:
+    """Closes sets that lie close together and far from normal, as companion matrices with close poles do."""
+    A, work = search.plain.A, 1e-3 + 2e-5 * search.plain.size**3
+    if np.ptp(A.real, axis=0).max() > 0.01 * np.abs(A).max() or not search.affords(work):
+        return
+    # An estimate in doubles can be far above the radius of such a matrix.
+    search.prove((0,), Goal(1e-6))
+    top = 1.0 if search.goal.rtol is None else 1.01 * search.lower
+    for family in lyapunov_families(search.plain, search.lower, top, search.deadline):
+        if (norm := float(norm_bounds(family).max())) < min(search.least_norm, 2 * family.scaled(top)):
+            search.offer_norm(family)
+            if search.leaders.best > norm or norm < family.scaled(top):
+                search.family, search.leaders = family, Leaders()
+                yield from beam(search, 12, 8)
+        yield work
+
+
 def descend(search: Search) -> Task:
     """Quadratic norms from a cheap descent."""
     start = search.family
@@ -110,9 +132,8 @@ def semidefinite(search: Search) -> Task:
     count, size, _ = search.family.A.shape
     for length in itertools.count(1):
         start, work = search.roundest, solve_seconds(count**length, size * (1 + search.family.is_complex))
-        # Neither loading cvxpy nor setting up a program can be interrupted.
-        needed = 4 * work + (0 if "cvxpy" in sys.modules else _IMPORT_SECONDS)
-        if work > 3 or count**length > 256 or length > 8 or search.deadline.remaining < needed:
+        # Setting up a program cannot be interrupted.
+        if work > 3 or count**length > 256 or length > 8 or search.deadline.remaining < 4 * work:
             return
         offered = None
         for T, rate in semidefinite_bases(start.A, length, search.level, search.deadline):

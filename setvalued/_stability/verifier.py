@@ -15,7 +15,7 @@ from typing import Any
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq_mat, fmpq_poly
 
 from .precision import working_precision
-from .reading import Budget, Claim, field, indices, items, number, rational, require, square
+from .reading import Budget, Claim, field, indices, items, number, rational, real_form, require, square
 
 _PRECISIONS = (128, 512, 2048, 8192)
 _SQUARINGS = 80
@@ -49,7 +49,7 @@ def _side(matrices: list[Any], word: list[int], rate: Any, sign: int, budget: Bu
     bits = length * (budget.bits_of(list(used.values())) + rate.height_bits() + size.bit_length())
     budget.spend_on_products(length + 2, size, bits)
     product = _product({letter: M / rate for letter, M in used.items()}, word)
-    return _reaches_unit_circle(product, bits, budget) == (sign > 0)
+    return _reaches_unit_circle(product, bits, budget) if sign > 0 else _stays_in_disc(product, bits, budget)
 
 
 def _product(factors: dict[int, Any], word: list[int]) -> Any:
@@ -65,7 +65,8 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
     if kind == "single":
         # The JSR of one matrix is its spectral radius.
         require(matrices.count(matrices[0]) == len(matrices), "the proof leaves out a matrix")
-        return require(upper > 0 and _side(matrices, [0], upper, -1, budget), "the radius is above `upper`")
+        fits = _side(matrices, [0], upper, -1, budget) if upper > 0 else _is_nilpotent(matrices[0], budget)
+        return require(fits, "the radius is above `upper`")
     require(isinstance(kind, str) and kind in _NORMS, "the proof is of an unknown kind")
     chosen = indices(field(proof, "letters"), len(matrices))
     require(len(set(chosen)) == len(chosen), "`letters` repeats a matrix")
@@ -76,11 +77,25 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
     def in_balls() -> bool:
         budget.spend_on_products(3 * len(bases) * len(letters), size, ctx.prec)
         balls = [arb_mat(M) for M in letters]
-        for T in map(arb_mat, bases):
-            balls = [T.solve(M * T) for M in balls]
-        return _NORMS[kind](balls, arb(upper), proof, budget)
+        for index, T in enumerate(bases):
+            try:
+                balls = [arb_mat(T).solve(M * arb_mat(T)) for M in balls]
+            except ZeroDivisionError:
+                _require_regular(T, f"basis {index} of `bases` is singular", budget)
+                raise
+        _NORMS[kind](balls, arb(upper), proof, budget)
+        return True
 
-    return require(_decide(in_balls, _PRECISIONS) is True, f"the {kind} proof does not give `upper`")
+    return require(
+        _decide(in_balls, _PRECISIONS) is True,
+        f"the {kind} proof gives `upper` with no room to spare, if at all, and ball arithmetic cannot show "
+        "equality. Raise `upper` a little",
+    )
+
+
+def _require_regular(T: Any, reason: str, budget: Budget) -> None:
+    budget.spend_on_products(1, T.nrows(), T.nrows() * budget.bits_of([T]))
+    require(T.rank() == T.nrows(), reason)
 
 
 def _bases(proof: Any, size: int) -> list[Any]:
@@ -135,15 +150,37 @@ def _reaches_unit_circle(X: Any, bits: int, budget: Budget) -> bool:
     if (X - identity).rank() < size or (X + identity).rank() < size:
         return True
     budget.spend_on_products(size, size, bits)
-    # Schur and Cohn: a monic q has all roots inside the circle if and only if |q(0)| < 1 and
-    # (q − q(0)·reversed q) / z has too.
-    q = X.charpoly().coeffs()
+    return not _has_roots_inside(X.charpoly(), budget)
+
+
+def _stays_in_disc(X: Any, bits: int, budget: Budget) -> bool:
+    """Whether every eigenvalue of the rational matrix X has modulus 1 or less."""
+    budget.spend_on_products(X.nrows(), X.nrows(), bits)
+    q = X.charpoly()
+    q //= q.gcd(q.derivative())
+    # The roots of `paired` come with their reciprocals, so they must lie on the circle. Being simple, they
+    # do if and only if the roots of its derivative lie inside (Cohn).
+    paired = q.gcd(fmpq_poly(q.coeffs()[::-1]))
+    return _has_roots_inside(q // paired, budget) and _has_roots_inside(paired.derivative(), budget)
+
+
+def _is_nilpotent(X: Any, budget: Budget) -> bool:
+    budget.spend_on_products(X.nrows(), X.nrows(), budget.bits_of([X]))
+    return not any(X.charpoly().coeffs()[:-1])
+
+
+def _has_roots_inside(polynomial: Any, budget: Budget) -> bool:
+    """Schur and Cohn: a monic q has all its roots inside the unit circle if and only if |q(0)| < 1 and
+    (q − q(0)·reversed q) / z has too.
+    """
+    q = polynomial.coeffs()
+    q = [c / q[-1] for c in q]
     while len(q) > 1:
         if abs(q[0]) >= 1:
-            return True
+            return False
         budget.spend_on_products(100 * len(q), 1, max(c.height_bits() for c in q))
         q = ((fmpq_poly(q) - q[0] * fmpq_poly(q[::-1])) / (1 - q[0] ** 2)).coeffs()[1:]
-    return False
+    return True
 
 
 def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
@@ -152,10 +189,10 @@ def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -
     order, sizes = indices(field(proof, "order"), size), indices(field(proof, "sizes"), size)
     require(sorted(order) == list(range(size)), "`order` is not a permutation")
     require(sum(sizes) == size and min(sizes) > 0, "the blocks do not fill the matrices")
-    for T in _bases(proof, size):
+    for index, T in enumerate(_bases(proof, size)):
         bits = size * budget.bits_of([T]) + budget.bits_of(matrices)
         budget.spend_on_products(2 * len(matrices), size, bits)
-        require(T.rank() == size, "a basis is singular")
+        require(T.rank() == size, f"basis {index} of `bases` is singular")
         matrices = [T.solve(M * T) for M in matrices]
     budget.spend_on_entries(len(matrices) * size**2)
     tables, start = [[[M[i, j] for j in order] for i in order] for M in matrices], 0
@@ -168,7 +205,7 @@ def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -
         start = end
 
 
-def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
     """Every long word splits into leaves of a full tree, and each leaf has ‖product‖₂ ≤ upper^length."""
     level: list[Any] = [1]
     for length, branches in enumerate(items(field(proof, "tree")), start=1):
@@ -183,34 +220,45 @@ def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
                 continue
             is_zero = all(entry == 0 for entry in X.entries())
             if not (is_zero or (upper > 0 and _radius_at_most_one(X.transpose() * X / limit, budget))):
-                return False
-    return not level
+                reason = f"leaf {index} of length {length} has too large a norm"
+                require(False, f"the products proof does not give `upper`, as {reason}")
+    require(not level, "the last level of `tree` leaves words open")
 
 
-def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
     """The unit ball is {Σ c v : Σ |c| ≤ 1}, over the vertices v and their conjugates, with complex c.
 
     The matrices are real, so the image of a conjugate has the same norm as that of its vertex.
     """
     size = matrices[0].nrows()
-    vertices = [[acb(*number(x)) for x in items(v, size)] for v in items(field(proof, "vertices"))]
+    exact = [[number(x) for x in items(v, size)] for v in items(field(proof, "vertices"))]
+    vertices = [[acb(*x) for x in vertex] for vertex in exact]
     table = vertices + [[x.conjugate() for x in vertex] for vertex in vertices]
     # Inverting proves that the vertices span the space. A leftover costs the sum of its coordinates.
     budget.spend_on_products(8, size, ctx.prec)
-    inverse = acb_mat([table[i] for i in indices(items(field(proof, "span"), size), len(table))]).inv()
+    span = indices(items(field(proof, "span"), size), len(table))
+    try:
+        inverse = acb_mat([table[i] for i in span]).inv()
+    except ZeroDivisionError:
+        signed = [(exact[i % len(exact)], 1 if i < len(exact) else -1) for i in span]
+        pairs = [[(x[0], sign * sum(x[1:])) for x in vertex] for vertex, sign in signed]
+        reason = "the vertices in `span` are linearly dependent, so the polytope may be flat, and is no norm"
+        _require_regular(real_form(pairs), reason, budget)
+        raise
 
     def charge(leftover: Any) -> Any:
         return sum(abs(x) for x in (leftover * inverse).entries())
 
-    return _images_fit(matrices, vertices, table, charge, upper, proof, budget)
+    _check_images(matrices, vertices, table, charge, upper, proof, budget)
 
 
-def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bool:
+def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
     """The unit ball is {x : |x| ≤ Σ c v, c ≥ 0, Σ c ≤ 1} for non-negative vertices v, and |Mx| ≤ |M| |x|."""
     size = matrices[0].nrows()
     vertices = [[rational(x) for x in items(v, size)] for v in items(field(proof, "vertices"))]
     reach = [max(column) for column in zip(*vertices, strict=True)]
-    require(min(map(min, vertices)) >= 0 and min(reach) > 0, "the vertices do not span the positive cone")
+    require(min(map(min, vertices)) >= 0, "a vertex of the monotone polytope has a negative entry")
+    require(min(reach) > 0, "the monotone polytope is flat: one coordinate is zero in every vertex")
     majorants = [arb_mat(size, size, list(map(abs, M.entries()))) for M in matrices]
 
     def charge(leftover: Any) -> Any:
@@ -219,10 +267,10 @@ def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> bo
         return sum(x + abs(x) for x in parts) / 2
 
     table = [[acb(x) for x in vertex] for vertex in vertices]
-    return _images_fit(majorants, table, table, charge, upper, proof, budget)
+    _check_images(majorants, table, table, charge, upper, proof, budget)
 
 
-def _images_fit(
+def _check_images(
     matrices: list[Any],
     vertices: list[Any],
     table: list[Any],
@@ -230,7 +278,7 @@ def _images_fit(
     upper: Any,
     proof: Any,
     budget: Budget,
-) -> bool:
+) -> None:
     """M v / scale = Σ c·table[k] + leftover, so M v has norm at most scale·(Σ |c| + charge(leftover)).
 
     The proof may be about the transposes, which have the same JSR.
@@ -238,19 +286,20 @@ def _images_fit(
     scale, size, transposed = rational(field(proof, "scale")), matrices[0].nrows(), field(proof, "transposed")
     require(scale > 0 and isinstance(transposed, bool), "`scale` or `transposed` is malformed")
     budget.spend_on_products(math.ceil(8 * len(matrices) * len(vertices) / size), size, ctx.prec)
-    for M, expressions in zip(matrices, items(field(proof, "images"), len(matrices)), strict=True):
+    for letter, expressions in enumerate(items(field(proof, "images"), len(matrices))):
+        M = matrices[letter]
         images = (acb_mat(vertices) * acb_mat((M if transposed else M.transpose()) / arb(scale))).tolist()
-        for image, terms in zip(images, items(expressions, len(vertices)), strict=True):
+        for vertex, terms in enumerate(items(expressions, len(vertices))):
             pairs = [items(term, 2) for term in items(terms, allow_empty=True)]
             weights = [acb(*number(weight)) for _, weight in pairs]
-            leftover = acb_mat([image])
+            leftover = acb_mat([images[vertex]])
             if pairs:
                 budget.spend_on_entries(len(pairs) * size)
                 used = indices([index for index, _ in pairs], len(table))
                 leftover -= acb_mat([weights]) * acb_mat([table[index] for index in used])
             if not _at_most(arb(scale) * (sum(map(abs, weights)) + charge(leftover)), upper):
-                return False
-    return True
+                reason = f"the terms for vertex {vertex} under letter {letter} cost too much"
+                require(False, f"the {proof['kind']} proof does not give `upper`, as {reason}")
 
 
 _NORMS = {"products": _products, "polytope": _polytope, "monotone": _monotone}

@@ -1,6 +1,8 @@
 import json
 import os
+import pickle
 import stat
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import shapely
 
 import setvalued as sv
 from setvalued._io import limits, saving
+from setvalued._io.packet_records import packet_from_record
 
 SAMPLES = Path(__file__).with_name("samples")
 AWKWARD = np.array([[0.1, -0.0], [1 / 3, 5e-324], [1e150, 1e9 + 1e-7]])
@@ -43,14 +46,23 @@ PACKETS = {
     ),
     "generators": sv.Packet.from_generators(TURN, [1, 0], [TURN, np.outer([0.1, 0.3], [0.7, 1 / 3])], None),
     "no_generators": sv.Packet.from_generators(TURN, [1, 0], None, None),
+    "exact_factors": sv.Packet.from_generators(TURN, [1, 0], [[[21, -33], [14, -22]], TURN], None),
+    "exact_offsets": sv.Packet([TURN], [["1/3", 2**53 + 1]]),
+    "exact_product": sv.Packet.product([[["1/3", 0], [0, 0.5]]], [["0.1", 0], [1, "-1e-400"]]),
+    "exact_interval": sv.Packet.from_interval([["1/3"]], [["0.333333333333333334"]], ["-1/7"], [1]),
+    "exact_generators": sv.Packet.from_generators(
+        [["1/3", 0], [0, 0]], ["1/5", 0], [[["1/7", "2/7"], ["3/7", "6/7"]], TURN], [[0, 0], ["0.1", 1]]
+    ),
+    "long_numbers": sv.Packet([[[Fraction(1, 3**10_000)]]], [["1e-5000"]]),
 }
+VERSION_2 = ["exact_offsets", "exact_product", "exact_interval", "exact_generators"]
 ENCLOSURES = {
     "enclosure": sv.Enclosure(SETS["cloud"], COVER, 0.1),
     "boxes": sv.Enclosure(sv.Box([0], [1]), sv.Box([-1], [2]), float("inf")),
 }
 RESULTS = SETS | PACKETS | ENCLOSURES
 SAMPLED = ["cloud", "box", "polytope", "cover", "region", "fractions", "product", "interval_packet"]
-SAMPLED += ["generators", "enclosure"]
+SAMPLED += ["enclosure"]
 
 
 def bits(value):
@@ -131,9 +143,50 @@ def test_certificates(tmp_path, matrices, suffix):
 def test_files_of_version_1_still_open(suffix):
     for name in SAMPLED:
         assert bits(sv.load(SAMPLES / f"{name}{suffix}")) == bits(RESULTS[name])
+    # This file holds the rounded factors of a generator, and they are what it means.
+    generators, written = sv.load(SAMPLES / f"generators{suffix}"), (SAMPLES / "generators.json").read_text()
+    assert bits(generators._form) == bits(PACKETS["generators"]._form) and not generators._is_rounded
+    assert generators._form.left.tolist() == json.loads(written)["left"]
     bounds = sv.verify(sv.load(SAMPLES / f"certificate{suffix}"))
     # The matrices are a third of the pair whose radius is the golden ratio.
     assert bounds.lower <= (1 + 5**0.5) / 6 <= bounds.upper < bounds.lower + 1e-7
+
+
+@pytest.mark.parametrize("suffix", [".json", ".npz"])
+def test_files_of_version_2_still_open(suffix):
+    for name in VERSION_2:
+        assert bits(sv.load(SAMPLES / f"{name}{suffix}")) == bits(PACKETS[name])
+    invariance = sv.load(SAMPLES / f"invariance{suffix}")
+    assert invariance.holds is False and invariance.image[0] > 1
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_the_version_written_is_the_lowest_that_keeps_the_numbers(tmp_path, name):
+    sv.save(RESULTS[name], path := tmp_path / "a.json")
+    assert json.loads(path.read_text())["version"] == (2 if name in [*VERSION_2, "long_numbers"] else 1)
+
+
+@pytest.mark.parametrize("name", PACKETS)
+def test_pickles_keep_every_bit(name):
+    assert bits(pickle.loads(pickle.dumps(PACKETS[name]))) == bits(PACKETS[name])
+
+
+def test_pickles_of_the_first_release_still_open():
+    old = pickle.loads((SAMPLES / "first_release.pickle").read_bytes())
+    for name in ("fractions", "product", "interval_packet"):
+        assert bits(old[name]) == bits(PACKETS[name])
+    assert np.array_equal(old["generators"].A, PACKETS["generators"].A)
+    assert sv.check_contraction(old["radius_one"]).verdict == "fails"
+    for result in old["results"]:
+        assert sv.verify(result.certificate).upper == result.certificate.upper
+    assert old["results"][0].certificate._to_json()["matrices"] == [
+        [[["1/3", 0], [0, 1]], [[0, 0], [0.5, 0]]]
+    ]
+
+
+def test_complex_entries_in_json_keep_their_fractions():
+    result = sv.jsr(packet_from_record([[[["3/5", "4/5"]]]]).A)
+    assert result.lower == 1 and result.certificate._to_json()["matrices"] == [[[["3/5", "4/5"]]]]
 
 
 def test_exports_of_version_1_still_open():
@@ -142,11 +195,11 @@ def test_exports_of_version_1_still_open():
 
 
 def test_a_newer_version_says_so(tmp_path, write):
-    header = json.dumps({"format": "setvalued", "version": 2, "kind": "ellipsoid"})
+    header = json.dumps({"format": "setvalued", "version": 99, "kind": "ellipsoid"})
     np.savez(tmp_path / "a.npz", setvalued=header)
-    for path in (write(header, "a.json"), tmp_path / "a.npz", write("# setvalued 2 ellipsoid\nx y z\n")):
+    for path in (write(header, "a.json"), tmp_path / "a.npz", write("# setvalued 99 ellipsoid\nx y z\n")):
         for loader in (sv.load, sv.load_set, sv.load_packet):
-            with pytest.raises(sv.InvalidInputError, match=r"version 2, from a newer .* Upgrade"):
+            with pytest.raises(sv.InvalidInputError, match=r"version 99, from a newer .* Upgrade"):
                 loader(path)
 
 
@@ -187,7 +240,7 @@ def test_what_cannot_be_saved(tmp_path, monkeypatch):
     (tmp_path / "folder.json").mkdir()
     os.mkfifo(tmp_path / "pipe.json")
     for result, name, message in [
-        (COVER, "a.xlsx", r"\.json, \.npz, \.mat or \.csv"),
+        (COVER, "a.xlsx", r"\.json, \.npz, \.mat, \.csv"),
         (PACKETS["listed"], "a.csv", r"\.json or \.npz"),
         (ENCLOSURES["boxes"], "a.csv", r"\.inner"),
         ([[1, 2]], "a.json", "save takes a set"),

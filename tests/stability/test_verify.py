@@ -221,3 +221,60 @@ def test_the_verifier_shares_no_code_with_the_search():
             if isinstance(node, ast.ImportFrom) and node.level:
                 imported.add(node.module)
     assert imported == {"precision", "reading", "_errors", "_validate"}
+
+
+def single_claim(matrix, upper):
+    return {"matrices": [matrix], "lower": 0, "upper": upper, "word": [0], "proof": {"kind": "single"}}
+
+
+@pytest.mark.parametrize(
+    ("matrix", "radius"),
+    [
+        ([["1/3", 1], [0, "1/3"]], "1/3"),
+        ([[0, 2], ["1/8", 0]], "1/2"),
+        ([["3/5", "-4/5", 7], ["4/5", "3/5", 1], [0, 0, 0]], 1),
+        ([[["3/5", "4/5"]]], 1),
+        ([[3, -9], [1, -3]], 0),
+    ],
+)
+def test_a_single_proof_may_give_the_radius_itself(matrix, radius):
+    assert sv.verify(single_claim(matrix, radius)).upper >= Fraction(radius)
+    if radius:
+        with pytest.raises(sv.CertificateError, match="radius is above"):
+            sv.verify(single_claim(matrix, str(Fraction(radius) - Fraction(1, 10**200))))
+
+
+def test_reciprocal_eigenvalues_near_the_circle_are_not_taken_for_on_it():
+    above = 1 + Fraction(1, 10**200)
+    with pytest.raises(sv.CertificateError, match="radius is above"):
+        sv.verify(single_claim([[str(above), 1], [0, str(1 / above)]], 1))
+    with pytest.raises(sv.CertificateError, match="radius is above"):
+        sv.verify(single_claim([[0, 1], ["1e-200", 0]], 0))
+
+
+SQUARE = {"kind": "polytope", "transposed": False, "scale": 1, "span": [0, 1], "vertices": [[1, 0], [0, 1]]}
+SQUARE["images"] = [[[[1, "1/3"]], [[0, "1/3"]]]]
+
+
+@pytest.mark.parametrize(
+    ("proof", "upper", "cause"),
+    [
+        (
+            {"kind": "products", "tree": [[]], "bases": [[[1, 2], [2, 4]]]},
+            1,
+            "basis 0 of `bases` is singular",
+        ),
+        ({"kind": "products", "tree": [[0]]}, 1, "leaves words open"),
+        ({"kind": "products", "tree": [[]]}, 0.3, "leaf 0 of length 1"),
+        (SQUARE | {"vertices": [[1, 2], ["1/3", "2/3"]]}, 1, "flat"),
+        (SQUARE | {"span": [0, 2]}, 1, "linearly dependent"),
+        (SQUARE, 0.3, "vertex 0 under letter 0"),
+        (SQUARE, "1/3", "no room to spare"),
+        (SQUARE | {"kind": "monotone", "vertices": [[1, 0], [2, 0]]}, 1, "flat"),
+        (SQUARE | {"kind": "monotone", "vertices": [[1, -1], [0, 1]]}, 1, "negative"),
+    ],
+)
+def test_a_refusal_names_its_cause(proof, upper, cause):
+    claim = single_claim([[0, "1/3"], ["1/3", 0]], upper) | {"proof": {"letters": [0], "bases": []} | proof}
+    with pytest.raises(sv.CertificateError, match=cause):
+        sv.verify(claim)

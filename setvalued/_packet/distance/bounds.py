@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
-from typing import Any
-
 import numpy as np
 
 from ..._progress import Progress
@@ -24,7 +21,7 @@ _MAX_LISTED_ENTRIES = 2**22
 
 def gap_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
     """A lower and an upper bound on the gap from J to K, the lower one to within 1e-11 of their spread."""
-    if _same_form(J._form, K._form) and (K.convex or not J.convex):
+    if _same_numbers(J, K) and (K.convex or not J.convex):
         return 0.0, 0.0
     if isinstance(K._form, Interval | Pairs) and K._form.vertex_count > 1:
         # K holds every A with every B, and the norm is a maximum, so each block is matched by itself.
@@ -35,9 +32,12 @@ def gap_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
 
 def rounding_allowance(J: Packet, K: Packet) -> float:
     """How far rounding may have lowered a gap, when the packets differ."""
-    if _same_form(J._form, K._form):
+    if _same_numbers(J, K):
         return 0.0
-    return slack(8 * (J.p + J.m)) * (J.p + J.m) * max(_largest_entry(J._form), _largest_entry(K._form))
+    given = sum(float(part.sum()) for packet in (J, K) for part in packet._rounding)
+    return given + slack(8 * (J.p + J.m)) * (J.p + J.m) * max(
+        _largest_entry(J._form), _largest_entry(K._form)
+    )
 
 
 def _block_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
@@ -101,7 +101,7 @@ def _is_listable(J: Packet) -> bool:
 
 def _largest_entry(form: Form) -> float:
     if not isinstance(form, Generators):
-        return max(float(np.abs(value).max()) for value in _values(form) if isinstance(value, np.ndarray))
+        return max(float(np.abs(value).max()) for value in form.arrays().values())
     blocks = (form.A0, form.dA, form.right_A), (form.B0, form.dB, form.right_B)
     sums = [
         np.abs(centre) + np.abs(dense).sum(axis=0) + np.abs(form.left) @ np.abs(right)
@@ -110,9 +110,6 @@ def _largest_entry(form: Form) -> float:
     return max(float(block.max()) for block in sums)
 
 
-def _values(form: Any) -> list[Any]:
-    return [getattr(form, field.name) for field in fields(form)]
-
-
-def _same_form(form: Form, other: Form) -> bool:
-    return type(form) is type(other) and all(map(np.array_equal, _values(form), _values(other)))
+def _same_numbers(J: Packet, K: Packet) -> bool:
+    form, other = (packet._given or packet._form for packet in (J, K))
+    return type(form) is type(other) and all(map(np.array_equal, vars(form).values(), vars(other).values()))

@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from ..._geometry.highs import minimise_linear
 from ..._progress import Progress
 from ..._validate import FloatArray
 from .barrier import packet_norms
@@ -69,20 +70,15 @@ def gap_of_hull(vertices: FloatArray, members: FloatArray, bar: Progress) -> tup
 
 def _game(payoffs: FloatArray) -> tuple[float, FloatArray]:
     """A bound on min over weights of max over rows, and the rows' weights that answer it."""
-    from scipy.optimize import linprog
-
     # A part whose nearest corner is farther than another part's farthest one never helps.
     payoffs = payoffs[:, payoffs.min(axis=0) <= payoffs.max(axis=0).min()]
     rows, columns = payoffs.shape
     scaled = (payoffs - payoffs.min()) / (np.ptp(payoffs) or 1.0)
-    result = linprog(
-        np.r_[np.zeros(columns), 1.0],
-        A_ub=np.column_stack([scaled, -np.ones(rows)]),
-        b_ub=np.zeros(rows),
-        A_eq=np.r_[np.ones(columns), 0.0][None],
-        b_eq=[1.0],
-    )
-    if result.status != 0:
+    # The unknowns are the weights and their bound. The last row makes the weights add up to 1.
+    system = np.block([[scaled, -np.ones((rows, 1))], [np.ones((1, columns)), np.zeros((1, 1))]])
+    ends = np.r_[np.full(rows, -np.inf), 1.0], np.r_[np.zeros(rows), 1.0]
+    found = minimise_linear(np.r_[np.zeros(columns), 1.0], system, ends, (0.0, np.inf))
+    if found is None or not found.x[:-1].max() > 0:
         return np.inf, np.full(rows, 1 / rows)
-    weights, answer = np.maximum(result.x[:-1], 0), np.maximum(-result.ineqlin.marginals, 1e-300)
+    weights, answer = np.maximum(found.x[:-1], 0), np.maximum(-found.duals[:-1], 1e-300)
     return float((payoffs @ weights).max() / weights.sum()), answer / answer.sum()

@@ -1,0 +1,185 @@
+"""A solver that fails, or answers wrongly, may widen the bounds. It never makes them false."""
+
+import itertools
+from types import SimpleNamespace
+
+import clarabel
+import highspy
+import numpy as np
+import pytest
+import scipy.linalg
+
+import setvalued as sv
+from setvalued._progress import Deadline
+from setvalued._stability import contracting_norm
+from setvalued._stability.entries import Entries
+from setvalued._stability.family import Family, spectral_bounds
+from setvalued._stability.radius import _inertia_bounds
+
+from .truth import GOLDEN, GRIPENBERG, GRIPENBERG_JSR, PHI, brute_force, integer_similar
+
+pytestmark = pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
+
+ROUTINES = ["eigvalsh", "eigh", "eigvals", "eig", "svd", "cholesky", "inv", "solve", "pinv", "lstsq"]
+SKEWED = integer_similar(np.array([[[1.0, 1], [0, 1]], [[1, 0], [1, 1]]]), 0, 5)
+SIGNS = np.where(np.arange(6) % 3, 1.0, -1.0)
+# Without its signs, this is a stochastic matrix.
+SIGNED = np.outer(SIGNS, SIGNS) * np.array([np.roll([8, 2, 2, 2, 1, 1], k) for k in range(6)]) / 16
+UNITS = 2.0 ** np.arange(6)
+
+
+def wide_interval(radius):
+    """2^36 vertices, whose JSR is that of the one with the largest moduli."""
+    top = radius * SIGNED * UNITS / UNITS[:, None]
+    return sv.Packet.from_interval(np.minimum(top, top / 2), np.maximum(top, top / 2), 0 * UNITS, 0 * UNITS)
+
+
+def spoilt(value, fault):
+    if isinstance(value, tuple):
+        return tuple(spoilt(part, fault) for part in value)
+    value = np.asarray(value)
+    if value.dtype.kind not in "fc":
+        return value
+    noise = 1 + 0.05 * np.cos(np.arange(value.size)).reshape(value.shape)
+    return value * {"nan": np.nan, "small": 0.9, "large": 1.1, "noisy": noise}[fault]
+
+
+def inject(monkeypatch, owner, name, fault, *, every=1):
+    """Returns a list that grows with each call that was spoilt."""
+    true, calls, hits = getattr(owner, name), itertools.count(1), []
+
+    def faulty(*arguments, **options):
+        if next(calls) % every:
+            return true(*arguments, **options)
+        hits.append(name)
+        if fault == "raise":
+            raise np.linalg.LinAlgError("It did not converge.")
+        return spoilt(true(*arguments, **options), fault)
+
+    monkeypatch.setattr(owner, name, faulty)
+    return hits
+
+
+def assert_true(result, value):
+    assert result.lower <= value * (1 + 1e-15) and value * (1 - 1e-15) <= result.upper
+    assert sv.verify(result.certificate).upper == result.upper
+
+
+def assert_all_answers_true(seconds):
+    assert_true(sv.jsr(GRIPENBERG, time_limit=seconds), GRIPENBERG_JSR)
+    assert_true(sv.jsr(SKEWED, time_limit=seconds, method="quadratic"), PHI)
+    for J, value in [
+        (SKEWED * 0.625, 0.625 * PHI),
+        (GOLDEN * 0.5, 0.5 * PHI),
+        (wide_interval(1 + 2**-10), 1 + 2**-10),
+        (wide_interval(1 - 2**-10), 1 - 2**-10),
+    ]:
+        result = sv.check_contraction(J, time_limit=seconds)
+        assert result.holds in (None, value < 1)
+        assert result.operator_norm >= value and (result.rate or 1e9) >= value
+        if result.certificate is not None:
+            sv.verify(result.certificate)
+
+
+@pytest.mark.parametrize("fault", ["raise", "nan", "small"])
+@pytest.mark.parametrize("routine", ROUTINES[:8])
+def test_one_routine_of_lapack_always_fails(monkeypatch, routine, fault):
+    inject(monkeypatch, np.linalg, routine, fault)
+    assert_all_answers_true(0.05)
+
+
+@pytest.mark.parametrize("every", [1, 3, 7])
+@pytest.mark.parametrize("fault", ["raise", "nan", "small", "large", "noisy"])
+def test_all_of_lapack_fails_now_and_then(monkeypatch, fault, every):
+    hits = [inject(monkeypatch, np.linalg, routine, fault, every=every) for routine in ROUTINES]
+    assert_all_answers_true(0.05)
+    assert any(hits)
+
+
+@pytest.mark.parametrize("fault", ["raise", "nan", "small", "noisy"])
+@pytest.mark.parametrize("routine", ["eigvalsh", "cholesky", "inv", "eigvals"])
+def test_a_contracting_norm_is_true_or_refused(monkeypatch, routine, fault):
+    J = sv.Packet(SKEWED / 2)
+    contraction = sv.check_contraction(J)
+    with monkeypatch.context() as patch:
+        hits = inject(patch, np.linalg, routine, fault, every=2)
+        try:
+            norm = contracting_norm(J, time_limit=0.1, contraction=contraction)
+        except sv.NotContractiveError:
+            norm = None
+    assert hits
+    if norm is not None:
+        assert PHI / 2 <= norm.rate < 1
+        assert np.linalg.norm(J.A, 2, axis=(1, 2)).max() <= norm.distortion * norm.rate
+
+
+def test_norms_hold_even_if_the_check_of_the_eigenvalues_lies_too(monkeypatch):
+    matrices = np.random.default_rng(0).normal(size=(20, 5, 5))
+    norms = np.linalg.norm(matrices, 2, axis=(1, 2))
+    assert (norms <= spectral_bounds(matrices)).all() and np.allclose(spectral_bounds(matrices), norms, 1e-13)
+    inject(monkeypatch, np.linalg, "eigvalsh", "small")
+    true = np.linalg.cholesky
+    monkeypatch.setattr(np.linalg, "cholesky", lambda H: true(H + 10 * np.eye(5)))
+    assert (norms <= spectral_bounds(matrices)).all()
+
+
+@pytest.mark.parametrize("lie", [lambda values: -values[::-1], np.abs])
+def test_a_wrong_inertia_is_caught(monkeypatch, lie):
+    X, true = Family.of(Entries(SIGNED[None] * 1.5), balance=False).A[0], np.linalg.eigh
+    assert len(list(_inertia_bounds(X, 0.0, None, Deadline(60)))) == 2
+    monkeypatch.setattr(
+        np.linalg, "eigh", lambda H: (np.abs(true(H)[0]) * np.sign(lie(true(H)[0])), true(H)[1])
+    )
+    assert all(low <= 1.5 <= high for low, high in _inertia_bounds(X, 0.0, None, Deadline(60)))
+
+
+@pytest.mark.parametrize("fault", ["raise", "nan", "noisy"])
+def test_a_large_matrix_whose_schur_form_fails(monkeypatch, fault):
+    A = np.kron(SIGNED, np.kron(SIGNED, [[0.5, 0.5], [-0.5, 0.5]]))
+    hits = inject(monkeypatch, scipy.linalg, "schur", fault)
+    result = sv.jsr(A, rtol=1e-15, time_limit=20)
+    assert hits and result.lower <= 0.5**0.5 <= result.upper
+
+
+@pytest.mark.parametrize("fault", ["raise", "idle", "nan", "small", "noisy", "empty"])
+def test_highs_fails(monkeypatch, fault):
+    matrices = np.random.default_rng(1).random((3, 6, 6)) ** 6
+    hits, true = [], highspy.Highs.getSolution
+
+    def run(model):
+        hits.append(model)
+        if fault == "raise":
+            raise RuntimeError("HiGHS gave up.")
+
+    def solution(model):
+        hits.append(model)
+        return SimpleNamespace(row_dual=[] if fault == "empty" else spoilt(true(model).row_dual, fault))
+
+    monkeypatch.setattr(
+        highspy.Highs, *(("run", run) if fault in ("raise", "idle") else ("getSolution", solution))
+    )
+    result = sv.jsr(matrices, method="polytope", time_limit=0.3)
+    lower, upper = brute_force(matrices, 6)
+    assert hits and result.lower <= upper and lower <= sv.verify(result.certificate).upper
+
+
+class PanicException(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("fault", ["raise", "panic", "nan", "noisy", "zero"])
+def test_the_semidefinite_solver_fails(monkeypatch, fault):
+    hits, true = [], clarabel.DefaultSolver
+
+    def solver(*problem):
+        hits.append(problem)
+        if fault in ("raise", "panic"):
+            raise (PanicException if fault == "panic" else Exception)("Bad input data.")
+        x = np.array(true(*problem).solve().x)
+        return SimpleNamespace(
+            solve=lambda: SimpleNamespace(x=0 * x if fault == "zero" else spoilt(x, fault))
+        )
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", solver)
+    assert_true(sv.jsr(GRIPENBERG, method="quadratic", rtol=1e-4), GRIPENBERG_JSR)
+    assert hits
