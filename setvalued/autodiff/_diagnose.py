@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._errors import warn_wider
-from .._progress import Deadline
+from .._errors import InvalidInputError, LimitError, SetValuedError, warn_wider
+from .._progress import Deadline, compiling
 from .._rounding import format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
+from ._goal import Goal
 from ._hidden import project
-from ._iteration import Instance, Iteration, instance_of
+from ._iteration import Branches, Instance, Iteration, JumpError, instance_of
 from ._jacobian import joined_matrix
 from ._limit import Limit, check_dense_size, find_limit, uneven_signs
-from ._linear import repeat, resolvent, solve
+from ._linear import resolvent, solve
+from ._loop import Loop
+from ._modes import Modes, Runner
 from ._text import counted
-from ._unroll import read_out, unroll
-from ._verdict import Finding, judge
+from ._trust import Trust, assess, gradient_remark
+from ._unroll import DoubleLoop, read_out
+from ._verdict import Finding, Question, judge
 
-_FEWEST_UNROLLED = 400
-_DOUBLINGS = 60
-# Fewer, so that an eigenvalue which is 1 only to rounding cannot grow.
-_DOUBLINGS_AT_ONE = 26
 # Unrolling sums thousands of rounded terms, so it may miss a bound by this share of a column's size.
 _UNROLLED_NOISE = 1e-12
+# A derivative that is zero is reached to within this many units of rounding of its natural size.
+_FLOOR_UNITS = 64
 
 
 def diagnose(
     F: Iteration,
     theta: Any,
     *,
+    steps: int | None = None,
     x0: Any = None,
     tol: float | None = None,
     tie_tol: float | None = None,
@@ -42,67 +46,177 @@ def diagnose(
     """Whether autodiff through the iteration can be trusted at `theta`, and every limit that it can have.
 
     It runs to the fixed point, gathers the Jacobians of all branches that are tied there, checks that they
-    contract, and encloses their fixed set. That writes out p × (p + m) matrices and costs O(p³).
+    contract, and encloses their fixed set. Then it runs forward and reverse mode in the user's precision, to
+    see whether they get there. That writes out p × (p + m) matrices and costs O(p³).
 
     Parameters
     ----------
-    x0 : replaces the iteration's own start
-    tol : the largest `bounds.error` wanted; a `ToleranceWarning` says when it was missed
-    tie_tol : two compared values within it are tied; by default, what rounding leaves uncertain
-    max_steps : a run that has not converged by then is an error
-    time_limit : seconds for the searches for contraction and bounds
+    F : Iteration
+        From `solvers`, from `from_jax`, or a class of your own.
+    theta : array_like or pytree
+        The parameter, with m entries.
+    steps : int, optional
+        The length of the loop that you really run. By default, one that is long enough to settle.
+    x0 : array_like or pytree, optional
+        Replaces the iteration's own start.
+    tol : float, optional
+        The largest `bounds.error` wanted. A `ToleranceWarning` says when it was missed.
+    tie_tol : float, optional
+        Two compared values within it are tied. By default, what rounding leaves uncertain.
+    max_steps : int
+        A run that has not converged by then is an error.
+    time_limit : float
+        Seconds for the searches, and for runs that are longer than the one to the fixed point.
+    progress : bool, optional
+        Whether to show bars. By default they appear after a second, on a terminal or in a notebook.
+
+    Returns
+    -------
+    Diagnosis
+        `.trusted` is the answer, and printing it gives the reasons.
+
+    Raises
+    ------
+    InvalidInputError
+        If the run does not converge, or the step jumps or is singular at its fixed point.
+    LimitError
+        If the run is still converging at `max_steps`, or p + m is above 5,200.
+
+    See Also
+    --------
+    forward, vjp : One mode of autodiff through a given number of steps.
 
     Examples
     --------
     >>> from setvalued import solvers
     >>> F = solvers.lasso([[1.0]], [2.0])  # the solution is max(2 − θ, 0)
-    >>> diagnose(F, 1.0).verdict
-    'unique'
+    >>> report = diagnose(F, 1.0, steps=50)
+    >>> report.trusted, report.reverse
+    (True, array([[-1.]]))
     >>> at_knot = diagnose(F, 2.0)
     >>> at_knot.verdict, at_knot.bounds.outer.contains([[-1], [0], [0.1]])
     ('set', array([ True,  True, False]))
     """
     tol, max_steps = as_tolerance(tol), as_count(max_steps, "max_steps", minimum=1)
+    steps = None if steps is None else as_count(steps, "steps")
     tie_tol = None if tie_tol is None else as_positive(tie_tol, "tie_tol", allow_zero=True)
     time_limit = Deadline(time_limit).time_limit
     instance = instance_of(F, theta, x0)
     F, theta, start = instance
     check_dense_size(len(start), len(theta), "diagnose")
 
-    limit = find_limit(instance, max_steps, progress)
-    tie_tol = limit.tie_tol if tie_tol is None else tie_tol
+    try:
+        limit = find_limit(instance, max_steps, progress)
+    except (InvalidInputError, LimitError) as error:
+        error.args = (f"{error}{gradient_remark(instance, steps)}",)
+        raise
+    is_default, tie_tol = tie_tol is None, limit.tie_tol if tie_tol is None else tie_tol
     branches = F._branches(limit.x, theta, tie_tol)
-    finding = judge(branches, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
+    loop = F._own_loop(theta, start) or DoubleLoop(instance)
+    question = Question(instance, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
+    finding = judge(branches, question)
+    goal = _goal(question, finding, loop)
+    modes = Runner(instance, limit, finding, goal, question.deadline, progress).modes(loop, steps)
+
+    notes, trust = [], None
+    try:
+        if is_default and goal is not None and (tied := _rounding_ties(question, goal, modes)) is not None:
+            (tie_tol, branches, finding), goal = tied, None
+            notes.append(
+                f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it."
+            )
+    except JumpError as error:
+        advice = f"Move θ away from the jump, or {loop.widening}."
+        trust = Trust(False, f"in {loop.precision} the step jumps", str(error), advice)
+    trust = trust or assess(finding, goal, modes, steps)
     if tol is not None and finding.bounds is not None and finding.bounds.error > tol:
         warn_wider(
             f"The bounds are valid, but their error is {format_upper(finding.bounds.error)}, not tol={tol:g}."
         )
-
-    unrolled = _unrolled(instance, limit, finding, progress)
-    implicit, notes = _implicit(instance, limit, finding)
-    if finding.hidden.size:
-        notes.append(
-            f"The state has {counted(finding.hidden.shape[1], 'direction', 'directions')} with eigenvalue 1 "
-            "that the solution does not depend on. The packet and the implicit derivative leave that out."
-        )
-    if limit.residual > 0 and tie_tol < limit.error.max():
-        notes.append(f"The fixed point is known only to {limit.error.max():.1g}, so tie_tol may miss a tie.")
+    implicit, implicit_notes = _implicit(instance, limit, finding)
     return Diagnosis(
         verdict=finding.verdict,
         solution=np.array(F.readout(limit.x, theta), dtype=float).ravel(),
         packet=finding.packet,
         contraction=finding.contraction,
         bounds=finding.bounds,
-        unrolled=unrolled,
+        unrolled=modes.unrolled,
         implicit=implicit,
-        unrolled_inside=_is_inside(unrolled, finding),
+        unrolled_inside=_is_inside(modes.unrolled, finding),
         ties=tuple(branches.ties),
         tie_tol=tie_tol,
         residual=limit.residual,
         steps=limit.steps + limit.skipped,
         _reason=finding.reason,
-        _notes=tuple(notes),
+        _notes=(*notes, *implicit_notes, *_notes(limit, finding, loop, tie_tol)),
+        reverse=modes.reverse,
+        steps_needed=None if goal is None else modes.long.needed,
+        _trusted=trust.trusted,
+        _summary=trust.summary,
+        _cause=trust.cause,
+        _mend=trust.mend,
+        _precision=loop.precision,
+        _length=None if steps is None else modes.unrolled_steps,
     )
+
+
+def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterator[str]:
+    if finding.hidden.size:
+        yield (
+            f"The state has {counted(finding.hidden.shape[1], 'direction', 'directions')} with eigenvalue 1 "
+            "that the solution does not depend on. The packet and the implicit derivative leave that out."
+        )
+    if finding.neutral is not None:
+        yield (
+            "The fixed point is not isolated, so the derivative depends on the start. The bounds are for the "
+            "point that the run from x0 reaches, and rest on an estimate from runs at nearby θ."
+        )
+    if loop.no_forward:
+        yield loop.no_forward
+    if limit.residual > 0 and tie_tol < limit.error.max():
+        yield f"The fixed point is known only to {limit.error.max():.1g}, so tie_tol may miss a tie."
+
+
+def _goal(question: Question, finding: Finding, loop: Loop) -> Goal | None:
+    """What autodiff must reach, if the derivative is unique."""
+    if finding.verdict != "unique" or finding.implicit is None or finding.allowance is None:
+        return None
+    limit, theta = question.limit, question.instance.theta
+    # A zero may come from terms that cancel unseen inside the step. Their size is taken from x and θ.
+    state, parameter = float(np.abs(limit.x).max()), float(np.abs(theta).max())
+    size = state / parameter if parameter and state > _UNROLLED_NOISE * parameter else 1.0
+    B = limit.jacobian[:, len(limit.x) :]
+    size = max(size, float(np.abs(B).max(initial=0, where=np.isfinite(B))))
+    return Goal.of(finding.implicit, finding.allowance, _FLOOR_UNITS * loop.rounding * size)
+
+
+def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> tuple[float, Branches, Finding] | None:
+    """The least of a few wider tolerances at which a tie of the user's precision changes the derivative."""
+    (F, theta, _), limit, loop, x = question.instance, question.limit, modes.loop, modes.long.x
+    if loop.is_double or not np.isfinite(x).all():
+        return None
+    with compiling():
+        is_tied = loop.has_tie(x)
+    # Rounding may also have carried the run across the switch.
+    if not (is_tied or (modes.long.needed is None and modes.needed_in_doubles is not None)):
+        return None
+    unit = limit.tie_tol + loop.rounding * F._tie_scale(limit.x, theta)
+    distance = 2 * float(np.abs(x - limit.x).max())
+    for tie_tol in (unit, 16 * unit, *[distance] * (is_tied and distance > 16 * unit)):
+        try:
+            with compiling():
+                branches = F._branches(limit.x, theta, tie_tol)
+        except SetValuedError as error:
+            if is_tied and isinstance(error, JumpError):
+                raise
+            return None
+        if not branches.packet._form.vertex_count > 1:
+            continue
+        finding = judge(branches, question)
+        inner = None if finding.bounds is None else finding.bounds.inner
+        if inner is None or (inner.upper - inner.lower).max() > goal.tolerance:
+            return tie_tol, branches, finding
+    return None
 
 
 def _drift(instance: Instance, limit: Limit) -> FloatArray:
@@ -115,28 +229,11 @@ def _drift(instance: Instance, limit: Limit) -> FloatArray:
     return np.where(np.isfinite(change), change, 0.0)
 
 
-def _unrolled(instance: Instance, limit: Limit, finding: Finding, progress: bool | None) -> FloatArray:
-    """Autodiff through the run from its start, and with contraction on to where it settles."""
-    F, theta, x = instance
-    p, m = len(x), len(theta)
-    steps, dtheta = max(_FEWEST_UNROLLED, limit.steps), np.eye(m)
-    x, dx = unroll(instance, np.zeros((p, m)), dtheta, steps, progress)
-    if finding.bounds is not None and np.isfinite(dx).all():
-        earlier = dx
-        resumed = instance._replace(start=limit.x if limit.skipped else x)
-        x, dx = unroll(resumed, dx, dtheta, max(_FEWEST_UNROLLED, steps // 4), progress)
-        with np.errstate(all="ignore"):
-            change = np.abs(project(dx - earlier, finding.hidden))
-            if limit.skipped or (change > _UNROLLED_NOISE / 10 * np.abs(dx).max(axis=0)).any():
-                # The state has stopped, so every further step has the same Jacobian.
-                last = project(joined_matrix(F.jacobian(x, theta), p, m), finding.hidden)
-                dx = repeat(last, dx, _DOUBLINGS if finding.contraction.holds else _DOUBLINGS_AT_ONE)
-    return read_out(F, x, dx, theta, dtheta)[1]
-
-
 def _implicit(instance: Instance, limit: Limit, finding: Finding) -> tuple[FloatArray | None, list[str]]:
     """Implicit differentiation along autodiff's own branch, or along a true one where that is wrong."""
     F, theta, _ = instance
+    if finding.neutral is not None:
+        return None, []
     joined = project(limit.jacobian, finding.hidden)
     inverse = resolvent(joined[:, : len(joined)]) if np.isfinite(joined).all() else None
     own = (

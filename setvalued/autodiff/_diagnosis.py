@@ -14,13 +14,18 @@ from .._sets import Box
 from .._stability import Contraction
 from .._validate import FloatArray
 from .._values import Report
-from ._text import counted, show_array
+from ._text import OUTSIDE, about, counted, not_finite, show_array
 from ._verdict import Verdict
 
 _MAX_TIES = 8
 _MAX_ENTRIES = 4
 _MAX_WORD = 24
 _WIDTH = 84
+_SUMMARIES = {
+    "unique": "reverse mode was not run",
+    "set": "it returns one of a set of derivatives",
+    "unstable": "the derivatives need not converge",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,12 +34,16 @@ class Diagnosis(Report):
 
     Attributes
     ----------
+    trusted : True if the derivative is unique and both modes of autodiff reach it in the user's precision;
+        None if that is undecided, and otherwise False
     verdict : "unique", "set", "unstable" or "undecided"
     solution : (q,)
     packet : all Jacobians of the step at the fixed point
     contraction : whether that packet contracts
     bounds : boxes in R^(q·m) around every limit of the solution's derivative; None if that may diverge
-    unrolled : (q, m), what autodiff through the loop returns; it may hold NaN or infinity
+    unrolled : (q, m), what forward mode through the loop returns in float64; it may hold NaN or infinity
+    reverse : (q, m), what reverse mode returns in the user's precision; None if it cannot be run
+    steps_needed : about how many steps forward mode takes to reach the derivative; None if it does not
     implicit : (q, m), the read-out of (I − A)⁻¹ B; None where I − A is singular
     unrolled_inside : whether `unrolled` lies in the bounds, to rounding; None without bounds
     ties : a line of text for each tied operation
@@ -57,61 +66,96 @@ class Diagnosis(Report):
     steps: int
     _reason: str
     _notes: tuple[str, ...]
+    reverse: FloatArray | None = None
+    steps_needed: int | None = None
+    _trusted: bool | None = None
+    _summary: str = ""
+    _cause: str = ""
+    _mend: str = ""
+    # The user's precision, and the length of their loop if they gave it.
+    _precision: str = ""
+    _length: int | None = None
+
+    @property
+    def trusted(self) -> bool | None:
+        """Whether the derivative is unique, and both modes of autodiff reach it. None if undecided."""
+        # A saved report may hold no reverse mode, and can still show that autodiff fails.
+        fails = not self._precision and (self._fault is not None or self.verdict in ("set", "unstable"))
+        return False if fails else self._trusted
 
     def __repr__(self) -> str:
-        return f"Diagnosis(verdict={self.verdict!r}, unrolled_inside={self.unrolled_inside})"
+        inside = self.unrolled_inside
+        return f"Diagnosis(verdict={self.verdict!r}, unrolled_inside={inside}, trusted={self.trusted})"
 
     @property
     def _fault(self) -> str | None:
         """What is wrong with the unrolled derivative, if anything is known to be."""
-        if np.isnan(self.unrolled).any():
-            return "NaN"
-        if np.isinf(self.unrolled).any():
-            return "infinity"
-        return "a value outside the bounds" if self.unrolled_inside is False else None
+        return not_finite(self.unrolled) or (OUTSIDE if self.unrolled_inside is False else None)
 
     def _headline(self) -> str:
-        if self._fault is not None:
-            return f"Autodiff cannot be trusted here: it returns {self._fault}."
-        return {
-            "unique": "Autodiff can be trusted here: it converges to the one derivative.",
-            "set": "Autodiff needs care here: it returns one of a set of derivatives.",
-            "unstable": "Autodiff cannot be trusted here: the derivatives need not converge.",
-            "undecided": "Whether autodiff can be trusted here is undecided.",
-        }[self.verdict]
+        summary = self._summary or _SUMMARIES.get(self.verdict, "")
+        if not self._precision and self._fault:
+            summary = f"it returns {self._fault}"
+        opening = {
+            True: "Autodiff can be trusted here",
+            False: "Autodiff cannot be trusted here",
+            None: "Whether autodiff can be trusted here is undecided",
+        }[self.trusted]
+        return f"{opening}: {summary}." if summary else f"{opening}."
 
     def _rows(self) -> list[tuple[str, str]]:
-        place = {True: ", inside the bounds", False: ", outside the bounds", None: ""}[self.unrolled_inside]
-        unrolled = show_array(self.unrolled) + (place if np.isfinite(self.unrolled).all() else "")
         rests_on = (
             f"tie tolerance {self.tie_tol:.3g}, residual {format_upper(self.residual)} "
             f"after {counted(self.steps, 'step', 'steps')}"
         )
-        return [
+        rows = [
             ("verdict", self.verdict),
             ("why", textwrap.fill(self._reason, _WIDTH)),
+            ("cause", self._cause),
+            ("mend", "\n".join(textwrap.fill(line, _WIDTH) for line in self._mend.splitlines())),
             ("ties", self._tie_text()),
             ("contraction", self._contraction_text()),
             ("solution", show_array(self.solution)),
             ("bounds", self._bounds_text()),
-            ("unrolled", unrolled),
+            ("unrolled", self._unrolled_text()),
+            ("reverse", "" if self.reverse is None else f"{show_array(self.reverse)}, in {self._precision}"),
+            ("needs", "" if self.steps_needed is None else _about_steps(self.steps_needed)),
             ("implicit", "none: I − A is singular" if self.implicit is None else show_array(self.implicit)),
             *(("note", textwrap.fill(note, _WIDTH)) for note in (*self._blame(), *self._notes)),
             ("rests on", rests_on),
         ]
+        return [(label, text) for label, text in rows if text]
+
+    def _unrolled_text(self) -> str:
+        text = show_array(self.unrolled)
+        if self._length is not None:
+            return f"{text}, after {counted(self._length, 'step', 'steps')}"
+        if self.unrolled_inside is None or not_finite(self.unrolled):
+            return text
+        if self.trusted and not self.unrolled_inside:
+            return f"{text}, outside the bounds but within a thousandth"
+        return f"{text}, {'inside' if self.unrolled_inside else 'outside'} the bounds"
 
     def _blame(self) -> list[str]:
-        if self._fault is None or (self.bounds is None and not self.ties):
+        fault = self._fault
+        if (
+            fault is None
+            or self._mend
+            or self.trusted is not False
+            or (self.bounds is None and not self.ties)
+        ):
+            return []
+        if self._length is not None and not self._summary.endswith(fault):
             return []
         if self.bounds is None:
-            return [f"Autodiff returns {self._fault}; the operations under 'ties' are the likely cause."]
+            return [f"Autodiff returns {fault}; the operations under 'ties' are the likely cause."]
         if self.ties:
             return [
-                f"Autodiff returns {self._fault} at a point where the operations under 'ties' have a kink "
+                f"Autodiff returns {fault} at a point where the operations under 'ties' have a kink "
                 "or a rule of their own. Rewrite them, or use the implicit derivative."
             ]
         return [
-            f"Autodiff returns {self._fault} although nothing is tied at the fixed point. Look for a wrong "
+            f"Autodiff returns {fault} although nothing is tied at the fixed point. Look for a wrong "
             "derivative rule, or for an operation that has no derivative at an earlier iterate."
         ]
 
@@ -151,3 +195,7 @@ class Diagnosis(Report):
         if len(lower) > len(lines):
             lines.append(f"and {len(lower) - len(lines):,} entries that are no wider")
         return "\n".join(lines)
+
+
+def _about_steps(count: int) -> str:
+    return f"about {about(count)} {'step' if count == 1 else 'steps'}"

@@ -17,7 +17,7 @@ from .._rounding import lengths
 from .._validate import FloatArray
 from ._hidden import rank_tolerance
 from ._iteration import Readouts
-from ._linear import apply
+from ._linear import apply, checked_svd
 
 _MAX_VERTICES = 256
 _MAX_WORK = 2e10
@@ -38,7 +38,9 @@ def dissipating_vertices(joint: Readouts, p: int) -> FloatArray | None:
         return None
     vertices, tolerance = joint.all_vertices(), rank_tolerance(p)
     for vertex in vertices:
-        _, values, directions = np.linalg.svd(vertex[:p, :p])
+        if (factors := checked_svd(vertex[:p, :p])) is None:
+            return None
+        _, values, directions = factors
         kept = values >= 1 - tolerance
         gap = 1 - values[~kept].max(initial=0.0)
         C = vertex[p:, :p]
@@ -53,11 +55,15 @@ def common_limit(vertices: FloatArray, p: int) -> CommonLimit | None:
     tolerance = rank_tolerance(p)
     system = (np.eye(p) - vertices[:, :p, :p]).reshape(-1, p)
     offsets = vertices[:, :p, p:].reshape(len(system), -1)
-    X, _, rank, values = np.linalg.lstsq(system, offsets, rcond=tolerance)
+    if (factors := checked_svd(system)) is None:
+        return None
+    left, values, right = factors
+    rank = int(np.count_nonzero(values > tolerance * values[0]))
+    X = right[:rank].T @ (left[:, :rank].T @ offsets / values[:rank, None])
     noise = tolerance * (np.abs(X).max(axis=0) + np.abs(offsets).max(axis=0))
     if (np.abs(system @ X - offsets) > noise).any():
         return None
-    derivatives = np.array([apply(vertex[p:], X.astype(float)) for vertex in vertices])
+    derivatives = np.array([apply(vertex[p:], X) for vertex in vertices])
     gain = np.sqrt(len(vertices)) / values[rank - 1] if rank else 1.0
     sizes = np.abs(vertices[:, p:]).max(axis=0)
     allowance = gain * np.outer(sizes[:, :p].sum(axis=1), noise) + tolerance * sizes[:, p:]

@@ -15,7 +15,7 @@ from .._packet.forms import Generators, Listed
 from .._rounding import TINY, lengths, slack
 from .._validate import FloatArray
 from ._family import Family
-from ._linear import ENTRY_ERROR
+from ._linear import ENTRY_ERROR, checked_svd
 
 
 def rank_tolerance(p: int) -> float:
@@ -27,12 +27,19 @@ def hidden_directions(step: Family, readout: Family) -> FloatArray:
     """An orthonormal basis (p, h) of the v with A v = v and C v = 0 for every branch, to rounding."""
     p = len(step.member)
     member, *changes = step.state_blocks(p)
-    # Scaling a row of the read-out or a tie changes nothing about what it sees.
     rows = np.vstack([*changes, *readout.state_blocks(p)])
+    return null_space(member - np.eye(p), rows, rank_tolerance(p))[0]
+
+
+def null_space(square: FloatArray, rows: FloatArray, tolerance: float) -> tuple[FloatArray, float]:
+    """An orthonormal basis of what both send to zero, and the least singular value that is left."""
+    # Scaling a row of the read-out or a tie changes nothing about what it sees.
     rows = rows[rows.any(axis=1)]
-    stack = np.vstack([member - np.eye(p), rows / np.maximum(lengths(rows), TINY)[:, None]])
-    _, values, directions = np.linalg.svd(stack, full_matrices=False)
-    return directions[values <= rank_tolerance(p)].T
+    factors = checked_svd(np.vstack([square, rows / np.maximum(lengths(rows), TINY)[:, None]]))
+    if factors is None:
+        return square[:, :0], np.inf
+    _, values, directions = factors
+    return directions[values <= tolerance].T, float(values[values > tolerance].min(initial=np.inf))
 
 
 def project(matrices: FloatArray, hidden: FloatArray) -> FloatArray:
@@ -49,3 +56,11 @@ def project_packet(packet: Packet, hidden: FloatArray) -> Packet:
     return Packet._from_form(
         Listed(project(packet.A, hidden), project(packet.B, hidden)), convex=packet.convex
     )
+
+
+def shift_packet(packet: Packet, shift: FloatArray) -> Packet:
+    """The packet with `shift` (p, p + m) added to each [A, B]."""
+    form, (A, B) = packet._form, np.hsplit(shift, [packet.p])
+    if isinstance(form, Generators):
+        return Packet._from_form(replace(form, A0=form.A0 + A, B0=form.B0 + B))
+    return Packet._from_form(Listed(packet.A + A, packet.B + B), convex=packet.convex)

@@ -14,6 +14,11 @@ from .._errors import InvalidInputError
 from .._packet.packet import Packet, as_packet
 from .._validate import FloatArray, as_array, brief
 from ._jacobian import Jacobian, joined_matrix
+from ._loop import Loop
+
+
+class JumpError(InvalidInputError):
+    """The step is not continuous at the point."""
 
 
 class Readouts(NamedTuple):
@@ -187,6 +192,10 @@ class Iteration(ABC):
             x, jacobian = self._linearize(x, theta)
             dx = jacobian.push(dx, dtheta)
         return x, dx
+
+    def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop | None:
+        """The loop as the user runs it, or None if that is this iteration's own methods on doubles."""
+        return None
 
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
         """`packet` and `readout_jacobians` at once, with whatever is known about the ties."""

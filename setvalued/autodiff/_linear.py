@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._rounding import EPS, TINY, slack
@@ -11,6 +13,7 @@ from .._validate import FloatArray
 ENTRY_ERROR = 64 * EPS
 
 _POWER_STEPS = 12
+_MAX_DOUBLINGS = 60
 
 
 def resolvent(A: FloatArray) -> FloatArray | None:
@@ -22,15 +25,41 @@ def resolvent(A: FloatArray) -> FloatArray | None:
             inverse = np.asarray(np.linalg.inv(np.eye(len(A)) - A), dtype=float)
         except np.linalg.LinAlgError:
             return None
+        gain, size = np.abs(inverse), np.abs(A) + np.eye(len(A))
+        residual = np.abs(inverse - A @ inverse - np.eye(len(A)))
         # The spectral radius of |inverse| (I + |A|) is a condition number that ignores the units of x.
-        # Each ratio of successive powers bounds it from above (Collatz and Wielandt).
-        gain, size, vector = np.abs(inverse), np.abs(A), np.ones(len(A))
-        for _ in range(_POWER_STEPS):
-            image = gain @ (vector + size @ vector)
-            if (image / vector).max() * (ENTRY_ERROR + slack(len(A))) < 1:
-                return inverse
-            vector = np.maximum(image / image.max(), TINY)
-    return None
+        # That of the residual shows, as independently of them, that LAPACK returned an inverse.
+        rounding = ENTRY_ERROR + slack(len(A))
+        is_regular = _shrinks(lambda v: rounding * (gain @ (size @ v)), len(A))
+        return inverse if is_regular and _shrinks(lambda v: 4 * (residual @ v), len(A)) else None
+
+
+def _shrinks(product: Callable[[FloatArray], FloatArray], p: int) -> bool:
+    """Whether a non-negative matrix is shown to have a spectral radius below 1 (Collatz and Wielandt)."""
+    vector = np.ones(p)
+    for _ in range(_POWER_STEPS):
+        image = product(vector)
+        if (image / vector).max() < 1:
+            return True
+        vector = np.maximum(image / image.max(), TINY)
+    return False
+
+
+def checked_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray] | None:
+    """The thin singular value decomposition, or None unless LAPACK's factors are one, to rounding."""
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return None
+    identity, rounding = np.eye(len(values)), ENTRY_ERROR + 16 * slack(max(matrix.shape))
+    with np.errstate(all="ignore"):
+        holds = (
+            (np.abs(left * values @ right - matrix) <= rounding * values[0]).all()
+            and (np.abs(left.T @ left - identity) <= rounding).all()
+            and (np.abs(right @ right.T - identity) <= rounding).all()
+            and (np.diff(values, append=0) <= 0).all()
+        )
+    return (left, values, right) if holds else None
 
 
 def apply(joined: FloatArray, X: FloatArray) -> FloatArray:
@@ -58,3 +87,32 @@ def repeat(joined: FloatArray, X: FloatArray, doublings: int) -> FloatArray:
             break
         power, total = power @ power, power @ total + total
     return power @ X + total
+
+
+def repeated(joined: FloatArray, steps: int) -> FloatArray:
+    """The [A, B] of that many steps together."""
+    result = np.eye(*joined.shape)
+    while steps:
+        steps, odd = divmod(steps, 2)
+        result = _composed(joined, result) if odd else result
+        joined = _composed(joined, joined) if steps else joined
+    return result
+
+
+def first_count(joined: FloatArray, X: FloatArray, arrived: Callable[[FloatArray], bool]) -> int:
+    """About how many steps of X ← A X + B it takes to arrive and stay. The stride is at most 1/32 of them."""
+    count, stride, first = 0, 1, 0 if arrived(X) else None
+    # An error that turns as it shrinks can pass through the goal, so go on for as long again.
+    while first is None or count < 2 * first:
+        if stride > 2**_MAX_DOUBLINGS or not np.isfinite(X).all():
+            return count
+        X, count = apply(joined, X), count + stride
+        first = None if not arrived(X) else count if first is None else first
+        if count >= 64 * stride:
+            joined, stride = _composed(joined, joined), 2 * stride
+    return first
+
+
+def _composed(second: FloatArray, first: FloatArray) -> FloatArray:
+    p = len(first)
+    return np.hstack([second[:, :p] @ first[:, :p], apply(second, first[:, p:])])

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._validate import FloatArray
 
+OUTSIDE = "a value outside the bounds"
 _MAX_SHOWN = 6
 
 
@@ -24,6 +25,16 @@ def show_array(values: FloatArray) -> str:
 
 def counted(count: int, singular: str, plural: str) -> str:
     return f"{count:,} {singular if count == 1 else plural}"
+
+
+def about(count: int) -> str:
+    """A count, rounded up to two digits."""
+    unit = 10 ** max(0, len(str(count)) - 2)
+    return f"{-(-count // unit) * unit:,}"
+
+
+def not_finite(values: FloatArray) -> str | None:
+    return "NaN" if np.isnan(values).any() else "infinity" if np.isinf(values).any() else None
 
 
 def _width(values: FloatArray) -> int:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InvalidInputError, LimitError
-from .._progress import Progress
+from .._progress import Deadline, Progress
 from .._validate import FloatArray, as_count, as_flag
 from .._values import Report
 from ._iteration import Instance, Iteration, instance_of
+from ._loop import Loop
 from ._text import show_array
 
 MAX_ENTRIES = 200_000_000
@@ -141,24 +142,84 @@ def vjp(
     F, theta, x = instance
     w = _column(weights, np.size(F.readout(x, theta)), "cotangent", "the solution")
     with Progress(progress, "vjp", total=2 * steps, unit="steps") as bar, np.errstate(all="ignore"):
-        checkpoints = []
-        for done, length in _blocks(steps, max(1, math.isqrt(steps))):
-            checkpoints.append((x.copy(), length))
-            for _ in range(length):
-                x = F._next(x, theta)
-            check_finite(x, done)
-            bar.advance(length)
-        w, total = F._linearize_readout(x, theta)[1].pull(w)
-        for x, length in reversed(checkpoints):
-            jacobians = []
-            for _ in range(length):
-                x, jacobian = F._linearize(x, theta)
-                jacobians.append(jacobian)
-            while jacobians:
-                w, gained = jacobians.pop().pull(w)
-                total = total + gained
-            bar.advance(length)
+        loop = DoubleLoop(instance)
+        blocks, x = checkpoints(loop, steps, bar)
+        for state in (*(block.x for block in blocks), x):
+            check_finite(state, steps)
+        w, total = backpropagate(loop, blocks, *F._linearize_readout(x, theta)[1].pull(w), bar)
         return np.array(total if initial is None else total + initial.T @ w).ravel()
+
+
+class DoubleLoop(Loop):
+    """An iteration's own methods, on doubles."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._F, self._theta, self.start = instance
+
+    def block(self, steps: int) -> int:
+        return max(1, math.isqrt(steps))
+
+    def advance(self, x: FloatArray, steps: int) -> FloatArray:
+        for _ in range(steps):
+            x = self._F._next(x, self._theta)
+        return x
+
+    def push(self, x: FloatArray, dx: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
+        return self._F._unroll(x, dx, self._theta, np.eye(len(self._theta)), steps)
+
+    def pull(
+        self, x: FloatArray, w: FloatArray, total: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        jacobians = []
+        for _ in range(steps):
+            x, jacobian = self._F._linearize(x, self._theta)
+            jacobians.append(jacobian)
+        while jacobians:
+            w, gained = jacobians.pop().pull(w)
+            total = total + gained
+        return w, total
+
+
+class Block(NamedTuple):
+    """`length` steps from x, which the run takes `repeats` times in a row."""
+
+    x: FloatArray
+    length: int
+    repeats: int
+
+
+def checkpoints(
+    loop: Loop, steps: int, bar: Progress, deadline: Deadline | None = None
+) -> tuple[list[Block], FloatArray]:
+    """The run in blocks, and its last state. They are cut short if the deadline passes."""
+    blocks, x, left, longest = [], loop.start, steps, loop.block(steps)
+    while left and not (deadline and deadline.passed):
+        length, before = min(left, longest), x.copy()
+        x = loop.advance(x, length)
+        blocks.append(Block(before, length, left // length if np.array_equal(x, before) else 1))
+        left -= length * blocks[-1].repeats
+        bar.advance(length * blocks[-1].repeats)
+    return blocks, x
+
+
+def backpropagate(
+    loop: Loop,
+    blocks: list[Block],
+    w: FloatArray,
+    total: FloatArray,
+    bar: Progress,
+    deadline: Deadline | None = None,
+) -> tuple[FloatArray, FloatArray]:
+    """The cotangents of the start and of θ, from those of the last state and what θ has so far."""
+    for x, length, repeats in reversed(blocks):
+        for _ in range(repeats):
+            if deadline and deadline.passed:
+                return w, total
+            before, (w, total) = (w, total), loop.pull(x, w, total, length)
+            if all(np.array_equal(*pair, equal_nan=True) for pair in zip(before, (w, total), strict=True)):
+                break
+        bar.advance(length * repeats)
+    return w, total
 
 
 def unroll(

@@ -17,10 +17,11 @@ from .._validate import FloatArray
 from ._bounds import derivative_bounds, widened
 from ._dissipation import common_limit, dissipating_vertices
 from ._family import Family, readout_family, step_family
-from ._hidden import hidden_directions, project_packet
-from ._iteration import Branches
+from ._hidden import hidden_directions, project_packet, shift_packet
+from ._iteration import Branches, Instance
 from ._limit import Limit
 from ._linear import ENTRY_ERROR, apply, resolvent, solve
+from ._neutral import Neutral, kept_by_run, neutral_directions
 from ._uniqueness import is_several, is_unique
 
 Verdict = Literal["unique", "set", "unstable", "undecided"]
@@ -46,12 +47,23 @@ _REASONS: dict[str, tuple[Verdict, str]] = {
         "The step does not contract in a direction that the solution ignores. But all tied branches give the "
         "same derivative, and each shrinks any error that the solution does see.",
     ),
+    "neutral": (
+        "unique",
+        "The step has an eigenvalue 1 that θ does not drive, and contracts in all other directions.",
+    ),
+    "unfollowed": (
+        "undecided",
+        "The step has an eigenvalue 1 that θ does not drive, so the derivative depends on the whole run. "
+        "Nearby runs did not show it: they converge too slowly, their limit has a kink, or time ran out.",
+    ),
     "close": ("undecided", "The step contracts, but it was not settled whether its tied branches agree."),
 }
 # Past this, moving the fixed point within its own error would change the derivative's leading digit.
 _MAX_SENSITIVITY = 0.1
 # However poorly the fixed point is known, branches that differ by a larger share are not said to agree.
 _MAX_AGREEMENT = 1e-12
+# An inverse of I − A with larger entries may be that of an eigenvalue 1 and its rounding error.
+_NEARLY_SINGULAR = 1e9
 
 
 class Finding(NamedTuple):
@@ -59,6 +71,7 @@ class Finding(NamedTuple):
 
     `hidden` (p, h) spans the directions that were projected out of `packet`. `implicit` is the solution's
     derivative along one true Jacobian, and `allowance` (q, m) the error that the Jacobians may cause in it.
+    With `neutral` directions the bounds are those of the point that the run reaches.
     """
 
     verdict: Verdict
@@ -69,6 +82,7 @@ class Finding(NamedTuple):
     bounds: Enclosure[Box, Box] | None = None
     implicit: FloatArray | None = None
     allowance: FloatArray | None = None
+    neutral: Neutral | None = None
 
 
 class _Solved(NamedTuple):
@@ -81,19 +95,65 @@ class _Solved(NamedTuple):
     error: FloatArray
 
 
-def judge(
-    branches: Branches,
-    limit: Limit,
-    drift: FloatArray,
-    tol: float | None,
-    deadline: Deadline,
-    progress: bool | None,
-) -> Finding:
+class Question(NamedTuple):
     """`drift` (p, p + m) is how much the Jacobian changes when the fixed point moves by its own error."""
-    solved, hidden = _solve(branches), np.zeros((len(limit.x), 0))
+
+    instance: Instance
+    limit: Limit
+    drift: FloatArray
+    tol: float | None
+    deadline: Deadline
+    progress: bool | None
+
+
+def judge(branches: Branches, question: Question) -> Finding:
+    solved, hidden = _solve(branches), np.zeros((branches.packet.p, 0))
     if solved is None and branches.readouts is not None:
         branches, hidden = _without_hidden(branches)
         solved = _solve(branches)
+    neutral = None
+    if solved is None or np.abs(solved.inverse).max() > _NEARLY_SINGULAR:
+        neutral = neutral_directions(step_family(branches.packet), question.drift)
+    if neutral is None:
+        return _judge_packet(branches, solved, hidden, question)
+    pinned = _judge_pinned(branches, neutral, hidden, question)
+    if pinned is not None and pinned.bounds is not None:
+        return pinned
+    finding = _judge_packet(branches, solved, hidden, question)
+    if finding.bounds is None and pinned is None:
+        verdict, reason = _REASONS["unfollowed"]
+        return finding._replace(verdict=verdict, reason=reason)
+    return finding
+
+
+def _judge_pinned(
+    branches: Branches, neutral: Neutral, hidden: FloatArray, question: Question
+) -> Finding | None:
+    """The finding for the point that the run reaches, or None if its derivative was not estimated."""
+    kept = kept_by_run(question.instance, question.limit, neutral, question.deadline)
+    if kept is None:
+        return None
+    shift = neutral.correction(kept.value)
+    attained = None if branches.attained is None else shift_packet(branches.attained, shift)
+    pinned = replace(branches, packet=shift_packet(branches.packet, shift), attained=attained, joint=None)
+    finding = _judge_packet(pinned, _solve(pinned), hidden, question, np.abs(neutral.right) @ kept.error)
+    # No search can prove that an eigenvalue 1 contracts, so this one is brief.
+    contraction = check_contraction(
+        branches.packet, time_limit=min(0.25, question.deadline.remaining), progress=False
+    )
+    reason = _REASONS["neutral"][1] if finding.verdict == "unique" else finding.reason
+    return finding._replace(reason=reason, packet=branches.packet, contraction=contraction, neutral=neutral)
+
+
+def _judge_packet(
+    branches: Branches,
+    solved: _Solved | None,
+    hidden: FloatArray,
+    question: Question,
+    estimate_error: FloatArray | float = 0.0,
+) -> Finding:
+    """`estimate_error` (p, m) is how far the packet's limits may be from the state's Jacobians."""
+    _, limit, drift, tol, deadline, progress = question
     packet = branches.packet
     contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
     if not contraction.holds or solved is None:
@@ -115,7 +175,7 @@ def judge(
     if (np.abs(solved.inverse) * drift[:, : packet.p].T).sum() > _MAX_SENSITIVITY:
         return Finding(*_REASONS["marginal"], packet, contraction, hidden)
 
-    allowance = _allowance(solved, drift, location)
+    allowance = _allowance(solved._replace(error=solved.error + estimate_error), drift, location)
     norm = contracting_norm(
         packet, contraction=contraction, time_limit=deadline.remaining / 2, progress=progress
     )

@@ -100,11 +100,14 @@ def test_bounds_are_laid_out_row_by_row():
 
 def test_an_eigenvalue_one_that_the_solution_sees():
     found = diagnose(Affine(np.diag([0.5, 1]), [1, 0]), 1.0)
-    assert found.verdict == "unstable" and found.implicit is None and found.bounds is None
-    np.testing.assert_allclose(found.unrolled.ravel(), [2, 0])
-    assert diagnose(Observed(found.packet, [[1, 1e-9]]), 0.0).verdict == "unstable"
-    assert diagnose(Observed(found.packet, [[1, 0]], [[1, 1]]), 0.0).verdict == "unstable"
-    assert diagnose(Observed(found.packet, [[1, 0]]), 0.0).verdict == "unique"
+    assert found.verdict == "unique" and found.trusted and found.implicit is None
+    assert found.bounds.outer.contains([2, 0], tol=0) and found.bounds.error < 1e-8
+    assert "depends on the start" in str(found) and "estimate" in str(found)
+    np.testing.assert_allclose([found.unrolled.ravel(), found.reverse.ravel()], [[2, 0]] * 2)
+    driven = sv.Packet([np.diag([0.5, 1])], [[1, 1]])
+    assert diagnose(Observed(driven, [[1, 1e-9]]), 0.0).verdict == "unstable"
+    assert diagnose(Observed(driven, [[1, 0]], [[1, 1]]), 0.0).verdict == "unstable"
+    assert diagnose(Observed(driven, [[1, 0]]), 0.0).verdict == "unique"
 
 
 def test_a_repelling_point_is_unstable():

@@ -161,10 +161,11 @@ def test_pieces_that_no_point_takes_are_no_ties():
         assert (found.verdict, found.ties, found.unrolled.item()) == ("unique", (), slope)
 
 
-def test_repeated_columns_leave_the_solution_itself_undetermined():
+def test_repeated_columns_share_the_derivative_as_the_run_does():
+    # The two entries add up to 3 − θ/2, and a run from zero keeps them equal.
     found = autodiff.diagnose(solvers.lasso([[1, 1], [1, 1]], [3, 3]), 1.0)
-    assert found.verdict in ("unstable", "undecided")
-    assert found.bounds is None and found.implicit is None
+    assert (found.verdict, found.trusted, found.implicit) == ("unique", True, None)
+    assert found.bounds.outer.contains([-0.25, -0.25], tol=0) and found.bounds.error < 1e-6
 
 
 class GroupNorm(solvers.ProxTerm):

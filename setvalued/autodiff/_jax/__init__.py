@@ -2,7 +2,8 @@
 
 `interpret` walks the step's jaxpr at one point and carries each array's tangent. A switch that is tied there
 becomes a `Tie`, and each tangent that depends on one becomes a `Kink` (see `ledger`). `branches` lists the
-outcomes that nearby points reach, and `assemble` turns them into a packet.
+outcomes that nearby points reach, and `assemble` turns them into a packet. `loop` runs both modes of autodiff
+in the user's precision, and `blame` finds the line that makes one of them NaN.
 """
 
 from __future__ import annotations
@@ -25,7 +26,8 @@ def from_jax(
     Parameters
     ----------
     step : (x, theta) -> x
-        Any function that `jax.jit` accepts. It runs in float64, whatever JAX's global settings are.
+        Any function that `jax.jit` accepts. It is analysed in float64, and `diagnose` also runs it in
+        the precision that your own call would have.
     x0 : number, array or pytree
         The start. States and θ are flattened leaf by leaf, in the order of `jax.tree.leaves`.
     ties : "reachable" or "all"

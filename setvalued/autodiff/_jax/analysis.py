@@ -10,14 +10,15 @@ from ..._errors import InvalidInputError, LimitError
 from ..._packet.forms import Listed
 from ..._packet.packet import Packet
 from ..._rounding import EPS
-from .._iteration import Branches
+from .._iteration import Branches, JumpError
 from .assemble import Packets, assemble, listed_packet
 from .branches import kinks_in, list_branches, upstream
 from .interpret import run_at_point
 from .ledger import Ledger
-from .program import Program, settings
+from .program import Program
 from .splitting import TooManyOutcomes
 from .suspects import describe
+from .tracing import running
 from .values import Array, Split, Value, padded
 
 _SIGN_TOLERANCE = 1e-7
@@ -25,14 +26,14 @@ _SIGN_TOLERANCE = 1e-7
 
 def find_packet(program: Program, point: Array, tie_tol: float, prune: bool) -> Packet:
     """With `prune`, only the branches that open sets of nearby points may take."""
-    with settings(), np.errstate(all="ignore"):
+    with running(), np.errstate(all="ignore"):
         return _analyse(program, Ledger(point, tie_tol, merge=prune))[0].packet
 
 
 def find_branches(program: Program, point: Array, tie_tol: float, prune: bool, start: Array) -> Branches:
     """The packet, with true Jacobians in it, and what may mislead autodiff on its way from `start`."""
     ledger = Ledger(point, tie_tol, merge=prune)
-    with settings(), np.errstate(all="ignore"):
+    with running(), np.errstate(all="ignore"):
         (packet, attained, ties), output = _analyse(program, ledger)
         if attained is None:
             attained = _nearest_to_a_neighbour(program, ledger, packet, ties)
@@ -115,7 +116,7 @@ def _named(ledger: Ledger, ties: Iterable[int]) -> str:
 
 
 def _jump(ledger: Ledger, ties: Iterable[int]) -> InvalidInputError:
-    return InvalidInputError(
+    return JumpError(
         "The step jumps at this point, so it has no derivative there. "
         f"The jump comes from {_named(ledger, ties)}."
     )

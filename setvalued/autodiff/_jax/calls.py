@@ -56,13 +56,29 @@ def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] 
     """The jaxpr that a call runs, whatever derivative rule it has, and its operands. None for no call."""
     name, params = equation.primitive.name, equation.params
     if name == "custom_linear_solve":
-        lengths = params["const_lengths"]
-        start = lengths.matvec + lengths.vecmat
-        return params["jaxprs"].solve, [*operands[start : start + lengths.solve], *operands[sum(lengths) :]]
+        _, (solve, constants), right = linear_solve_parts(equation, operands)
+        return solve, [*constants, *right]
     if name in (*_CALLS, *CUSTOM_RULES):
         key = next(key for key in ("jaxpr", "call_jaxpr", "fun_jaxpr", "call") if key in params)
         return params[key], operands
     return (_expansion(equation), operands) if name == "call_hi_primitive" else None
+
+
+def linear_solve_parts(
+    equation: Any, operands: Sequence[Any]
+) -> tuple[tuple[Any, Sequence[Any]], tuple[Any, Sequence[Any]], Sequence[Any]]:
+    """The matrix's product and the solver, each with its constants, and the right-hand side."""
+    lengths, jaxprs = equation.params["const_lengths"], equation.params["jaxprs"]
+    start = lengths.matvec + lengths.vecmat
+    solver = jaxprs.solve, operands[start : start + lengths.solve]
+    return (jaxprs.matvec, operands[: lengths.matvec]), solver, operands[sum(lengths) :]
+
+
+def is_iterative_solve(equation: Any) -> bool:
+    """Whether it is a linear solve whose solver has a loop, as cg and gmres have."""
+    if equation.primitive.name != "custom_linear_solve":
+        return False
+    return any(uses(equation.params["jaxprs"].solve, loop) for loop in ("while", "scan"))
 
 
 @lru_cache(maxsize=64)
@@ -95,10 +111,13 @@ def all_equations(jaxpr: Any) -> Iterator[Any]:
     """Those of a jaxpr and of every jaxpr inside it."""
     for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:
         yield equation
-        for param in equation.params.values():
-            for inner in param if isinstance(param, tuple) else [param]:
-                if hasattr(inner, "eqns"):
-                    yield from all_equations(inner)
+        for inner in inner_jaxprs(equation):
+            yield from all_equations(inner)
+
+
+def inner_jaxprs(equation: Any) -> Iterator[Any]:
+    for param in equation.params.values():
+        yield from (x for x in (param if isinstance(param, tuple) else [param]) if hasattr(x, "eqns"))
 
 
 def bind(equation: Any, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:

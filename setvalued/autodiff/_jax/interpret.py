@@ -8,19 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InvalidInputError, LimitError, SetValuedError
 from . import algebra
-from .calls import CUSTOM_RULES, callee, scan_counts, walk
+from .calls import CUSTOM_RULES, callee, is_iterative_solve, scan_counts, walk
 from .ledger import Ledger
 from .moves import move
-from .precision import promoted, wide_params
+from .precision import promoted, run_widened, wide_params
 from .rules import QUICK_RULES, RULES, TAKE_COMPLEX, by_outcome
 from .signs import is_sum_of_squares, never_negative
 from .sites import Site
+from .solves import exact_solution, is_warm_start
 from .values import Value, check_size
 
 Result = Value | SetValuedError
@@ -55,12 +57,19 @@ def _evaluate(ledger: Ledger, site: Site, operands: list[Result]) -> Sequence[Re
         return _apply(ledger, site, name, operands, equation.params)
     if equation.params.get("name") in _KNOWN_FUNCTIONS and not site.calls_user_code(call[0]):
         return _apply(ledger, site, equation.params["name"], operands, {})
-    results = run(ledger, *call, site)
+    results = _solved(ledger, site, operands) or run(ledger, *call, site)
     if name not in CUSTOM_RULES or not site.calls_user_code(call[0]):
         return results
     ledger.site = site
     note = {ledger.note("rule")}
     return [replace(r, notes=r.notes | note) if isinstance(r, Value) and r.varies else r for r in results]
+
+
+def _solved(ledger: Ledger, site: Site, given: list[Result]) -> Sequence[Result] | None:
+    operands = [operand for operand in given if isinstance(operand, Value)]
+    if len(operands) < len(given) or not is_iterative_solve(site.equation):
+        return None
+    return exact_solution(ledger, site.equation, _doubles(operands), partial(run, ledger, parent=site))
 
 
 def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], params: Any) -> Sequence[Result]:
@@ -90,6 +99,8 @@ def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], param
     except (NotImplementedError, np.linalg.LinAlgError) as error:
         return [InvalidInputError(f"The step's {site} has no derivative at this point: {error}")] * count
     results = results if isinstance(results, list) else [results]
+    if ledger.rounds_to is not None:
+        results = [_rounded(result, ledger.rounds_to) for result in results]
     if not any(result.varies for result in results) and not any(x.notes for x in operands):
         return results
 
@@ -104,6 +115,12 @@ def _apply(ledger: Ledger, site: Site, name: str, given: Sequence[Result], param
         fault = faults[0] if faults and (result.splits or result.has_nan()) else ""
         finished.append(replace(result, nonnegative=signed, squares=squares, fault=fault, notes=notes))
     return finished
+
+
+def _rounded(result: Value, dtype: np.dtype[Any]) -> Value:
+    if result.array.dtype != np.float64:
+        return result
+    return replace(result, array=result.array.astype(dtype).astype(float))
 
 
 def _doubles(results: Sequence[Any]) -> list[Any]:
@@ -203,7 +220,7 @@ def _while(ledger: Ledger, site: Site, operands: list[Result], **params: Any) ->
     """A loop whose test is never tied takes equally many steps at all nearby points."""
     first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
     carry = operands[second:]
-    for _ in range(MAX_LOOP_STEPS + 1):
+    for rounds in range(MAX_LOOP_STEPS + 1):
         carry = _doubles(carry)
         (going,) = run(ledger, params["cond_jaxpr"], [*operands[:first], *carry], site)
         if not isinstance(going, Value):
@@ -213,11 +230,33 @@ def _while(ledger: Ledger, site: Site, operands: list[Result], **params: Any) ->
                 f"The stopping test of the step's {site} is tied at this point. Use a loop of fixed length."
             )
             return [InvalidInputError(message)] * len(carry)
+        if not (rounds or going.array.all()) and _rests_on_warm_start(operands, going, params):
+            message = (
+                f"The step's {site} takes no step at the fixed point, as its start already meets its "
+                "tolerance. Its derivative is then that of the start, and not of what it solves. Make it "
+                "take at least one step, or use a loop of fixed length."
+            )
+            return [InvalidInputError(message)] * len(carry)
         if not going.array.any():
             return carry
         following = run(ledger, params["body_jaxpr"], [*operands[first:second], *carry], site)
         carry = following if going.array.all() else _advance(ledger, site, going, carry, following)
     return _too_long(site)
+
+
+def _rests_on_warm_start(operands: list[Result], going: Value, params: Any) -> bool:
+    values = [operand for operand in operands if isinstance(operand, Value)]
+    if len(values) < len(operands):
+        return False
+    first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+    arrays = [value.array for value in values]
+    return is_warm_start(
+        _doubles(values[second:]),
+        lambda carry: (
+            np.asarray(run_widened(params["cond_jaxpr"], *arrays[:first], *carry)[0]) & ~going.array
+        ),
+        lambda carry: run_widened(params["body_jaxpr"], *arrays[first:second], *carry),
+    )
 
 
 def _advance(ledger: Ledger, site: Site, going: Value, old: list[Result], new: list[Result]) -> list[Result]:

@@ -13,9 +13,12 @@ from ..._validate import FloatArray, as_positive
 from ..._values import Immutable
 from .._iteration import Branches, Instance, Iteration
 from .._jacobian import Jacobian
+from .._loop import Loop
 from .analysis import find_branches, find_packet
 from .layout import Layout, flatten
+from .loop import JaxLoop, Kernels
 from .program import Program
+from .tracing import trace_as_given, uses_x64
 
 
 class JaxIteration(Iteration, Immutable):
@@ -26,14 +29,19 @@ class JaxIteration(Iteration, Immutable):
     _state: Layout
     _prune: bool
     _program: Program | None
-    _programs: dict[tuple[Layout, Layout], Program]
+    _parameter: Layout
+    # Each is keyed by the layouts of x and θ, and by the user's setting of x64.
+    _programs: dict[tuple[object, ...], Program]
+    _kernels: dict[tuple[object, ...], Kernels]
 
     def __init__(self, step: Callable[[Any, Any], Any], x0: Any, *, prune: bool) -> None:
         start, state = flatten(x0, "x0")
-        self._store(_function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={})
+        self._store(
+            _function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={}, _kernels={}
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._function, self._state.unflatten(self._x0), self._prune)
+        return _restored, (self._function, self._state.unflatten(self._x0, own_types=True), self._prune)
 
     def __repr__(self) -> str:
         name = getattr(self._function, "__name__", type(self._function).__name__)
@@ -68,15 +76,27 @@ class JaxIteration(Iteration, Immutable):
         # A result's flat state can be passed back as a start.
         state = self._state if state.is_flat and state.size == self._state.size else state
         bound = object.__new__(type(self))
-        bound._store(
-            **{**self.__dict__, "_x0": start.copy(), "_state": state, "_program": self._traced(state, layout)}
-        )
+        given = {"_x0": start.copy(), "_state": state, "_parameter": layout}
+        bound._store(**{**self.__dict__, **given, "_program": self._traced(state, layout)})
         return Instance(bound, parameter, start)
 
     def _traced(self, state: Layout, parameter: Layout) -> Program:
-        if (state, parameter) not in self._programs:
-            self._programs[state, parameter] = Program(self._function, state, parameter)
-        return self._programs[state, parameter]
+        key = (state[:2], parameter[:2], uses_x64())
+        if key not in self._programs:
+            self._programs[key] = Program(self._function, state, parameter)
+        return self._programs[key]
+
+    def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
+        # A dtype equals None, so the layouts are told apart by their text.
+        key = (
+            self._state[:2],
+            self._parameter[:2],
+            str((self._state.dtypes, self._parameter.dtypes)),
+            uses_x64(),
+        )
+        if key not in self._kernels:
+            self._kernels[key] = Kernels(trace_as_given(self._function, self._state, self._parameter))
+        return JaxLoop(self._kernels[key], theta, start)
 
     def _at(self, x: Any, theta: Any) -> tuple[Program, FloatArray]:
         """The program and its point."""

@@ -14,10 +14,14 @@ from ..._validate import FloatArray, as_array, brief
 
 
 class Layout(NamedTuple):
-    """The structure of a pytree and the shapes of its leaves."""
+    """The structure of a pytree and the shapes of its leaves.
+
+    `dtypes` has the type of each leaf that is an array of floats, and None for those that adapt to others.
+    """
 
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
+    dtypes: tuple[Any, ...] = ()
 
     @property
     def size(self) -> int:
@@ -27,12 +31,14 @@ class Layout(NamedTuple):
     def is_flat(self) -> bool:
         return jax.tree_util.treedef_is_leaf(self.structure) and len(self.shapes[0]) <= 1
 
-    def unflatten(self, vector: Any) -> Any:
+    def unflatten(self, vector: Any, own_types: bool = False) -> Any:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes]).tolist()
         parts = (vector[start:end] for start, end in zip([0, *ends], ends, strict=False))
-        return self.structure.unflatten(
-            [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
-        )
+        leaves = [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
+        if own_types:
+            pairs = zip(leaves, self.dtypes, strict=True)
+            leaves = [x if t is None or t.itemsize >= x.dtype.itemsize else x.astype(t) for x, t in pairs]
+        return self.structure.unflatten(leaves)
 
     def __str__(self) -> str:
         if jax.tree_util.treedef_is_leaf(self.structure) and self.shapes:
@@ -47,7 +53,15 @@ def flatten(tree: Any, name: str) -> tuple[FloatArray, Layout]:
     if not arrays:
         raise InvalidInputError(f"{name} must hold numbers; received {brief(tree)}.")
     vector = np.concatenate([array.ravel() for array in arrays])
-    return vector, Layout(structure, tuple(array.shape for array in arrays))
+    return vector, Layout(structure, tuple(array.shape for array in arrays), tuple(map(_own_type, leaves)))
+
+
+def _own_type(leaf: Any) -> np.dtype[Any] | None:
+    dtype = getattr(leaf, "dtype", None)
+    is_float = isinstance(dtype, np.dtype) and jax.dtypes.issubdtype(dtype, np.floating)
+    if not is_float or getattr(leaf, "weak_type", False):
+        return None
+    return np.dtype(float) if np.dtype(dtype).itemsize > 8 else np.dtype(dtype)
 
 
 def _is_list_of_numbers(node: Any) -> bool:

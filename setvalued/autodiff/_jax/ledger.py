@@ -78,6 +78,8 @@ class Ledger:
         self.fresh_notes: set[int] = set()
         # Whether the present operation's operands have bounded slopes nearby, even where those are unknown.
         self.lipschitz = True
+        # A narrower type that each result is rounded to, which shows the ties that the user's run has.
+        self.rounds_to: np.dtype[Any] | None = None
         # Which vectors of a factorization to negate (see `factors`), and the most that one has had.
         self.flip_bit: int | None = None
         self.signed_vectors = 0

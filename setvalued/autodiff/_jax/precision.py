@@ -1,7 +1,8 @@
 """Runs in double precision a step that was written for single precision, or that casts to it.
 
 Rounding to float32 would leave the fixed point uncertain by far more than the tie tolerance. Arithmetic
-on float32 constants is widened too, as XLA rounds it differently in each program that it compiles.
+on float32 constants is widened too, as XLA rounds it differently in each program that it compiles. An
+iterative linear solve is refined to rounding, since its tolerance would blur the fixed point as well.
 """
 
 from __future__ import annotations
@@ -15,9 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from .calls import all_equations, bind, callee, scan_counts, walk
+from .calls import all_equations, bind, callee, is_iterative_solve, linear_solve_parts, scan_counts, walk
 
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
+# A linear solver that leaves a larger share of the right-hand side was cut short on purpose.
+SOLVED = 1e-2
+_REFINEMENTS = 8
 
 
 def wide(dtype: Any) -> Any:
@@ -70,6 +74,10 @@ def loses_precision(jaxpr: Any) -> bool:
     return any(map(_rounds, all_equations(jaxpr)))
 
 
+def has_iterative_solve(jaxpr: Any) -> bool:
+    return any(map(is_iterative_solve, all_equations(jaxpr)))
+
+
 def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
     """A jaxpr's results, with all arithmetic in double precision. Custom derivatives are dropped."""
     return walk(jaxpr, operands, _evaluate, lambda constant: constant)
@@ -78,6 +86,8 @@ def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
 def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
     if equation.primitive.name in _CONTROL:
         return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
+    if is_iterative_solve(equation):
+        return _refined_solve(equation, operands)
     if call := callee(equation, operands):
         return run_widened(call[0], *call[1])
     params = wide_params(equation, [operand.dtype for operand in operands])
@@ -88,6 +98,43 @@ def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
 
 def _doubles(jaxpr: Any, *operands: Any) -> list[Any]:
     return [promoted(result) for result in run_widened(jaxpr, *operands)]
+
+
+def _refined_solve(equation: Any, operands: list[Any]) -> list[Any]:
+    """The solver's result, corrected by solves for its residual for as long as those shrink it."""
+    (matvec, constants), (solve, settings), right = linear_solve_parts(equation, operands)
+    right = [promoted(part) for part in right]
+    results = _doubles(solve, *settings, *right)
+
+    def residual(x: list[Any]) -> list[Any]:
+        return [b - image for b, image in zip(right, _doubles(matvec, *constants, *x), strict=True)]
+
+    def size(parts: list[Any]) -> Any:
+        return jnp.max(jnp.stack([jnp.max(jnp.abs(part), initial=0) for part in parts]))
+
+    def refine(carry: Any) -> Any:
+        x, error, _, count = carry
+        # At the size of the right-hand side, the residual suits the solver's tolerance and its start.
+        gain = whole / error
+        change = _doubles(solve, *settings, *(gain * part for part in residual(x)))
+        refined = [part + step / gain for part, step in zip(x, change, strict=False)]
+        left = size(residual(refined))
+        better = left < error / 2
+        return (
+            [jnp.where(better, new, old) for new, old in zip(refined, x, strict=True)],
+            left,
+            better,
+            count + 1,
+        )
+
+    x, whole = results[: len(right)], size(right)
+    error = size(residual(x))
+    x, *_ = jax.lax.while_loop(
+        lambda carry: carry[2] & (carry[1] > np.finfo(float).eps * whole) & (carry[3] < _REFINEMENTS),
+        refine,
+        (x, error, error <= SOLVED * whole, 0),
+    )
+    return [*x, *results[len(right) :]]
 
 
 def _cond(which: Any, *operands: Any, branches: Any, **params: Any) -> Any:

@@ -101,7 +101,8 @@ def test_a_jordan_block_contracts_in_an_adapted_norm():
 
 def test_an_eigenvalue_one_has_no_implicit_derivative():
     report = diagnose(lambda x, theta: jnp.array([0.5, 1]) * x + jnp.array([theta, 0]), [0, 0], 1)
-    assert (report.verdict, report.implicit, report.bounds) == ("unstable", None, None)
+    assert (report.verdict, report.implicit, report.trusted) == ("unique", None, True)
+    assert_bounds(report, [2, 0], [2, 0])
     assert report.contraction.witness.eigenvalue == pytest.approx(1)
     np.testing.assert_allclose(report.unrolled.ravel(), [2, 0])
 

@@ -1,0 +1,158 @@
+"""The user's loop as JAX runs it for them: in their precision, with reverse mode as a program of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..._progress import compiling
+from ..._validate import FloatArray
+from .._loop import Culprit, Loop
+from .blame import find_culprits, reverse_obstacle
+from .interpret import run_at_point
+from .ledger import Ledger
+from .precision import loses_precision
+from .tracing import Traced, as_function, running
+from .values import Value
+
+_BLOCK_ENTRIES = 2**18
+_MAX_BLOCK = 2**15
+
+
+class Kernels:
+    """Compiled loops over one traced step. Their length is an argument, so each is compiled once."""
+
+    def __init__(self, traced: Traced) -> None:
+        self.traced, self.p = traced, traced.p
+        self.block = int(np.clip(_BLOCK_ENTRIES // self.p, 1, _MAX_BLOCK))
+        self._compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+    def run(self, name: str, steps: int, *arrays: FloatArray) -> list[FloatArray]:
+        with running(self.traced.x64), np.errstate(over="ignore"):
+            operands = [np.int32(steps), *(np.asarray(array).astype(self.traced.dtype) for array in arrays)]
+            key = (name, *(operand.shape for operand in operands))
+            if key not in self._compiled:
+                with compiling():
+                    self._compiled[key] = jax.jit(getattr(self, name)).lower(*operands).compile()
+            return [np.asarray(result).astype(float) for result in self._compiled[key](*operands)]
+
+    def _step(self, x: Any, theta: Any) -> Any:
+        return as_function(self.traced.jaxpr)(jnp.concatenate([x, theta]))
+
+    def _pull(self, x: Any, theta: Any, w: Any) -> Any:
+        product = as_function(self.traced.modes.reverse)
+        return jax.vmap(product, (None, 1), 1)(jnp.concatenate([x, theta]), w)
+
+    def _push(self, x: Any, theta: Any, dx: Any) -> Any:
+        tangents = jnp.concatenate([dx, jnp.eye(len(theta), dtype=dx.dtype)])
+        if self.traced.modes.forward is None:
+            return self._pull(x, theta, jnp.eye(self.p, dtype=dx.dtype)).T @ tangents
+        product = as_function(self.traced.modes.forward)
+        return jax.vmap(product, (None, 1), 1)(jnp.concatenate([x, theta]), tangents)
+
+    def advance(self, steps: Any, x: Any, theta: Any) -> list[Any]:
+        return [lax.fori_loop(0, steps, lambda _, x: self._step(x, theta), x)]
+
+    def push(self, steps: Any, x: Any, theta: Any, dx: Any) -> Any:
+        def body(_: Any, carry: Any) -> Any:
+            return self._step(carry[0], theta), self._push(carry[0], theta, carry[1])
+
+        return lax.fori_loop(0, steps, body, (x, dx))
+
+    def pull(self, steps: Any, x: Any, theta: Any, w: Any, total: Any) -> Any:
+        def record(k: Any, carry: Any) -> Any:
+            return self._step(carry[0], theta), carry[1].at[k].set(carry[0])
+
+        def body(k: Any, carry: Any) -> Any:
+            pulled = self._pull(states[steps - 1 - k], theta, carry[0])
+            return pulled[: self.p], carry[1] + pulled[self.p :]
+
+        _, states = lax.fori_loop(0, steps, record, (x, jnp.zeros((self.block, self.p), x.dtype)))
+        return lax.fori_loop(0, steps, body, (w, total))
+
+    def last_finite(self, steps: Any, x: Any, theta: Any, reverse: Any) -> Any:
+        """The number of steps that one mode gets through while it stays finite, and the state after them."""
+        ones = jnp.ones((self.p, len(theta)), x.dtype)
+
+        def is_finite(k: Any, x: Any) -> Any:
+            # The start does not depend on θ, so reverse mode drops its cotangent.
+            slopes = self._push(x, theta, ones)
+            finite = jnp.isfinite(slopes).all()
+            if self.traced.modes.reverse is not None:
+                pulled = jnp.isfinite(self._pull(x, theta, ones[:, :1]))
+                finite = jnp.where(reverse > 0, pulled[self.p :].all() & (pulled.all() | (k == 0)), finite)
+            return finite & jnp.isfinite(self._step(x, theta)).all()
+
+        return lax.while_loop(
+            lambda carry: (carry[0] < steps) & is_finite(*carry),
+            lambda carry: (carry[0] + 1, self._step(carry[1], theta)),
+            (jnp.zeros_like(steps), x),
+        )
+
+
+class JaxLoop(Loop):
+    """One θ and one start, for kernels that many of those share."""
+
+    _LONGEST = 2**30
+
+    def __init__(self, kernels: Kernels, theta: FloatArray, start: FloatArray) -> None:
+        self._kernels, self._traced, self._theta, self.start = kernels, kernels.traced, theta, start
+        traced = kernels.traced
+        self.precision, self.rounding = self._narrowest.name, float(jnp.finfo(self._narrowest).eps)
+        self.widening = (
+            "make the state, θ and the step's arithmetic float64"
+            if traced.x64
+            else "switch to float64 with jax.config.update('jax_enable_x64', True)"
+        )
+        if traced.modes.forward is None:
+            self.no_forward = "JAX has no forward mode for this step, so only its reverse mode was judged."
+        if traced.modes.reverse is None:
+            self.no_reverse = reverse_obstacle(traced.jaxpr, traced.modes.failure)
+
+    @cached_property
+    def _narrowest(self) -> np.dtype[Any]:
+        dtype = self._traced.dtype
+        return np.dtype(np.float32) if dtype == np.float64 and loses_precision(self._traced.jaxpr) else dtype
+
+    def block(self, steps: int) -> int:
+        return self._kernels.block
+
+    def advance(self, x: FloatArray, steps: int) -> FloatArray:
+        return self._kernels.run("advance", steps, x, self._theta)[0]
+
+    def push(self, x: FloatArray, dx: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
+        for done in range(0, steps, self._LONGEST):
+            x, dx = self._kernels.run("push", min(self._LONGEST, steps - done), x, self._theta, dx)
+        return x, dx
+
+    def pull(
+        self, x: FloatArray, w: FloatArray, total: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        w, total = self._kernels.run("pull", steps, x, self._theta, w, total)
+        return w, total
+
+    def culprits(self, steps: int, *, reverse: bool) -> list[Culprit]:
+        steps = min(steps, self._LONGEST)
+        count, x = self._kernels.run("last_finite", steps, self.start, self._theta, np.array(float(reverse)))
+        if count >= steps:
+            return []
+        with running(self._traced.x64), compiling():
+            return find_culprits(self._traced, self._rounded(x), int(count), reverse=reverse)
+
+    def has_tie(self, x: FloatArray) -> bool:
+        ledger = Ledger(self._rounded(x).astype(float), 0.0, merge=True)
+        ledger.rounds_to = self._narrowest
+        with running(), np.errstate(all="ignore"):
+            output = run_at_point(ledger, self._traced.jaxpr)
+        notes = output.notes if isinstance(output, Value) else range(len(ledger.notes))
+        return any(ledger.notes[number].kind == "tie" for number in notes)
+
+    def _rounded(self, x: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return np.concatenate([x, self._theta]).astype(self._traced.dtype)

@@ -1,0 +1,232 @@
+"""Runs forward and reverse mode through the user's loop, and counts the steps that they need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import SetValuedError
+from .._progress import Deadline, Progress
+from .._validate import FloatArray
+from ._goal import Goal
+from ._hidden import project
+from ._iteration import Instance
+from ._jacobian import joined_matrix
+from ._limit import Limit
+from ._linear import apply, first_count, repeat, repeated
+from ._loop import Loop
+from ._unroll import DoubleLoop, backpropagate, checkpoints, read_out, unroll
+from ._verdict import Finding
+
+FEWEST_STEPS = 400
+_DOUBLINGS = 60
+# Fewer, so that an eigenvalue which is 1 only to rounding cannot grow.
+_DOUBLINGS_AT_ONE = 26
+_SETTLED = 1e-13
+# An error that falls to 1e-3 in n steps falls below the rounding of a double in about this many times n.
+_TO_ROUNDING = 5
+# Past this many products, reverse mode is first run on a few cotangents only.
+_MAX_REVERSE_WORK = 5e9
+_PROBES = 2
+
+
+class Forward(NamedTuple):
+    """Forward mode after `steps`. Those past `real` were taken by powers of the limit's Jacobian.
+
+    `needed` is the count from which it stays at the goal. It is not `finished` if time ran out first.
+    """
+
+    jacobian: FloatArray
+    x: FloatArray
+    dx: FloatArray
+    steps: int
+    real: int
+    needed: int | None
+    finished: bool
+
+
+class Modes(NamedTuple):
+    """What autodiff returns for the loop that is judged, and for one that is long enough to settle.
+
+    `unrolled`, `settled` and `needed_in_doubles` are in double precision, and the rest in the loop's own.
+    `reverse` is None if it could not be run, and `obstacle` then has the error, if there was one.
+    """
+
+    loop: Loop
+    unrolled: FloatArray
+    unrolled_steps: int
+    settled: FloatArray
+    needed_in_doubles: int | None
+    forward: Forward
+    long: Forward
+    reverse: FloatArray | None
+    obstacle: str
+
+
+@dataclass(frozen=True, eq=False)
+class Runner:
+    """Runs that are no longer than the one to the fixed point always finish. Others obey `deadline`."""
+
+    instance: Instance
+    limit: Limit
+    finding: Finding
+    goal: Goal | None
+    deadline: Deadline
+    progress: bool | None
+
+    @cached_property
+    def _least(self) -> int:
+        return max(FEWEST_STEPS, self.limit.steps)
+
+    def modes(self, loop: Loop, steps: int | None) -> Modes:
+        is_own = not isinstance(loop, DoubleLoop)
+        double = DoubleLoop(self.instance)
+        with np.errstate(all="ignore"):
+            long = settled = self._settle(double)
+            if is_own:
+                long = self._forward(loop, self._horizon(loop, settled), converges=True)
+                if long.needed is not None and long.needed > long.real:
+                    long = long._replace(needed=max(long.needed, settled.needed or 0))
+            forward = unrolled = long if steps is None else self._forward(loop, steps)
+            if is_own:
+                unrolled = settled if steps is None else self._forward(double, steps)
+            reverse, obstacle = self._try_reverse(loop, forward)
+        in_doubles = unrolled.jacobian, unrolled.steps, settled.jacobian, settled.needed
+        return Modes(loop, *in_doubles, forward, long, reverse, obstacle)
+
+    def _horizon(self, loop: Loop, settled: Forward) -> int:
+        if self.finding.neutral is None or loop.is_double or settled.needed is None:
+            return settled.steps
+        # Along an eigenvalue 1 rounding errors add up for ever, so the run ends soon after it arrives.
+        return max(FEWEST_STEPS, 2 * settled.needed)
+
+    def _read(self, x: FloatArray, dx: FloatArray) -> FloatArray:
+        F, theta, _ = self.instance
+        return read_out(F, x, dx, theta, np.eye(len(theta)))[1]
+
+    def _miss(self, x: FloatArray, dx: FloatArray) -> float:
+        return np.inf if self.goal is None else self.goal.miss(self._read(x, dx))
+
+    def _forward(self, loop: Loop, steps: int, *, converges: bool = False) -> Forward:
+        """With `converges` only the limit matters, which no later step of a contracting run can change."""
+        x, dx = loop.start, np.zeros((len(loop.start), len(self.instance.theta)))
+        done, miss = 0, self._miss(x, dx)
+        needed = 0 if miss <= 1 else None
+        with Progress(self.progress, "unrolling", total=steps, unit="steps") as bar:
+            while done < steps:
+                if done >= self._least:
+                    if not np.isfinite(x).all() or np.isnan(dx).all():
+                        return Forward(self._read(x, dx), x, dx, done, done, None, True)
+                    if loop.is_double and (converges or self._is_steady(x)):
+                        return self._by_powers(dx, done, steps, needed)
+                    if self.deadline.passed:
+                        return Forward(self._read(x, dx), x, dx, done, done, None, False)
+                # Short strides find the count to a sixteenth. Far inside the goal they tell nothing more.
+                watching = self.goal is not None and miss > 1e-3
+                stride = max(1, done // 16) if watching else max(250, done // 16)
+                stride = min(stride, (self._least if done < self._least < steps else steps) - done)
+                before, (x, dx) = (x, dx), loop.push(x, dx, stride)
+                done, miss = done + stride, self._miss(x, dx)
+                needed = None if miss > 1 else done if needed is None else needed
+                bar.advance(stride)
+                if done >= self._least and all(map(np.array_equal, before, (x, dx))):
+                    break
+        return Forward(self._read(x, dx), x, dx, steps, steps, needed, True)
+
+    def _is_steady(self, x: FloatArray) -> bool:
+        """Whether the Jacobian at x is already that of the fixed point."""
+        F, theta, _ = self.instance
+        final = self.limit.jacobian
+        change = np.abs(joined_matrix(F.jacobian(x, theta), len(x), len(theta)) - final)
+        return bool((change <= 1e-9 * np.abs(final - np.eye(*final.shape)).max(axis=1, keepdims=True)).all())
+
+    def _by_powers(self, dx: FloatArray, done: int, steps: int, needed: int | None) -> Forward:
+        x, joined = self.limit.x, self.limit.jacobian
+        final = apply(repeated(joined, steps - done), dx)
+        if self._miss(x, final) > 1:
+            needed = None
+        elif needed is None:
+            needed = done + first_count(joined, dx, lambda later: self._miss(x, later) <= 1)
+        return Forward(self._read(x, final), x, final, steps, done, needed, True)
+
+    def _settle(self, loop: DoubleLoop) -> Forward:
+        """Forward mode from the start, and with contraction on to where it settles."""
+        (F, theta, _), limit, finding = self.instance, self.limit, self.finding
+        run = self._forward(loop, self._least)
+        if finding.bounds is None or not np.isfinite(run.dx).all():
+            return run
+        resumed = self.instance._replace(start=limit.x if limit.skipped else run.x)
+        x, dx = unroll(resumed, run.dx, np.eye(len(theta)), max(FEWEST_STEPS, run.steps // 4), self.progress)
+        last = project(joined_matrix(F.jacobian(x, theta), len(x), len(theta)), finding.hidden)
+        change = np.abs(project(dx - run.dx, finding.hidden))
+        if limit.skipped or (change > _SETTLED * np.abs(dx).max(axis=0)).any():
+            # The state has stopped, so every further step has the same Jacobian.
+            dx = self._summed(last, dx)
+        jacobian, needed = self._read(x, dx), run.needed
+        reaches = self._miss(x, dx) <= 1
+        count = needed if reaches else 0
+        if (count is None or not reaches) and np.isfinite(jacobian).all():
+            goal = self.goal if reaches and self.goal else Goal.around(jacobian, self._read(x, run.dx))
+            count = self._count(last, run, lambda later: goal.miss(self._read(x, later)) <= 1, reaches)
+        steps = max(run.steps, _TO_ROUNDING * (count or 0))
+        return Forward(jacobian, x, dx, steps, run.steps, count if reaches else None, True)
+
+    def _summed(self, joined: FloatArray, dx: FloatArray) -> FloatArray:
+        neutral = self.finding.neutral
+        if neutral is not None:
+            pinned = joined + neutral.correction(neutral.left.T @ dx)
+            # Autodiff's own Jacobian need not keep the direction that the true ones keep.
+            if neutral.is_kept_by(joined):
+                return repeat(pinned, dx, _DOUBLINGS)
+        return repeat(joined, dx, _DOUBLINGS if self.finding.contraction.holds else _DOUBLINGS_AT_ONE)
+
+    def _count(
+        self, joined: FloatArray, run: Forward, arrived: Callable[[FloatArray], bool], reaches: bool
+    ) -> int:
+        more = first_count(joined, run.dx, arrived)
+        if not (more or reaches):
+            return 0
+        # A state that took longer than its final rate explains was slow on the way, and so is its Jacobian.
+        detour = self.limit.steps + self.limit.skipped - _TO_ROUNDING * (run.steps + more)
+        return run.steps + more + max(0, detour)
+
+    def _try_reverse(self, loop: Loop, forward: Forward) -> tuple[FloatArray | None, str]:
+        if loop.no_reverse or not forward.finished:
+            return None, ""
+        try:
+            return self._reverse(loop, forward), ""
+        except (SetValuedError, TypeError, ValueError, NotImplementedError) as error:
+            # A class that was written for forward mode may have no transposed products.
+            return None, f"{type(error).__name__}: {error}"
+
+    def _reverse(self, loop: Loop, forward: Forward) -> FloatArray | None:
+        (q, m), p = forward.jacobian.shape, len(loop.start)
+        if q > 4 * _PROBES and q * min(forward.real, 10 * self._least) * p * (p + m) > _MAX_REVERSE_WORK:
+            weights = np.random.default_rng(0).standard_normal((q, _PROBES))
+            probed = self._pull(loop, forward, weights)
+            if probed is None:
+                return None
+            lost, expected = ~np.isfinite(probed).all(axis=0), weights.T @ forward.jacobian
+            noise = loop.rounding**0.5 / 4 * np.abs(expected[:, ~lost]).max(initial=0.0)
+            if (np.abs(probed - expected)[:, ~lost] <= noise).all():
+                return np.where(lost, np.nan, forward.jacobian)
+        return self._pull(loop, forward, np.eye(q))
+
+    def _pull(self, loop: Loop, forward: Forward, weights: FloatArray) -> FloatArray | None:
+        """The cotangents `weights` (q, k) times the Jacobian, or None if time ran out."""
+        F, theta, _ = self.instance
+        deadline = self.deadline if forward.real > self._least else Deadline(np.inf)
+        with Progress(self.progress, "reverse mode", total=2 * forward.real, unit="steps") as bar:
+            blocks, x = checkpoints(loop, forward.real, bar, deadline)
+            powers = forward.steps - forward.real
+            w, total = F._linearize_readout(self.limit.x if powers else x, theta)[1].pull(weights)
+            if powers:
+                transposed = np.vstack(F.jacobian(self.limit.x, theta).pull(np.eye(len(x))))
+                pulled = repeated(transposed.T, powers).T @ w
+                w, total = pulled[: len(x)], total + pulled[len(x) :]
+            total = backpropagate(loop, blocks, w, total, bar, deadline)[1]
+        return None if deadline.passed else np.array(total.T)
