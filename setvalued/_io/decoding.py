@@ -74,7 +74,7 @@ def _decoded(stream: BinaryIO) -> Iterator[str]:
         while raw := stream.read(_PIECE):
             text = decoder.decode(raw)
             if "\0" in text:
-                raise InvalidInputError("The file is not text, nor a .mat, .npy or .npz file.")
+                raise InvalidInputError("The file is not text, nor a .mat, .npy, .npz, .xlsx or .ods file.")
             yield text
         yield decoder.decode(b"", final=True)
     except UnicodeError:

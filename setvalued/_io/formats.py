@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import re
 import struct
 import zipfile
@@ -21,15 +22,17 @@ from .json_text import parse_json
 from .matlab.hdf5 import open_hdf5
 from .matlab.level4 import is_level4, read_level4
 from .matlab.level5 import read_level5
-from .matlab.script import is_script, read_script
 from .numpy_files import read_npy, read_npz
 from .regions import is_wkt
-from .variables import Variable, Workspace
+from .source.languages import language_of
+from .source.script import read_script
+from .spreadsheets import read_sheets
+from .variables import Workspace
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {
     b"\x1f\x8b": "is compressed with gzip. Unpack it first",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet or another office document. Save it as CSV",
+    b"\xd0\xcf\x11\xe0": "is an old or encrypted spreadsheet or office document. Save it as .xlsx or CSV",
     b"\x80\x04\x95": "is a pickle, which is never loaded. Use np.save or setvalued.save",
     b"\x80\x05\x95": "is a pickle, which is never loaded. Use np.save or setvalued.save",
     b"# Created by Octave": "is in Octave's text format. Save it again with save -v7",
@@ -67,7 +70,14 @@ class Text:
         return "".join(text_pieces(self.stream))
 
 
-Content = Json | Text | Variable | Workspace
+@dataclass(frozen=True)
+class Sheets:
+    """Each sheet of a spreadsheet that holds a number, as a table whose lines are its rows."""
+
+    tables: dict[str, Text]
+
+
+Content = Json | Text | Sheets | Workspace
 
 
 @contextlib.contextmanager
@@ -91,8 +101,10 @@ def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
         with _damage_explained(".npy file"):
             yield read_npy(stream)
     elif start.startswith((b"PK\3\4", b"PK\5\6")):
-        with _damage_explained(".npz file"):
-            yield read_npz(stream)
+        with _damage_explained("spreadsheet" if suffix in (".xlsx", ".ods") else ".npz file"):
+            archive = zipfile.ZipFile(stream)
+            is_office = {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+            yield _sheets(archive, stream) if is_office else read_npz(archive)
     elif start[512:] == _HDF5 or start[124:128] in (b"\0\2IM", b"\2\0MI"):
         advice = " If MATLAB opens it, save it again with save(…, '-v7')."
         with _damage_explained("MAT-file of version 7.3", advice), open_hdf5(stream) as workspace:
@@ -103,7 +115,9 @@ def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
     elif suffix == ".mat" and is_level4(start):
         with _damage_explained("MAT-file of version 4"):
             yield read_level4(stream)
-    elif start and (suffix in (".npy", ".npz") or (start.startswith(b"MATLAB ") and suffix == ".mat")):
+    elif start and (
+        suffix in (".npy", ".npz", ".xlsx", ".ods") or (start.startswith(b"MATLAB ") and suffix == ".mat")
+    ):
         raise InvalidInputError(
             f"The file is damaged or cut short: it does not begin as a {suffix} file does."
         )
@@ -122,6 +136,13 @@ def _damage_explained(what: str, advice: str = "") -> Iterator[None]:
         raise InvalidInputError(f"The {what} is damaged or cut short ({reason}).{advice}") from error
 
 
+def _sheets(archive: zipfile.ZipFile, stream: BinaryIO) -> Sheets:
+    texts = read_sheets(archive, stream)
+    return Sheets(
+        {name: Text(io.BytesIO(text.encode()), text[: 2**16].lstrip(";\n")) for name, text in texts.items()}
+    )
+
+
 def _text_content(stream: BinaryIO, suffix: str) -> Content:
     is_named_json = suffix in (".json", ".geojson")
     limits.check_bytes(
@@ -135,9 +156,8 @@ def _text_content(stream: BinaryIO, suffix: str) -> Content:
     if suffix != ".m" and re.match(r"\s*\[\s*\[", opening):
         with contextlib.suppress(InvalidInputError):
             return Json(parse_json(text.whole(limits.MAX_JSON_BYTES, "The JSON")))
-    if suffix == ".m" or is_script(opening):
-        source = text.whole(limits.MAX_SCRIPT_BYTES, "The MATLAB text")
-        workspace = read_script(source, has_lists=suffix != ".m")
+    if language := language_of(opening, suffix):
+        workspace = read_script(text.whole(limits.MAX_SCRIPT_BYTES, "The source text"), language)
         if workspace.variables:
             return workspace
     return Text(stream, opening, is_wkt=suffix == ".wkt" or is_wkt(opening))

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .variables import Variable, Workspace, how_to_choose, short_list, stacked
+from .._errors import InvalidInputError, SetValuedError
+from .variables import Variable, Workspace, how_to_choose, short_list, stacked, unrounded
 
-_NUMBERED = re.compile(r"(.*[^\W\d_])_?([0-9]{1,9})")
+_NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Group:
         members = {name: workspace.variables[name] for name in names}
         match = _NUMBERED.fullmatch(names[0])
         is_alone = len(names) == 1 and not numbers
-        matrices = members[names[0]] if is_alone else stacked([members[name] for name in names])
+        matrices = members[names[0]] if is_alone else _joined([members[name] for name in names])
         return cls(",".join(names), match[1] if match else names[0], members, matrices, tuple(numbers))
 
     @property
@@ -58,6 +59,21 @@ class Group:
         shapes = [member.shape for member in self.members.values()]
         return not self.matrices.is_broken and all(set((shape or ())[-2:]) <= {1} for shape in shapes)
 
+    @property
+    def size(self) -> tuple[int, ...]:
+        """The shape of one matrix."""
+        return (self.matrices.shape or ())[-2:]
+
+    def covers(self, other: Group) -> bool:
+        """Whether `other` adds nothing: it is the same list, or loose matrices that are all in this one."""
+        if len(self.size) < 2 or self.size != other.size:
+            return False
+        try:
+            mine, theirs = (_distinct(group.read()) for group in (self, other))
+        except SetValuedError:
+            return False
+        return theirs == mine if other.is_stack and len(other.members) == 1 else theirs <= mine
+
     def read(self) -> NDArray[Any]:
         for name, member in self.members.items():
             if member.shape is None:
@@ -69,6 +85,20 @@ class Group:
                 f"{how_to_choose(names.replace(' ', ''))}."
             )
         return self.matrices.read(names)
+
+
+def _joined(items: Sequence[Variable]) -> Variable:
+    """One stack, from matrices and from stacks of them."""
+    shapes = [item.shape or () for item in items]
+    if all(len(shape) != 3 for shape in shapes) or len({shape[-2:] for shape in shapes}) > 1:
+        return stacked(items)
+    size, count = shapes[0][-2:], sum(shape[0] if shape[2:] else 1 for shape in shapes)
+    return Variable((count, *size), lambda: np.vstack([part.reshape(-1, *size) for part in unrounded(items)]))
+
+
+def _distinct(matrices: NDArray[Any]) -> set[tuple[object, ...]]:
+    rows = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]) if matrices.size else matrices[:0]
+    return {tuple(row.tolist()) for row in rows}
 
 
 def find_groups(workspace: Workspace) -> list[Group]:

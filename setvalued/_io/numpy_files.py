@@ -24,15 +24,12 @@ _HEADER_BYTES = 2**14
 _Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 
 
-def read_npy(stream: BinaryIO) -> Variable:
-    return _variable(lambda: contextlib.nullcontext(stream), size_of(stream))
+def read_npy(stream: BinaryIO) -> Workspace:
+    return Workspace({"": _variable(lambda: contextlib.nullcontext(stream), size_of(stream))})
 
 
-def read_npz(stream: BinaryIO) -> Workspace:
-    archive = zipfile.ZipFile(stream)
+def read_npz(archive: zipfile.ZipFile) -> Workspace:
     members = [member for member in archive.infolist() if member.filename.lower().endswith(".npy")]
-    if not members and {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InvalidInputError("The file is a spreadsheet or another office document. Save it as CSV.")
     if not members:
         raise InvalidInputError("The file is a zip archive with no NumPy arrays in it. Unpack it first.")
     limits.check_items(len(members))
@@ -68,4 +65,4 @@ def _variable(opener: _Opener, size: int) -> Variable:
             return npy.read_array(stream, allow_pickle=False)
 
     # Text is a matrix only where it has the axes for one: fractions such as "1/3".
-    return Variable(None if dtype.kind == "U" and len(shape) < 2 else shape, read)
+    return Variable(None if dtype.kind == "U" and len(shape) < 2 else shape, read, index_axis=0)

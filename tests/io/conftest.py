@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 
@@ -11,3 +13,15 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def quietly():
+    """Calls a loader, and fails if it warns."""
+
+    def quietly(load, *arguments, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            return load(*arguments, **options)
+
+    return quietly

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import setvalued as sv
 from setvalued._io import json_text
-from setvalued._io.loading import load_matrices
+from setvalued._io.loading import read_matrices
 
 FRAME = "POLYGON ((0 0, 4 0, 4 4, 0 4, 0 0), (1 1, 3 1, 3 3, 1 3, 1 1))"
 RINGS = [[[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]], [[1, 1], [3, 1], [3, 3], [1, 3], [1, 1]]]
@@ -19,7 +19,7 @@ FEATURE = {"type": "Feature", "properties": {"name": "Süd", "points": [[1]]}, "
 def test_a_packet_with_keys_in_any_case(write, encoding):
     text = '{"a": [[["1/3"]], [[−0.5]]],\r\n"b": [[1], ["3/4"]], "CONVEX": false}'
     J = sv.load_packet(write(text, "a.JSON", encoding))
-    assert J._exact_A.ravel().tolist() == [Fraction(1, 3), -0.5]
+    assert J._given.A.ravel().tolist() == [Fraction(1, 3), -0.5]
     assert (J.B.ravel().tolist(), J.convex) == ([1, 0.75], False)
 
 
@@ -45,9 +45,7 @@ def test_other_forms_of_packet(write):
 )
 def test_complex_matrices(write, name, text):
     path = write(text, name)
-    assert_array_equal(
-        np.array(load_matrices(path, with_offsets=False), complex), [[[1 + 2j, -3j], [0, 0.5]]]
-    )
+    assert_array_equal(np.array(read_matrices(path)[0], complex), [[[1 + 2j, -3j], [0, 0.5]]])
     with pytest.raises(sv.InvalidInputError, match="must be real"):
         sv.load_packet(path)
 

@@ -45,7 +45,7 @@ def test_offsets_fractions_and_the_convex_flag(write):
     J = sv.load_packet(
         write("A1 = [1 0; 0 2]/3; B1 = [1; 2]; A2 = eye(2)/2; B2 = [3 4]'; convex = false", "a.m")
     )
-    assert J._exact_A[0].tolist() == [[Fraction(1, 3), 0], [0, Fraction(2, 3)]]
+    assert J._given.A[0].tolist() == [[Fraction(1, 3), 0], [0, Fraction(2, 3)]]
     assert J.B[..., 0].tolist() == [[1, 2], [3, 4]]
     assert not J.convex
 

@@ -53,14 +53,23 @@ SAME = {
     "code fence": f"```csv\n{CLEAN}```\n",
     "labelled": "A1\n.5 -.25\n1 0\nB1\n1\n-2\n\nA2\n.75 0\n-1.5 2\nB2\n.5\n3\n",
     "labelled once": "# A\n.5,-.25\n1,0\n\n.75,0\n-1.5,2\n\n# B\n1,\n-2,\n\n.5,\n3,\n",
+    "a row for each matrix": "a11,a12,a21,a22,b1,b2\n.5,-.25,1,0,1,-2\n.75,0,-1.5,2,.5,3\n",
+    "entries by columns": "k;A(1,1);A(2,1);A(1,2);A(2,2);B(1,1);B(2,1)\n1;.5;1;-.25;0;1;-2\n2;.75;-1.5;0;2;.5;3",
+    "entries from zero": "b_0 b_1 m_0_0 m_0_1 m_1_0 m_1_1\n1 -2 .5 -.25 1 0\n\n.5 3 .75 0 -1.5 2\n",
+    "mode column": "mode,x1,x2,b\n1,.5,-.25,1\n1,1,0,-2\n2,.75,0,.5\n2,-1.5,2,3\n",
+    "mode column last": "x1,x2,b,Mode\n.5,-.25,1,0\n.75,0,.5,1\n1,0,-2,0\n-1.5,2,3,1\n",
+    "mode and row": "matrix,i,c1,c2,b\n1,1,.5,-.25,1\n1,2,1,0,-2\n2,1,.75,0,.5\n2,2,-1.5,2,3\n",
+    "modes in words": "gear,speed,slip,load\nlow,.5,-.25,1\nlow,1,0,-2\nhigh,.75,0,.5\nhigh,-1.5,2,3\n",
+    "mode beside words": "mode,speed,slip,load\n1,.5,-.25,1\n1,1,0,-2\n2,.75,0,.5\n2,-1.5,2,3\n",
+    "mode and empty rows": "mode,x1,x2,b\n1,.5,-.25,1\n1,1,0,-2\n\n2,.75,0,.5\n2,-1.5,2,3\n",
     "matlab display": "A(:,:,1) =\n\n .5 -.25\n 1 0\n\nA(:,:,2) =\n\n .75 0\n -1.5 2\n\n"
     "B(:,:,1) =\n\n 1\n -2\n\nB(:,:,2) =\n\n .5\n 3\n",
 }
 
 
 @pytest.mark.parametrize("text", SAME.values(), ids=SAME)
-def test_every_spelling_gives_the_same_packet(write, text):
-    J = sv.load_packet(write(text))
+def test_every_spelling_gives_the_same_packet(write, quietly, text):
+    J = quietly(sv.load_packet, write(text))
     assert_array_equal(J.A, A)
     assert_array_equal(J.B, B)
 
@@ -80,12 +89,13 @@ def test_a_code_page_may_have_its_own_script_and_dash(write):
 
 def test_fractions_stay_exact_and_decimals_are_doubles(write):
     J = sv.load_packet(write("1/3 0.1\n0 2/3\n"))
-    assert J._exact_A.ravel().tolist() == [Fraction(1, 3), Fraction(0.1), 0, Fraction(2, 3)]
+    assert J._given.A.ravel().tolist() == [Fraction(1, 3), Fraction(0.1), 0, Fraction(2, 3)]
     assert_array_equal(J.B, np.zeros((1, 2, 1)))
 
 
 def test_a_square_b_is_not_taken_for_another_a(write):
-    J = sv.load_packet(write("A\n1 2\n3 4\n\nB matrix\n5 6\n7 8\n"))
+    with pytest.warns(UserWarning, match="--variable A,B"):
+        J = sv.load_packet(write("A\n1 2\n3 4\n\nB matrix\n5 6\n7 8\n"))
     assert J.A.tolist() == [[[1, 2], [3, 4]]]
     assert J.B.tolist() == [[[5, 6], [7, 8]]]
 
@@ -137,6 +147,10 @@ def test_scalar_blocks_that_could_be_one_matrix_get_a_warning(write):
         ("1 2\n3 4\n5 6\n7 8\n", "lines 1 to 4 is 4 × 2"),
         ("1 2\n3 4\n\n5\n", "line 4 is 1 × 1, but the one on lines 1 to 2 is 2 × 2"),
         ("1.0e+03 *\n\n1 2\n3 4\n", "Line 1"),
+        ("a11,a12,a21\n1,2,3\n", "Line 1 names entries such as a11, but not each"),
+        ("a11,a12,a21,a22,b1\n1,2,3,4,5\n", "Line 1 must name each entry"),
+        ("mode,i,j,value\n1,1,1,.5\n1,2,2,.5\n1,1,2,3\n", "Line 1 announces one entry in each row"),
+        ("mode,x1,x2\n1,1,0\n1,0,1\n2,1,0\n", "line 4 is 1 × 2"),
         ("a title and no more\n", "no numbers"),
         (" \n\n", "empty"),
         ("# Created by Octave 9\n# name: A\n1 2\n3 4\n", "save -v7"),
@@ -146,6 +160,17 @@ def test_what_cannot_be_read_is_named_with_its_line(write, text, message):
     with pytest.raises(sv.InvalidInputError, match=message) as caught:
         sv.load_packet(path := write(text))
     assert str(caught.value).startswith(f"{path}: ")
+
+
+@pytest.mark.parametrize("title", ["System matrix", "Mode A", "Model x1", "A matrix"])
+def test_a_title_is_no_mode_column(write, title):
+    assert sv.load_packet(write(f"{title}\n1 0\n0 2\n")).A.tolist() == [[[1, 0], [0, 2]]]
+
+
+def test_the_eleventh_column_is_no_entry(write):
+    header = ",".join(f"x{k}" for k in range(1, 23))
+    rows = "\n".join(",".join(map(str, row)) for row in np.eye(22))
+    assert_array_equal(sv.load_packet(write(f"{header}\n{rows}")).A, [np.eye(22)])
 
 
 def test_other_cells_settle_what_a_comma_means(write):

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import setvalued as sv
 from setvalued._io.formats import opened
-from setvalued._io.loading import load_matrices
+from setvalued._io.loading import read_matrices
 
 from . import mat_builders as mat
 from .mat_builders import cell
@@ -131,8 +131,8 @@ def test_bad_workspaces(save, variables, message):
 
 
 def test_matrices_alone_may_be_complex_and_have_a_b_that_does_not_fit(save):
-    assert_array_equal(load_matrices(save(A=cell(*A + 1j)), with_offsets=False), A + 1j)
-    assert_array_equal(load_matrices(save(A=cell(*A), B=np.ones((5, 5))), with_offsets=False).A, A)
+    assert_array_equal(read_matrices(save(A=cell(*A + 1j)))[0], A + 1j)
+    assert_array_equal(read_matrices(save(A=cell(*A), B=np.ones((5, 5))))[0].A, A)
 
 
 def test_sets(save):

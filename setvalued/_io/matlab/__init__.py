@@ -1,1 +1,1 @@
-"""MATLAB's files: binary workspaces of every version, and assignments typed as text."""
+"""MATLAB's binary workspaces, of every version."""

@@ -16,7 +16,7 @@ OPAQUE = unreadable("is a MATLAB object, not an array. Save its matrices as vari
 def numeric(shape: Sequence[int], reader: Callable[[], NDArray[Any]]) -> Variable:
     """An array of MATLAB's, where the matrix index is the last."""
     if len(shape) == 3:
-        return Variable((shape[2], shape[0], shape[1]), lambda: np.moveaxis(reader(), 2, 0))
+        return Variable((shape[2], shape[0], shape[1]), lambda: np.moveaxis(reader(), 2, 0), index_axis=2)
     return Variable(tuple(shape), reader)
 
 

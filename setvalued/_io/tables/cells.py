@@ -57,7 +57,7 @@ class NumberReader:
         if self.mark == "." and are_plain(wanted):
             with contextlib.suppress(ValueError):
                 values: list[Number] = list(map(float, wanted))
-                if cmath.isfinite(sum(values)):
+                if max(map(abs, values)) < 2**53:
                     return values
         return [self.number(cells[column], line, column) for column in columns]
 
@@ -92,7 +92,10 @@ class NumberReader:
         if _REAL.fullmatch(text):
             if self.mark != "." and "." in text:
                 self._note(".", cell, line)
-            return parse_real(text)
+            # No double holds every whole number of 16 digits.
+            return (
+                Fraction(text) if 15 < len(text) < 300 and text.lstrip("+-").isdigit() else parse_real(text)
+            )
         if _SPACED_THOUSANDS.fullmatch(text):
             text = re.sub(r"[^0-9.,+-]", "", text)
         elif grouped := _MARKED_THOUSANDS.fullmatch(text):

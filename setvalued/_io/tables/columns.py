@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from ..._errors import InvalidInputError
 from ..._validate import brief
@@ -23,6 +23,7 @@ class Columns:
     used: list[int]
     ignored: frozenset[int]
     first_line: int
+    names: Mapping[int, str] = field(default_factory=dict)
 
     def read(self, row: Row, reader: NumberReader) -> list[Number]:
         cells = row.cells
@@ -60,7 +61,7 @@ def find_columns(headings: Sequence[Row], data: Sequence[Row], variable: str | N
         return Columns(list(range(start, width)), frozenset(), data[widths.index(width)].line)
     names = {column: _name(cell) for column, cell in enumerate(header.cells) if column >= start}
     used = _automatic(names, header, data) if variable is None else _chosen(names, header, variable)
-    return Columns(used, frozenset(names.keys() - used), header.line)
+    return Columns(used, frozenset(names.keys() - used), header.line, names)
 
 
 def _indent(row: Row) -> int:
@@ -68,7 +69,8 @@ def _indent(row: Row) -> int:
 
 
 def _name(cell: str) -> str:
-    """A column's name, without letter case or a unit in brackets."""
+    """A column's name, without letter case or a unit in brackets. A(1,2) and A[1][2] are a_1_2."""
+    cell = re.sub(r"(?<=\w)_?[(\[{](\d+)(?:, ?|\]\[)(\d+)[)\]}]$", r"_\1_\2", cell)
     return re.sub(r"(?<=\w) *[(\[].*[)\]]$", "", cell).casefold()
 
 

@@ -4,74 +4,114 @@ from __future__ import annotations
 
 import itertools
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InvalidInputError
 from .. import limits
-from ..variables import Variable, Workspace, held
+from ..rivals import is_in_role
+from ..source.languages import answers_of
+from ..variables import Workspace, held, lines_text, options, size_text
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
+from .headers import Table, read_table
 from .rows import Row, check_commas, detect_dialect
 
 _SAMPLE_LINES = 5000
 _NOUN = r"(?:matri(?:x|ces)|vectors?|offsets?)"
-# "A1", "Matrix B", "B{2} =", or MATLAB's display "A(:,:,2) =".
+# "A1", "Matrix B", "B{2} =", or MATLAB's display "A(:,:,2) =". A longer name needs the "=".
 _LABEL = re.compile(
-    rf"(?:{_NOUN} )?([AB])[_ ]?(?:\(:, ?:, ?|[{{(])?(\d{{0,6}})[}})]?(?: {_NOUN})? ?[=:]?", re.IGNORECASE
+    rf"(?:{_NOUN} )?([A-Z]|[^\W\d][\w.]*?(?=.*=))"
+    rf"[_ ]?(?:\(:, ?:, ?|[{{(])?(\d{{0,6}})[}})]?(?: {_NOUN})? ?([=:]?)",
+    re.IGNORECASE,
 )
+
+
+class _Label(NamedTuple):
+    stem: str
+    number: str
+    is_assigned: bool
 
 
 @dataclass
 class _Block:
     headings: list[Row] = field(default_factory=list)
     data: list[Row] = field(default_factory=list)
-    label: str | None = None
+    label: _Label | None = None
+
+    @property
+    def lines(self) -> tuple[int, int]:
+        return self.data[0].line, self.data[-1].line
 
     @property
     def place(self) -> str:
-        first, last = self.data[0].line, self.data[-1].line
-        return f"line {first}" if first == last else f"lines {first} to {last}"
+        return lines_text(*self.lines)
 
 
-def read_blocks(text: str) -> Variable | Workspace:
-    """The (n, p, p + m) stack of a table, or its named blocks where some are labelled B."""
+def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
+    """The table as one stack without a name, or its blocks by their labels.
+
+    Labels count where `by_name` asks for them, or where they say that the blocks are not all of a kind.
+    """
     limits.check_items(text.count("\n"), "lines")
-    lines = text.split("\n")
+    lines = answers_of(text).split("\n")
     dialect = detect_dialect([line for line in lines if line][:_SAMPLE_LINES])
-    rows = without_frame_header(list(dialect.rows(lines)))
-    blocks = _blocks(rows, lines)
+    blocks = _blocks(without_frame_header(list(dialect.rows(lines))), lines)
     data = [row for block in blocks for row in block.data]
     # Read as [A, B], the scalars 0,5 and 0,25 would make a packet whose A are all zero.
     scalars = len(data) == len(blocks) and all(row.cells[0] == "0" for row in data)
     check_commas(dialect, data, is_suspect=scalars)
     reader = NumberReader()
-    matrices = [_matrix(block, blocks[0], reader) for block in blocks]
+    tables = [_table(block, blocks[0], reader) for block in blocks]
     reader.finish()
-    if any(block.label and block.label.startswith("B") for block in blocks):
-        return _named(blocks, matrices)
+    parts = [
+        _Block(block.headings, rows, _label(name) or block.label)
+        for block, table in zip(blocks, tables, strict=True)
+        for name, rows, _ in table.parts
+    ]
+    matrices = [matrix for table in tables for *_, matrix in table.parts]
+    ignored = list(dict.fromkeys(name for table in tables for name in table.ignored))
+    labels = [part.label for part in parts if part.label]
+    if (by_name and labels) or _are_unlike(labels):
+        return replace(_named(parts, matrices), ignored=ignored)
     _check_titles(blocks, lines)
-    for block, matrix in zip(blocks, matrices, strict=True):
-        _check_shape(block, matrix, blocks[0], matrices[0])
-    _warn_of_double_spacing(blocks, matrices[0].shape)
-    return held(np.stack(matrices))
+    for part, matrix in zip(parts, matrices, strict=True):
+        if matrix.shape != matrices[0].shape:
+            raise InvalidInputError(
+                f"The matrix on {part.place} is {size_text(matrix.shape)}, but the one on {parts[0].place} "
+                f"is {size_text(matrices[0].shape)}. They must have the same size."
+            )
+    array = np.stack(matrices) if len(matrices) > 1 else matrices[0]
+    doubts = [*tables[0].doubts, *_doubts(blocks, array, lines)]
+    variable = replace(held(array), has_offsets=tables[0].has_offsets)
+    return Workspace(
+        {"": variable}, lines={"": (data[0].line, data[-1].line)}, ignored=ignored, doubts=doubts
+    )
 
 
-def _warn_of_double_spacing(blocks: Sequence[_Block], shape: tuple[int, ...]) -> None:
-    height, width = shape
-    if height == 1 < width and len(blocks) % width == 0 and not (blocks[1].headings or blocks[1].label):
-        warnings.warn(
+def _are_unlike(labels: Sequence[_Label]) -> bool:
+    stems = {label.stem for label in labels}
+    has_weight = "A" in stems and any(map(is_in_role, stems))
+    return "B" in stems or has_weight or (len(stems) > 1 and any(label.is_assigned for label in labels))
+
+
+def _doubts(blocks: Sequence[_Block], array: NDArray[Any], lines: Sequence[str]) -> Iterator[str]:
+    height, width = array.shape[-2:]
+    is_spaced = height == 1 < width and len(blocks) % width == 0
+    if is_spaced and not (blocks[1].headings or blocks[1].label):
+        meanings = {":blocks": "this reading", ":down": f"rows of {width} × {width} matrices"}
+        yield (
             f"Lines {blocks[0].data[0].line} and {blocks[1].data[0].line} have an empty row between them, so "
-            f"each is read as a 1 × 1 A with its B. If they are rows of one {width} × {width} matrix, remove "
-            "the empty rows; if not, a title above each row says so.",
-            stacklevel=5,
+            f"each is read as a 1 × 1 A with its B. {options(meanings)}"
         )
+    for row in (row for block in blocks for row in block.headings):
+        if re.search(r"= *\[[^\]]*[;\[]", lines[row.line - 1]):
+            yield f"Line {row.line} is taken for a title, so its matrix is not read. Write it as a block."
 
 
 def _blocks(rows: Sequence[Row], lines: Sequence[str]) -> list[_Block]:
@@ -91,7 +131,7 @@ def _blocks(rows: Sequence[Row], lines: Sequence[str]) -> list[_Block]:
         else:
             if blocks[-1].data:
                 blocks.append(_Block())
-            if row.cells:
+            if row.cells and not label:
                 blocks[-1].headings.append(row)
             blocks[-1].label = label or blocks[-1].label
     blocks = [block for block in blocks if block.data]
@@ -109,9 +149,13 @@ def _is_stray(row: Row, block: _Block, width: int) -> bool:
     return not (block.headings or block.label) or row.words == 0 or fills_row
 
 
-def _label(line: str) -> str | None:
-    match = _LABEL.fullmatch(line.strip('#%/,;\t "'))
-    return match and match[1].upper() + match[2]
+def _label(line: str) -> _Label | None:
+    match = _LABEL.fullmatch(line.strip('#%/,;\t "')) if len(line) < 1000 else None
+    if match is None:
+        return None
+    stem, is_assigned = match[1].upper() if match[1] in ("a", "b") else match[1], match[3] == "="
+    # Any other letter alone may be a column's name, or a mistyped number.
+    return _Label(stem, match[2], is_assigned) if is_assigned or stem.isupper() else None
 
 
 def _cut_at_remarks(blocks: list[_Block], remarks: set[int]) -> list[_Block]:
@@ -136,7 +180,7 @@ def _cut_at_remarks(blocks: list[_Block], remarks: set[int]) -> list[_Block]:
     return pieces
 
 
-def _matrix(block: _Block, first: _Block, reader: NumberReader) -> NDArray[Any]:
+def _table(block: _Block, first: _Block, reader: NumberReader) -> Table:
     for row in block.headings:
         names = [cell for cell in row.cells if re.fullmatch(r"A_?\d+", cell)]
         if 1 < len(names) == sum(map(bool, row.cells)) <= len(block.data[0].cells) / 2:
@@ -146,7 +190,7 @@ def _matrix(block: _Block, first: _Block, reader: NumberReader) -> NDArray[Any]:
     # A header at the top serves every block that has none.
     inherited = [] if block is first or block.label or first.label else first.headings[-3:]
     columns = find_columns([*inherited, *block.headings], block.data)
-    return np.array([columns.read(row, reader) for row in block.data])
+    return read_table(columns, block.data, reader)
 
 
 def _check_titles(blocks: Sequence[_Block], lines: Sequence[str]) -> None:
@@ -160,34 +204,23 @@ def _check_titles(blocks: Sequence[_Block], lines: Sequence[str]) -> None:
                 )
 
 
-def _check_shape(block: _Block, matrix: NDArray[Any], first: _Block, first_matrix: NDArray[Any]) -> None:
-    rows, columns = matrix.shape
-    if rows > columns:
-        raise InvalidInputError(
-            f"The matrix on {block.place} is {rows} × {columns}; it must be square, or wider with B on the "
-            "right. Put an empty row between matrices."
-        )
-    if matrix.shape != first_matrix.shape:
-        raise InvalidInputError(
-            f"The matrix on {block.place} is {rows} × {columns}, but the one on {first.place} is "
-            f"{first_matrix.shape[0]} × {first_matrix.shape[1]}. They must have the same size."
-        )
-
-
 def _named(blocks: Sequence[_Block], matrices: Sequence[NDArray[Any]]) -> Workspace:
-    """Blocks after a bare "A" or "B" are numbered as they come."""
-    variables = {}
+    """Blocks after a label without a number are numbered as they come, if there are several."""
+    labels: list[_Label | None] = []
+    for block in blocks:
+        labels.append(
+            block.label or (labels[-1] if labels and labels[-1] and not labels[-1].number else None)
+        )
+    totals = Counter(label.stem for label in labels if label)
     counts: Counter[str] = Counter()
-    label = ""
-    for block, matrix in zip(blocks, matrices, strict=True):
-        label = block.label or (label if len(label) == 1 else "")
-        counts[label] += 1
-        name = label + str(counts[label]) if len(label) == 1 else label
-        if not name or name in variables:
+    variables, lines = {}, {}
+    for block, label, matrix in zip(blocks, labels, matrices, strict=True):
+        if label:
+            counts[label.stem] += 1
+            name = label.stem + (label.number or (str(counts[label.stem]) if totals[label.stem] > 1 else ""))
+        if not label or name in variables:
             raise InvalidInputError(
                 f"The matrix on {block.place} needs a label of its own, such as A2 or B2."
             )
-        variables[name] = held(matrix)
-    if counts["B"] == 1:
-        variables["B"] = variables.pop("B1")
-    return Workspace(variables, from_matlab=True)
+        variables[name], lines[name] = held(matrix), block.lines
+    return Workspace(variables, from_matlab=True, lines=lines, is_strict="B" not in totals)
