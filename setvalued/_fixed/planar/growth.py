@@ -1,0 +1,141 @@
+"""Grows a polygon inside the fixed set. Images of a subset are subsets, and simplifying only removes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ..._geometry.overlay import Budget, simplified_inward, union
+from ..._geometry.rings import Rings
+from ..._geometry.sweep import PlaneMaps, image_pieces
+from .padding import Padded, Padding
+
+_COARSEST = 4e-3
+_LEVEL_RATIO = 6
+# The share of a pad's width that one simplification may lose.
+_TRIM = 0.5
+_MAX_POWERED = 8
+
+
+def images(parts: Sequence[PlaneMaps], polygon: Rings, tolerance: float, budget: Budget) -> Iterator[Rings]:
+    """Pieces of the polygon's image under the whole packet."""
+    for maps in parts:
+        yield from image_pieces(maps, polygon, tolerance, budget)
+
+
+def powers(maps: PlaneMaps, steps: float) -> list[PlaneMaps]:
+    """f², f⁴, … for a few of the maps f, while they take less than several times `steps`."""
+    chosen = np.unique(np.linspace(0, len(maps.A) - 1, _MAX_POWERED).round().astype(int))
+    A, b, found = maps.A[chosen], maps.b[chosen], []
+    for _ in range(int(math.log2(4 * steps)) if steps > 8 else 0):
+        A, b = A @ A, (A @ b[..., None])[..., 0] + b
+        found.append(PlaneMaps(A, b))
+    return found
+
+
+def solid_seed(parts: Sequence[PlaneMaps], budget: Budget) -> Rings | None:
+    """A polygon with some area inside the fixed set, if the images of a fixed point soon sweep one."""
+    maps = max(parts, key=lambda part: len(part.A))
+    if len(maps.A) == 1:
+        return None
+    # Unequal weights miss the points that symmetry makes special.
+    weights = 2 + np.sin(np.arange(len(maps.A)))
+    mean_A, mean_b = (np.average(stack, axis=0, weights=weights) for stack in maps)
+    curve = maps.hull_of_images(np.linalg.solve(np.eye(2) - mean_A, mean_b))
+    others = [part for part in parts[:8] if part is not maps]
+    for start in (curve, *(curve @ part.A[0].T + part.b[0] for part in others)):
+        seed = union(images([maps], Rings.single(start), 1e-6, budget), budget)
+        if seed.ring_count:
+            return seed
+    return None
+
+
+class Growth:
+    """`polygon` lies in the fixed set at every moment, so the work may be cut short at any point."""
+
+    def __init__(self, seed: Rings, padding: Padding, budget: Budget) -> None:
+        self.polygon, self.tolerance = seed, _COARSEST
+        self._padding, self._parts, self._budget = padding, padding.frame.parts, budget
+        self._powers = powers(padding.frame.maps, padding.steps)
+        self._area, self._perimeter = seed.area_and_perimeter()
+        # Work done in plain steps since the last round of powers, and the work after which the next is due.
+        self._plain_work = self._powers_due = 0.0
+        self._reach = 0
+
+    def until_invariant(self, width: float) -> Padded | None:
+        """Grow from coarse to fine until a pad of `width` is invariant. None if thin parts keep it from that."""
+        finest = _TRIM * width
+        for level in range(max(0, math.ceil(math.log(_COARSEST / finest, _LEVEL_RATIO))), 0, -1):
+            self.settle(finest * _LEVEL_RATIO**level)
+        for _ in range(10):
+            self.settle(finest)
+            # A sharp corner can go on growing while the area does not show it.
+            for doubling in range(2 + int(math.log2(self._padding.steps))):
+                padded = self._padding.attempt(self.polygon, width, self._budget)
+                if padded is not None:
+                    return padded
+                before = self.polygon
+                for _ in range(2**doubling):
+                    self._advance()
+                if self._has_stalled(before):
+                    break
+            finest /= 2
+        return None
+
+    def settle(self, tolerance: float) -> None:
+        """Take steps, simplified by `tolerance`, until they add much less than that to the outline."""
+        self.tolerance, self._powers_due = tolerance, 0.0
+        while self._advance() > 0.1 * self._trim() * self._perimeter:
+            pass
+
+    def _has_stalled(self, before: Rings) -> bool:
+        if before.points.shape != self.polygon.points.shape:
+            return False
+        return bool(
+            np.abs(before.points.sum(axis=0) - self.polygon.points.sum(axis=0)).max() < self.tolerance / 8
+        )
+
+    def _advance(self) -> float:
+        """One step, after a round of powers if that is due. Returns the area gained."""
+        budget, leap, leap_work = self._budget, 0.0, 0.0
+        if self._powers and self._plain_work >= self._powers_due:
+            start = budget.spent
+            leap = self._leap()
+            leap_work = budget.spent - start
+        start = budget.spent
+        gain = self._step()
+        work = budget.spent - start
+        self._plain_work += work
+        if leap_work:
+            # Powers cross a slow set in a few rounds, unless its edge is made by switching. Then they wait.
+            pays = leap / leap_work > abs(gain) / work
+            self._plain_work, self._powers_due = 0.0, 0.0 if pays else 2 * max(self._powers_due, leap_work)
+        return max(gain, gain + leap / 8)
+
+    def _step(self) -> float:
+        return self._add(images(self._parts, self.polygon, self._trim() / 2, self._budget))
+
+    def _leap(self) -> float:
+        """For each map f in turn, add f^k(P) for every k up to a large one, by doubling."""
+        before, self._reach = self._area, self._reach + 1
+        for index in range(len(self._powers[0].A)):
+            # A step thickens the polygon by one move of f, so that its copies overlap.
+            self._step()
+            for maps in self._powers[: self._reach]:
+                self._add([self.polygon.mapped(maps.A[index], maps.b[index])])
+        return self._area - before
+
+    def _trim(self) -> float:
+        # A thin polygon must not be simplified away.
+        return min(self.tolerance, 0.05 * self._area / self._perimeter)
+
+    def _add(self, pieces: Iterable[Rings]) -> float:
+        grown = union(itertools.chain(pieces, [self.polygon]), self._budget)
+        grown = simplified_inward(grown, self._trim(), self._budget)
+        before, (area, perimeter) = self._area, grown.area_and_perimeter()
+        if area > 0:
+            self.polygon, self._area, self._perimeter = grown, area, perimeter
+        return self._area - before

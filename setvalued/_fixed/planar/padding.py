@@ -1,0 +1,107 @@
+"""Widens a polygon that is nearly invariant into one that is proved invariant, as stored.
+
+Let D be a small square, and E a convex polygon with A E + D ⊂ E for every A. If J(P) ⊂ P + s·D, then
+J(P + s·E) ⊂ P + s·E. That only suggests s: the proof is a check of the final polygon.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._geometry.clearance import maps_into_itself
+from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
+from ..._geometry.rings import Rings, convex_ring, regular_polygon
+from ..._geometry.shapes import from_shapely, to_shapely
+from ..._progress import Deadline, Progress
+from ..._rounding import lengths
+from ..hull.maps import Maps
+from ..hull.polytopes import hull_points
+from ..hull.refinement import Goal
+from .frame import PlaneFrame
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+    from ..._validate import FloatArray
+
+SQUARE = regular_polygon(4) * np.sqrt(2)
+# Past its deadline, a search for the width still gets this many seconds for each try.
+_GRACE = 0.5
+# A pad this wide hides the whole set, so only rounding can keep it from being invariant.
+_WIDEST = 1e4
+
+
+class Padded(NamedTuple):
+    """An invariant polygon, in the user's coordinates, and how far it reaches from the one that was padded."""
+
+    geometry: Geometry
+    distance: float
+
+
+@dataclass(frozen=True)
+class Padding:
+    """E, as the convex ring `shape`. An error of 1 in y at each step adds up to at most `gain` in x."""
+
+    frame: PlaneFrame
+    shape: FloatArray
+    gain: float
+
+    @classmethod
+    def of(cls, frame: PlaneFrame, deadline: Deadline) -> Padding:
+        As = np.unique(frame.maps.A, axis=0)
+        maps = Maps(As, np.tile(SQUARE[:, :, None], (len(As), 1, 1)), 4 * np.arange(len(As) + 1))
+        with Progress(False, "") as quiet:
+            shape = convex_ring(hull_points(maps, 1.0, Goal(np.inf, 1000), deadline, quiet).outer)
+        return cls(frame, shape, frame.radius(shape))
+
+    @property
+    def steps(self) -> float:
+        """About how many steps an error takes to fade: 1/(1 − rate)."""
+        return float(lengths(self.shape).max()) / 1.4
+
+    def least_width(self, polygon: Rings) -> float:
+        """Below this, rounding alone may undo the invariance."""
+        return 2 * self.frame.noise(polygon.points) + 16 * ROUNDING
+
+    def attempt(self, polygon: Rings, width: float, budget: Budget) -> Padded | None:
+        """The polygon plus width·E, if that is invariant."""
+        frame = self.frame
+        padded = dilated(polygon, width * self.shape, budget)
+        # Most tries fail, and this finds out before shapely is paid for.
+        if not padded.ring_count or not maps_into_itself(frame.parts, padded, width / 32, budget):
+            return None
+        geometry = to_shapely(frame.placed(padded))
+        if geometry.is_empty:
+            return None
+        stored = from_shapely(geometry)
+        located = Rings(frame.locate(stored.points), stored.starts)
+        if not maps_into_itself(frame.parts, located, frame.margin(stored.points), budget):
+            return None
+        rounding = float(lengths(frame.placing_error(padded.points))) + frame.radius(8 * ROUNDING * SQUARE)
+        return Padded(geometry, width * self.gain + rounding)
+
+    def search(self, polygon: Rings, width: float, deadline: Deadline) -> Padded:
+        """The polygon, or a simpler subset, padded by about the least width from `width` up that serves."""
+        width = first = max(width, self.least_width(polygon))
+        while width < _WIDEST:
+            budget = Budget(Deadline(max(deadline.remaining / 2, _GRACE + min(width, 10))))
+            try:
+                if width > 2 * first and len(polygon.points) > 64:
+                    simpler = simplified_inward(polygon, width / 16, budget)
+                    polygon = simpler if simpler.ring_count else polygon
+                padded = self.attempt(polygon, width, budget)
+            except OutOfBudget:
+                width *= 16
+                polygon = Rings.single(polygon.points[:1]) if width > 1 else polygon
+                continue
+            if padded is not None:
+                return padded
+            width *= 4 if deadline.passed else 1.5 if width < 4 * first else 2.5
+        raise LimitError(
+            "No polygon is invariant within double precision: the packet is too slow or too badly "
+            "conditioned. Use fix_box or fix_support."
+        )
