@@ -16,6 +16,7 @@ from setvalued._parallel import thread_count
 
 TOPICS = (
     "fixed_sets",
+    "regions",
     "distances",
     "jsr",
     "hulls",

@@ -15,6 +15,7 @@ from ._fixed.hull import fix_hull
 from ._fixed.implicit import implicit_set
 from ._fixed.invariant import Invariance, check_invariance
 from ._fixed.iteration import Iterate, iterate
+from ._fixed.planar import fix_region
 from ._fixed.sensitivity import lipschitz_bound, perturbation_bound
 from ._fixed.support import fix_box, fix_support
 from ._io import load, load_packet, load_set, save
@@ -65,6 +66,7 @@ __all__ = [
     "fix",
     "fix_box",
     "fix_hull",
+    "fix_region",
     "fix_support",
     "gap",
     "gap_witness",
