@@ -20,18 +20,20 @@ from ..._packet.raster.canvas import (
 from ..._packet.raster.covers import cover_around, placing_error, widening
 from ..._packet.raster.ladder import Job, Painting
 from ..._packet.raster.maps import Maps
-from ..._progress import Progress
+from ..._progress import Deadline, Progress
 from ..._rounding import TINY, lengths, slack
 from ..._sets import BoxCover, PointCloud
 from ..._sets.arrays import distinct_rows
+from ..._sets.convex.hull import prune
 from ..._validate import FloatArray
 from ..enclosure import Enclosure
-from ..hull import fix_hull
+from ..hull import Goal, hull_spans
 from .spread import cell_shape, spread
 from .system import System
 
 # Around a flat set, a box of the cover is this many times wider than the cell at its middle.
 _FLAT_CELLS = 8
+_HULL_FACETS, _HULL_SECONDS = 200_000, 10.0
 
 
 class FixedSetJob(Job):
@@ -143,8 +145,8 @@ class FilledHull(FixedSetJob):
 
     def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
         spacing = self._spacing(tol)
-        hull = fix_hull(self._packet, tol=spacing[0] / 2, progress=False)
-        corners = (hull.inner.vertices - self.system.origin) @ self.system.axes / spacing + SHIFT
+        hull = hull_spans(self._packet, Goal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
+        corners = (prune(hull.inner) - self.system.origin) @ self.system.axes / spacing + SHIFT
         maps = Maps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
         canvas = open_canvas(maps, np.zeros(1), budget, bar)
         points = np.concatenate([corners, canvas.paint(np.zeros((1, 1)))])

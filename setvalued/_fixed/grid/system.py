@@ -13,11 +13,12 @@ from ..._packet.raster.maps import Maps, lifted
 from ..._packet.raster.span import FLAT, basis_of, beyond, extend_basis
 from ..._rounding import lengths, slack
 from ..._validate import FloatArray
+from ..centring import Origin
 from ..decay import Decay, distinct_matrices
 from .spread import Growth
 from .words import shorten_steps
 
-_MAX_SEEDS = 256
+_MAX_SEEDS, _MAX_CONDITION = 256, 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,17 @@ class System:
         with np.errstate(over="ignore", invalid="ignore"):
             origin = _own_fixed_point(maps)
             maps, error = maps.recentred(origin, origin)
+            # The maps are the doubles nearest to the packet's own numbers.
+            blur = lifted(J._rounding.A, J.m)
+            error += float(lengths(blur @ np.abs(origin).astype(float) + J._rounding.B.ravel())) * (
+                1 + slack(d)
+            )
             radius = (_reach(maps, decay, J.p) + decay.total * error) * (1 + slack(d))
         if not radius + np.abs(origin).max() < 1e300:
             raise LimitError("The fixed set may reach past 1e300, where doubles overflow. Scale B down.")
         stretch = float(lengths(maps.stretch(np.ones(d))))
         error += slack(2 * d + len(maps.starts) + 8) * (stretch + 2) * radius
+        error += float(lengths(blur.ravel())) * radius
         matrices = distinct_matrices(J)
         matrices = None if matrices is None else lifted(matrices, J.m)
         growth, drift = Growth(matrices, decay.tail(1), decay.norm), decay.total * error
@@ -80,7 +87,10 @@ class System:
             return np.zeros((1, maps.dim))
         linear = maps.linear.reshape(-1, maps.dim, maps.dim)[:_MAX_SEEDS]
         offset = maps.offset.reshape(-1, maps.dim, 1)[:_MAX_SEEDS]
-        return np.unique(np.linalg.solve(np.eye(maps.dim) - linear, offset)[..., 0], axis=0)
+        # Where solving loses half the digits, the result would not be a point of the set.
+        solvable = np.linalg.cond(np.eye(maps.dim) - linear) < _MAX_CONDITION
+        points = np.linalg.solve(np.eye(maps.dim) - linear[solvable], offset[solvable])[..., 0]
+        return np.unique(points, axis=0) if len(points) else np.zeros((1, maps.dim))
 
 
 def _reach(maps: Maps, decay: Decay, p: int) -> float:
@@ -97,6 +107,9 @@ def _own_fixed_point(maps: Maps) -> FloatArray:
     """The fixed point of one map, refined in extended precision so that it lies in a flat set's plane."""
     linear, offset = maps.member()
     matrix = np.eye(maps.dim) - linear
+    if not np.linalg.cond(matrix) < _MAX_CONDITION:
+        centre, shift = Origin.of_mean(linear, linear[None], offset[None, :, None])
+        return (centre.astype(np.longdouble) + shift).ravel()
     point = np.linalg.solve(matrix, offset).astype(np.longdouble)
     residual = maps.recentred(point, point)[0].member()[1]
     return point + np.linalg.solve(matrix, residual)
