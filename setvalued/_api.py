@@ -9,8 +9,8 @@ from ._errors import (
     SetValuedError,
     ToleranceWarning,
 )
+from ._fixed.attractor import fix
 from ._fixed.enclosure import Enclosure
-from ._fixed.grid import fix
 from ._fixed.hull import fix_hull
 from ._fixed.implicit import implicit_set
 from ._fixed.invariant import Invariance, check_invariance
