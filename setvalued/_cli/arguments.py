@@ -53,7 +53,7 @@ def is_given(option: str) -> bool:
 def packet_arguments(command: _Command) -> _Command:
     """FILE, --example and --variable."""
     names = ", ".join(examples.__all__)
-    choice = "Which matrices to read: a name, a list such as A1,A3, or '[A E]' for A with offsets E."
+    choice = "Which of the file's variables to read: a name, or a list such as A1,A3."
     command = click.option("--variable", metavar="NAME", help=choice)(command)
     command = click.option("--example", metavar="NAME", help=f"In place of FILE: {names}.")(command)
     return click.argument("file", required=False)(command)

@@ -10,16 +10,21 @@ import click
 
 from .. import examples
 from .._io.disk import WriteError, as_path
-from .._rounding import format_upper
+from .._io.reading import Reading
+from .._rounding import format_lower, format_upper
 from .arguments import json_option
+from .check import contraction_record
+from .inputs import Inputs
 from .outputs import Outputs
 from .sets import enclosure_record, enclosure_text
-from .stability import contraction_record
 from .terminal import finish, say
 
 _TOLERANCE = 2e-3
 _STEPS = 8
 _WORD = (0, 0, 1, 1)
+# Heavy-Ball with step 1 contracts up to this momentum. Each tolerance is about a pixel of its picture.
+_THRESHOLD = 0.69382
+_TOLERANCE_AT_MOMENTUM = {0.5: 0.02, 0.6: 0.03, 0.65: 0.05, 0.68: 0.1, 0.69: 0.2}
 
 
 @click.command()
@@ -31,20 +36,22 @@ _WORD = (0, 0, 1, 1)
 )
 @json_option
 def demo(out: str, as_json: bool) -> None:
-    """Compute, print and draw two examples.
+    """Compute, print and draw three examples.
 
-    One is a fixed set, and the other a failure to contract.
+    They are a fixed set, a failure to contract, and a fixed set that grows on the way there.
     """
     folder, outputs = as_path(out), Outputs()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise WriteError(f"The folder {folder} cannot be made. {error.strerror}.") from error
-    parts = {"example_1": _example_1, "heavy_ball": _heavy_ball}
+    parts = {"example_1": _example_1, "heavy_ball": _heavy_ball, "near_threshold": _near_threshold}
     pictures = {name: folder / f"{name}.png" for name in parts}
     for picture in pictures.values():
         outputs.plan_picture(str(picture))
-    record = {}
+    inputs, names = Inputs(as_json), ["example_1", "heavy_ball"]
+    inputs.announce(Reading(f"Read the examples {' and '.join(names)}.\n", {"file": None, "examples": names}))
+    record = inputs.record
     for name, part in parts.items():
         lines, record[name] = part(outputs, pictures[name])
         if not as_json:
@@ -97,3 +104,26 @@ def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, A
         f"The verdict on contraction is '{contraction.verdict}': derivatives through the solver can diverge.",
     ]
     return lines, contraction_record(contraction) | {"radii": radii, "word": _WORD, "eigenvalue": eigenvalue}
+
+
+def _near_threshold(outputs: Outputs, picture: Path) -> tuple[list[str], list[dict[str, float]]]:
+    from .._fixed.planar import fix_region
+    from .._plot.demo import near_threshold_figure
+
+    enclosures = {
+        beta: fix_region(examples.heavy_ball(beta), tol=tol) for beta, tol in _TOLERANCE_AT_MOMENTUM.items()
+    }
+    outputs.save_figure(lambda: near_threshold_figure(enclosures, _THRESHOLD), picture)
+    lines = [
+        f"With momentum β up to {_THRESHOLD} it contracts. The derivatives then approach a fixed set, which",
+        "grows quickly as β nears that threshold:",
+        "  β     dx/dθ lies within  error at most",
+    ]
+    rows = []
+    for beta, enclosure in enclosures.items():
+        box = enclosure.outer.bounding_box()
+        lower, upper = float(box.lower[0]), float(box.upper[0])
+        rows.append({"beta": beta, "lower": lower, "upper": upper, "error": enclosure.error})
+        reach = f"[{format_lower(lower)}, {format_upper(upper)}]"
+        lines.append(f"  {beta:<4}  {reach:<17}  {format_upper(enclosure.error, 2)}")
+    return lines, rows

@@ -62,6 +62,18 @@ class Inputs:
         self.announce(reading)
         return matrices
 
+    def candidate(self, file: str, variable: str | None) -> Set:
+        """A set to be checked for invariance. Of a saved enclosure, that is the outer one."""
+        try:
+            X, reading = loading.read_set(input_path(file), variable=variable, side="outer")
+        except InvalidInputError as error:
+            # --variable chooses in the packet's file.
+            error.args = (str(error).replace("--variable", "--set-variable"),)
+            raise
+        warnings = tuple(warning.replace("--variable", "--set-variable") for warning in reading.warnings)
+        self.announce(Reading(reading.text, reading.record, warnings))
+        return X
+
     def sets(self, files: Sequence[str], variables: Sequence[str]) -> list[Set]:
         """A name for each file, or one name for whichever of them have variables."""
         if len(variables) > len(files):
@@ -100,4 +112,4 @@ def _example(wanted: str) -> tuple[Packet, Reading]:
     text = f"Read the example {name}: {counted(count, 'matrix', 'matrices')} of size {size} × {size}, with B."
     source = f"examples.{name}()"
     record = {"file": None, "matrices": count, "size": size, "A": source, "B": source}
-    return packet, Reading(text, record | {"unused": [], "warnings": []})
+    return packet, Reading(text, record | {"unused": [], "not_followed": [], "warnings": []})

@@ -13,9 +13,10 @@ import click
 
 from .._errors import SetValuedError
 from . import interrupts
+from .check import check
 from .demo import demo
+from .radius import jsr, verify
 from .sets import distance, fix
-from .stability import check, jsr, verify
 from .terminal import Exit, abandon, complain, prepare_streams, show_warning
 
 
@@ -82,7 +83,7 @@ def _stop(status: Exit, message: str = "") -> None:
 def program() -> None:
     """Contraction, fixed sets and joint spectral radii of sets of matrices, with guaranteed bounds.
 
-    Files may be JSON, CSV or text, MATLAB source, .mat, .npy or .npz. Start with 'setvalued demo'.
+    Files may be JSON, tables, spreadsheets, .mat, .npy, .npz or pasted source. Start with 'setvalued demo'.
     """
 
 

@@ -15,9 +15,9 @@ from .._io.saving import check_planar, holds_one_set
 from .._rounding import format_lower, format_upper
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
+from .check import contraction_record
 from .inputs import Inputs
 from .outputs import Outputs
-from .stability import contraction_record
 from .terminal import Exit, complain, finish
 
 if TYPE_CHECKING:

@@ -1,20 +1,25 @@
-"""The two pictures of `setvalued demo`."""
+"""The pictures of `setvalued demo`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from .._fixed.enclosure import Enclosure
 from .._fixed.iteration import Iterate
 from .._packet import Packet
+from .._sets import Region
 from .._stability import evaluate_word
 from .dispatch import plot
 from .growth import add_growth
-from .style import BLUE, GREEN, GREY, PURPLE, SKY, VERMILION, set_title, show_legend
+from .plane import Look, frame_plane
+from .sets import add_shadow
+from .shadows import Outline
+from .style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, set_title, show_legend
 
 _STEP_COLOURS = (PURPLE, GREEN, VERMILION, SKY)
 
@@ -59,4 +64,25 @@ def heavy_ball_figure(J: Packet, word: Sequence[int]) -> Figure:
     set_title(growth, "Heavy-Ball: stable alone, unstable in turn")
     show_legend(spectrum)
     show_legend(growth)
+    return figure
+
+
+def near_threshold_figure(enclosures: Mapping[float, Enclosure[Region, Region]], threshold: float) -> Figure:
+    """Heavy-Ball's fixed set for each momentum, in rising order, and the derivatives that it allows."""
+    figure = Figure(figsize=(10.5, 5), layout="constrained")
+    sets, reach = figure.subplots(1, 2, width_ratios=(1, 1.1))
+    colours = colormaps["viridis"](np.linspace(0.1, 0.95, len(enclosures)))
+    # The largest goes underneath.
+    for (beta, enclosure), colour in reversed(list(zip(enclosures.items(), colours, strict=True))):
+        add_shadow(sets, Outline(enclosure.outer.geometry), 2, Look(tuple(colour), f"β = {beta}", rim=0.15))
+        box = enclosure.outer.bounding_box()
+        reach.vlines(beta, box.lower[0], box.upper[0], color=colour, linewidth=5)
+    frame_plane(sets)
+    sets.set(xlabel="derivative of the iterate", ylabel="derivative of the one before")
+    set_title(sets, "Heavy-Ball's fixed set grows with the momentum")
+    reach.axvline(threshold, color=INK, linewidth=1, linestyle="--", label=f"threshold {threshold}")
+    reach.set(xlabel="momentum β", ylabel="derivative of the iterate")
+    set_title(reach, "What unrolling can return")
+    show_legend(sets)
+    show_legend(reach)
     return figure

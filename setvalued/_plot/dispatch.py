@@ -29,7 +29,7 @@ def plot(
     target: Enclosure[Any, Any] | SetLike | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """Draw a set, an enclosure, iterates, a contraction, a JSR result, a diagnosis or a sweep.
+    """Draw a set, an enclosure, iterates, a verdict, a JSR result, a diagnosis or a sweep.
 
     Returns the matplotlib axes. No screen is needed, and no global setting changes. The time is about
     proportional to the number of points or cells.
@@ -78,6 +78,7 @@ def _choose(thing: Any) -> tuple[Callable[..., Axes], Any]:
     """The function that draws `thing`, and `thing` in the form that it takes."""
     from .._distance import GapWitness
     from .._fixed.enclosure import Enclosure
+    from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
     from .._sets import Set
     from .._stability import Contraction, JointSpectralRadius, Product
@@ -95,6 +96,7 @@ def _choose(thing: Any) -> tuple[Callable[..., Axes], Any]:
         Enclosure: sets.draw_enclosure,
         Iterate: sets.draw_iterate,
         GapWitness: sets.draw_witness,
+        Invariance: sets.draw_invariance,
         Bounds: intervals.draw_bounds,
         Contraction: stability.draw_contraction,
         Product: stability.draw_product,
@@ -109,8 +111,8 @@ def _choose(thing: Any) -> tuple[Callable[..., Axes], Any]:
     items = thing[:1] if isinstance(thing, list | tuple) else [thing]
     if any(item is None or isinstance(item, Immutable | str | Mapping) for item in items):
         raise InvalidInputError(
-            "plot draws one set, enclosure, list of iterates, contraction, JSR result, diagnosis or sweep; "
-            f"received {brief(thing)}. For a packet J, plot fix(J) or check_contraction(J). "
+            "plot draws one set, enclosure, list of iterates, contraction, invariance, JSR result, diagnosis "
+            f"or sweep; received {brief(thing)}. For a packet J, plot fix(J) or check_contraction(J). "
             "For several sets, pass ax= to one call each."
         )
     return sets.draw_set, as_set(thing, "thing")

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from .._rounding import format_upper, slack
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .._validate import FloatArray
 from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
@@ -112,23 +113,35 @@ def draw_witness(
 def draw_invariance(result: Invariance, canvas: Canvas, coordinates: Any = None, color: Any = None) -> Axes:
     """The set, and where the check fails, the step that leaves it."""
     check_colour(color)
-    ax, chosen = _open_axes_for(result.set, canvas, coordinates)
+    if coordinates is None and result.image is not None and canvas.is_new:
+        coordinates = _showing_escape(result._set, result.image)
+    ax, chosen = _open_axes_for(result._set, canvas, coordinates)
     is_titled = bool(ax.get_title())
     colour = next_colour(ax) if color is None else color
-    _add_set(ax, result.set, chosen, Look(colour, "the set", opacity=0.45))
+    _add_set(ax, result._set, chosen, Look(colour, "the set", opacity=0.45))
     if result.point is not None and result.image is not None:
         # An image past the range of doubles has no place on the page.
         ends = np.array([end for end in (result.point, result.image) if np.isfinite(end).all()])
         if len(chosen) in (2, 3):
             ax.plot(*ends[:, chosen].T, color=INK, linewidth=1, linestyle="--", zorder=1.4)
         # The point goes over its image, and is the smaller, so that both show where they all but coincide.
-        looks = [Look(INK, "a point of it"), Look(VERMILION, "its image, outside", OUTER_RIM)]
+        looks = [Look(INK, "the point that it comes from"), Look(VERMILION, "an image outside it", OUTER_RIM)]
         for end, look in reversed(list(zip(ends, looks, strict=False))):
             _add_set(ax, PointCloud([end]), chosen, look)
-    finish(ax, chosen, result.set.dim)
+    finish(ax, chosen, result._set.dim)
     if not is_titled:
         set_title(ax, f"{_INVARIANCE_TITLES[result.holds]}\n{ax.get_title()}".strip())
     return ax
+
+
+def _showing_escape(S: Set, image: FloatArray) -> list[int] | None:
+    """Where S must be projected, the two coordinates in which the image sticks out most."""
+    if S.dim <= 3 or isinstance(S, Box):
+        return None
+    box = S.bounding_box()
+    with np.errstate(all="ignore"):
+        excess = np.maximum(image - box.upper, box.lower - image) / (box.upper - box.lower)
+    return sorted(np.argsort(-excess)[:2].tolist())
 
 
 def open_axes(canvas: Canvas, coordinates: Any, dim: int) -> tuple[Axes, list[int]]:

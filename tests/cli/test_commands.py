@@ -1,24 +1,20 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import setvalued as sv
+from setvalued._cli.demo import _THRESHOLD
+
+from .reports import record
 
 GOLDEN = (1 + 5**0.5) / 2
 SHEARS = "A1 = [1 1; 0 1]; A2 = [1 0; 1 1];"
 # The fixed set of x/2 + b, for b between 0 and 1, is [0, 2].
 HALVING = {"A": [[[0.5]], [[0.5]]], "B": [[0], [1]]}
 PNG = b"\x89PNG"
-
-
-def record(result, status=0):
-    def refuse(constant):
-        raise AssertionError(f"{constant} is not JSON")
-
-    assert result.exit_code == status, result.output
-    return json.loads(result.stdout, parse_constant=refuse)
 
 
 @pytest.mark.parametrize(
@@ -150,4 +146,14 @@ def test_a_warning_goes_to_standard_error(run):
 def test_demo(run):
     result = run("demo --out new/pictures")
     assert result.exit_code == 0 and "M1 M1 M2 M2 has eigenvalue -9/8" in result.stdout
-    assert [path.read_bytes()[:4] for path in Path("new/pictures").iterdir()] == [PNG, PNG]
+    assert [path.read_bytes()[:4] for path in Path("new/pictures").iterdir()] == [PNG] * 3
+    rows = re.findall(r"(0\.\d+) +\[(\S+), (\S+)\]", result.stdout)
+    assert len(rows) == 5 and np.all(np.diff([float(upper) for *_, upper in rows]) > 0)
+    for beta, lower, upper in np.array(rows, float):
+        hull = sv.fix_hull(sv.examples.heavy_ball(beta), tol=1e-3).inner.bounding_box()
+        assert 0 <= hull.lower[0] - lower < 0.5 and 0 <= upper - hull.upper[0] < 0.5
+
+
+def test_the_demos_threshold_is_where_contraction_ends():
+    assert sv.check_contraction(sv.examples.heavy_ball(_THRESHOLD)).holds
+    assert sv.check_contraction(sv.examples.heavy_ball(_THRESHOLD + 1e-5)).holds is False

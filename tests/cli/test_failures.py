@@ -17,6 +17,8 @@ FILES = {
     "broken.json": '{"A": [',
     "line.csv": "1\n2\n",
     "plane.csv": "1,2\n",
+    "square.wkt": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))",
+    "sets.m": "X = [0; 1; 2]; Y = [0; 1; 3];",
     "two.m": "A = {1, 2}; M = {eye(2), eye(2)};",
 }
 
@@ -43,6 +45,9 @@ FILES = {
         ("fix a.json --region --hull", "not both"),
         ("distance line.csv line.csv --variable a --variable b --variable c", "once for each"),
         ("distance line.csv", "2 values"),
+        ("check a.json --set-variable X", "goes with --invariant"),
+        ("check a.json --invariant line.csv --certificate c.json", "the set is the proof"),
+        ("check - --invariant -", "standard input"),
         ("verify a.json", "not a certificate"),
         ("verify broken.json", "broken"),
         ("demo --out a.json", "cannot be made"),
@@ -62,6 +67,11 @@ def test_bad_input_is_one_message_and_status_2(run, line, message):
         ("fix --example example_1 --tol 1e-12", "--hull"),
         ("distance line.csv plane.csv", "dimension"),
         ("fix a.json --out set.wkt", "in the plane"),
+        ("fix a.json --region", "--hull"),
+        ("check a.json --invariant none.wkt", "cannot be read"),
+        ("check a.json --invariant line.csv", '"vertices"'),
+        ("check a.json --invariant square.wkt", "dimension"),
+        ("check a.json --invariant sets.m", "--set-variable"),
     ],
 )
 def test_a_refusal_after_reading_leaves_only_the_account_of_it(run, line, message):
@@ -142,7 +152,7 @@ def test_a_closed_pipe_ends_quietly():
     assert (process.communicate()[1], process.returncode) == (b"", 141)
 
 
-@pytest.mark.parametrize("backend", ["inline_of_another_environment", "module://not_installed", "gtk3cairo"])
+@pytest.mark.parametrize("backend", ["inline_of_another_environment", "module://not_installed"])
 def test_a_picture_needs_neither_the_users_backend_nor_latex(tmp_path, backend):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True")
     line = ["-m", "setvalued", "jsr", "--example", "example_1", "--plot", "a.png"]

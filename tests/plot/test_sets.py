@@ -14,7 +14,7 @@ import setvalued as sv
 from setvalued._plot.raster import paint
 from setvalued._plot.shadows import hull_faces, shadow_of
 from setvalued._plot.space import _surface, _thinned
-from setvalued._plot.style import BLUE, ORANGE
+from setvalued._plot.style import BLUE, ORANGE, VERMILION
 
 from .pixels import are_coloured, colours_at, have_colour, legend_of, small_axes
 
@@ -257,3 +257,28 @@ def test_the_ticks_and_their_offset_add_up_to_the_place_of_a_distant_set():
     shown = [offset + float(label.get_text().replace("−", "-")) for label in ax.get_xticklabels()]
     np.testing.assert_allclose(shown, ax.get_xticks(), rtol=0, atol=1e-6)
     assert ax.get_aspect() == 1
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 5])
+def test_a_failure_of_invariance_shows_the_point_and_its_image(dim):
+    result = sv.check_invariance(
+        sv.Packet([np.eye(dim) / 2], [np.full(dim, 2)]), sv.Box([0] * dim, [1] * dim)
+    )
+    ax = sv.plot(result)
+    assert ax.get_title() == "Not invariant" and len(legend_of(ax)) == 3
+    places = {1: [result.image[0], 0], 5: [0, result.image[0]]}
+    assert have_colour(ax, [places.get(dim, result.image)], VERMILION).all()
+
+
+def test_an_invariant_set_is_drawn_alone_and_the_users_title_stays():
+    result = sv.check_invariance(sv.Packet([np.eye(2) / 2]), sv.Polytope(TRIANGLE))
+    ax = sv.plot(result)
+    assert (ax.get_title(), legend_of(ax)) == ("Invariant", ["the set"])
+    assert are_coloured(ax, [[1, 1], [3, 2]]).tolist() == [True, False]
+    assert sv.plot(result, ax=small_axes(title="mine")).get_title() == "mine"
+
+
+def test_a_projection_is_chosen_in_which_the_image_is_seen_to_escape():
+    cross = sv.Polytope(np.vstack([np.eye(5), -np.eye(5)]))
+    ax = sv.plot(sv.check_invariance(sv.Packet([np.eye(5) / 9], [[0, 0, -0.5, 0, 3]]), cross))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x[2]", "x[4]")

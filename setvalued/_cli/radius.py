@@ -1,8 +1,6 @@
-"""`setvalued check`, `jsr` and `verify`."""
+"""`setvalued jsr` and `verify`."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -22,60 +20,7 @@ from .arguments import (
 )
 from .inputs import Inputs, input_path
 from .outputs import Outputs
-from .terminal import Exit, finish, show_warning
-
-if TYPE_CHECKING:
-    from .._stability import Contraction
-
-
-@click.command()
-@packet_arguments
-@certificate_option
-@time_limit_option("Seconds after which the verdict is 'undecided'.")
-@json_option
-def check(
-    file: str | None,
-    example: str | None,
-    variable: str | None,
-    certificate: str | None,
-    time_limit: float,
-    as_json: bool,
-) -> None:
-    """Decide whether a packet contracts.
-
-    Exits with 0 if it does, 1 if it does not, and 3 if neither was proved in time.
-    """
-    from .._stability import check_contraction
-
-    inputs, outputs = Inputs(as_json), Outputs(file)
-    proof_path = outputs.plan_result(certificate, "certificate")
-    matrices = inputs.matrices(file, example, variable)
-    contraction = check_contraction(matrices, time_limit=time_limit)
-    if proof_path is not None and contraction.certificate is None:
-        show_warning(f"This verdict has no certificate, so {proof_path} was not written.")
-    elif proof_path is not None:
-        outputs.save(contraction.certificate, proof_path)
-    status = {True: Exit.YES, False: Exit.NO, None: Exit.UNDECIDED}[contraction.holds]
-    record = inputs.record | contraction_record(contraction) | {"files": outputs.written}
-    finish(as_json, f"{contraction}{outputs.notes()}", record, status)
-
-
-def contraction_record(contraction: Contraction) -> dict[str, Any]:
-    product, witness = contraction.witness, None
-    if product is not None:
-        eigenvalue = complex(product.eigenvalue)
-        witness = {
-            "word": product.word,
-            "eigenvalue": [eigenvalue.real, eigenvalue.imag],
-            "rate": product.rate,
-        }
-    return {
-        "verdict": contraction.verdict,
-        "holds": contraction.holds,
-        "operator_norm": contraction.operator_norm,
-        "rate": contraction.rate,
-        "witness": witness,
-    }
+from .terminal import Exit, finish
 
 
 @click.command()
@@ -148,4 +93,6 @@ def _claim_reading(file: str, matrices: object) -> Reading:
             count, size = 1 + len(others), len(first)
             about = f" about {counted(count, 'matrix', 'matrices')} of size {size} × {size}"
     record = {"file": file, "matrices": count, "size": size, "A": "matrices", "B": None}
-    return Reading(f"Read {file}: a certificate{about}.", record | {"unused": [], "warnings": []})
+    return Reading(
+        f"Read {file}: a certificate{about}.", record | {"unused": [], "not_followed": [], "warnings": []}
+    )
