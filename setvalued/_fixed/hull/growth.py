@@ -68,8 +68,10 @@ class Grower:
 
         k, maps = self.frame.dimension, self.frame.maps
         series, margin = series_of(maps, push), 1.05 * self.margin(extent)
+        Bs = maps.Bs
         if k == 2 and not mending and series.shape[2] > LONG_SERIES:
-            seeds, series = outline(series, maps.Bs, push + margin, push), series[:, :, :0].copy()
+            # The outline needs no images added, and `prove` tests them in a faster order.
+            seeds, series, Bs = outline(series, Bs, push + margin, push), series[:, :, :0].copy(), Bs[:0]
         scores = np.empty((3, series.shape[2]))
         room, steps, tears = min(int(4 * facets) + 2 ** (k + 8), self.max_facets), 0, 0
         while tears < _MAX_TEARS:
@@ -79,7 +81,7 @@ class Grower:
                 if self.deadline.passed:
                     return None
                 before = mesh.counts[POINTS]
-                status = grow(mesh, maps.As, maps.Bs, maps.first, seeds, series, scores, push, margin)
+                status = grow(mesh, maps.As, Bs, maps.first, seeds, series, scores, push, margin)
                 self.bar.advance(int(mesh.counts[POINTS] - before))
             alive = np.flatnonzero(mesh.corner[: mesh.counts[POINTS]] >= 0)
             points, shadows = mesh.points[alive], mesh.shadows[alive]

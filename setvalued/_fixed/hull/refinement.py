@@ -78,10 +78,13 @@ def _next_push(levels: list[Level], aim: float, goal: Goal, limit: int) -> tuple
     if goal.facets:
         room = min(room, _STEPS_PER_FACET * goal.facets / fine.steps)
     growth = max(_GROWTH, _CHEAP_FACETS / max(fine.facets, fine.steps / (10 * _STEPS_PER_FACET)))
+    if fine.steps > _STEPS_PER_FACET * fine.facets:
+        # A slow packet's first levels say little of the next, whose series is longer too.
+        growth = _GROWTH
     # The error is nearly in proportion to the push.
     shrink = max(0.84 * aim / fine.error, EPS)
     if shrink < min(growth**1.3, room) ** (-1 / exponent):
-        shrink = min(growth, room) ** (-1 / exponent)
+        shrink = 1.0 if goal.facets and room < 1.5 else min(growth, room) ** (-1 / exponent)
     return fine.push * shrink, fine.facets * min(shrink**-exponent, _GROWTH)
 
 

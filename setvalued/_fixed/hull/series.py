@@ -66,7 +66,7 @@ def _merged(terms: FloatArray, push: float, changes: float) -> FloatArray:
 
     Even and odd terms make separate runs, as a negative pole needs.
     """
-    weights = np.sqrt(_sizes(terms[:, :, 2::2] - terms[:, :, :-2:2], push) * (2 * changes / push))
+    weights = np.sqrt(_sizes(terms[:, :, 2::2] - terms[:, :, :-2:2], push) * (4 * changes / push))
     progress = np.floor(np.cumsum(np.r_[0.0, np.minimum(weights, 1.0)]))
     starts = np.flatnonzero(np.diff(progress, prepend=-1.0))
     halves = [np.add.reduceat(terms[:, :, parity::2], starts, axis=2) for parity in (0, 1)]
@@ -103,7 +103,8 @@ def outline(series: FloatArray, Bs: FloatArray, pushes: FloatArray, push: float)
         split = (heights > 0.4 * push * np.abs(chords)) & (right - left > 1)
         chosen.append(middle[split])
         left, right = np.r_[left[split], middle[split]], np.r_[middle[split], right[split]]
-    rows = np.concatenate(chosen)
+    # After a coarse polygon, points go in order, so that each is found next to the last.
+    rows = np.r_[np.concatenate(chosen[:5]), np.sort(np.concatenate(chosen))]
     return np.stack([points[rows], shadows[rows]], axis=1).view(float).reshape(-1, 2, 2)
 
 

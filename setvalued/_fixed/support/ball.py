@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._packet.forms import Form
+from ..._packet.forms import Form, Members
 from ..._rounding import lengths, slack
 from ..._validate import FloatArray, IntArray
 from .effort import Effort
@@ -23,18 +23,25 @@ _MAX_FLOPS = 4e9
 class RoughBalls:
     """One member's fixed point, and a ball round the origin for each column. They cost one linear solve."""
 
-    def __init__(self, form: Form, gain: float) -> None:
-        self.form, self.gain = form, gain * (1 + slack(4))
+    def __init__(self, form: Form, rounding: Members, gain: float) -> None:
+        self.form, self.rounding, self.gain = form, rounding, gain * (1 + slack(4))
 
     @cached_property
     def _parts(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         A, B = self.form.member()
         point = fixed_point(A, B)
         rounding = slack(len(A) + 2) * (np.abs(A) @ np.abs(point) + np.abs(B) + np.abs(point))
+        rounding += (self.rounding.A @ np.abs(point) + self.rounding.B) * (1 + slack(len(A)))
         error = self.gain * lengths((np.abs(A @ point + B - point) + rounding).T)
         terms = self.form.vertex_count.bit_length() + point.size
-        radii = self.gain * lengths(magnitudes(self.form)[1].T)
+        radii = self.gain * lengths((magnitudes(self.form)[1] + self.rounding.B).T)
         return point, error + slack(point.size) * lengths(point.T), radii * (1 + slack(terms))
+
+    @property
+    def radius(self) -> float:
+        """No point of the fixed set is longer."""
+        radii = self._parts[2]
+        return float(lengths(radii)) * (1 + slack(len(radii)))
 
     def bounds(self, U: FloatArray, columns: IntArray) -> tuple[FloatArray, FloatArray]:
         """Bounds on the largest U[i] · x[:, columns]."""
@@ -62,12 +69,18 @@ def invariant_radius(model: VertexModel, envelope: Envelope, effort: Effort) -> 
             return math.inf
         B = model.Bs[start:stop]
         M = multipliers[..., None] * np.eye(model.p) - A @ A.T
-        y = np.linalg.solve(M, B.reshape(1, -1, model.p).swapaxes(1, 2)).swapaxes(1, 2)
+        try:
+            y = np.linalg.solve(M, B.reshape(1, -1, model.p).swapaxes(1, 2)).swapaxes(1, 2)
+        except np.linalg.LinAlgError:
+            return math.inf
         y, residual = y.reshape(len(M), *B.shape), B - (y @ M).reshape(len(M), *B.shape)
         # With r = B − M y, the form is y · (B + r) + rᵀ M⁻¹ r, and M is at least its gap.
         rounding = slack(2 * model.terms) * ((1 + model.largest_A**2) * norms(y) + norms(B))
         form = dots(y, B + residual) + 2 * rounding * norms(y) + (norms(residual) + rounding) ** 2 / gaps
         reach = np.sqrt(form.max(axis=1, keepdims=True)) + norms(model.spread) / np.sqrt(gaps)
-        radius = max(radius, float((reach * np.sqrt(multipliers / (1 - multipliers))).min()))
+        radius = max(
+            radius,
+            float(np.fmin.reduce(reach * np.sqrt(multipliers / (1 - multipliers)), None, initial=np.inf)),
+        )
     effort.spend(40 * len(model.As), 20 * model.Bs.size, flops)
     return radius * (1 + slack(8))

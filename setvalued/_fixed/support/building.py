@@ -14,7 +14,7 @@ from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
 from ..centring import Origin
 from ..hull.maps import Maps, grouped
-from .model import Model
+from .model import Model, fixed_point
 from .signal_models import GeneratorModel, IntervalModel
 from .vertex_model import VertexModel
 
@@ -46,14 +46,14 @@ def centred(form: Form) -> Centred:
         middle, spread = _middle_and_radius(form.B_lower, form.B_upper)
         count, offsets = len(form.As), form.Bs + middle
         maps = Maps(form.As, np.tile(offsets, (count, 1, 1)), np.arange(count + 1) * len(offsets))
-        return _with_error(_from_vertices(maps, spread), EPS * (np.abs(middle) + spread))
+        return with_error(_from_vertices(maps, spread), EPS * (np.abs(middle) + spread))
     if isinstance(form, Interval):
         if (form.A_lower == form.A_upper).all():
             zero = np.zeros_like(form.B_lower)[None]
             return centred(Pairs(form.A_lower[None], zero, form.B_lower, form.B_upper, True))
         return _from_interval(form) if form.B_lower.shape[1] == 1 else _rounded(_entry_generators(form))
     assert isinstance(form, Generators)
-    return _factored(form)
+    return _from_generators(form)
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -69,12 +69,14 @@ def _unit(*sizes: FloatArray) -> float:
     return math.ldexp(1.0, math.frexp(largest)[1])
 
 
-def _with_error(result: Centred, B_error: FloatArray, A_error: FloatArray | None = None) -> Centred:
+def with_error(result: Centred, B_error: FloatArray, A_error: FloatArray | None = None) -> Centred:
     """Allow for a form whose own entries were rounded."""
     if A_error is None:
         return result._replace(bias=result.bias + _length(B_error) / result.unit)
     moved = B_error + A_error @ (np.abs(result.origin.centre) + np.abs(result.origin.shift))
-    return result._replace(bias=result.bias + _length(moved) / result.unit, blur=_length(A_error))
+    return result._replace(
+        bias=result.bias + _length(moved) / result.unit, blur=result.blur + _length(A_error)
+    )
 
 
 def _from_vertices(maps: Maps, spread: FloatArray) -> Centred:
@@ -85,7 +87,7 @@ def _from_vertices(maps: Maps, spread: FloatArray) -> Centred:
     offsets, errors = (np.concatenate(parts) for parts in zip(*images, strict=True))
     # The means of B were rounded, so the origin is moved once more, to the fixed point of the exact mean.
     weights = np.repeat(1 / (counts * len(counts)), counts)
-    step = np.linalg.solve(np.eye(len(spread)) - maps.As.mean(axis=0), np.tensordot(weights, offsets, 1))
+    step = fixed_point(maps.As.mean(axis=0), np.tensordot(weights, offsets, 1))
     origin = origin._replace(shift=origin.shift + step)
     offsets += (maps.As @ step - step)[maps.group]
     sizes = np.abs(step) + np.abs(origin.shift)
@@ -122,7 +124,7 @@ def _from_interval(form: Interval) -> Centred:
     unit = _unit(radius @ np.abs(centre), spread, error, EPS * centre)
     model = IntervalModel(middle, radius, centre[:, 0] / unit, spread[:, 0] / unit)
     result = Centred(model, origin, unit, _length(error) / unit)
-    return _with_error(result, EPS * (np.abs(offset) + spread), EPS * (np.abs(middle) + radius))
+    return with_error(result, EPS * (np.abs(offset) + spread), EPS * (np.abs(middle) + radius))
 
 
 def _rounded(form: Generators) -> Centred:
@@ -132,13 +134,7 @@ def _rounded(form: Generators) -> Centred:
         np.abs(form.A0) + left @ np.abs(form.right_A),
         np.abs(form.B0) + left @ np.abs(form.right_B),
     )
-    return _with_error(_from_generators(form), 8 * EPS * B_sizes, 8 * EPS * A_sizes)
-
-
-def _factored(form: Generators) -> Centred:
-    """A generator of more than one row was split into its factors only to rounding."""
-    left = 5 * EPS * np.abs(form.left) * (np.count_nonzero(form.left, axis=0) > 1)
-    return _with_error(_from_generators(form), left @ np.abs(form.right_B), left @ np.abs(form.right_A))
+    return with_error(_from_generators(form), 8 * EPS * B_sizes, 8 * EPS * A_sizes)
 
 
 def _entry_generators(form: Interval) -> Generators:

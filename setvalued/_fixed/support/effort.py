@@ -2,10 +2,39 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple, Protocol
+
 from ..._progress import Deadline, Progress
+from ..._validate import FloatArray, IntArray
 
 # The most numbers in one array of a search. About ten such arrays exist at once.
 MAX_ENTRIES = 4_000_000
+# A part may take this much of an equal share of the time that is left, as most parts end early.
+EARLY_SHARE = 1.5
+
+
+class Allowance(NamedTuple):
+    """What one call may spend. With no tolerance, fair bounds do after an effort of `patience`."""
+
+    deadline: Deadline
+    bar: Progress
+    patience: float
+
+
+class Found(NamedTuple):
+    """Bounds for each direction, and how far the fixed set was seen to reach from a point of its hull."""
+
+    lower: FloatArray
+    upper: FloatArray
+    size: float
+
+
+class Method(Protocol):
+    """Bounds the largest U[i] · x[:, columns] over a fixed set. U has shape (N, p, len(columns))."""
+
+    def bounds(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> Found: ...
 
 
 class Effort:

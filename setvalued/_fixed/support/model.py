@@ -96,8 +96,12 @@ def norms(rows: FloatArray) -> FloatArray:
 
 
 def fixed_point(A: FloatArray, B: FloatArray) -> FloatArray:
-    """The x with x = A x + B, to rounding."""
-    return np.asarray(np.linalg.solve(np.eye(len(A)) - A, B), dtype=float)
+    """A guess at the x with x = A x + B, for the caller to check. It is zero where the solver fails."""
+    try:
+        point = np.asarray(np.linalg.solve(np.eye(len(A)) - A, B), dtype=float)
+    except np.linalg.LinAlgError:
+        return np.zeros(B.shape)
+    return point if np.isfinite(point).all() else np.zeros(B.shape)
 
 
 def signs(values: FloatArray) -> FloatArray:

@@ -43,12 +43,9 @@ def _corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray
             upper = corner
             break
         effort.spend(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size))
-        try:
-            proposal = fixed_point(side * rows, offsets + 1.5 * spare)
-        except np.linalg.LinAlgError:
-            break
+        proposal = fixed_point(side * rows, offsets + 1.5 * spare)
         # A mixture of rows of different members need not contract.
-        if not 0 <= proposal.min() <= proposal.max() < 1e100 or effort.deadline.passed:
+        if not (proposal.min() >= 0 and 0 < proposal.max() < 1e100) or effort.deadline.passed:
             break
         corner, radius = proposal, float(norms(proposal))
     return corner, upper

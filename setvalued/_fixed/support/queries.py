@@ -7,12 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import InvalidInputError, LimitError, warn_wider
+from ..._errors import InvalidInputError, warn_wider
 from ..._packet import Packet, as_packet
 from ..._progress import Deadline, Progress
 from ..._rounding import format_upper, lengths, slack
 from ..._sets import Box
-from ..._stability import ContractingNorm, contracting_norm
+from ..._stability import ContractingNorm
 from ..._validate import FloatArray, as_array, as_tolerance
 from ..._values import Bounds
 from ..enclosure import Enclosure
@@ -57,11 +57,10 @@ def fix_support(
         )
     U, sizes = given.reshape(-1, J.p, J.m), lengths(given.reshape(-1, d))
     with Progress(progress, "fix_support", unit="steps") as bar:
-        norm = contracting_norm(J, time_limit=time_limit, progress=progress)
         used = U.any(axis=1)
         # Directions within one column are solved there. All the others are solved together.
         kinds = np.where(used.sum(axis=1) > 1, J.m, used.argmax(axis=1))
-        solver = Solver(J, norm, deadline, bar, len(np.unique(kinds)))
+        solver = Solver(J, None, deadline, bar, len(np.unique(kinds)), progress)
         lower, upper = np.empty((2, len(U)))
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
@@ -79,10 +78,7 @@ def _across_columns(solver: Solver, U: FloatArray, tol: FloatArray | None) -> tu
     if len(columns) <= 1:
         return solver.bounds(U, columns, tol)
     solver.parts_left += 1
-    try:
-        lower, upper = solver.bounds(U, columns, tol)
-    except LimitError:
-        lower, upper = solver.rough.bounds(U, columns)
+    lower, upper = solver.bounds(U, columns, tol)
     fair = _WIDE * solver.size * lengths(U.reshape(len(U), -1))
     if (upper - lower <= (fair if tol is None else np.maximum(fair, tol))).all():
         return lower, upper
@@ -131,10 +127,9 @@ def readout_box(
     """
     deadline = Deadline(time_limit)
     with Progress(progress, "fix_box", unit="steps") as bar:
-        norm = norm or contracting_norm(J, time_limit=time_limit, progress=progress)
         C = np.eye(J.p) if C is None else C
         D = np.zeros((len(C), J.m)) if D is None else D
-        solver, U = Solver(J, norm, deadline, bar, J.m), np.vstack([C, -C])[:, :, None]
+        solver, U = Solver(J, norm, deadline, bar, J.m, progress), np.vstack([C, -C])[:, :, None]
         aim = None if tol is None else np.full(len(U), tol / math.sqrt(D.size))
         ends = [solver.bounds(U, np.array([j]), aim, np.concatenate([D[:, j], -D[:, j]])) for j in range(J.m)]
     (inner_upper, inner_lower), (outer_upper, outer_lower) = np.transpose(ends, (1, 2, 0)).reshape(2, 2, -1)

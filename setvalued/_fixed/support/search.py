@@ -32,6 +32,8 @@ _MAX_PEAK_RANK = 64
 _MAX_POLYTOPE_DIMENSION = 5
 # The effort after which a polytope is worth growing, and the facets that it may then have.
 _POLYTOPES = (0.125, 6000), (1.6, 100_000)
+# Words gain little at a slow rate.
+_SLOW_POLYTOPES = (0.0, 6000), (0.1, 100_000)
 _MAX_HELPERS = 1500
 # Rounds that take less effort than this are too cheap to be worth saving: the second, with a `tol`.
 _CHEAP_ROUND, _DEAR_ROUND = 0.25, 3.0
@@ -129,7 +131,8 @@ class Search:
         model, effort = self.model, self.effort
         width, allowance, stalls, settle = 1, 0.0, 0, 0.0
         climbing = helping = True
-        polytopes = list(_POLYTOPES) if model.dim <= _MAX_POLYTOPE_DIMENSION else []
+        schedule = _SLOW_POLYTOPES if self.envelope.rate > _SLOW_RATE else _POLYTOPES
+        polytopes = list(schedule) if model.dim <= _MAX_POLYTOPE_DIMENSION else []
         while stalls < 2:
             start, gap, rows = effort.spent, self._gap(self.wanted), self._open(self.wanted)
             ceiling = patience if self._fair() else 10 * patience

@@ -86,10 +86,7 @@ def _invariant_bound(constants: FloatArray, slopes: FloatArray) -> FloatArray | 
         if (values + spare <= w).all():
             return w
         best = values.argmax(axis=0)
-        try:
-            w = np.linalg.solve(np.eye(len(rows)) - slopes[best, rows], constants[best, rows] + 8 * spare)
-        except np.linalg.LinAlgError:
-            return None
+        w = fixed_point(slopes[best, rows], constants[best, rows] + 8 * spare)
         if not 0 <= w.min() <= w.max() < 1e100:
             return None
     return None

@@ -1,130 +1,153 @@
-"""Support values of one packet's fixed set, for any columns of it, in the caller's coordinates."""
+"""Support values of one packet's fixed set. Chooses the methods, and joins their bounds."""
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._errors import LimitError, NotContractiveError
 from ..._packet import Packet
 from ..._progress import Deadline, Progress
-from ..._rounding import EPS, TINY, lengths, slack
-from ..._stability import ContractingNorm
+from ..._rounding import EPS, TINY, lengths
+from ..._stability import ContractingNorm, check_contraction, contracting_norm
 from ..._validate import FloatArray, IntArray
-from ..centring import Origin, precise_affine
-from .ball import RoughBalls
-from .building import centred
-from .effort import MAX_ENTRIES, Effort
-from .envelope import Envelope
-from .reduction import balancing, magnitudes, reached_rows, restricted
-from .search import Search
-from .vertex_model import VertexModel
+from ..decay import only_matrix
+from .effort import EARLY_SHARE, Allowance, Method
+from .rebasing import rebased
+from .reduction import magnitudes, reached_rows
+from .words import WordSearch
 
 # The effort, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5
-_MAX_BALL_DIMENSION = 64
-# A part may take this much of an equal share of the time that is left, as most parts end early.
-_EARLY_SHARE = 1.5
+# Ball arithmetic takes seconds at this size.
+_MAX_REBASED_SIZE = 100
+# Powers that swell, or a norm that is distorted, by more than this call for another basis.
+_MILD = 30.0
+# The squarings after which the powers of a slow matrix have decayed, and those of the slowest that is summed.
+_SLOW, _ENDLESS = 11, 24
+# Without a tolerance, bounds this far apart beside the set's size are worth a second method.
+_CLOSE = 1e-5
 
 
 class Solver:
-    """Answers `parts` calls of `bounds`, which share one deadline."""
+    """Answers `parts` calls of `bounds`, which share one deadline. It raises unless J is proved to contract.
+
+    `norm` is one in which that is proved already.
+    """
 
     def __init__(
-        self, J: Packet, norm: ContractingNorm, deadline: Deadline, bar: Progress, parts: int
+        self,
+        J: Packet,
+        norm: ContractingNorm | None,
+        deadline: Deadline,
+        bar: Progress,
+        parts: int,
+        progress: bool | None = False,
     ) -> None:
-        self.form, self.norm, self.deadline, self.bar = J._form, norm, deadline, bar
-        self.A_pattern, self.B_pattern = (sizes != 0 for sizes in magnitudes(self.form))
-        self.scales, self.distortion = balancing(norm, J.p)
-        self.rough = RoughBalls(self.form, norm.distortion / (1 - norm.rate))
+        self.deadline, self.bar = deadline, bar
+        self.A_pattern, self.B_pattern = (sizes != 0 for sizes in magnitudes(J._form))
         self.parts_left, self.patience = parts, _PATIENCE / math.sqrt(max(parts, 1))
         # How far the fixed set was seen to reach from a point of its hull.
         self.size = 0.0
+        is_small = J.p <= _MAX_REBASED_SIZE
+        has_one_matrix = is_small and only_matrix(J) is not None
+
+        @functools.cache
+        def as_given() -> WordSearch:
+            found = norm or contracting_norm(J, time_limit=deadline.remaining, progress=progress)
+            return WordSearch(J._form, J._rounding, found, found.rate)
+
+        @functools.cache
+        def in_basis() -> Method | None:
+            try:
+                return rebased(J, has_one_matrix, deadline.share(0.5)) if is_small else None
+            except np.linalg.LinAlgError:
+                return None
+
+        # The first method answers, and the second is asked where it leaves a gap.
+        self.methods: list[Callable[[], Method | None]]
+        if is_small and _needs_basis(J, has_one_matrix, deadline) and in_basis():
+            self.methods = [in_basis] if has_one_matrix else [in_basis, as_given]
+            return
+        try:
+            is_distorted = as_given().distortion > _MILD
+        except NotContractiveError as refusal:
+            if refusal.contraction.holds is False or not in_basis():
+                raise
+            self.methods = [in_basis]
+        else:
+            self.methods = (
+                [as_given, in_basis] if is_small and (has_one_matrix or is_distorted) else [as_given]
+            )
 
     def bounds(
         self, U: FloatArray, columns: IntArray, tol: FloatArray | None, offsets: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
         """Bounds on the largest U[i] · x[:, columns] + offsets[i], for U of shape (N, p, len(columns))."""
-        deadline = self.deadline.share(min(1.0, _EARLY_SHARE / max(self.parts_left, 1)))
+        deadline = self.deadline.share(min(1.0, EARLY_SHARE / max(self.parts_left, 1)))
         self.parts_left -= 1
         lower, upper = np.zeros((2, len(U))) + offsets
         rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
         live = np.flatnonzero(U[:, rows].any(axis=(1, 2)))
         if not len(live):
             return lower, upper
-        with np.errstate(over="ignore"):
+        reading = np.zeros((len(live), *U.shape[1:]))
+        reading[:, rows] = U[live[:, None], rows]
+        with np.errstate(over="ignore", invalid="ignore"):
             aim = None if tol is None else tol[live] - 4 * EPS * np.abs(lower[live])
-            found = (
-                self.rough.bounds(U[live], columns)
-                if deadline.passed
-                else self._searched(U[live[:, None], rows], rows, columns, aim, deadline)
-            )
+            found = self._joined(reading, columns, aim, deadline)
             for bound, value, side in zip((lower, upper), found, (-np.inf, np.inf), strict=True):
                 # Adding zero rounds nothing, though scaling the value may have underflowed.
                 exact = (bound[live] == 0) & (np.abs(value) > TINY)
                 bound[live] = np.where(exact, value, np.nextafter(bound[live] + value, side))
-        if not np.isfinite([lower, upper]).all():
+        if not np.abs([lower, upper]).max() < np.finfo(float).max:
             raise LimitError("A bound overflows a double. Scale B or the directions down.")
         return lower, upper
 
-    def _searched(
-        self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, deadline: Deadline
+    def _joined(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, deadline: Deadline
     ) -> tuple[FloatArray, FloatArray]:
-        """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
-        form = restricted(self.form, rows, columns, self.scales[rows])
-        problem = centred(form)
-        model = problem.model
-        rate = self.norm.rate + self.distortion * problem.blur
-        if rate >= 1:
-            raise LimitError(f"The packet's rate, {self.norm.rate!r}, is within rounding of 1.")
-        envelope = Envelope(model, rate, self.distortion)
-        if isinstance(model, VertexModel) and self.distortion > 1 and len(self.scales) <= _MAX_BALL_DIMENSION:
-            self._add_ball(model, envelope, rows)
-
-        scales, found = np.tile(self.scales[rows], len(columns)), np.empty((2, len(U)))
-        batches = np.array_split(np.arange(len(U)), min(len(U), math.ceil(U.size / MAX_ENTRIES)))
-        for done, batch in enumerate(batches):
-            directions = U[batch].swapaxes(1, 2).reshape(len(batch), -1) * scales
-            sizes = np.ldexp(1.0, np.frexp(np.abs(directions).max(axis=1))[1] - 1)
-            directions /= sizes[:, None]
-            base, rest, error = _at_origin(directions, problem.origin)
-            aim = (
-                None
-                if tol is None
-                else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
-            )
-            effort = Effort(deadline.share(min(1.0, _EARLY_SHARE / (len(batches) - done))), self.bar)
-            ends = Search(form, problem, envelope, directions, effort).run(aim, self.patience / len(batches))
-            self.size = max(self.size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
-            mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
-            for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
-                value = (
-                    end + side * (mismatch + 4 * EPS * (np.abs(end) + mismatch))
-                ) * problem.unit + side * error
-                bound[batch] = np.nextafter(base + (rest + value), side * np.inf) * sizes
-        return found[0], found[1]
-
-    def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
-        """Each column of the fixed set lies in a ball of the contracting norm."""
-        embed = np.eye(len(self.scales))[rows] * self.scales[rows, None]
-        dual = np.eye(len(self.scales))[rows] / self.scales[rows, None]
-        offsets = self.norm.measure(model.Bs.reshape(-1, model.m, model.p) @ embed).max(axis=0)
-        if model.spread.any():
-            offsets += model.spread.reshape(model.m, model.p) @ self.norm.measure(embed)
-        radii = offsets / (1 - envelope.rate) * (1 + slack(model.dim + 4))
-        envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
+        lower, upper = np.full(len(U), -np.inf), np.full(len(U), np.inf)
+        rows, sizes = np.arange(len(U)), lengths(U.reshape(len(U), -1))
+        refusal = None
+        for tried, prepare in enumerate(self.methods, 1):
+            allowance = Allowance(deadline, self.bar, self.patience / tried**2)
+            try:
+                method = prepare()
+                if method is None:
+                    continue
+                found = method.bounds(U[rows], columns, None if tol is None else tol[rows], allowance)
+            except NotContractiveError:
+                # The other method has proved contraction, in a basis where doubles can show it.
+                continue
+            except LimitError as error:
+                refusal = refusal or error
+                continue
+            lower[rows], upper[rows] = np.fmax(lower[rows], found.lower), np.fmin(upper[rows], found.upper)
+            self.size = max(self.size, found.size)
+            # No method gets closer than the spacing of doubles.
+            wanted = np.maximum(_CLOSE * self.size * sizes if tol is None else tol, 16 * EPS * np.abs(lower))
+            rows = np.flatnonzero(~(upper - lower <= wanted) | np.isinf(lower))
+            if not len(rows) or deadline.passed:
+                break
+        if refusal is not None and not np.isfinite(upper).all():
+            raise refusal
+        return lower, upper
 
 
-def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each direction times the origin, as a sum of two terms, and a bound on the error of that."""
-    centre, shift = (part.T.reshape(-1, 1) for part in origin)
-    base = directions @ centre
-    rest, error = precise_affine(directions, centre, directions @ shift, base)
-    error += slack(len(shift)) * (np.abs(directions) @ np.abs(shift)) + 2 * EPS * np.abs(rest)
-    return base[:, 0], rest[:, 0], error[:, 0]
-
-
-def _aim(tol: FloatArray, rounding: FloatArray, unit: float) -> FloatArray:
-    """What is left of `tol` for the search, in the model's units, when each bound loses `rounding`."""
-    return np.clip(np.maximum(tol - 2 * rounding, tol / 8) / unit, 0, 1e100)
+def _needs_basis(J: Packet, has_one_matrix: bool, deadline: Deadline) -> bool:
+    """Whether powers of a member swell before they decay or, for one A, take very long to decay."""
+    power, swells, squarings = J._form.member().A, False, 0
+    with np.errstate(all="ignore"):
+        while not (sizes := np.abs(power)).sum() < 1 and squarings < _ENDLESS:
+            # A search over words mends unequal units itself, and the second measure does not see those.
+            swells |= not (sizes if has_one_matrix else np.sqrt(sizes * sizes.T)).max() <= _MILD
+            power, squarings = power @ power, squarings + 1
+    if squarings < _ENDLESS:
+        return swells or (has_one_matrix and squarings > _SLOW and J._form.vertex_count > 1)
+    # Powers that rounding made diverge look like powers that do, and ball arithmetic is slow to tell.
+    seconds = min(1.0, deadline.remaining / 4)
+    return swells and check_contraction(J, time_limit=seconds, progress=False).holds is not False

@@ -1,0 +1,80 @@
+"""The basis of a controllability Gramian. In it the fixed set is round, and powers do not swell."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..._progress import Deadline
+from ..._validate import FloatArray
+from ..multiprecision import Numbers, as_balls, as_doubles, as_objects, gramian_factor, inverse_of, spread_out
+from .parts import Parts, distinct_matrices_of
+
+if TYPE_CHECKING:
+    from flint import arb_mat
+
+# Directions that no B reaches get this share of the others' size, so that the Gramian has an inverse.
+_FLOOR = 2.0**-100
+# A basis in which a member has entries above this was not worth finding.
+_MAX_ENTRY = 1e4
+_SAMPLED_CORNERS = 3
+
+
+class Basis(NamedTuple):
+    """The coordinates y of x = T y. The midpoints of `T` are exact."""
+
+    T: arb_mat
+    inverse: arb_mat
+
+    def matrices(self, As: Numbers) -> tuple[FloatArray, FloatArray]:
+        """T⁻¹ A T for each of a stack, and the errors of the entries."""
+        distinct = {tuple(A.flat): A for A in As}
+        images = {key: as_doubles(self.inverse * as_balls(A) * self.T) for key, A in distinct.items()}
+        moved = np.array([images[tuple(A.flat)] for A in As])
+        moved = moved.reshape(len(As), 2, *As.shape[1:])
+        return moved[:, 0], moved[:, 1]
+
+    def points(self, Bs: Numbers) -> tuple[FloatArray, FloatArray]:
+        """T⁻¹ B for each of a stack, and the errors of the entries."""
+        count, p, m = Bs.shape
+        values, errors = as_doubles(self.inverse * as_balls(Bs.swapaxes(0, 1).reshape(p, count * m)))
+        return values.reshape(p, count, m).swapaxes(0, 1), errors.reshape(p, count, m).swapaxes(0, 1)
+
+    def directions(self, U: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Tᵀ U for each of a stack, and the errors of the entries."""
+        return Basis(self.T, self.T.transpose()).points(U)
+
+
+def gramian_basis(parts: Parts, deadline: Deadline) -> Basis | None:
+    """The basis for a centred packet, or None where the working precision does not find one."""
+    p, box = len(parts.radius), as_balls(parts.radius)
+    columns = as_balls(np.concatenate(parts.offsets()).swapaxes(0, 1).reshape(p, -1)).mid()
+    source = columns * columns.transpose() + as_balls(np.diag(as_objects(box * box.transpose()).diagonal()))
+    size = source.trace().mid()
+    source += as_balls(np.eye(p)) * ((size if size > 0 else 1) * _FLOOR**2)
+    members = _some_matrices(parts)
+    T = gramian_factor(members, source, deadline)
+    if T is None:
+        return None
+    basis = Basis(T, inverse_of(T))
+    moved = basis.inverse * members[0] * T
+    is_sharp = as_doubles(moved - moved.mid())[1].max() < 1e-50
+    return basis if is_sharp and np.abs(as_doubles(moved)[0]).max() < _MAX_ENTRY else None
+
+
+def _some_matrices(parts: Parts) -> list[arb_mat]:
+    """A few of the listed A, or a few pairs of opposite corners."""
+    listed = [as_balls(A) for A in spread_out(distinct_matrices_of(parts.As))]
+    if not (parts.dA.any() or parts.right_A.any()):
+        return listed
+    p, dense = len(parts.radius), len(parts.dA)
+    left, steps, members = as_balls(parts.left), as_balls(parts.dA.reshape(dense, p * p)), []
+    count = dense + len(parts.right_A)
+    moving = np.r_[parts.dA.any(axis=(1, 2)), parts.right_A.any(axis=1)].astype(int)
+    corners = np.random.default_rng(0).choice([-1, 1], (_SAMPLED_CORNERS, count)) * moving
+    for signs in np.unique(corners * corners[:, moving.argmax(), None], axis=0):
+        step = as_balls(as_objects(as_balls(signs[None, :dense]) * steps).reshape(p, p))
+        step += left * as_balls(signs[dense:, None] * parts.right_A)
+        members += [listed[0] + step, listed[0] - step]
+    return members

@@ -1,0 +1,117 @@
+"""Support values from the search over words, in the coordinates that a packet is given in."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._packet.forms import Form, Listed, Members
+from ..._rounding import EPS, lengths, slack
+from ..._stability import ContractingNorm
+from ..._validate import FloatArray, IntArray
+from ..centring import Origin, precise_affine
+from .ball import RoughBalls
+from .building import centred, with_error
+from .effort import EARLY_SHARE, MAX_ENTRIES, Allowance, Effort, Found
+from .envelope import Envelope
+from .reduction import balancing, magnitudes, reached_rows, restricted
+from .search import Search
+from .vertex_model import VertexModel
+
+_MAX_BALL_DIMENSION = 64
+
+
+class WordSearch:
+    """For packets whose members are within `rounding` of those of `form`, and have `rate` in `norm`.
+
+    `sparse` promises that their entries are zero wherever those of `form` are.
+    """
+
+    def __init__(
+        self, form: Form, rounding: Members, norm: ContractingNorm, rate: float, *, sparse: bool = True
+    ) -> None:
+        self.form, self.rounding, self.norm, self.rate = form, rounding, norm, rate
+        self.A_pattern, self.B_pattern = ((sizes != 0) | (not sparse) for sizes in magnitudes(form))
+        self.scales, self.distortion = balancing(norm, len(rounding.A))
+        self.rough = RoughBalls(form, rounding, norm.distortion / (1 - rate))
+
+    def bounds(self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance) -> Found:
+        if not allowance.deadline.passed:
+            rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
+            try:
+                found = self._searched(U[:, rows], rows, columns, tol, allowance)
+            except np.linalg.LinAlgError:
+                pass  # The rough bounds need no factorisation.
+            except LimitError:
+                if len(columns) == 1:
+                    raise
+            else:
+                if not np.isnan(found[:2]).any():
+                    return found
+        return Found(*self.rough.bounds(U, columns), 0.0)
+
+    def _searched(
+        self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> Found:
+        """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
+        form = restricted(self.form, rows, columns, self.scales[rows])
+        blur = restricted(
+            Listed(*(part[None] for part in self.rounding)), rows, columns, self.scales[rows]
+        ).member()
+        problem = with_error(centred(form), blur.B, blur.A) if blur.A.any() or blur.B.any() else centred(form)
+        model, size, (deadline, bar, patience) = problem.model, 0.0, allowance
+        rate = self.rate + self.distortion * problem.blur
+        if rate >= 1:
+            raise LimitError(f"The packet's rate, {self.norm.rate!r}, is within rounding of 1.")
+        envelope = Envelope(model, rate, self.distortion)
+        if isinstance(model, VertexModel) and self.distortion > 1 and len(self.scales) <= _MAX_BALL_DIMENSION:
+            self._add_ball(model, envelope, rows)
+
+        scales, found = np.tile(self.scales[rows], len(columns)), np.empty((2, len(U)))
+        batches = np.array_split(np.arange(len(U)), min(len(U), math.ceil(U.size / MAX_ENTRIES)))
+        for done, batch in enumerate(batches):
+            directions = U[batch].swapaxes(1, 2).reshape(len(batch), -1) * scales
+            sizes = np.ldexp(1.0, np.frexp(np.abs(directions).max(axis=1))[1] - 1)
+            directions /= sizes[:, None]
+            base, rest, error = _at_origin(directions, problem.origin)
+            aim = (
+                None
+                if tol is None
+                else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
+            )
+            effort = Effort(deadline.share(min(1.0, EARLY_SHARE / (len(batches) - done))), bar)
+            ends = Search(form, problem, envelope, directions, effort).run(aim, patience / len(batches))
+            size = max(size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
+            mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
+            for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
+                value = (
+                    end + side * (mismatch + 4 * EPS * (np.abs(end) + mismatch))
+                ) * problem.unit + side * error
+                bound[batch] = np.nextafter(base + (rest + value), side * np.inf) * sizes
+        return Found(found[0], found[1], size)
+
+    def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
+        """Each column of the fixed set lies in a ball of the contracting norm."""
+        embed = np.eye(len(self.scales))[rows] * self.scales[rows, None]
+        dual = np.eye(len(self.scales))[rows] / self.scales[rows, None]
+        offsets = self.norm.measure(model.Bs.reshape(-1, model.m, model.p) @ embed).max(axis=0)
+        if model.spread.any():
+            offsets += model.spread.reshape(model.m, model.p) @ self.norm.measure(embed)
+        radii = offsets / (1 - envelope.rate) * (1 + slack(model.dim + 4))
+        envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
+
+
+def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each direction times the origin, as a sum of two terms, and a bound on the error of that."""
+    centre, shift = (part.T.reshape(-1, 1) for part in origin)
+    base = directions @ centre
+    rest, error = precise_affine(directions, centre, directions @ shift, base)
+    error += slack(len(shift)) * (np.abs(directions) @ np.abs(shift)) + 2 * EPS * np.abs(rest)
+    return base[:, 0], rest[:, 0], error[:, 0]
+
+
+def _aim(tol: FloatArray, rounding: FloatArray, unit: float) -> FloatArray:
+    """What is left of `tol` for the search, in the model's units, when each bound loses `rounding`."""
+    return np.clip(np.maximum(tol - 2 * rounding, tol / 8) / unit, 0, 1e100)
