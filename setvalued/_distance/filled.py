@@ -12,7 +12,6 @@ from .._rounding import EPS, lengths
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from .._sets.arrays import safe_unit
 from .._sets.lattice.tracing import union_geometry
-from .._sets.search.outline import by_dimension
 from .._sets.search.sites import Sites
 from .._validate import FloatArray
 from .pieces import Boxes, Pieces, Polyhedra
@@ -40,11 +39,6 @@ class _Chart:
     def points(self, points: FloatArray) -> FloatArray:
         return (points - self.anchor) / self.unit
 
-    def geometry(self, geometry: Any) -> Any:
-        import shapely
-
-        return shapely.transform(geometry, self.points)
-
     def sites(self, sites: Sites) -> Sites:
         if self.unit == 1 and not self.anchor.any():
             return sites
@@ -71,7 +65,10 @@ def filled_gap(
     reach = max(tol / chart.unit - chart.rounding, chart.rounding)
     search = Search(chart.sites(sites), reach, max(floor, best.distance) / chart.unit, chart.unit, bar)
     if isinstance(Y, Region):
-        search.run(_pieces_outside(_contending_part(X, Y, max(floor, best.distance)), Y, chart))
+        # Outside Y's polygons, the distance to Y is the distance to its segments.
+        part = _contending_part(X, Y, max(floor, best.distance))
+        if not part.is_empty:
+            search.run(convex_pieces(part, Y._outline.area, chart.anchor, chart.unit))
     elif (bound := _whole_bound(X, search, chart)) > search.threshold:
         try:
             pieces = _pieces(X, len(sites), chart)
@@ -106,14 +103,6 @@ def _contending_part(X: Set, Y: Region, record: float) -> Any:
     return union_geometry(lower[contending], upper[contending])
 
 
-def _pieces_outside(geometry: Any, Y: Region, chart: _Chart) -> list[Pieces]:
-    """What a geometry has outside Y's polygons. There the distance to Y is the distance to its segments."""
-    import shapely
-
-    parts = by_dimension(chart.geometry(geometry))
-    return convex_pieces(shapely.difference(parts, chart.geometry(Y._outline.area)))
-
-
 def _pieces(X: Set, site_count: int, chart: _Chart) -> list[Pieces]:
     if isinstance(X, BoxCover):
         # Against as many sites as cells, merged blocks would only be cut back into cells.
@@ -123,4 +112,4 @@ def _pieces(X: Set, site_count: int, chart: _Chart) -> list[Pieces]:
         return [Boxes(*(chart.points(end[None]) for end in X._bounds))]
     if isinstance(X, Polytope) and X.dim > 2:
         return polytope_pieces(X._hull, chart.points(X._points))
-    return convex_pieces(chart.geometry(X.to_shapely()))
+    return convex_pieces(X.to_shapely(), None, chart.anchor, chart.unit)

@@ -2,26 +2,54 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._sets.geos import UnitFrame, guarded_overlay
 from .._sets.lattice.slabs import cut_into_slabs
-from .._sets.search.outline import segments_of, simple_parts
+from .._sets.search.outline import by_dimension, segments_of, simple_parts
+from .._validate import FloatArray
 from .pieces import Pieces, Polyhedra
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 _TILE_VERTICES = 100
 _MAX_HALVINGS = 80
+_GRID = 2.0**-48
 
 
-def convex_pieces(geometry: Any) -> list[Pieces]:
+def convex_pieces(
+    geometry: Geometry, removed: Geometry | None, anchor: FloatArray, unit: float
+) -> list[Pieces]:
+    """What a geometry has outside the polygons `removed`, in the coordinates (x − anchor) / unit."""
     import shapely
 
-    parts = _tiles(simple_parts(geometry))
+    frame = UnitFrame(shapely.get_coordinates([geometry, removed]))
+    with guarded_overlay():
+        local = frame.enter(geometry)
+        parts = _tiles(simple_parts(local if removed is None else _outside(local, frame.enter(removed))))
+        # The anchors cancel first, so that new corners are not rounded where the sets lie.
+        parts = shapely.transform(
+            parts, lambda points: (points * frame.unit + (frame.anchor - anchor)) / unit
+        )
     filled = shapely.get_dimensions(parts) == 2
     pieces: list[Pieces] = [Polyhedra.simplices(np.stack(segments_of(parts[~filled]), axis=1))]
     return [*pieces, _trapezoids(parts[filled])] if filled.any() else pieces
+
+
+def _outside(geometry: Geometry, removed: Geometry) -> NDArray[np.object_]:
+    import shapely
+
+    points, lines, area = by_dimension(geometry)
+    try:
+        return np.asarray(shapely.difference([points, lines, area], removed))
+    except shapely.errors.GEOSException:
+        # An overlay on a grid cannot fail. The outline keeps what collapses there.
+        parts = shapely.set_precision([points, lines, area, area.boundary], _GRID)
+        return np.asarray(shapely.difference(parts, shapely.set_precision(removed, _GRID)))
 
 
 def _tiles(parts: NDArray[np.object_]) -> NDArray[np.object_]:

@@ -9,18 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._distance import gap
-from .._errors import NotContractiveError
+from .._errors import LimitError, NotContractiveError
 from .._packet import Packet, as_packet
 from .._packet.images import Image, image
 from .._progress import Progress
 from .._rounding import format_upper, lengths, slack
-from .._sets import Box, PointCloud, Polytope, Set, SetLike
+from .._sets import Box, PointCloud, Polytope, Region, Set, SetLike
 from .._validate import as_count, as_tolerance
 from .._values import Report
 from .decay import Decay
 from .simplify import simplify_outward
 
 _MAX_EXACT_POINTS = 100_000
+# Without a tol, what all steps together may add to a region, and the range for one, as shares of its size.
+_REGION_LOSS, _FINEST_STEP, _COARSEST_STEP = 1e-3, 1e-8, 1e-4
+# Above this gain, Theorem 1 can overstate the distance to a region enough to pay for a hull of fix(J).
+_SLOW_GAIN, _HULL_SECONDS = 10, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +58,9 @@ def iterate(
     each step may lose to thinning or covering, as in `J(X, tol=tol)`. The bound is Theorem 1's,
     ρ^k · dist(X0, J(X0)) / (1 − ρ) or better, plus what thinning a cloud has cost.
 
+    Without a `tol`, the steps of a region are the finer the slower J is, so that together they add about
+    a thousandth of its size.
+
     Examples
     --------
     >>> halves = Packet([[[0.5]], [[0.5]]], [0, 0.5], convex=False)
@@ -71,49 +78,69 @@ def _iterates(J: Packet, start: Set, steps: int, tol: float | None, bar: Progres
         decay = Decay.of(J, False)
     except NotContractiveError:
         decay = None
+    gain = min(decay.total if decay else math.inf, max(steps, 1))
+    rtol = min(max(_REGION_LOSS / gain, _FINEST_STEP), _COARSEST_STEP)
     with bar:
-        current = _step(J, start, tol)
-        bounds = _Bounds(decay, _first_move(start, current) if decay else math.inf)
+        current = _step(J, start, tol, rtol)
+        first_move = _distance_above(start, current.set) + current.error if decay else math.inf
+        is_slow_region = isinstance(start, Region) and decay is not None and decay.total > _SLOW_GAIN
+        bounds = _Bounds(decay, first_move, _first_gap(J, start) if is_slow_region else math.inf)
         yield Iterate(0, start, bounds.latest())
         for k in range(1, steps + 1):
             if k > 1:
-                current = _step(J, current.set, tol)
+                current = _step(J, current.set, tol, rtol)
             bounds.add_step(current.error)
             bar.advance()
             yield Iterate(k, current.set, bounds.latest())
 
 
-def _step(J: Packet, X: Set, tol: float | None) -> Image:
-    result = image(J, X, tol, False, exact_up_to=_MAX_EXACT_POINTS)
+def _step(J: Packet, X: Set, tol: float | None, rtol: float) -> Image:
+    result = image(J, X, tol, False, exact_up_to=_MAX_EXACT_POINTS, rtol=rtol)
     return (
         result._replace(set=simplify_outward(result.set, tol)) if isinstance(result.set, Polytope) else result
     )
 
 
-def _first_move(start: Set, following: Image) -> float:
-    """At least gap(J(X0), X0), and for a cloud at least the Hausdorff distance."""
-    boxes = [X.bounding_box() for X in (start, following.set)]
+def _distance_above(start: Set, other: Set) -> float:
+    """At least gap(other, X0), and for a cloud at least the Hausdorff distance."""
+    boxes = [X.bounding_box() for X in (start, other)]
     corners = np.array([end for box in boxes for end in (box.lower, box.upper)])
     rounding = slack(start.dim + 8) * float(lengths(np.abs(corners).max(axis=0)))
     size = float(lengths(np.ptp(corners, axis=0)))
     if isinstance(start, PointCloud):
-        distance = max(gap(start, following.set), gap(following.set, start))
+        distance = max(gap(start, other), gap(other, start))
     elif isinstance(start, Box) or not size:
-        distance = gap(following.set, start)
+        distance = gap(other, start)
     else:
-        accuracy = size * (1e-9 if isinstance(start, Polytope) else 1e-4)
-        distance = gap(following.set, start, tol=accuracy) + accuracy
-    return distance + following.error + rounding
+        accuracy = size * (
+            1e-9 if isinstance(start, Polytope) else 1e-6 if isinstance(start, Region) else 1e-4
+        )
+        distance = gap(other, start, tol=accuracy) + accuracy
+    return distance + rounding
+
+
+def _first_gap(J: Packet, start: Set) -> float:
+    """At least gap(fix(J), X0)."""
+    from .hull import fix_hull
+
+    try:
+        hull = fix_hull(J, time_limit=_HULL_SECONDS, progress=False)
+        return _distance_above(start, hull.inner) + hull.error
+    except (LimitError, NotContractiveError):
+        return math.inf
 
 
 class _Bounds:
-    """Theorem 1's tail, plus each step's error as the later steps have shrunk it."""
+    """How far the start's distance has shrunk, plus each step's error as the later steps have shrunk it.
+
+    The first is Theorem 1's tail, or else follows from fix(J) = J^k(fix(J)) and gap(fix(J), X0).
+    """
 
     # Errors older than this are pooled, so that a step costs the same however many came before.
     _MEMORY = 64
 
-    def __init__(self, decay: Decay | None, first_move: float) -> None:
-        self._decay, self._first_move = decay, first_move
+    def __init__(self, decay: Decay | None, first_move: float, first_gap: float) -> None:
+        self._decay, self._first_move, self._first_gap = decay, first_move, first_gap
         self._factors = [decay.at(age) for age in range(self._MEMORY + 1)] if decay else []
         self._recent: list[float] = []
         self._pooled = 0.0
@@ -135,4 +162,7 @@ class _Bounds:
         thinning = math.fsum(
             factor * error for factor, error in zip(self._factors, self._recent, strict=False)
         )
-        return (self._decay.tail(self._steps) * self._first_move + thinning + self._pooled) * (1 + slack(8))
+        remaining = self._decay.tail(self._steps) * self._first_move
+        if self._first_gap < math.inf:
+            remaining = min(remaining, self._decay.at(self._steps) * self._first_gap)
+        return (remaining + thinning + self._pooled) * (1 + slack(8))

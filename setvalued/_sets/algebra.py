@@ -15,6 +15,7 @@ from .box import MAX_CORNER_AXES, Box
 from .cloud import PointCloud
 from .coerce import as_set
 from .convex.hull import Hull, prune
+from .geos import union_of_hulls
 from .polytope import Polytope
 from .region import Region, is_geometry
 
@@ -120,8 +121,6 @@ def _copies(convex: Set, cloud: PointCloud) -> Set:
             f"The sum of a cloud and a {type(convex).__name__} is not convex, and only in the plane can a "
             "set hold it. Add cloud.convex_hull() for its hull."
         )
-    import shapely
-
     vertices = convex.convex_hull().vertices
     copies = _pair_sums(cloud.points, vertices).reshape(-1, len(vertices), 2)
-    return Region(shapely.union_all(shapely.convex_hull(shapely.linestrings(copies))))
+    return Region(union_of_hulls(copies))

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import sys
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InvalidInputError
 from .._validate import FloatArray, brief
-from .arrays import column_range, safe_unit
+from .arrays import column_range, scaled_product
 from .base import Set
-from .search.outline import Outline, scaled, simple_parts
+from .geos import UnitFrame, guarded_overlay
+from .search.outline import Outline, by_dimension, simple_parts
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 
 def is_geometry(value: object) -> bool:
@@ -50,8 +54,8 @@ class Region(Set):
             raise InvalidInputError("geometry must be finite; it has a coordinate that is NaN or infinity.")
         if np.nan_to_num(coordinates[:, 2]).any():
             raise InvalidInputError("geometry must lie in the plane; drop its heights with shapely.force_2d.")
-        unit = safe_unit(coordinates[:, :2])
-        self._store(_geometry=scaled(_repaired(scaled(geometry, 1 / unit)), unit))
+        with guarded_overlay():
+            self._store(_geometry=_made_valid(shapely.force_2d(geometry), UnitFrame(coordinates[:, :2])))
 
     @property
     def geometry(self) -> Any:
@@ -59,7 +63,8 @@ class Region(Set):
         return self._geometry
 
     def volume(self) -> float:
-        return float(self._geometry.area)
+        frame = UnitFrame(self._hull_points())
+        return scaled_product(np.r_[frame.enter(self._geometry).area, frame.unit])
 
     @cached_property
     def _outline(self) -> Outline:
@@ -67,9 +72,10 @@ class Region(Set):
 
     @cached_property
     def _is_convex(self) -> bool:
-        geometry = scaled(self._geometry, 1 / safe_unit(self._bounds))
-        hull = geometry.convex_hull
-        return hull.area <= geometry.area * (1 + 1e-9) and bool(geometry.covers(hull))
+        geometry = UnitFrame(self._hull_points()).enter(self._geometry)
+        with guarded_overlay():
+            hull = geometry.convex_hull
+            return hull.area <= geometry.area * (1 + 1e-9) and bool(geometry.covers(hull))
 
     def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
         return column_range(self._hull_points())
@@ -92,18 +98,36 @@ class Region(Set):
         return f"Region({self._geometry.geom_type}, area={self.volume():.6g})"
 
 
-def _repaired(geometry: Any) -> Any:
+def _made_valid(geometry: Geometry, frame: UnitFrame) -> Geometry:
     """A valid geometry whose polygons do not overlap."""
     import shapely
 
-    # A collection counts as valid even when its polygons overlap.
-    if geometry.geom_type != "GeometryCollection" and geometry.is_valid:
+    local = frame.enter(geometry)
+    if _is_sound(local):
         return geometry
-    parts = simple_parts(geometry)
+    parts = simple_parts(local)
     polygons = parts[shapely.get_dimensions(parts) == 2]
-    if geometry.is_valid and (len(polygons) < 2 or shapely.multipolygons(polygons).is_valid):
-        return geometry
     # Repair by structure drops spikes, so the rings of invalid polygons are put back as lines.
     rings = shapely.get_exterior_ring(polygons[~shapely.is_valid(polygons)])
-    mended = shapely.make_valid(np.r_[parts, rings], method="structure", keep_collapsed=True)
-    return shapely.union_all(mended)
+    mended = shapely.union_all(
+        shapely.make_valid(np.r_[parts, rings], method="structure", keep_collapsed=True)
+    )
+    repaired = frame.leave(mended)
+    if _is_sound(frame.enter(repaired)):
+        return repaired
+    # Rounding the new corners has made edges cross again. On the grid of doubles it cannot, and
+    # the outlines keep what collapses there.
+    points, lines, area = by_dimension(mended)
+    snapped = frame.leave(shapely.set_precision(area, frame.grid))
+    paths = frame.leave(simple_parts([points, lines, area.boundary]))
+    is_point = (shapely.bounds(paths)[:, :2] == shapely.bounds(paths)[:, 2:]).all(axis=1)
+    paths[is_point] = shapely.points(shapely.bounds(paths[is_point])[:, :2])
+    return shapely.geometrycollections(simple_parts([snapped, *paths]))
+
+
+def _is_sound(geometry: Geometry) -> bool:
+
+    if geometry.geom_type != "GeometryCollection" or not geometry.is_valid:
+        return bool(geometry.is_valid)
+    # A collection counts as valid even when its polygons overlap.
+    return bool(by_dimension(geometry)[2].is_valid)

@@ -33,20 +33,20 @@ def keeps_hull(J, points):
 
 
 def in_region(point, geometry):
-    """On a segment, or with a winding number other than zero."""
+    """On a segment, or with an odd winding number."""
     x, y = map(Fraction, point)
     if hasattr(geometry, "geoms"):
         return any(in_region(point, part) for part in geometry.geoms)
     is_polygon = geometry.geom_type == "Polygon"
     winding = 0
-    for path in shapely.get_rings(shapely.orient_polygons(geometry)) if is_polygon else [geometry]:
+    for path in shapely.get_rings(geometry) if is_polygon else [geometry]:
         corners = fractions(shapely.get_coordinates(path)) - [x, y]
         for (ax, ay), (bx, by) in zip(corners, [*corners[1:], corners[-1]], strict=True):
             cross = ax * by - ay * bx
             if cross == 0 and ax * bx + ay * by <= 0:
                 return True
             winding += (ay <= 0 < by and cross > 0) - (by <= 0 < ay and cross < 0)
-    return is_polygon and winding != 0
+    return is_polygon and winding % 2 == 1
 
 
 def assert_witness(result, J, holds):

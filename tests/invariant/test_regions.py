@@ -7,7 +7,7 @@ import shapely
 from flint import fmpq
 
 import setvalued as sv
-from setvalued._fixed.invariant import check_invariance
+from setvalued._fixed.invariant import check_invariance, sides
 from setvalued._fixed.invariant.patches import between_roots
 
 from .oracle import assert_witness, fractions, images, in_region
@@ -169,3 +169,32 @@ def test_samples_part_roots_that_doubles_cannot():
         < half + hair
         < samples[3] ** 2
     )
+
+
+def test_sides_found_by_signs_agree_with_all_pairs_of_vertices(monkeypatch):
+    rng, verdicts = np.random.default_rng(0), []
+    for geometry in [ELL, FRAME, MIXED] * 10:
+        steps = rng.integers(-1, 2, (3, 2, 3)) * (rng.random((3, 2, 3)) < 0.5) * [0.125, 0.125, 0.5]
+        J = sv.Packet.from_generators(ZERO, rng.integers(0, 3, 2), steps[..., :2], steps[..., 2])
+        with monkeypatch.context() as patch:
+            patch.setattr(sides, "_FEW_VERTICES", 0)
+            verdicts.append(decide(J, geometry))
+        assert decide(sv.Packet(J.A, J.B), geometry) is verdicts[-1]
+    assert set(verdicts) == {True, False}
+
+
+def test_forty_generators_are_decided_to_a_hair():
+    steps = np.random.default_rng(0).integers(-4, 5, (40, 2, 3)) / 4096
+    steps[:10, 1] = 0
+    corners = np.c_[shapely.get_coordinates(ELL), np.ones(7)]
+    reach = Fraction(np.abs(steps[:, 1] @ corners.T).sum(axis=0).max())
+    for lift, holds in [(0, True), (HAIR, False)]:
+        J = sv.Packet.from_generators(ZERO, [3, 2 - reach + lift], steps[..., :2], steps[..., 2])
+        assert check_invariance(J, ELL).holds is holds
+
+
+def test_too_many_listed_vertices_leave_it_undecided(monkeypatch):
+    monkeypatch.setattr(sides, "MAX_PAIRS", 2)
+    result = check_invariance(sv.Packet([ONE, ONE / 2, ONE / 3]), ELL)
+    assert result.holds is None
+    assert "2 pairs" in result.reason

@@ -147,6 +147,6 @@ def test_images_out_of_reach_are_refused():
     with pytest.raises(sv.LimitError, match="Use tol="):
         random_packet(0, 2, 3)([[0, 0]], tol=1e-9)
     with pytest.raises(sv.LimitError, match="Use tol="):
-        random_packet(0, 2, 2)(SOLIDS[2], tol=1e-9)
+        random_packet(0, 2, 2)(SOLIDS[2], tol=1e-15)
     with pytest.raises(sv.LimitError, match="overflow"):
         sv.Packet([[[1e200]]])([[1e200]])

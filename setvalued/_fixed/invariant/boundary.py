@@ -33,6 +33,19 @@ def between(a: Point, b: Point, share: fmpq) -> Point:
     return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
 
 
+def convex_outline(points: list[Point]) -> list[Point]:
+    """The corners of the hull, counter-clockwise, by Andrew's monotone chain."""
+    ordered, outline = sorted(set(points)), []
+    for side in ordered, ordered[::-1]:
+        chain: list[Point] = []
+        for point in side:
+            while len(chain) > 1 and turn(chain[-2], chain[-1], point) <= 0:
+                chain.pop()
+            chain.append(point)
+        outline += chain[:-1]
+    return outline or ordered
+
+
 def doubt_at(size: float) -> float:
     """The kernel's allowance for shapes whose coordinates are short sums of terms of at most that total."""
     return slack(14) * (size + REACH)

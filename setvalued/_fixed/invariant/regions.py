@@ -16,21 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
 from ..._packet import Packet
 from ..._sets import Region
-from ..._validate import FloatArray, IntArray
-from .boundary import FAR, Boundary, Point, between, doubt_at, turn
-from .chart import REACH
-from .family import Family, convex_parts, hull_of
+from ..._validate import FloatArray
+from .boundary import Boundary, Point, between, convex_outline, turn
+from .family import convex_parts, hull_of
 from .patches import Patch, leaving
 from .polytopes import escape_from_hull
-from .rationals import Escape, Rationals, exact, rounded
+from .rationals import ZERO, Escape, Rationals, exact, rounded
+from .sides import unproved_sides
 from .work import Work
-
-MAX_VERTICES = 2**14
-MAX_PAIRS = 2**21
-_PATCHES_PER_CALL = 5000
 
 
 class _Witness(NamedTuple):
@@ -47,11 +42,11 @@ def find_escape(J: Packet, S: Region, work: Work) -> Escape | None:
         return escape_from_hull(hull_of(J), boundary.coordinates, work)
     holes = boundary.points_in_holes(work)
     for family in convex_parts(J):
-        maps, pairs = _vertices_and_edges(family, boundary, work)
+        summands = boundary.chart.conjugate(family.summands(), work)
         witness = (
-            _swept_out(maps, pairs, boundary, work)
-            or _hole_under_member(maps[0], holes, boundary, work)
-            or _hole_under_point(maps, holes, boundary, work)
+            _swept_out(summands, boundary, work)
+            or _hole_under_member(np.sum([stack[0] for stack in summands], axis=0), holes, boundary, work)
+            or _hole_under_point(summands, holes, boundary, work)
         )
         if witness is not None:
             return _in_space(witness, boundary)
@@ -67,61 +62,20 @@ def _is_convex(boundary: Boundary) -> bool:
     return min(turns) >= 0 or max(turns) <= 0
 
 
-def _vertices_and_edges(family: Family, boundary: Boundary, work: Work) -> tuple[Rationals, IntArray]:
-    """Maps (n, 2, 3) in the chart, and the pairs of them that differ in one summand."""
-    count = family.count
-    if count > MAX_VERTICES or count * sum(size - 1 for size in family.sizes) > 2 * MAX_PAIRS:
-        raise LimitError(
-            f"On a region that is not convex, a convex packet may have {MAX_VERTICES:,} vertices, of which "
-            f"{math.isqrt(2 * MAX_PAIRS):,} in one list."
-        )
-    maps, *others = boundary.chart.conjugate(family.summands(), work)
-    for stack in others:
-        maps = (maps[:, None] + stack).reshape(-1, 2, 3)
-    indices, pairs = np.arange(count).reshape(family.sizes), []
-    for axis, size in enumerate(family.sizes):
-        lines = np.moveaxis(indices, axis, -1).reshape(-1, size)
-        pairs.append(lines[:, np.transpose(np.triu_indices(size, 1))].reshape(-1, 2))
-    return maps, np.concatenate(pairs) if count > 1 else np.zeros((1, 2), dtype=np.int64)
-
-
 def _apply(member: Rationals, point: Point) -> Point:
     (a, b, c), (d, e, f) = member
     return a * point[0] + b * point[1] + c, d * point[0] + e * point[1] + f
 
 
-def _swept_out(maps: Rationals, pairs: IntArray, boundary: Boundary, work: Work) -> _Witness | None:
-    for index, (i, j) in _unproved(rounded(maps), pairs, boundary, work):
+def _swept_out(summands: list[Rationals], boundary: Boundary, work: Work) -> _Witness | None:
+    for index, first, last in unproved_sides(summands, boundary, work):
         edge = boundary.edge(index)
-        patch = Patch(*(_apply(maps[k], end) for k in (i, j) for end in edge))
+        patch = Patch(*(_apply(member, end) for member in (first, last) for end in edge))
         found = leaving(patch, boundary, work)
         if found is not None:
             s, t = found
-            return _Witness(between(*edge, s), patch.at(s, t), (1 - t) * maps[i] + t * maps[j])
+            return _Witness(between(*edge, s), patch.at(s, t), (1 - t) * first + t * last)
     return None
-
-
-def _unproved(
-    maps: FloatArray, pairs: IntArray, boundary: Boundary, work: Work
-) -> Iterator[tuple[int, IntArray]]:
-    """The edges and pairs whose patches floating point cannot prove inside."""
-    from .clearance_kernel import unproved_patches
-
-    size = float((np.abs(maps) @ [REACH, REACH, 1]).max())
-    step = max(1, _PATCHES_PER_CALL // len(pairs))
-    for start in range(0, len(boundary.ends), step):
-        ends = boundary.floats[start : start + step].reshape(-1, 2, 2)
-        images = np.einsum("nij,esj->ensi", maps[:, :, :2], ends) + maps[:, None, :, 2]
-        images = np.ascontiguousarray(images).reshape(len(ends), len(maps), 4)
-        for first in range(0, len(pairs), _PATCHES_PER_CALL):
-            some = np.ascontiguousarray(pairs[first : first + _PATCHES_PER_CALL])
-            unproved = np.ones((len(ends), len(some)), dtype=bool)
-            if size < FAR:
-                unproved = unproved_patches(
-                    images, some, doubt_at(size), boundary.floats, boundary.boxes, boundary.fills
-                )
-            yield from ((start + edge, some[pair]) for edge, pair in np.argwhere(unproved))
-            work.advance(unproved.size)
 
 
 def _hole_under_member(
@@ -138,33 +92,25 @@ def _hole_under_member(
     return None
 
 
-def _hole_under_point(maps: Rationals, holes: list[Point], boundary: Boundary, work: Work) -> _Witness | None:
-    if len(maps) < 3 or not holes:
+def _hole_under_point(
+    summands: list[Rationals], holes: list[Point], boundary: Boundary, work: Work
+) -> _Witness | None:
+    if math.prod(map(len, summands)) < 3 or not holes:
         return None
     floats = rounded(np.array(holes, dtype=object))
     for start in boundary.path_starts:
         work.advance()
         source = boundary.vertices[start]
-        outline = _convex_outline([_apply(member, source) for member in maps])
+        outline = [(ZERO, ZERO)]
+        for stack in summands:
+            terms = convex_outline([_apply(member, source) for member in stack])
+            outline = convex_outline([(x + u, y + v) for x, y in outline for u, v in terms])
         corners = rounded(np.array(outline, dtype=object))
         in_box = ((corners.min(axis=0) <= floats) & (floats <= corners.max(axis=0))).all(axis=1)
         for index in np.flatnonzero(in_box) if len(outline) > 2 else []:
             if all(turn(outline[i - 1], outline[i], holes[index]) >= 0 for i in range(len(outline))):
                 return _Witness(source, holes[index])
     return None
-
-
-def _convex_outline(points: list[Point]) -> list[Point]:
-    """The corners of the hull, counter-clockwise, by Andrew's monotone chain."""
-    ordered, outline = sorted(set(points)), []
-    for side in ordered, ordered[::-1]:
-        chain: list[Point] = []
-        for point in side:
-            while len(chain) > 1 and turn(chain[-2], chain[-1], point) <= 0:
-                chain.pop()
-            chain.append(point)
-        outline += chain[:-1]
-    return outline or ordered
 
 
 def _in_space(witness: _Witness, boundary: Boundary) -> Escape:

@@ -28,7 +28,9 @@ def box_image(J: Packet, X: Box, tol: float | None) -> Box:
             f"tol={tol:g}: too many generators share a row to try all their signs."
         )
     exact = not excess and not isinstance(form, Generators) and _are_short(lower, upper, *vars(form).values())
-    rounding = 0.0 if exact else slack(J.p + form.vertex_count.bit_length() + 8) * magnitudes(J, X)
+    rounding = rounding_of_numbers(J, X)
+    if J._is_rounded or not exact:
+        rounding += slack(J.p + form.vertex_count.bit_length() + 8) * magnitudes(J, X)
     return Box((0.0 - low - rounding).ravel(), (high + rounding).ravel())
 
 
@@ -46,6 +48,14 @@ def magnitudes(J: Packet, X: Box) -> FloatArray:
     if isinstance(form, Pairs):
         return (np.abs(form.As) @ x).max(axis=0) + np.abs(form.Bs).max(axis=0) + ends
     return np.maximum(np.abs(form.A_lower), np.abs(form.A_upper)) @ x + ends
+
+
+def rounding_of_numbers(J: Packet, X: Box) -> FloatArray:
+    """How far each entry of A x + B can move when the packet's doubles stand in for the numbers given."""
+    if not J._is_rounded:
+        return np.zeros((J.p, J.m))
+    x = np.maximum(np.abs(X.lower), np.abs(X.upper)).reshape(J.p, J.m)
+    return (J._rounding.A @ x + J._rounding.B) * (1 + slack(J.p))
 
 
 def _are_short(*arrays: FloatArray) -> bool:

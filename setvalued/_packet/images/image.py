@@ -15,13 +15,14 @@ from ..forms import MAX_ENTRIES
 from ..packet import Packet
 from ..raster.canvas import Budget
 from ..raster.ladder import MAX_CELLS, paint_by_default, paint_within
-from .boxes import box_image, magnitudes
+from .boxes import box_image, magnitudes, rounding_of_numbers
 from .painted import CloudImage, CoverImage
 from .polytopes import polytope_image, vertex_images
 
 _DEFAULT_BUDGET = Budget(cells=250_000, work=5e7)
 # The images under the vertices are the corners of the image, so a cloud keeps them while they are few.
 _MAX_CORNERS = 4096
+REGION_RTOL = 1e-6
 
 
 class Image(NamedTuple):
@@ -32,9 +33,18 @@ class Image(NamedTuple):
 
 
 def image(
-    J: Packet, X: Set, tol: float | None, progress: bool | None, *, exact_up_to: float = np.inf
+    J: Packet,
+    X: Set,
+    tol: float | None,
+    progress: bool | None,
+    *,
+    exact_up_to: float = np.inf,
+    rtol: float = REGION_RTOL,
 ) -> Image:
-    """A finite packet's image of a cloud is thinned only for a `tol`, or past `exact_up_to` points."""
+    """A finite packet's image of a cloud is thinned only for a `tol`, or past `exact_up_to` points.
+
+    Without a `tol`, a region's image aims at `rtol` of its size.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         terms = magnitudes(J, X.bounding_box())
     if not terms.max() < 1e300:
@@ -42,10 +52,17 @@ def image(
             "The image may reach past 1e300, where doubles overflow. Scale X or the packet down."
         )
     rounding = slack(J.p + J._form.vertex_count.bit_length() + 4) * float(lengths(terms.ravel()))
+    rounding += float(lengths(rounding_of_numbers(J, X.bounding_box()).ravel()))
     if isinstance(X, Box):
         return Image(box_image(J, X, tol), 0.0)
     if isinstance(X, Polytope):
         return Image(polytope_image(J, X), rounding)
+    if isinstance(X, Region):
+        from .regions import region_image
+
+        with Progress(progress, "image", unit="edges") as bar:
+            if (region := region_image(J, X, tol, rtol, bar)) is not None:
+                return Image(region, 0.0)
     if isinstance(X, PointCloud):
         count = len(X.points) * J._form.vertex_count
         if J._is_finite and tol is None and count <= exact_up_to:

@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from ..._sets import BoxCover, Region
+from ..._sets.arrays import ranges
+from ..._sets.search.outline import segments_of, simple_parts
 from ..._validate import FloatArray
 from ..raster.canvas import OverBudgetError
 from ..raster.covers import dilate
@@ -43,17 +45,37 @@ def _region_net(X: Region, radius: FloatArray, limit: float) -> FloatArray:
 
     From any point, half a step up or down reaches a line or the outline, and half a step along it a point.
     """
+    segments = X._outline.segments
+    starts, ends = ((end - X._bounds[0]) / radius for end in (segments.starts, segments.ends))
+    return X._bounds[0] + radius * np.concatenate(
+        [_along(starts, ends, limit), _along(*_chords(X, radius), limit)]
+    )
+
+
+def _along(starts: FloatArray, ends: FloatArray, limit: float) -> FloatArray:
+    """Points of each segment, its ends among them, at most 1 apart along each axis."""
+    steps = np.maximum(np.ceil(np.abs(ends - starts).max(axis=1)), 1)
+    if not steps.sum() <= limit:
+        raise OverBudgetError
+    counts = steps.astype(np.int64) + 1
+    segment = np.repeat(np.arange(len(counts)), counts)
+    shares = ranges(np.zeros_like(counts), counts) / steps[segment]
+    return starts[segment] + shares[:, None] * (ends - starts)[segment]
+
+
+def _chords(X: Region, radius: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """In units of `radius` from X's least corner: the parts of the lines y = k + 1/2 inside its polygons."""
     import shapely
 
-    box, step = X.bounding_box(), float(radius.min())
-    if X.geometry.area / step / step + 2 * X.geometry.length / step > limit:
-        raise OverBudgetError
-    pieces = [X.geometry]
-    for part in shapely.get_parts(shapely.get_parts(X.geometry)):
-        if part.area > 0:
-            _, bottom, _, top = part.bounds
-            heights = np.arange(bottom + step / 2, top, step)
-            lines = np.stack(np.broadcast_arrays([box.lower[0], box.upper[0]], heights[:, None]), axis=2)
-            if len(lines):
-                pieces.append(shapely.intersection(part, shapely.multilinestrings(lines)))
-    return shapely.get_coordinates(shapely.segmentize(pieces, step))
+    rings = shapely.get_rings(simple_parts(X._outline.area))
+    if not len(rings):
+        return np.empty((0, 2)), np.empty((0, 2))
+    starts, ends = ((end - X._bounds[0]) / radius for end in segments_of(rings))
+    # Each vertex is assigned to one side of each line, so a ring crosses a line an even number of times.
+    levels = np.ceil(np.c_[starts[:, 1], ends[:, 1]] - 0.5).astype(np.int64)
+    counts = np.ptp(levels, axis=1)
+    edge, y = np.repeat(np.arange(len(counts)), counts), ranges(levels.min(axis=1), counts) + 0.5
+    shares = np.clip((y - starts[edge, 1]) / (ends[edge, 1] - starts[edge, 1]), 0, 1)
+    x = starts[edge, 0] + shares * (ends[edge, 0] - starts[edge, 0])
+    crossings = np.c_[x, y][np.lexsort((x, y))]
+    return crossings[::2], crossings[1::2]

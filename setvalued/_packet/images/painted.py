@@ -17,6 +17,7 @@ from ..raster.covers import cover_around, placing_error, widening
 from ..raster.ladder import Job, Painting
 from ..raster.maps import Maps
 from ..raster.span import basis_of, beyond
+from .boxes import rounding_of_numbers
 from .nets import net
 from .polytopes import vertex_images
 
@@ -126,13 +127,15 @@ class CoverImage(_ImageJob):
         self._given = len(X._cells) if isinstance(X, BoxCover) else 1
         # The net's own points are rounded where X lies.
         self._rounding += float(lengths(self._maps.stretch(2 * placing_error(self._centre, self._radius))))
+        self._rounding += float(lengths(rounding_of_numbers(J, X.bounding_box()).ravel()))
         self._plan(1 + STRAY / 2 + float(widening(np.array(1 + STRAY / 2))))
 
     def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
         weights = self._maps.largest(np.abs(self._maps.linear).max(axis=2))
-        shape = 1 / np.maximum(weights, 1e-9 * weights.max()) if weights.any() else np.ones(self.dim)
+        # Each axis of X gets its own step, so that all of them move the image about equally far.
+        shape = 1 / np.maximum(weights, 1e-300)
         moved = float(self._maps.stretch(shape).max())
-        enough = np.full(self.dim, 4 * self._radius.max() + TINY)
+        enough = 4 * self._radius + TINY
         with np.errstate(over="ignore"):
             radius = np.minimum(shape * (self._spacing(tol) / moved), enough) if moved else enough
         sources = net(self._set, radius, self._given + 4 * budget.cells) - self._centre

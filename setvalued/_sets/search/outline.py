@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._validate import FloatArray
 from ..arrays import in_allowances, near_bounds
+from ..geos import UnitFrame
 from .sites import Segments
 
 
@@ -87,5 +88,6 @@ class Outline:
 
         # On a copy: the test prepares its geometry in place, which is not safe across threads.
         with np.errstate(over="ignore", invalid="ignore"):
-            area = scaled(self.area, 1 / self.segments.unit)
-            return ~shapely.intersects_xy(area, points / self.segments.unit)
+            frame = UnitFrame(np.array(self.segments.bounds))
+            local = np.clip((points - frame.anchor) / frame.unit, -4, 4)
+            return ~shapely.intersects_xy(frame.enter(self.area), local)
