@@ -61,7 +61,7 @@ def demo(out: str, as_json: bool) -> None:
 
 def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, Any]]:
     from .._distance import hausdorff
-    from .._fixed.grid import fix
+    from .._fixed.attractor import fix
     from .._fixed.iteration import iterate
     from .._plot.demo import example_1_figure
 

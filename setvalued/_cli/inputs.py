@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -10,9 +11,8 @@ import click
 from .. import examples
 from .._errors import InvalidInputError
 from .._io import loading
-from .._io.reading import Reading
+from .._io.reading import Found, Reading
 from .._io.variables import NoVariablesError
-from .._sets.arrays import counted
 from .._validate import brief
 from .terminal import say, show_warning
 
@@ -71,7 +71,7 @@ class Inputs:
             error.args = (str(error).replace("--variable", "--set-variable"),)
             raise
         warnings = tuple(warning.replace("--variable", "--set-variable") for warning in reading.warnings)
-        self.announce(Reading(reading.text, reading.record, warnings))
+        self.announce(replace(reading, warnings=warnings))
         return X
 
     def sets(self, files: Sequence[str], variables: Sequence[str]) -> list[Set]:
@@ -108,8 +108,5 @@ def _example(wanted: str) -> tuple[Packet, Reading]:
             f"There is no example {brief(wanted)}. Choose from {', '.join(examples.__all__)}."
         )
     packet: Packet = getattr(examples, name)()
-    count, size = len(packet.A), packet.p
-    text = f"Read the example {name}: {counted(count, 'matrix', 'matrices')} of size {size} × {size}, with B."
-    source = f"examples.{name}()"
-    record = {"file": None, "matrices": count, "size": size, "A": source, "B": source}
-    return packet, Reading(text, record | {"unused": [], "not_followed": [], "warnings": []})
+    reading = Found(packet, name, offsets="its own").of_packet("the examples", packet)
+    return packet, replace(reading, record=reading.record | {"file": None})

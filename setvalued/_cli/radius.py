@@ -7,9 +7,8 @@ import numpy as np
 
 from .._errors import CertificateError
 from .._io.loading import load_claim
-from .._io.reading import Reading
+from .._io.reading import Found, Reading
 from .._rounding import format_lower, format_upper
-from .._sets.arrays import counted
 from .arguments import (
     Amount,
     certificate_option,
@@ -86,13 +85,7 @@ def verify(file: str, as_json: bool) -> None:
 
 def _claim_reading(file: str, matrices: object) -> Reading:
     """The claim is not yet checked, so its matrices may be anything."""
-    count = size = None
-    about = ""
     match matrices.tolist() if isinstance(matrices, np.ndarray) else matrices:
         case [list() as first, *others]:
-            count, size = 1 + len(others), len(first)
-            about = f" about {counted(count, 'matrix', 'matrices')} of size {size} × {size}"
-    record = {"file": file, "matrices": count, "size": size, "A": "matrices", "B": None}
-    return Reading(
-        f"Read {file}: a certificate{about}.", record | {"unused": [], "not_followed": [], "warnings": []}
-    )
+            return Found(matrices, "a certificate").of_matrices(file, 1 + len(others), len(first))
+    return Reading(f"Read a certificate with no list of matrices from {file}.", {"file": file})

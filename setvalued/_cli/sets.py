@@ -71,7 +71,7 @@ def fix(
         )
     inputs, outputs = Inputs(as_json), Outputs(file)
     side = _side_saved(out, shape)
-    result_path = outputs.plan_result(out, "set" if side else "enclosure")
+    result_path = outputs.plan_result(out, "set")
     picture = outputs.plan_picture(plot)
     packet = inputs.packet(file, example, variable)
     if result_path is not None:
@@ -113,15 +113,15 @@ def _enclose(packet: Packet, shape: str, tol: float | None, time_limit: float) -
         from .._fixed.support import fix_box
 
         return fix_box(packet, tol=tol, time_limit=time_limit)
-    from .._fixed import grid
+    from .._fixed import attractor
 
-    return grid.fix(packet, tol=tol)
+    return attractor.fix(packet, tol=tol)
 
 
 def _with_options(advice: str) -> str:
     words = set(re.findall(r"[-\w]+", advice))
     options = [f"{name} is {flag}" for name, flag in _OPTIONS.items() if name in words and flag not in words]
-    return f"{advice}\nOn the command line, {' and '.join(options)}." if options else advice
+    return f"{advice}\nOn the command line, {', '.join(options)}." if options else advice
 
 
 def _is_origin(enclosure: Enclosure[Set, Set]) -> bool:
