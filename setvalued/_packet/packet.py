@@ -154,10 +154,6 @@ class Packet(Immutable):
     def _is_rounded(self) -> bool:
         return self._given is not None
 
-    @property
-    def _exact_A(self) -> Form | None:
-        return self._given
-
     @cached_property
     def _rounding(self) -> Members:
         """Entry by entry, how far a true member can be from the member of `_form` with the same weights."""

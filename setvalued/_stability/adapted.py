@@ -178,7 +178,7 @@ def _quadratic_norms(
         ]
         candidates += [family.rebased(path[int(np.argmin(costs))][0])] if path else []
     for moved in candidates:
-        rate = moved.unscaled(float(norm_bounds(moved).max()), up=True)
+        rate = _rate(moved)
         if rate < 1:
             yield _quadratic(rate, moved.bases, size)
 
@@ -187,8 +187,27 @@ def _precise_norms(plain: Family, deadline: Deadline) -> Iterator[ContractingNor
     if plain.size > PRECISE_SIZE:
         return
     radius = rate_bounds(plain, (0,), Goal(1e-6), deadline)[0]
-    for moved in lyapunov_families(plain, radius, 1.0, deadline):
-        yield _quadratic(moved.unscaled(float(norm_bounds(moved).max()), up=True), moved.bases, plain.size)
+    # The given units suit the distortion. Balanced ones leave more room for the matrices to differ.
+    for start in (plain, Family.of(plain.entries)):
+        least = math.inf
+        for moved in lyapunov_families(start, radius, 1.0, deadline):
+            if _rate(moved) >= 1 and len(moved.A) > 1:
+                moves = int(
+                    min(1.0, deadline.remaining / 4) / (4 * norm_seconds(len(moved.A) + 2, moved.size))
+                )
+                path = itertools.islice(shrinking_bases(moved.A), moves)
+                T = next(
+                    (T for T, norm in path if moved.unscaled(norm, up=True) < 1 - (1 - radius) / 10), None
+                )
+                moved = moved if T is None else moved.rebased(T)
+            least = min(least, _rate(moved))
+            yield _quadratic(_rate(moved), moved.bases, plain.size)
+        if least < 1:
+            return
+
+
+def _rate(family: Family) -> float:
+    return family.unscaled(float(norm_bounds(family).max()), up=True)
 
 
 def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterator[ContractingNorm]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._rounding import frobenius
 from .._validate import FloatArray, IntArray
 from .entries import Array, Word
-from .family import frobenius
 from .spectra import eigenvalues, leading_eigenvalue, radius_ceilings
 from .timing import product_seconds
 from .words import canonical

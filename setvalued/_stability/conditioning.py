@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from .._progress import Deadline
-from .._rounding import slack
+from .._rounding import adjoint, frobenius, operator_norms, slack
 from .._validate import FloatArray
-from .entries import Array
-from .family import BREAKDOWNS, Family, adjoint, frobenius, spectral_bounds
+from .entries import Array, to_rational
+from .family import BREAKDOWNS, Family
 from .precise import PRECISE_SIZE, precise_lyapunov_bases
 from .simplex import as_real
 from .timing import affords, product_seconds
@@ -71,9 +70,11 @@ def lyapunov_families(family: Family, radius: float, top: float, deadline: Deadl
         return
     entries = family.entries
     mean = sum(map(entries.rational, range(1, count)), entries.rational(0)) / count
+    for T in map(to_rational, family.bases):
+        mean = T.solve(mean * T)
     for fraction in (0.5, 0.9):
         bases = precise_lyapunov_bases(mean, radius + fraction * (top - radius), deadline)
-        if (moved := replace(family, bases=()).precisely_rebased(bases)) is not None:
+        if (moved := family.precisely_rebased(bases)) is not None:
             yield moved
 
 
@@ -97,7 +98,7 @@ def shrinking_bases(A: Array) -> Iterator[tuple[Array, float]]:
     for q in (2, 4, 8, 16, 32, 64, 128, 256, 512) + (64, 128, 256, 512) * (len(given) > WORKING_SET):
         A, size = np.linalg.inv(T) @ given @ T, 1 / (4 * q)
         if len(given) > WORKING_SET:
-            chosen[np.argsort(-spectral_bounds(A), kind="stable")[: WORKING_SET // 4]] = True
+            chosen[np.argsort(-operator_norms(A), kind="stable")[: WORKING_SET // 4]] = True
             A = A[chosen]
         U, values, Vh = np.linalg.svd(A)
         for _ in range(12):
@@ -170,7 +171,7 @@ def diagonal_basis(M: FloatArray, rate: float) -> tuple[FloatArray, float]:
     u, w = (np.linalg.solve(system, np.ones(len(M))) for system in (shifted, shifted.T))
     scales = np.sqrt(u / w)
     moved = M * scales / scales[:, None]
-    return scales, float(spectral_bounds(moved)) * (1 + slack(4)) if np.abs(moved).max() < 1e100 else math.inf
+    return scales, float(operator_norms(moved)) * (1 + slack(4)) if np.abs(moved).max() < 1e100 else math.inf
 
 
 def inverse_factor(P: Array) -> Array | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._progress import Deadline, Progress
+from .._rounding import entrywise_bounds
 from .._validate import FloatArray, IntArray
 from .ascent import climbs
 from .blocks import coordinate_blocks
@@ -18,7 +19,6 @@ from .certificate import Certificate
 from .corners import Corners, is_listable, listed, read_matrices
 from .entries import Entries, Word
 from .euclidean import largest_norm
-from .family import entrywise_bounds
 from .precise import PRECISE_SIZE
 from .radius import Goal
 from .shortest import shortest_failure

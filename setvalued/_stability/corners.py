@@ -69,25 +69,27 @@ class Corners(Immutable):
         raise NotImplementedError
 
     def generators(self) -> Generators:
-        """A form whose members, moved by up to `_rounding` in each entry, include all of these."""
+        """A form of doubles or fractions whose members include all of these, with no rounding."""
         raise NotImplementedError
 
     def rebased(self, bases: Sequence[FloatArray]) -> Corners | None:
-        """A set that holds T⁻¹ A T for every member A, and the exact product T of `bases`."""
+        """Holds T⁻¹ A T, within its `_rounding`, for every member A and the exact product T of `bases`.
+
+        It serves to bound norms. Its vertices are not those of the packet.
+        """
         form = self.generators()
 
         def compute(T: arb_mat, W: arb_mat) -> list[arb_mat]:
             similar = [W * (as_balls(M) * T) for M in (form.A0, *form.dA)]
-            return [T, W, W * as_balls(form.left), as_balls(form.right_A) * T, *similar]
+            return [W * as_balls(form.left), as_balls(form.right_A) * T, *similar]
 
-        if not bases or len(form.dA) * form.A0.size > 10**5 or (moved := in_basis(bases, compute)) is None:
+        if len(form.dA) * form.A0.size > 10**5 or (moved := in_basis(bases, compute)) is None:
             return None
-        T, W, left, right = (np.abs(part.doubles) + part.errors for part in moved[:4])
-        rounding = W @ np.broadcast_to(self._rounding, T.shape) @ T + sum(part.errors for part in moved[4:])
-        rounding += moved[2].errors @ right + left @ moved[3].errors
-        rounding = rounding * (1 + slack(2 * len(T) + len(self.moves_A))) + TINY
-        similar = np.array([part.doubles for part in moved[4:]])
-        form = replace(form, A0=similar[0], dA=similar[1:], left=moved[2].doubles, right_A=moved[3].doubles)
+        left, right, *similar = moved
+        rounding = left.errors @ (np.abs(right.doubles) + right.errors) + np.abs(left.doubles) @ right.errors
+        rounding = (rounding + sum(part.errors for part in similar)) * (1 + slack(len(self.moves_A))) + TINY
+        stack = np.array([part.doubles for part in similar])
+        form = replace(form, A0=stack[0], dA=stack[1:], left=left.doubles, right_A=right.doubles)
         return GeneratorCorners(form, None, rounding)
 
     def _rounding_norm(self) -> float:
@@ -184,8 +186,10 @@ class IntervalCorners(Corners):
 
     def generators(self) -> Generators:
         (rows, columns), identity = self._places, np.eye(len(self.centre))
-        right = self.radius()[self._places][:, None] * identity[columns]
-        return Generators.of_rank_one(self.centre, identity[:, :0], identity[:, rows], right, right[:, :0])
+        lower, upper = as_fractions(self._given)
+        halves = np.nextafter(((upper - lower) / 2)[self._places].astype(float), np.inf)
+        centre, right = (lower + upper) / 2, halves[:, None] * identity[columns]
+        return Generators.of_rank_one(centre, identity[:, :0], identity[:, rows], right, right[:, :0])
 
     def loop(self) -> tuple[Loop, float] | None:
         radius = np.where(self.lower != self.upper, self.radius(), 0.0)
@@ -207,7 +211,7 @@ class GeneratorCorners(Corners):
         return GeneratorCorners(_block(self.form, rows), self.given and _block(self.given, rows), rounding)
 
     def generators(self) -> Generators:
-        return self.form
+        return self.given or self.form
 
     def at(self, signs: FloatArray) -> Entries:
         return _Sums(self, signs, None)

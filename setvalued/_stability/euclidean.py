@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from .._progress import Deadline
-from .._rounding import EPS
+from .._rounding import EPS, entrywise_bounds, operator_norms
 from .entries import Array, Entries
 from .exact import has_norm_at_most
-from .family import Family, entrywise_bounds, spectral_bounds
+from .family import Family
 from .timing import affords, norm_seconds
 
 _EXACT_COST = 2e7
@@ -46,6 +46,6 @@ def _norm_bounds(A: Array, deadline: Deadline) -> Array:
         chunk = order[start : start + step]
         if bounds[chunk[0]] <= found or not affords(deadline, len(chunk) * each):
             break
-        bounds[chunk] = np.minimum(bounds[chunk], spectral_bounds(A if len(A) == 1 else A[chunk]))
+        bounds[chunk] = np.minimum(bounds[chunk], operator_norms(A if len(A) == 1 else A[chunk]))
         found = max(found, bounds[chunk].max())
     return bounds

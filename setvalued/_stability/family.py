@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._rounding import EPS, TINY, slack
+from .._rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
 from .._validate import SMALLEST, FloatArray, IntArray
 from .entries import Array, Entries, real_form
 from .precise import PRECISE_SIZE, in_basis
@@ -127,69 +127,9 @@ def scaled_bound(value: float, exponent: int, *, up: bool) -> float:
     return result
 
 
-def times_power_of_two(array: Array, powers: Any) -> Array:
-    if array.dtype.kind == "c":
-        return np.ldexp(array.real, powers) + 1j * np.ldexp(array.imag, powers)
-    return np.ldexp(array, powers)
-
-
 def has_one_sign(A: Array) -> bool:
     """Whether each matrix of a stack is non-negative or non-positive."""
     return A.dtype.kind != "c" and bool(((A >= 0).all(axis=(1, 2)) | (A <= 0).all(axis=(1, 2))).all())
-
-
-def adjoint(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(-1, -2)
-
-
-def frobenius(matrices: Array) -> FloatArray:
-    """Frobenius norms of a stack whose squares neither overflow nor matter when they underflow."""
-    return np.sqrt(np.einsum("...ij,...ij->...", matrices, matrices.conj()).real)
-
-
-def entrywise_bounds(matrices: Array) -> FloatArray:
-    """Upper bounds on the spectral norms of |M|, and so of M, in time p²."""
-    sizes = np.abs(matrices)
-    mixed = np.sqrt(sizes.sum(axis=-1).max(axis=-1) * sizes.sum(axis=-2).max(axis=-1))
-    # The last term covers squares that underflowed.
-    bounds = np.minimum(frobenius(sizes), mixed) * (1 + slack(math.prod(sizes.shape[-2:])))
-    return bounds + max(sizes.shape[-2:]) * math.sqrt(TINY)
-
-
-def spectral_bounds(matrices: Array) -> FloatArray:
-    """Tight upper bounds on spectral norms. They allow for rounding in M*M, and are never NaN."""
-    rows, columns = matrices.shape[-2:]
-    gram = matrices @ adjoint(matrices) if rows < columns else adjoint(matrices) @ matrices
-    rough = entrywise_bounds(matrices)
-    try:
-        estimates = np.abs(np.linalg.eigvalsh(gram)[..., -1])
-    except np.linalg.LinAlgError:
-        return np.fmin(rough, np.inf)
-    for margin in (slack(2 * gram.shape[-1]), 1e-9):
-        largest = eigenvalue_ceilings(gram, estimates * (1 + margin) + rows * TINY)
-        if largest is not None:
-            tight = np.sqrt(largest + slack(2 * max(rows, columns)) * rough**2)
-            return np.fmin(np.fmin(tight, rough), np.inf)
-    return np.fmin(rough, np.inf)
-
-
-def eigenvalue_ceilings(H: Array, levels: FloatArray | float) -> FloatArray | None:
-    """Proved bounds on Re x*Hx for unit x, a little above `levels`. None if some level seems too low.
-
-    Whatever L is, level·I − H = L L* + E gives Re x*Hx ≤ level + ‖E‖. So LAPACK is not trusted.
-    """
-    size, levels = H.shape[-1], np.asarray(levels)
-    shifted = levels[..., None, None] * np.eye(size) - H
-    try:
-        L = np.linalg.cholesky(shifted)
-    except np.linalg.LinAlgError:
-        return None
-    residuals = shifted - L @ adjoint(L)
-    sizes = frobenius(L) if size <= 8 else entrywise_bounds(L)
-    # Squares of the residuals underflow where H is tiny, so they are taken relative to L L*.
-    scales = sizes**2 + np.abs(levels) + TINY
-    excess = 2 * scales * frobenius(residuals / scales[..., None, None]) + slack(size + 2) * sizes**2
-    return levels + (excess + 2 * EPS * np.abs(levels))
 
 
 def product_error(left: Array, right: Array) -> FloatArray:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._rounding import lengths, slack
+from .._rounding import entrywise_bounds, lengths, operator_norms, slack
 from .._validate import FloatArray, IntArray
 from .conditioning import diagonal_basis
 from .entries import Array
-from .family import entrywise_bounds, inverse_with_error, spectral_bounds
+from .family import inverse_with_error
 from .hulls import Hull
 from .precise import PRECISE_SIZE, in_basis
 
@@ -63,8 +63,8 @@ class _InBasis(ContractingNorm):
         self._defect = defect + self._rounding * float(entrywise_bounds(np.abs(self._W) @ self._T_sizes))
         if not self._defect < 1e-6 and bases and size <= PRECISE_SIZE:
             self._round_precisely(bases)
-        T_norm = spectral_bounds(self._T) + self._rounding * entrywise_bounds(self._T_sizes)
-        W_norm = spectral_bounds(self._W) + entrywise_bounds(self._W_errors) * self._W_errors.any()
+        T_norm = operator_norms(self._T) + self._rounding * entrywise_bounds(self._T_sizes)
+        W_norm = operator_norms(self._W) + entrywise_bounds(self._W_errors) * self._W_errors.any()
         self._set_radii((1 - self._defect) / (stretch * float(W_norm)), reach * float(T_norm))
 
     def _round_precisely(self, bases: Sequence[FloatArray]) -> None:
@@ -98,7 +98,7 @@ class ProductNorm(_InBasis):
     ) -> None:
         self._products, size = products, products.shape[-1]
         self._error = float((errors + slack(size) * entrywise_bounds(products)).max(initial=0))
-        stretch = max(1.0, float(spectral_bounds(products).max(initial=0)) + self._error)
+        stretch = max(1.0, float(operator_norms(products).max(initial=0)) + self._error)
         super().__init__(rate, bases, size, stretch, 1.0)
 
     def _gauge(self, z: FloatArray) -> FloatArray:

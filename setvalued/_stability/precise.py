@@ -13,7 +13,7 @@ import numpy as np
 from .._progress import Deadline
 from .._rounding import EPS
 from .._validate import SMALLEST, FloatArray
-from .entries import Array, real_form
+from .entries import Array, real_form, to_rational
 from .precision import working_precision
 from .timing import affords
 
@@ -34,9 +34,11 @@ class Rounded(NamedTuple):
 
 
 def as_balls(matrix: Array) -> arb_mat:
-    """Exactly. A complex matrix comes in its real form."""
+    """Doubles exactly, and fractions to the working precision. A complex matrix comes in its real form."""
     from flint import arb_mat
 
+    if matrix.dtype == object:
+        return arb_mat(to_rational(matrix))
     real = real_form(matrix)
     return arb_mat(*real.shape, real.ravel().tolist())
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._progress import Deadline
+from .._rounding import adjoint, operator_norms
 from .._validate import FloatArray
 from .conditioning import hermitian_directions, inverse_factor
 from .entries import Array, real_form
-from .family import adjoint, spectral_bounds
 
 _BISECTIONS = 8
 
@@ -28,7 +28,7 @@ def semidefinite_bases(
     size, products = A.shape[1], A
     for _ in range(length - 1):
         products = (products[:, None] @ A).reshape(-1, size, size)
-    top = float(spectral_bounds(products).max())
+    top = float(operator_norms(products).max())
     if not 0 < top < math.inf:
         return
     products, unit = products / top, top ** (1 / length)
@@ -42,9 +42,7 @@ def semidefinite_bases(
         if weights is None:
             return
         T = inverse_factor(np.tensordot(weights, directions, 1))
-        rate = (
-            np.inf if T is None else spectral_bounds(np.linalg.solve(T, products @ T)).max() ** (1 / length)
-        )
+        rate = np.inf if T is None else operator_norms(np.linalg.solve(T, products @ T)).max() ** (1 / length)
         if rate < high:
             high, best = float(rate), T
         if not rate <= middle:

@@ -10,21 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._progress import Deadline
-from .._rounding import EPS, slack
-from .entries import Array, Word
-from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
-from .family import (
-    BREAKDOWNS,
-    Family,
+from .._rounding import (
+    EPS,
     adjoint,
     eigenvalue_ceilings,
     entrywise_bounds,
     frobenius,
-    product_error,
-    scaled_bound,
-    spectral_bounds,
+    operator_norms,
+    slack,
     times_power_of_two,
 )
+from .entries import Array, Word
+from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
+from .family import BREAKDOWNS, Family, product_error, scaled_bound
 from .spectra import leading_eigenvalue
 from .timing import affords, product_seconds
 
@@ -92,7 +90,7 @@ def _float_bounds(
         # Any excess in the norm multiplies the error at each step, so at times the true norm pays.
         loose = norm < 0.9 * frobenius(Y) and (squarings == 1 or wrong > 1e-7 * norm)
         if loose and deadline.remaining > 6 * product_seconds(family.size):
-            norm = min(norm, float(spectral_bounds(Y)))
+            norm = min(norm, float(operator_norms(Y)))
         yield 0.0, rate(norm + wrong, power, shift, 1)
         Y, wrong, step = _normalised(Y @ Y, (2 * norm + wrong) * wrong + rounding)
         norm = scaled_bound((norm * norm + rounding) * (1 + slack(2)), -step, up=True)
@@ -122,7 +120,7 @@ def _product(family: Family, word: Word) -> tuple[Array, float, int]:
     (X, x_error, x_power), (Y, y_error, y_power) = (
         _product(family, w) for w in (word[:middle], word[middle:])
     )
-    error = spectral_bounds(X) * y_error + x_error * (spectral_bounds(Y) + y_error) + product_error(X, Y)
+    error = operator_norms(X) * y_error + x_error * (operator_norms(Y) + y_error) + product_error(X, Y)
     Z, z_error, power = _normalised(X @ Y, float(error))
     return Z, z_error, power + x_power + y_power
 

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._progress import Deadline
-from .._rounding import TINY, slack
+from .._rounding import TINY, eigenvalue_ceilings, entrywise_bounds, frobenius, slack
 from .._validate import FloatArray, IntArray
 from .conditioning import descent_direction, hermitian_function, inverse_factor
 from .entries import Array
-from .family import eigenvalue_ceilings, entrywise_bounds, frobenius
 from .timing import product_seconds
 
 _KRYLOV_STEPS = 160

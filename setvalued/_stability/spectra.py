@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from .._rounding import frobenius, times_power_of_two
 from .._validate import FloatArray
 from .entries import Array, Word
-from .family import frobenius, times_power_of_two
 
 # Above this size a few eigenvalues by Arnoldi's method cost much less than all of them.
 _DENSE_SIZE = 400

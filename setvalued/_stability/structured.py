@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._progress import Deadline
-from .._rounding import EPS, slack
-from .._validate import FloatArray
-from .conditioning import diagonal_basis, lyapunov_basis
+from .._rounding import EPS, entrywise_bounds, operator_norms, slack
+from .._validate import FloatArray, as_fractions
+from .conditioning import diagonal_basis, lyapunov_basis, lyapunov_families
 from .corners import Corners
 from .entries import Entries
-from .family import BREAKDOWNS, Family, entrywise_bounds, inverse_with_error, spectral_bounds
-from .precise import PRECISE_SIZE, precise_lyapunov_bases
+from .family import BREAKDOWNS, Family, inverse_with_error
+from .precise import PRECISE_SIZE
 from .radius import Goal, rate_bounds
 from .small_gain import Loop, descend, first_weights, proved_bound, rescaled, riccati_basis
 from .spectra import leading_eigenvalue
@@ -49,7 +50,7 @@ class Uncertain:
         with contextlib.suppress(*BREAKDOWNS):
             loop, estimate = rescaled(first_weights(loop), self.deadline)
             # No weights can prove a bound below the norm of a member.
-            if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and spectral_bounds(self.centre) < 1):
+            if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and operator_norms(self.centre) < 1):
                 loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
             self._loop = self._loop._replace(s=loop.s)
             bound = min(bound, (proved_bound(loop, estimate) + self._loop_error) * (1 + 2 * EPS))
@@ -64,7 +65,7 @@ class Uncertain:
             :, (centre != 0).any(axis=1) | radius.any(axis=1)
         ]
         tight = parts.size and affords(self.deadline, norm_seconds(3, parts.shape[1]))
-        norms = (spectral_bounds if tight else entrywise_bounds)(parts) if parts.size else np.zeros(3)
+        norms = (operator_norms if tight else entrywise_bounds)(parts) if parts.size else np.zeros(3)
         return float(min(norms[0] + norms[1], norms[2])) * (1 + 4 * EPS)
 
     def _bound(self, T: FloatArray, *, polish: bool = True) -> float:
@@ -99,19 +100,20 @@ class Uncertain:
 
     def _precise_bases(self) -> Iterator[tuple[tuple[FloatArray, ...], float]]:
         """Where the centre is far from normal, the search starts again in a basis that mends that."""
-        centre = Entries(self.centre[None])
-        radius = rate_bounds(Family.of(centre), (0,), Goal(1e-6), self.deadline)[1]
+        exact = as_fractions(self._corners.generators().A0)[None]
+        centre = Family.of(Entries(exact.astype(float), exact))
+        radius = rate_bounds(centre, (0,), Goal(1e-6), self.deadline)[1]
         if not radius < 1:
             return
         T = lyapunov_basis(self.centre, (1 + radius) / 2, self.deadline)
         if T is not None and np.abs(T).max() < 100 * np.abs(np.diag(T)).min():
             return
-        bases = precise_lyapunov_bases(centre.rational(0), (1 + radius) / 2, self.deadline)
-        if (moved := self._corners.rebased(bases)) is not None:
-            uncertain = Uncertain(moved, self.deadline)
-            yield bases, uncertain.euclidean_bound()
-            for T, bound in uncertain._double_bases():
-                yield (*bases, T), bound
+        for family in itertools.islice(lyapunov_families(centre, radius, 1.0, self.deadline), 1):
+            if (moved := self._corners.rebased(family.bases)) is not None:
+                uncertain = Uncertain(moved, self.deadline)
+                yield family.bases, uncertain.euclidean_bound()
+                for T, bound in uncertain._double_bases():
+                    yield (*family.bases, T), bound
 
     def _double_bases(self) -> Iterator[tuple[FloatArray, float]]:
         if not self._in_range or self.deadline.remaining < 40 * product_seconds(self.size):

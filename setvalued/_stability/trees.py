@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._rounding import EPS, slack
+from .._rounding import EPS, entrywise_bounds, frobenius, operator_norms, slack
 from .._validate import FloatArray, IntArray
 from .entries import Array
-from .family import Family, Proof, entrywise_bounds, frobenius, spectral_bounds
+from .family import Family, Proof
 from .timing import norm_seconds
 
 _MAX_LEVEL_ENTRIES = 4 * 10**6
@@ -17,7 +17,7 @@ _MAX_DEPTH = 400
 
 def norm_bounds(family: Family, *, tight: bool = True) -> FloatArray:
     """Upper bounds on the norms of the true matrices, in the family's scale and basis."""
-    return ((spectral_bounds if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
+    return ((operator_norms if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
 
 
 def flat_proof(family: Family) -> Proof:
@@ -62,7 +62,7 @@ class Tree:
     def grow(self) -> None:
         A, (count, size, _), length = self._A, self._A.shape, len(self._branches) + 1
         children = A if length == 1 else (self.products[:, None] @ A).reshape(-1, size, size)
-        norms = spectral_bounds(children)
+        norms = operator_norms(children)
         self._A_norms = norms if length == 1 else self._A_norms
         rounding = slack(2 * size) * np.outer(entrywise_bounds(self.products), self._A_sizes) * (length > 1)
         carried = np.outer(self.errors, self._A_norms + self._A_errors) + np.outer(

@@ -46,6 +46,7 @@ PACKETS = {
     "unequal units": sv.Packet(hidden_triangle(12, 0.5, 0.9999) * UNITS / UNITS[:, None]),
     "two plants": sv.Packet([CLOSE, companion(["0.99"] * 7 + ["0.9900001"])]),
     "interval": around(companion(np.linspace(0.8, 0.95, 8)).astype(float), 1e-12),
+    "interval of fractions": around(companion(["0.999"] * 10), Fraction(1, 10**40)),
     "generators": sv.Packet.from_generators(
         companion(["0.99"] * 5), np.zeros(5), 1e-14 * np.random.default_rng(0).normal(size=(20, 5, 5)), None
     ),

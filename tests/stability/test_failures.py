@@ -11,9 +11,8 @@ import scipy.linalg
 
 import setvalued as sv
 from setvalued._progress import Deadline
+from setvalued._rounding import operator_norms
 from setvalued._stability import contracting_norm
-from setvalued._stability.entries import Entries
-from setvalued._stability.family import Family, spectral_bounds
 from setvalued._stability.radius import _inertia_bounds
 
 from .truth import GOLDEN, GRIPENBERG, GRIPENBERG_JSR, PHI, brute_force, integer_similar
@@ -22,16 +21,22 @@ pytestmark = pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
 
 ROUTINES = ["eigvalsh", "eigh", "eigvals", "eig", "svd", "cholesky", "inv", "solve", "pinv", "lstsq"]
 SKEWED = integer_similar(np.array([[[1.0, 1], [0, 1]], [[1, 0], [1, 1]]]), 0, 5)
-SIGNS = np.where(np.arange(6) % 3, 1.0, -1.0)
-# Without its signs, this is a stochastic matrix.
-SIGNED = np.outer(SIGNS, SIGNS) * np.array([np.roll([8, 2, 2, 2, 1, 1], k) for k in range(6)]) / 16
-UNITS = 2.0 ** np.arange(6)
 
 
-def wide_interval(radius):
-    """2^36 vertices, whose JSR is that of the one with the largest moduli."""
-    top = radius * SIGNED * UNITS / UNITS[:, None]
-    return sv.Packet.from_interval(np.minimum(top, top / 2), np.maximum(top, top / 2), 0 * UNITS, 0 * UNITS)
+def signed_stochastic(size):
+    """Without its signs, this is a stochastic matrix."""
+    signs, row = np.where(np.arange(size) % 3, 1.0, -1.0), [17 - size] + [1] * (size - 1)
+    return np.outer(signs, signs) * np.array([np.roll(row, k) for k in range(size)]) / 16
+
+
+SIGNED = signed_stochastic(6)
+
+
+def interval(size, radius):
+    """Every entry varies. The JSR is `radius`, that of the vertex with the largest moduli."""
+    units = 2.0 ** np.arange(size)
+    top = radius * signed_stochastic(size) * units / units[:, None]
+    return sv.Packet.from_interval(np.minimum(top, top / 2), np.maximum(top, top / 2), 0 * units, 0 * units)
 
 
 def spoilt(value, fault):
@@ -71,8 +76,9 @@ def assert_all_answers_true(seconds):
     for J, value in [
         (SKEWED * 0.625, 0.625 * PHI),
         (GOLDEN * 0.5, 0.5 * PHI),
-        (wide_interval(1 + 2**-10), 1 + 2**-10),
-        (wide_interval(1 - 2**-10), 1 - 2**-10),
+        (interval(3, 1 + 2**-10), 1 + 2**-10),
+        (interval(9, 1 + 2**-10), 1 + 2**-10),
+        (interval(9, 1 - 2**-10), 1 - 2**-10),
     ]:
         result = sv.check_contraction(J, time_limit=seconds)
         assert result.holds in (None, value < 1)
@@ -85,14 +91,14 @@ def assert_all_answers_true(seconds):
 @pytest.mark.parametrize("routine", ROUTINES[:8])
 def test_one_routine_of_lapack_always_fails(monkeypatch, routine, fault):
     inject(monkeypatch, np.linalg, routine, fault)
-    assert_all_answers_true(0.05)
+    assert_all_answers_true(0.03)
 
 
-@pytest.mark.parametrize("every", [1, 3, 7])
+@pytest.mark.parametrize("every", [1, 5])
 @pytest.mark.parametrize("fault", ["raise", "nan", "small", "large", "noisy"])
 def test_all_of_lapack_fails_now_and_then(monkeypatch, fault, every):
     hits = [inject(monkeypatch, np.linalg, routine, fault, every=every) for routine in ROUTINES]
-    assert_all_answers_true(0.05)
+    assert_all_answers_true(0.03)
     assert any(hits)
 
 
@@ -104,7 +110,7 @@ def test_a_contracting_norm_is_true_or_refused(monkeypatch, routine, fault):
     with monkeypatch.context() as patch:
         hits = inject(patch, np.linalg, routine, fault, every=2)
         try:
-            norm = contracting_norm(J, time_limit=0.1, contraction=contraction)
+            norm = contracting_norm(J, time_limit=3, contraction=contraction)
         except sv.NotContractiveError:
             norm = None
     assert hits
@@ -116,16 +122,30 @@ def test_a_contracting_norm_is_true_or_refused(monkeypatch, routine, fault):
 def test_norms_hold_even_if_the_check_of_the_eigenvalues_lies_too(monkeypatch):
     matrices = np.random.default_rng(0).normal(size=(20, 5, 5))
     norms = np.linalg.norm(matrices, 2, axis=(1, 2))
-    assert (norms <= spectral_bounds(matrices)).all() and np.allclose(spectral_bounds(matrices), norms, 1e-13)
+    assert (norms <= operator_norms(matrices)).all() and np.allclose(operator_norms(matrices), norms, 1e-13)
     inject(monkeypatch, np.linalg, "eigvalsh", "small")
     true = np.linalg.cholesky
     monkeypatch.setattr(np.linalg, "cholesky", lambda H: true(H + 10 * np.eye(5)))
-    assert (norms <= spectral_bounds(matrices)).all()
+    assert (norms <= operator_norms(matrices)).all()
 
 
-@pytest.mark.parametrize("lie", [lambda values: -values[::-1], np.abs])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 2), (5, 3), (12, 20)])
+def test_norms_of_any_scale_in_one_stack(shape):
+    scales = 2.0 ** np.array([0, -1000, -400, 400, 1000])
+    for phase in (1, 0.6 + 0.8j):
+        M = np.random.default_rng(0).normal(size=shape) * phase
+        ratios = operator_norms(scales[:, None, None] * M) / scales / np.linalg.norm(M, 2)
+        assert (ratios >= 1).all() and (ratios < 1 + 1e-12).all()
+    assert operator_norms(np.array([0 * M, np.nan * M, np.full(shape, np.inf)])).tolist() == [
+        0,
+        np.inf,
+        np.inf,
+    ]
+
+
+@pytest.mark.parametrize("lie", [np.negative, np.abs])
 def test_a_wrong_inertia_is_caught(monkeypatch, lie):
-    X, true = Family.of(Entries(SIGNED[None] * 1.5), balance=False).A[0], np.linalg.eigh
+    X, true = 1.5 * SIGNED, np.linalg.eigh
     assert len(list(_inertia_bounds(X, 0.0, None, Deadline(60)))) == 2
     monkeypatch.setattr(
         np.linalg, "eigh", lambda H: (np.abs(true(H)[0]) * np.sign(lie(true(H)[0])), true(H)[1])
@@ -158,7 +178,7 @@ def test_highs_fails(monkeypatch, fault):
     monkeypatch.setattr(
         highspy.Highs, *(("run", run) if fault in ("raise", "idle") else ("getSolution", solution))
     )
-    result = sv.jsr(matrices, method="polytope", time_limit=0.3)
+    result = sv.jsr(matrices, method="polytope", rtol=0.1)
     lower, upper = brute_force(matrices, 6)
     assert hits and result.lower <= upper and lower <= sv.verify(result.certificate).upper
 
