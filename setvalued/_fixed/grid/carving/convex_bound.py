@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +34,25 @@ def polytope_heights(frame: Frame, corners: FloatArray, vectors: FloatArray) -> 
     return largest_products(vectors, moved @ frame.inverse.T) + np.abs(vectors) @ blur
 
 
-def norm_ball_heights(
-    centred: Frame, frame: Frame, norm: ContractingNorm, p: int, nodes: FloatArray
-) -> FloatArray:
-    """The support of the invariant balls of the norm, one for each column. `centred` has the user's axes."""
-    maps = centred.maps
-    columns = maps.offset.reshape(1, -1, p, frame.dim // p).swapaxes(2, 3)
-    sizes = norm.measure(columns.reshape(-1, p)).reshape(columns.shape[:3])
-    radii = maps.largest(sizes + slack(p) * lengths(columns) / norm.inner_radius) / (1 - norm.rate)
-    rows = (nodes @ frame.inverse).reshape(len(nodes), p, -1).swapaxes(1, 2)
-    blur = ROUNDING * lengths(np.abs(nodes) @ np.abs(frame.inverse)) * norm.outer_radius
-    return (norm.support(rows) + blur[:, None]) @ radii * (1 + 1e-9)
+@dataclass(frozen=True, eq=False)
+class NormBalls:
+    """Balls of a norm in which every A contracts. A point is p × m, and each column has its own."""
+
+    norm: ContractingNorm
+    p: int
+
+    def radii(self, vectors: FloatArray, blur: FloatArray | float = 0.0) -> FloatArray:
+        """How far each vector (n, p·m), give or take `blur` in length, carries if every step adds it."""
+        norm, columns = self.norm, vectors.reshape(len(vectors), self.p, -1).swapaxes(1, 2)
+        sizes = norm.measure(columns.reshape(-1, self.p)).reshape(columns.shape[:2])
+        rounding = (slack(self.p) * lengths(columns).T + blur).T / norm.inner_radius
+        return np.asarray((sizes + rounding).max(axis=1) / (1 - norm.rate) * (1 + 1e-9))
+
+    def heights(self, frame: Frame, nodes: FloatArray) -> FloatArray:
+        """The support of the unit balls, in the frame."""
+        rows = (nodes @ frame.inverse).reshape(len(nodes), self.p, -1).swapaxes(1, 2)
+        blur = ROUNDING * lengths(np.abs(nodes) @ np.abs(frame.inverse)) * self.norm.outer_radius
+        return np.asarray((self.norm.support(rows) + blur[:, None]).sum(axis=1))
 
 
 def series_table(frame: Frame, matrix: Rationals, directions: Directions) -> Table:

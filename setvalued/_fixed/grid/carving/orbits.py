@@ -13,14 +13,14 @@ from ...._validate import FloatArray
 from ..cells import Cells, Flags
 from .supports import Directions, Table
 
-_LOOKUPS = 6e7
+_LOOKUPS = 3e7
 _WORDS_PER_LENGTH = 24
 _EDGE_MEMBERS = 2000
 _MAPS_PER_POINT, _IMAGES_PER_WAVE, _IMAGES_PER_SWEEP = 9, 30_000, 600_000
 _BLOCK_WIDTH = 12
 _MAX_DOUBLINGS = 40
 # Sweeps over all the points end when one adds less than this share of new ones.
-_SETTLED, _MAX_SWEEPS = 0.004, 8
+_SETTLED, _MAX_SWEEPS = 0.002, 14
 
 
 def far_points(maps: Maps, table: Table, ball: float, count: float, lifetime: float) -> FloatArray:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,14 @@ from .supports import ROUNDING, Directions, Step, Table, longest_stride
 _BLOCKS, _DIRECTIONS = 200, 2400
 _LOOKUPS_PER_ROUND = 1.5e8
 _COLUMNS_AT_ONCE = 16
+_GOLDEN = 0.6180339887498949
+
+
+class Piece(NamedTuple):
+    """The polytope normals @ y ≤ heights."""
+
+    normals: FloatArray
+    heights: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +38,23 @@ class View:
     cells: Cells
     change: FloatArray
 
-    def meeting(self, live: Flags, normals: FloatArray, heights: FloatArray) -> Flags:
-        """The live cells that may meet one of the polytopes normals @ y ≤ heights[:, k]."""
+    def meeting(self, live: Flags, pieces: list[Piece]) -> Flags:
+        """The live cells that may meet one of the pieces."""
         from .pieces_kernel import mark
 
-        cells, rows = self.cells, normals @ self.change
-        low, high = cells.corner, cells.corner + cells.shape * cells.spacing
-        rounding = ROUNDING * np.abs(normals) @ np.abs(self.change) @ (np.abs(low) + np.abs(high))
-        slopes = rows * cells.spacing
-        # Along a normal, the lowest corner of cell i is at rows @ low + slopes @ i + Σ min(slopes, 0).
-        limits = heights.T + (rounding - rows @ low - np.minimum(slopes, 0).sum(axis=1))
-        missing = 3 - live.ndim
-        slopes, waiting = np.pad(slopes, ((0, 0), (missing, 0))), live.copy()
-        for limit in np.ascontiguousarray(limits):
-            mark(waiting.reshape((1,) * missing + live.shape), slopes, limit)
+        cells, waiting, missing = self.cells, live.copy(), 3 - live.ndim
+        reach = ROUNDING * np.abs(self.change) @ (2 * np.abs(cells.corner) + cells.shape * cells.spacing)
+        for normals, heights in pieces:
+            rows = normals @ self.change
+            slopes = rows * cells.spacing
+            # Along a normal, the lowest corner of cell i is at rows @ corner + slopes @ i + Σ min(slopes, 0).
+            limits = (
+                heights + np.abs(normals) @ reach - rows @ cells.corner - np.minimum(slopes, 0).sum(axis=1)
+            )
+            # A stride through the list puts normals of all kinds early, which rejects a column sooner.
+            order = np.argsort(np.arange(len(limits)) * _GOLDEN % 1)
+            slopes = np.pad(slopes[order], ((0, 0), (missing, 0)))
+            mark(waiting.reshape((1,) * missing + live.shape), slopes, limits[order])
         return live & ~waiting
 
 
@@ -54,20 +66,21 @@ def image_pieces(
     horizon: float,
     defect_per_step: float,
     effort: float,
-) -> tuple[FloatArray, FloatArray]:
-    """Normals and heights of polytopes that cover the fixed set, from about `horizon` steps of the cells."""
+) -> list[Piece]:
+    """Polytopes that cover the fixed set, from about `horizon` steps of the cells."""
     directions = Directions.for_maps(maps, min(_DIRECTIONS * effort, 40_000 * effort / maps.offset.shape[1]))
     heights = _block_heights(cells, live, directions.nodes, _BLOCKS * effort)
     stride = longest_stride(maps, around, defect_per_step, horizon)
     step, ceiling = Step(stride, directions), around.support(directions.nodes)[:, None]
+    radius = 2 * maps.dim * around.radius
     affordable = _LOOKUPS_PER_ROUND * effort**2 / step.lookups / heights.shape[1]
     for start in range(0, heights.shape[1], _COLUMNS_AT_ONCE):
         # Only a block's part of the fixed set matters, and that stays under the ceiling.
         part = np.minimum(heights[:, start : start + _COLUMNS_AT_ONCE], ceiling)
         for _ in range(math.ceil(min(horizon / stride.length, affordable))):
-            part = np.minimum(step(part, 2 * maps.dim * around.radius), ceiling)
+            part = np.minimum(step(part, radius), ceiling)
         heights[:, start : start + _COLUMNS_AT_ONCE] = part
-    return directions.nodes, heights
+    return [Piece(directions.nodes, column) for column in heights.T]
 
 
 def _block_heights(cells: Cells, live: Flags, nodes: FloatArray, count: float) -> FloatArray:

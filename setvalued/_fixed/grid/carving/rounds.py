@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +13,17 @@ from ...._errors import LimitError, SetValuedError
 from ...._packet import Packet
 from ...._progress import Deadline, Progress
 from ...._rounding import lengths
+from ...._sets.arrays import largest_products
 from ...._stability import ContractingNorm
 from ...._validate import FloatArray
 from ...hull import Goal, Spans, hull_spans
 from ..cells import Cells, CloudAndCover, around_point
-from .convex_bound import norm_ball_heights, polytope_heights, round_bound, series_table, tightened
+from .convex_bound import NormBalls, polytope_heights, round_bound, series_table, tightened
 from .frame import Frame
 from .orbits import Words, far_points, fill
-from .pieces import View, image_pieces
-from .supports import Directions, Table, longest_stride
+from .pieces import Piece, View, image_pieces
+from .sectors import grow_sectors, kinks
+from .supports import ROUNDING, Directions, Table, longest_stride
 
 MAX_DIMENSION = 3
 
@@ -29,10 +32,12 @@ _USUAL = {1: 2000.0, 2: 1200.0, 3: 160.0}
 _FINEST = {1: 1e7, 2: 8000.0, 3: 640.0}
 # The error that is aimed at, in sides of a cell.
 _ERROR_IN_CELLS = {1: 3.0, 2: 3.5, 3: 4.0}
+# Without a tol, an error this many times larger is not worth more rounds.
+_SETTLE_FOR = 1.4
 _MIN_CELLS_ACROSS = 16
 _HULL_FACETS, _HULL_SECONDS = 4000, 3.0
 _DIRECTIONS, _FAR_POINTS = 40_000, 600
-_MAX_ROUNDS = 24
+_MAX_ROUNDS, _ROUNDS_PER_HORIZON = 12, 5
 # Rounds go on at one horizon while each removes this share of the cells.
 _WORTHWHILE = 0.015
 
@@ -64,6 +69,7 @@ class _Outline:
 
     J: Packet
     frame: Frame
+    balls: NormBalls | None
     lifetime: float
     effort: float
     seeds: FloatArray
@@ -81,7 +87,7 @@ class _Outline:
         effort: float,
         bar: Progress,
     ) -> _Outline:
-        balanced = centred.balanced()
+        balanced, balls = centred.balanced(), None if norm is None else NormBalls(norm, J.p)
         hull = None if centred.only_matrix is not None else _hull(J, effort, bar)
         # The hull's inner points may come from a mean of vertices, which only a convex packet has.
         known = hull.inner - centred.origin if hull and J.convex else np.zeros((1, centred.dim))
@@ -94,8 +100,9 @@ class _Outline:
             table = Table(directions, polytope_heights(frame, hull.outer, nodes))
         else:
             bounds = [polytope_heights(frame, hull.outer, nodes)] if hull else []
-            if norm is not None:
-                bounds.append(norm_ball_heights(centred, frame, norm, J.p, nodes))
+            if balls is not None:
+                radius = centred.maps.largest(balls.radii(centred.maps.offset[0])[None])
+                bounds.append(radius * balls.heights(frame, nodes))
             if ball := round_bound(balanced.balanced().balanced()):
                 bounds.append(ball.heights(frame, nodes))
                 rim = far_points(ball.frame.maps, ball.table, ball.ball, _FAR_POINTS, lifetime)
@@ -112,7 +119,7 @@ class _Outline:
         if hull:
             normals = np.concatenate([normals, _facet_normals((hull.outer - frame.origin) @ frame.inverse.T)])
             heights = np.minimum(table.support(normals), polytope_heights(frame, hull.outer, normals))
-        return cls(J, frame, lifetime, effort, np.concatenate(seeds), table, normals, heights)
+        return cls(J, frame, balls, lifetime, effort, np.concatenate(seeds), table, normals, heights)
 
     @property
     def _widths(self) -> FloatArray:
@@ -149,26 +156,71 @@ class _Outline:
         """The enclosure on a grid with that many cells in its diagonal."""
         J, frame, (shown, filled, working) = self.J, self.frame, self._views(across)
         is_convex = (frame.only_matrix is not None and not J._is_finite) or (frame.dim == 1 and J.convex)
-        points = fill(_words(J, frame), self.seeds, filled.cells, bar, is_convex=is_convex) @ frame.axes.T
-        cover = shown.meeting(np.ones(shown.cells.shape, bool), self.normals, self.heights[:, None])
-        found = shown.cells.enclosure(frame.origin, np.flatnonzero(cover), points, bar)
-        aim = tol or _ERROR_IN_CELLS[frame.dim] * self.diagonal / across
-        if is_convex or found.error <= aim:
-            return found
-        live = working.meeting(np.ones(working.cells.shape, bool), self.normals, self.heights[:, None])
-        horizon, defect = self.lifetime / 2, self.table.diagonal / across / self.lifetime
-        for rounds_left in range(_MAX_ROUNDS, 0, -1):
-            pieces = image_pieces(frame.maps, self.table, working.cells, live, horizon, defect, self.effort)
-            before, live = np.count_nonzero(live), working.meeting(live, *pieces)
-            bar.advance(0)
-            if np.count_nonzero(live) < (1 - _WORTHWHILE) * before and rounds_left > 1:
-                continue
-            cover = shown.meeting(cover, *pieces)
+        cloud = fill(_words(J, frame), self.seeds, filled.cells, bar, is_convex=is_convex)
+        points, aim = (
+            cloud @ frame.axes.T,
+            tol or _SETTLE_FOR * _ERROR_IN_CELLS[frame.dim] * self.diagonal / across,
+        )
+        cover = np.ones(shown.cells.shape, bool)
+        for pieces in self._outer_sets(cloud, working, across, bar):
+            cover = shown.meeting(cover, pieces)
             found = shown.cells.enclosure(frame.origin, np.flatnonzero(cover), points, bar)
-            if found.error <= aim or horizon <= 1:
+            if is_convex or found.error <= aim:
+                break
+        return found
+
+    def _outer_sets(
+        self, cloud: FloatArray, view: View, across: float, bar: Progress
+    ) -> Iterator[list[Piece]]:
+        """Unions of polytopes that hold the fixed set, the cheapest first."""
+        convex = [Piece(self.normals, self.heights)]
+        yield convex
+        live = view.meeting(np.ones(view.cells.shape, bool), convex)
+        if sectors := self._sectors(cloud, self.diagonal / across, bar):
+            yield sectors
+            live = view.meeting(live, sectors)
+        maps, horizon, rounds = self.frame.maps, self.lifetime / 2, 0
+        defect = self.table.diagonal / across / self.lifetime
+        while rounds < _MAX_ROUNDS:
+            at_first = np.count_nonzero(live)
+            for _ in range(_ROUNDS_PER_HORIZON):
+                pieces = image_pieces(maps, self.table, view.cells, live, horizon, defect, self.effort)
+                before, live, rounds = np.count_nonzero(live), view.meeting(live, pieces), rounds + 1
+                bar.advance(0)
+                if np.count_nonzero(live) > (1 - _WORTHWHILE) * before:
+                    break
+            if np.count_nonzero(live) < (1 - _WORTHWHILE / 4) * at_first:
+                yield pieces
+            if horizon <= 1:
                 break
             horizon = max(horizon / 4, 1)
-        return found
+
+    def _sectors(self, cloud: FloatArray, aim: float, bar: Progress) -> list[Piece]:
+        frame, balls, planes = self.frame, self.balls, kinks(self.frame.maps)
+        if balls is None or not len(planes):
+            return []
+        # Rounding moves the images, the crossings, and the nearest points that a miss is measured from.
+        rounding = 4 * ROUNDING * self.table.radius * (1 + frame.maps.stretch(np.ones(frame.dim)).max())
+        blur = np.abs(frame.axes).sum(axis=1) * rounding
+        floor = float(balls.radii(np.diag(blur)).sum())
+
+        def carried(misses: FloatArray) -> float:
+            return floor + (float(balls.radii(misses @ frame.axes.T).max()) if len(misses) else 0.0)
+
+        try:
+            union = grow_sectors(
+                frame.maps, planes, cloud, carried, max(aim / balls.norm.outer_radius, 2 * floor), bar
+            )
+        except LimitError:
+            return []
+        pieces = []
+        for corners in union.corners:
+            normals = np.concatenate(
+                [self.normals[: 2 * frame.dim], Directions(frame.dim, 600).nodes, _facet_normals(corners)]
+            )
+            heights = largest_products(normals, corners) + rounding * np.abs(normals).sum(axis=1)
+            pieces.append(Piece(normals, heights + union.size * balls.heights(frame, normals)))
+        return pieces
 
 
 def _words(J: Packet, frame: Frame) -> Words:
@@ -196,7 +248,7 @@ def _facet_normals(points: FloatArray) -> FloatArray:
     """Mere hints: any directions are valid."""
     from scipy.spatial import ConvexHull, QhullError
 
-    if points.shape[1] > 1:
+    if len(points) > points.shape[1] > 1:
         with contextlib.suppress(QhullError):
             normals = ConvexHull(points, qhull_options="QJ").equations[:, :-1]
             return np.unique(normals.round(4), axis=0)

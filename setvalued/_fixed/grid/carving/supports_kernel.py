@@ -6,20 +6,20 @@ import math
 
 import numpy as np
 
-from ...._compile import kernel, routine
+from ...._compile import bare_kernel, inline, kernel
 from ...._validate import FloatArray, IntArray
 
 # Once a direction has shrunk by this much, further letters hardly move the point.
-_FORGOTTEN = 1e-4
+_FORGOTTEN = 1e-3
 
 
-@kernel
+@bare_kernel
 def express(vectors: FloatArray, side: int, columns: IntArray, weights: FloatArray) -> None:
     for row in range(len(vectors)):
         _express(vectors, row, side, columns, weights)
 
 
-@routine
+@inline
 def _express(vectors: FloatArray, row: int, side: int, columns: IntArray, weights: FloatArray) -> None:
     """Invariant: the weights are not negative, and weigh the corners of one square of a face."""
     dim, axis = vectors.shape[1], 0
@@ -62,7 +62,6 @@ def follow(
     letter, shift, row = np.zeros((dim, dim)), np.zeros(dim), np.zeros(dim)
     vector, columns, weights = np.zeros((1, dim)), np.zeros((1, 4), np.int64), np.zeros((1, 4))
     for _ in range(steps):
-        letter[:], shift[:] = 0.0, 0.0
         for summand in range(len(starts) - 1):
             best, highest, promise = starts[summand], -math.inf, math.nan
             for term in range(starts[summand], starts[summand + 1]):
@@ -81,11 +80,12 @@ def follow(
                 if gain + promise > highest:
                     best, highest = term, gain + promise
             for i in range(dim):
-                shift[i] += offset[best, i]
+                shift[i] = offset[best, i] + (shift[i] if summand else 0.0)
                 for j in range(dim):
-                    letter[i, j] += linear[best, i, j]
-        pulled[:] = 0.0
+                    letter[i, j] = linear[best, i, j] + (letter[i, j] if summand else 0.0)
         largest = 0.0
+        for j in range(dim):
+            pulled[j] = 0.0
         for i in range(dim):
             for j in range(dim):
                 row[j] = product[i, j]
