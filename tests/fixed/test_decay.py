@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,7 @@ from setvalued import examples
 from setvalued._fixed.decay import Decay
 from setvalued._fixed.grid.spread import Growth, spread
 
+from ..hull.conditioned import companion
 from ..packet.truth import random_packet
 
 PACKETS = [
@@ -45,3 +48,21 @@ def test_the_spread_of_errors_is_bounded_and_not_by_much(J):
             sums = np.repeat(sums, len(J.A), axis=0) + np.abs(products @ sides).sum(axis=2)
     assert (sums.max(axis=0) <= bound).all()
     assert (bound <= 1.4 * sums.max(axis=0) + 0.01).all()
+
+
+@pytest.mark.parametrize("poles", [[0.875] * 4, [1 - 2.0**-7] * 3, [1 - 2.0**-10] * 2])
+def test_close_poles_are_bounded_by_their_own_powers(poles):
+    A = companion(*poles)
+    decay, power, norms = Decay.of(sv.Packet([A])), np.eye(len(A), dtype=np.longdouble), []
+    for _ in range(int(12 / (1 - poles[0]))):
+        norms.append(power.astype(float))
+        power = power @ A
+    norms = np.linalg.norm(norms, 2, axis=(1, 2))
+    for k in [0, 1, 5, 64, len(norms) // 2]:
+        assert norms[k] <= decay.at(k) and norms[k:].sum() <= decay.tail(k)
+    assert decay.total <= 1.3 * norms.sum()
+
+
+def test_the_bounds_are_for_the_fractions_given():
+    rate = 1 - Fraction(901, 10 * 2**53)
+    assert Decay.of(sv.Packet([[[rate]]])).total >= 1 / (1 - rate)

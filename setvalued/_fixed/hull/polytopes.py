@@ -14,7 +14,7 @@ from ..._packet import Packet, as_packet
 from ..._progress import Deadline, Progress
 from ..._rounding import format_upper, lengths, slack
 from ..._sets import Polytope
-from ..._stability import contracting_norm
+from ..._stability import Contraction, contracting_norm
 from ..._validate import FloatArray, as_tolerance
 from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
@@ -78,12 +78,18 @@ def fix_hull(
 
 
 def hull_spans(
-    J: Packet, goal: Goal, deadline: Deadline, bar: Progress, progress: bool | None = False
+    J: Packet,
+    goal: Goal,
+    deadline: Deadline,
+    bar: Progress,
+    progress: bool | None = False,
+    contraction: Contraction | None = None,
 ) -> Spans:
-    """`fix_hull` as arrays of points. It never warns."""
+    """`fix_hull` as arrays of points. It never warns. `contraction` is a proof that the caller has."""
     maps = maps_of(J._form, J._rounding if J._is_rounded else None)
     small = maps.Bs[0].size <= MAX_SOLID_DIMENSION
-    contraction = None if small and _powers_vanish(maps) else proved_contraction(J, deadline, progress)
+    if contraction is None and not (small and _powers_vanish(maps)):
+        contraction = proved_contraction(J, deadline, progress)
     if not maps.Bs.any():
         return _origin(maps)
 

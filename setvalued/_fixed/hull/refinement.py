@@ -15,6 +15,8 @@ from .maps import Maps
 
 DEFAULT_RTOL = 1e-7
 _STEPS_PER_FACET = 100
+# A level may have this many times the facets of a goal, since the first one cannot be forecast.
+_OVERSHOOT = 40
 _FIRST_PUSH = 0.25
 # After a level fails, mostly to rounding, the next push is at least this many times its own.
 _BACK_OFF = 4
@@ -34,6 +36,8 @@ class Goal(NamedTuple):
 def refine(grower: Grower, goal: Goal) -> Level | None:
     """The first proved level that meets the goal, or else the finest within the limits."""
     frame = grower.frame
+    if goal.facets:
+        grower.max_facets = min(grower.max_facets, _OVERSHOOT * goal.facets)
     starts = _periodic_points(frame.maps)
     extent = np.maximum(np.abs(starts).max(axis=0), 1.0)
     push = max(_FIRST_PUSH * float(np.abs(frame.maps.Bs).max()), float(grower.margin(extent).max()))

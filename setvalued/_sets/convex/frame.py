@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from ..._rounding import EPS
@@ -27,10 +29,11 @@ class Frame:
         self.rank = len(self.axes)
         self.stretch = np.eye(self.rank)
         if self.rank > 1:
-            triangle = np.linalg.qr(self.coordinates(points), mode="r")
-            _, spreads, directions = np.linalg.svd(triangle)
-            if spreads[0] > _MAX_ASPECT * spreads[-1]:
-                self.stretch = directions.T * (spreads[0] / spreads)
+            # Any invertible stretch gives the same hull, so one that cannot be had is done without.
+            with contextlib.suppress(np.linalg.LinAlgError):
+                _, spreads, directions = np.linalg.svd(np.linalg.qr(self.coordinates(points), mode="r"))
+                if spreads[0] > _MAX_ASPECT * spreads[-1] > 0 and np.isfinite(directions).all():
+                    self.stretch = directions.T * (spreads[0] / spreads)
 
     def coordinates(self, points: FloatArray) -> FloatArray:
         return ((points - self.anchor) / self.scale)[:, self.axes] @ self.stretch

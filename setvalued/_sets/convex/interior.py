@@ -6,14 +6,18 @@ their solver's tolerances are absolute, and the slacks are then recomputed from 
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InvalidInputError
+from ..._geometry.highs import LinearSolution, minimise_linear
 from ..._rounding import EPS, slack
 from ..._validate import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 _EMPTY = "The polytope is empty: no point satisfies all of A x ≤ b."
 _UNBOUNDED = "The polytope is unbounded: A x ≤ b leaves a direction open. Add halfspaces that close it."
@@ -94,13 +98,14 @@ def _noise(A: FloatArray, b: FloatArray, x: FloatArray) -> FloatArray:
     return EPS * (np.abs(b) + np.abs(A) @ np.abs(x))
 
 
-def _maximise(gains: FloatArray, A: Any, b: FloatArray, bounds: list[tuple[float, float]]) -> Any:
-    from scipy.optimize import linprog
-
-    for method in ("highs-ds", "highs-ipm"):
-        result = linprog(-gains, A_ub=A, b_ub=b, bounds=bounds, method=method)
-        if result.status == 0:
-            return result
+def _maximise(
+    gains: FloatArray, A: FloatArray | sparray, b: FloatArray, bounds: list[tuple[float, float]]
+) -> LinearSolution:
+    lower, upper = np.transpose(bounds)
+    for solver in ("simplex", "ipm"):
+        solution = minimise_linear(-gains, A, (-np.inf, b), (lower, upper), solver=solver)
+        if solution is not None:
+            return solution
     raise InvalidInputError(_UNCLEAR)
 
 
@@ -124,7 +129,7 @@ def _feasible_point(
         rows, bounds = np.c_[left / scale, np.ones(len(A))], [(-radius, radius)] * rank + [(-2.0, 0.0)]
         result = _maximise(np.eye(rank + 1)[-1], rows, room, bounds)
         step = unit / scale * (result.x[:-1] / spreads) @ right
-        x, depth, multipliers = x + step, result.x[-1], -result.ineqlin.marginals
+        x, depth, multipliers = x + step, result.x[-1], -result.duals
         if depth < -1e-5:
             # Multipliers that cancel the rows give 0 ≤ multipliers · b, which must hold up to the noise.
             cancels = np.abs(multipliers @ left).max() <= 64 * slack(rank) * scale or radius > 1e12

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._errors import LimitError
 from ..._validate import FloatArray
 from ..arrays import dots
+
+if TYPE_CHECKING:
+    from scipy.spatial import ConvexHull
+
+# A hull is refused if it misses a point by this share of their size. Merging and joggling move far less.
+_MAX_MISS = 1e-6
+_CHECKED_PRODUCTS = 200_000
 
 
 def facet_limit(dim: int) -> int:
@@ -23,29 +30,49 @@ def most_facets(count: int, dim: int) -> int:
     return math.comb(count - rest, half) + math.comb(count - half - 1, rest - 1)
 
 
-def convex_hull(points: FloatArray, refusal: str) -> Any:
+def convex_hull(points: FloatArray, refusal: str) -> ConvexHull:
     """The `ConvexHull` of well-scaled points that span their space, or a `LimitError` from `refusal`."""
     count, dim = points.shape
     limit = facet_limit(dim)
     if dim > 3 and most_facets(count, dim) > limit and not _stays_below(points, limit):
         raise LimitError(refusal.format(limit=limit, dim=dim))
-    return _run(points)
+    # Nearly coincident facets defeat merging. Joggling moves the points by about 1e-11 instead.
+    return _run(points, ("Qx" if dim > 4 else "", "QJ"))
 
 
-def _run(points: FloatArray) -> Any:
-    from scipy.spatial import ConvexHull, QhullError
+def _run(points: FloatArray, choices: tuple[str, ...]) -> ConvexHull:
+    """The first hull, among those for these options of Qhull, that passes a check."""
+    from scipy.spatial import ConvexHull
 
-    try:
-        return ConvexHull(points, qhull_options="Qx" if points.shape[1] > 4 else "")
-    except QhullError:
-        # Nearly coincident facets defeat merging. Joggling moves the points by about 1e-11 instead.
-        return ConvexHull(points, qhull_options="QJ")
+    for options in choices:
+        try:
+            hull = ConvexHull(points, qhull_options=options)
+        except (RuntimeError, ValueError):
+            continue
+        if _fits(hull, points):
+            return hull
+    raise LimitError(
+        f"Qhull found no hull of these {len(points):,} points in {points.shape[1]} dimensions. "
+        "support, contains and distance need none."
+    )
+
+
+def _fits(hull: ConvexHull, points: FloatArray) -> bool:
+    """Whether facets pass through their first vertices, and hold the other points or a sample of them."""
+    normals, offsets = hull.equations[:, :-1], hull.equations[:, -1]
+    allowed = _MAX_MISS * np.abs(points).max()
+    if not np.abs(dots(normals, points[hull.simplices[:, 0]]) + offsets).max() <= allowed:
+        return False
+    is_other = np.ones(len(points), dtype=bool)
+    is_other[hull.simplices] = False
+    others = np.flatnonzero(is_other)
+    sample = points[others[:: 1 + len(others) * len(normals) // (_CHECKED_PRODUCTS + 20 * len(points))]]
+    return bool((sample @ normals.T + offsets <= allowed).all())
 
 
 def _stays_below(points: FloatArray, limit: int) -> bool:
     """Extrapolates the number of facets from the hulls of growing samples."""
     from scipy.linalg import qr
-    from scipy.spatial import ConvexHull
 
     count, dim = points.shape
     offsets = points - points.mean(axis=0)
@@ -60,6 +87,6 @@ def _stays_below(points: FloatArray, limit: int) -> bool:
             return False
         if larger == count:
             break
-        found = len(ConvexHull(points[order[:larger]], qhull_options="QJ").simplices)
+        found = len(_run(points[order[:larger]], ("QJ",)).simplices)
         size, facets, power = larger, found, math.log(found / facets) / math.log(larger / size)
     return facets <= limit
