@@ -129,6 +129,8 @@ def _is_clear(patches: FloatArray, points: FloatArray, a: int, b: int, margin: f
 def first_contact(
     A: FloatArray,
     b: FloatArray,
+    source: FloatArray,
+    onward: IntArray,
     points: FloatArray,
     following: IntArray,
     boxes: FloatArray,
@@ -136,15 +138,15 @@ def first_contact(
     margin: float,
     patches: FloatArray,
 ) -> int:
-    """The first row (i, j, edge) whose patch is not proved to keep `margin` from every edge, or −1."""
+    """The first row (i, j, edge) whose patch is not proved to keep `margin` from the edges of `points`, or −1."""
     leaves = len(boxes) // 2
     for row in range(len(sides)):
         edge = sides[row, 2]
         for corner in range(4):
-            k, v = sides[row, corner >> 1], following[edge] if 0 < corner < 3 else edge
+            k, v = sides[row, corner >> 1], onward[edge] if 0 < corner < 3 else edge
             for axis in range(2):
                 patches[0, corner, axis] = (
-                    A[k, axis, 0] * points[v, 0] + A[k, axis, 1] * points[v, 1] + b[k, axis]
+                    A[k, axis, 0] * source[v, 0] + A[k, axis, 1] * source[v, 1] + b[k, axis]
                 )
         left, right = _shadow(patches, 0, 1.0, 0.0, margin)
         bottom, top = _shadow(patches, 0, 0.0, 1.0, margin)

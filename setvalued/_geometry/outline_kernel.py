@@ -65,15 +65,17 @@ def _is_speck(ring: FloatArray, size: int, width: float) -> bool:
 
 
 @kernel
-def trim_rings(points: FloatArray, starts: IntArray, tolerance: float) -> tuple[FloatArray, IntArray]:
-    """Rings with fewer vertices, whose winding numbers are nowhere larger. Only specks are lost whole."""
+def trim_rings(
+    points: FloatArray, starts: IntArray, tolerance: float, speck: float
+) -> tuple[FloatArray, IntArray]:
+    """Rings with fewer vertices, whose winding numbers are nowhere larger. Shells thinner than `speck` go."""
     result, bounds, kept = np.empty_like(points), np.zeros_like(starts), 0
     ring, out = np.empty((len(points), 3)), np.empty((len(points), 3))
     for index in range(len(starts) - 1):
         size = starts[index + 1] - starts[index]
         for v in range(size):
             ring[v, 0], ring[v, 1], ring[v, 2] = points[starts[index] + v, 0], points[starts[index] + v, 1], 0
-        if _is_speck(ring, size, tolerance / 8):
+        if _is_speck(ring, size, speck):
             continue
         # Cheap changes go first, so that true corners are the last to be moved.
         allowed = tolerance / 256

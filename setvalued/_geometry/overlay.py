@@ -95,14 +95,14 @@ def simplified_inward(polygon: Rings, tolerance: float, budget: Budget) -> Rings
     """A subset with fewer vertices. No edge moves by more than `tolerance`, but thinner parts may go."""
     from .outline_kernel import trim_rings
 
-    return outline(Rings(*trim_rings(*polygon, tolerance)), budget)
+    return outline(Rings(*trim_rings(*polygon, tolerance, tolerance / 8)), budget)
 
 
-def simplified_outward(polygon: Rings, tolerance: float, budget: Budget) -> Rings:
-    """A superset with fewer vertices. No edge moves by more than `tolerance`, but thinner holes may go."""
+def simplified_outward(polygon: Rings, tolerance: float, budget: Budget, *, least_hole: float = 0.0) -> Rings:
+    """A superset with fewer vertices. No edge moves by more than `tolerance`, but holes thinner than `least_hole` go."""
     from .outline_kernel import trim_rings
 
-    return outline(Rings(*trim_rings(*polygon.reversed(), tolerance)).reversed(), budget)
+    return outline(Rings(*trim_rings(*polygon.reversed(), tolerance, least_hole)).reversed(), budget)
 
 
 def dilated(polygon: Rings, shape: FloatArray, budget: Budget) -> Rings:

@@ -38,6 +38,11 @@ class Rings(NamedTuple):
     def ring_count(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def anchors(self) -> FloatArray:
+        """One vertex of each ring."""
+        return self.points[self.starts[:-1]]
+
     def successors(self) -> IntArray:
         """The vertex at which each edge ends."""
         following = np.arange(1, len(self.points) + 1)
@@ -48,6 +53,21 @@ class Rings(NamedTuple):
         """The rings with first ≤ index < last."""
         starts = self.starts[first : last + 1]
         return Rings(self.points[starts[0] : starts[-1]], starts - starts[0])
+
+    def clustered(self) -> Rings:
+        """The same rings in Morton order, so that neighbours in the list are neighbours in the plane."""
+        if self.ring_count < 16:
+            return self
+        offsets = self.anchors - self.anchors.min(axis=0)
+        cells = (offsets / (offsets.max() + 1e-300) * 65535).astype(np.int64)
+        for shift, mask in (8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555):
+            cells = (cells | cells << shift) & mask
+        order = np.argsort(cells[:, 0] | cells[:, 1] << 1)
+        counts = np.diff(self.starts)[order]
+        starts = np.r_[0, np.cumsum(counts)]
+        return Rings(
+            self.points[np.arange(starts[-1]) + np.repeat(self.starts[order] - starts[:-1], counts)], starts
+        )
 
     def reversed(self) -> Rings:
         """The same rings run backwards, which negates each winding number."""

@@ -55,8 +55,8 @@ def image_pieces(maps: PlaneMaps, polygon: Rings, tolerance: float, budget: Budg
     if len(maps.A) > 1:
         yield from _swept(maps, polygon, tolerance, budget)
     if len(maps.A) > 2:
-        for start in polygon.starts[:-1]:
-            yield Rings.single(maps.hull_of_images(polygon.points[start]))
+        for anchor in polygon.anchors:
+            yield Rings.single(maps.hull_of_images(anchor))
     # With two maps, what the segment covers moving left is in f_0(P), f_1(P), or covered moving right.
     for index in range(2 if len(maps.A) == 2 else 1):
         yield polygon.mapped(maps.A[index], maps.b[index])

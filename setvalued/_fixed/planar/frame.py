@@ -4,47 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import LimitError
 from ..._geometry.rings import Rings, convex_ring
 from ..._geometry.sweep import PlaneMaps
-from ..._packet import Packet
 from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
 from ..centring import precise_affine
-from ..hull.maps import maps_of
+from .vertices import PlanarVertices
 
 # Overlays need edges that are not vertical. No edge that a user means survives this turn as one.
 _TURN = np.array([[math.cos(0.6180339), -math.sin(0.6180339)], [math.sin(0.6180339), math.cos(0.6180339)]])
 # Areas of polygons must be doubles too.
 _SMALLEST, _LARGEST = 1e-140, 1e150
-
-
-class Vertices(NamedTuple):
-    """A packet's convex parts, as maps of the flattened point. Each entry is right to within `blur`."""
-
-    parts: list[PlaneMaps]
-    blur: PlaneMaps
-
-    @classmethod
-    def of(cls, J: Packet) -> Vertices:
-        parts, blur_A, blur_B = [], np.zeros((J.p, J.p)), np.zeros((J.p, J.m))
-        for part in J._convex_parts():
-            maps = maps_of(part._form, J._rounding)
-            parts.append(_flattened(maps.As[maps.group], maps.Bs))
-            if maps.blur is not None:
-                blur_A, blur_B = np.maximum(blur_A, maps.blur.A), np.maximum(blur_B, maps.blur.B)
-        return cls(parts, _flattened(blur_A[None], blur_B[None]))
-
-
-def _flattened(A: FloatArray, B: FloatArray) -> PlaneMaps:
-    """The distinct maps. With p = 1 and m = 2, the one number of A scales both coordinates."""
-    rows = np.hstack([(A * np.eye(2) if A.shape[1] == 1 else A).reshape(-1, 4), B.reshape(-1, 2)])
-    rows = np.unique(rows, axis=0) if len(rows) > 1 else rows
-    return PlaneMaps(rows[:, :4].reshape(-1, 2, 2), rows[:, 4:])
 
 
 @dataclass(frozen=True)
@@ -58,16 +32,18 @@ class PlaneFrame:
     axes: FloatArray
     inverse: FloatArray
     parts: list[PlaneMaps]
+    # The vertices of all the parts.
+    maps: PlaneMaps
     # The maps err by at most bias + drift @ |x − centre| in each coordinate of y.
     bias: FloatArray
     drift: FloatArray
 
     @classmethod
-    def around(cls, hull: FloatArray, vertices: Vertices, tol: float) -> PlaneFrame:
+    def around(cls, hull: FloatArray, vertices: PlanarVertices, tol: float) -> PlaneFrame:
         """The frame for a fixed set with about these extreme points."""
         centre = hull.min(axis=0) / 2 + hull.max(axis=0) / 2
         axes, inverse = _round_axes(hull - centre, centre, tol)
-        A, b = (np.concatenate(stack) for stack in zip(*vertices.parts, strict=True))
+        A, b = vertices.maps
         offsets, lost = (
             part[..., 0] for part in precise_affine(A, centre[:, None], b[..., None], centre[:, None])
         )
@@ -84,12 +60,15 @@ class PlaneFrame:
         parts = [
             PlaneMaps(*maps) for maps in zip(np.split(local_A, ends), np.split(local_b, ends), strict=True)
         ]
-        return cls(centre, axes, inverse, parts, sizes @ bias, drift.max(axis=0) + sizes @ vertices.blur.A[0])
-
-    @property
-    def maps(self) -> PlaneMaps:
-        """The vertices of all the parts."""
-        return PlaneMaps(*(np.concatenate(stack) for stack in zip(*self.parts, strict=True)))
+        return cls(
+            centre,
+            axes,
+            inverse,
+            parts,
+            PlaneMaps(local_A, local_b),
+            sizes @ bias,
+            drift.max(axis=0) + sizes @ vertices.blur.A[0],
+        )
 
     def place(self, y: FloatArray) -> FloatArray:
         return self.centre + y @ self.axes.T
@@ -109,7 +88,7 @@ class PlaneFrame:
         """How far the image of a located point of this polygon may be from its true image, located."""
         reach = np.abs(x - self.centre).max(axis=0)
         locating = slack(2) * float((np.abs(self.inverse) @ reach).max())
-        stretch = max(float(np.abs(part.A).sum(axis=2).max()) for part in self.parts)
+        stretch = float(np.abs(self.maps.A).sum(axis=2).max())
         # The factor covers the rounding of these lines.
         return 1.01 * (float((self.bias + self.drift @ reach).max()) + (1 + stretch) * locating)
 

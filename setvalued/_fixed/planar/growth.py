@@ -13,6 +13,8 @@ from ..._geometry.rings import Rings
 from ..._geometry.sweep import PlaneMaps, image_pieces
 from .padding import Padded, Padding
 
+# The share of the error that the pad may take. The rest is for rounding.
+PAD_SHARE = 0.9
 _COARSEST = 4e-3
 _LEVEL_RATIO = 6
 # The share of a pad's width that one simplification may lose.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..._errors import LimitError
-from ..._geometry.clearance import maps_into_itself
+from ..._geometry.clearance import maps_into
 from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
 from ..._geometry.rings import Rings, convex_ring, regular_polygon
 from ..._geometry.shapes import from_shapely, to_shapely
@@ -72,14 +72,14 @@ class Padding:
         frame = self.frame
         padded = dilated(polygon, width * self.shape, budget)
         # Most tries fail, and this finds out before shapely is paid for.
-        if not padded.ring_count or not maps_into_itself(frame.parts, padded, width / 32, budget):
+        if not padded.ring_count or not maps_into(frame.parts, padded, padded, width / 32, budget):
             return None
         geometry = to_shapely(frame.placed(padded))
         if geometry.is_empty:
             return None
         stored = from_shapely(geometry)
         located = Rings(frame.locate(stored.points), stored.starts)
-        if not maps_into_itself(frame.parts, located, frame.margin(stored.points), budget):
+        if not maps_into(frame.parts, located, located, frame.margin(stored.points), budget):
             return None
         rounding = float(lengths(frame.placing_error(padded.points))) + frame.radius(8 * ROUNDING * SQUARE)
         return Padded(geometry, width * self.gain + rounding)

@@ -4,35 +4,36 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import InvalidInputError, warn_wider
-from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
-from ..._geometry.rings import Rings, convex_ring, regular_polygon
-from ..._geometry.shapes import to_shapely
+from ..._errors import InvalidInputError, LimitError, warn_wider
+from ..._geometry.overlay import Budget, OutOfBudget
+from ..._geometry.rings import Rings, convex_ring
 from ..._packet import Packet, as_packet
 from ..._progress import Deadline, Progress
 from ..._rounding import format_upper, lengths
 from ..._sets import Region
-from ..._validate import FloatArray, as_tolerance
+from ..._validate import as_tolerance
+from ..decay import proved_contraction
 from ..enclosure import Enclosure
-from ..hull.polytopes import Spans, hull_spans
-from ..hull.refinement import Goal
-from .frame import PlaneFrame, Vertices
-from .growth import Growth, solid_seed
-from .padding import SQUARE, Padded, Padding
+from ..hull import Goal, hull_spans
+from .enclosures import Regions, from_hull, from_inside, from_one_point
+from .frame import PlaneFrame
+from .growth import PAD_SHARE, Growth, solid_seed
+from .padding import Padding
 from .rough import rough_levels
-
-if TYPE_CHECKING:
-    from shapely import Geometry
+from .vertices import PlanarVertices
 
 DEFAULT_SHARE = 1e-4
 # Without a tol the work ends after this many events of the sweep line, which take a few seconds.
 _DEFAULT_WORK = 2e7
 # The coarse hull, without which there is no answer, gets these seconds whatever the time limit.
 _SETUP_SECONDS = 5.0
+# The rest of the time is for proving what there is by then.
+_SEARCH_SHARE = 0.85
+_FEW_REPEATS = 64
 _COARSE_FACETS = 40
 _HULL_FACETS = 200_000
 
@@ -106,105 +107,67 @@ def fix_region(
 
 def enclose_region(
     J: Packet, tol: float | None, deadline: Deadline, bar: Progress, *, share: float = DEFAULT_SHARE
-) -> Enclosure[Region, Region]:
+) -> Regions:
     """`fix_region` without its checks or its warning. With no `tol` it aims at `share` of the diagonal."""
     import shapely
 
-    vertices = Vertices.of(J)
-    setup = Deadline(max(deadline.remaining, _SETUP_SECONDS))
+    vertices, setup = PlanarVertices.of(J), _with_grace(deadline)
+    if J._form.vertex_count > len(vertices.maps.A) + _FEW_REPEATS:
+        # The shorter list has the same hull, to rounding, and that is all that J is needed for below.
+        proved_contraction(J, setup, False)
+        J = Packet(*vertices.maps)
     hull = hull_spans(J, Goal(None, _COARSE_FACETS), setup, bar)
     if not hull.outer.any():
         origin = Region(shapely.Point(0, 0))
         return Enclosure(origin, origin, 0.0)
     aim = share * float(lengths(np.ptp(hull.inner, axis=0))) if tol is None else tol
     frame = PlaneFrame.around(hull.inner, vertices, aim)
-    padding = Padding.of(frame, setup)
-    # The rest of the time is for proving what there is by then.
-    budget = Budget(deadline.share(0.8), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
+    padding = Padding.of(frame, _with_grace(deadline))
     corners = Rings.single(convex_ring(frame.locate(hull.inner)))
-    floor = 2 * padding.least_width(corners) * padding.gain
-    aim = max(aim, floor)
-    if _is_convex(frame, corners, floor / padding.gain):
-        if hull.error > 0.9 * aim:
-            finer = Deadline(max(deadline.remaining, _SETUP_SECONDS))
-            hull = hull_spans(J, Goal(max(aim - floor, aim / 2) * 0.9, _HULL_FACETS), finer, bar)
-        return _from_hull(hull, padding, deadline)
-    found: list[Enclosure[Region, Region]] = []
-    seed = solid_seed(frame.parts, Budget(Deadline(math.inf)))
-    core = None
-    if seed is not None:
-        growth = Growth(seed, padding, budget)
-        padded, width = None, 0.9 * aim / padding.gain
+    rounding = 2 * padding.least_width(corners)
+    aim = max(aim, rounding * padding.gain)
+    # With one A the set is a sum of convex sets. A convex packet's set is connected, so convex if flat.
+    area, perimeter = corners.area_and_perimeter()
+    is_flat, A = area <= rounding * padding.steps * perimeter / 4, frame.maps.A
+    if perimeter <= 2 * rounding or (len(frame.parts) == 1 and (is_flat or (A[0] == A).all())):
+        hull_aim = 0.9 * max(aim - rounding * padding.gain, aim / 2)
+        if hull.error > hull_aim:
+            # The coarse hull stands if a finer one fails.
+            with contextlib.suppress(LimitError):
+                finer = hull_spans(J, Goal(hull_aim, _HULL_FACETS), deadline.share(_SEARCH_SHARE), bar)
+                hull = min(hull, finer, key=lambda spans: spans.error)
+        return from_hull(hull, padding, deadline, solid=not is_flat)
+    budget = Budget(deadline.share(_SEARCH_SHARE), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
+    return _best(_candidates(padding, corners, aim, budget, deadline), aim) or from_one_point(
+        padding, deadline
+    )
+
+
+def _with_grace(deadline: Deadline) -> Deadline:
+    return Deadline(max(deadline.remaining, _SETUP_SECONDS))
+
+
+def _candidates(
+    padding: Padding, corners: Rings, aim: float, budget: Budget, deadline: Deadline
+) -> Iterator[Regions]:
+    """Enclosures of a set that need not be convex: from inside where sweeps give it area, and then from outside."""
+    core = solid_seed(padding.frame.parts, Budget(_with_grace(deadline)))
+    if core is not None:
+        growth, padded, width = Growth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
         with contextlib.suppress(OutOfBudget):
             padded = growth.until_invariant(width)
-        padded = padded or padding.search(growth.polygon, max(width, growth.tolerance), deadline)
-        found.append(_from_inside(growth.polygon, padded, padding, budget.overlays, deadline))
         core = growth.polygon
-    if not found or found[0].error > aim:
-        with contextlib.suppress(OutOfBudget):
-            for enclosure in rough_levels(padding, corners, core, aim, budget):
-                found = [min(enclosure, *found, enclosure, key=lambda candidate: candidate.error)]
-                if enclosure.error <= aim:
-                    break
-    return found[0] if found else _from_one_point(padding, deadline)
+        padded = padded or padding.search(core, max(width, growth.tolerance), deadline)
+        yield from_inside(core, padded, padding, budget.overlays, deadline)
+    yield from rough_levels(padding, corners, core, aim, budget)
 
 
-def _is_convex(frame: PlaneFrame, corners: Rings, rounding: float) -> bool:
-    """With one A the set is a sum of convex sets. A convex packet's set is connected, so convex if flat."""
-    if np.hypot(*np.ptp(corners.points, axis=0)) <= rounding:
-        return True
-    if len(frame.parts) > 1:
-        return False
-    area, perimeter = corners.area_and_perimeter()
-    A = frame.parts[0].A
-    return bool((A == A[0]).all()) or area <= rounding * perimeter / 4
-
-
-def _from_hull(hull: Spans, padding: Padding, deadline: Deadline) -> Enclosure[Region, Region]:
-    import shapely
-
-    frame = padding.frame
-    around = convex_ring(frame.locate(hull.outer))
-    padded = padding.search(Rings.single(around), 0.0, deadline)
-    inner = Rings.single(convex_ring(frame.locate(hull.inner)))
-    area, perimeter = inner.area_and_perimeter()
-    padded = padded._replace(
-        distance=padded.distance + hull.error + frame.radius(frame.noise(around) * SQUARE)
-    )
-    if area > padding.least_width(inner) * perimeter and (frame.maps.A == frame.maps.A[0]).all():
-        return _from_inside(inner, padded, padding, 1, deadline)
-    ends = hull.inner[np.argsort(hull.inner[:, np.ptp(hull.inner, axis=0).argmax()])[[0, -1]]]
-    flat = Region(shapely.MultiPoint(ends).convex_hull)
-    return Enclosure(flat, Region(padded.geometry), padded.distance + float(flat.distance(hull.inner).max()))
-
-
-def _from_inside(
-    polygon: Rings, padded: Padded, padding: Padding, overlays: int, deadline: Deadline
-) -> Enclosure[Region, Region]:
-    """Shave the polygon by all the rounding that it has met, unless that would cost it a thin part."""
-    frame, budget = padding.frame, Budget(Deadline(max(deadline.remaining, 1.0)))
-    drift = frame.noise(polygon.points) * padding.steps + overlays * ROUNDING
-    error = padded.distance + float(lengths(frame.placing_error(polygon.points)))
-    reach = min(1e3 * drift, 0.07 * padded.distance / frame.radius(SQUARE))
+def _best(candidates: Iterator[Regions], aim: float) -> Regions | None:
+    """The first that meets the aim, or else the closest before the budget ends."""
+    best = None
     with contextlib.suppress(OutOfBudget):
-        shaved = eroded(polygon, drift * SQUARE, budget)
-        if not difference(polygon, dilated(shaved, reach * SQUARE, budget), budget).ring_count:
-            polygon, error = shaved, error + frame.radius((reach + 4 * ROUNDING) * SQUARE)
-    return Enclosure(Region(_with_lines(frame.placed(polygon))), Region(padded.geometry), error)
-
-
-def _with_lines(polygon: Rings) -> Geometry:
-    return to_shapely(polygon, keep_collapsed=True)
-
-
-def _from_one_point(padding: Padding, deadline: Deadline) -> Enclosure[Region, Region]:
-    """The widest enclosure, for when there was time for no other."""
-    import shapely
-
-    maps = padding.frame.maps
-    point: FloatArray = np.linalg.solve(np.eye(2) - maps.A[0], maps.b[0])
-    outer = Region(padding.search(Rings.single(0.5 * regular_polygon(8)), 0.01, deadline).geometry)
-    inner = padding.frame.place(point)
-    return Enclosure(
-        Region(shapely.Point(inner)), outer, 1.001 * float(lengths(outer._hull_points() - inner).max())
-    )
+        for found in candidates:
+            best = found if best is None or found.error < best.error else best
+            if best.error <= aim:
+                break
+    return best

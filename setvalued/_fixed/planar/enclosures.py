@@ -1,0 +1,65 @@
+"""Turns polygons in a frame's coordinates into the two regions that the user gets."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
+from ..._geometry.rings import Rings, convex_ring, regular_polygon
+from ..._geometry.shapes import to_shapely
+from ..._progress import Deadline
+from ..._rounding import lengths
+from ..._sets import Region
+from ..enclosure import Enclosure
+from ..hull import Spans
+from .padding import SQUARE, Padded, Padding
+
+Regions = Enclosure[Region, Region]
+
+
+def from_inside(
+    polygon: Rings, padded: Padded, padding: Padding, overlays: int, deadline: Deadline
+) -> Regions:
+    """A polygon that was grown inside the set, and its padding.
+
+    The polygon is shaved by all the rounding that it has met, unless that would cost it a thin part.
+    """
+    frame, budget = padding.frame, Budget(Deadline(max(deadline.remaining, 1.0)))
+    drift = frame.noise(polygon.points) * padding.steps + overlays * ROUNDING
+    error = padded.distance + float(lengths(frame.placing_error(polygon.points)))
+    reach = min(1e3 * drift, 0.05 * padded.distance / frame.radius(SQUARE))
+    with contextlib.suppress(OutOfBudget):
+        shaved = eroded(polygon, drift * SQUARE, budget)
+        if not difference(polygon, dilated(shaved, reach * SQUARE, budget), budget).ring_count:
+            polygon, error = shaved, error + frame.radius((reach + 4 * ROUNDING) * SQUARE)
+    inner = to_shapely(frame.placed(polygon), keep_collapsed=True)
+    return Enclosure(Region(inner), Region(padded.geometry), error)
+
+
+def from_hull(hull: Spans, padding: Padding, deadline: Deadline, *, solid: bool) -> Regions:
+    """A set that is its own hull: a `solid` one, or else a segment or a point."""
+    import shapely
+
+    frame = padding.frame
+    around = convex_ring(frame.locate(hull.outer))
+    padded = padding.search(Rings.single(around), 0.0, deadline)
+    distance = padded.distance + hull.error + frame.radius(frame.noise(around) * SQUARE)
+    if solid:
+        inner = Rings.single(convex_ring(frame.locate(hull.inner)))
+        return from_inside(inner, padded._replace(distance=distance), padding, 1, deadline)
+    along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
+    flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
+    return Enclosure(flat, Region(padded.geometry), distance + float(flat.distance(hull.inner).max()))
+
+
+def from_one_point(padding: Padding, deadline: Deadline) -> Regions:
+    """The widest enclosure, for when there was time for no other."""
+    import shapely
+
+    maps = padding.frame.maps
+    inner = padding.frame.place(np.linalg.solve(np.eye(2) - maps.A[0], maps.b[0]))
+    outer = Region(padding.search(Rings.single(0.5 * regular_polygon(8)), 0.01, deadline).geometry)
+    error = 1.001 * float(lengths(outer._hull_points() - inner).max())
+    return Enclosure(Region(shapely.Point(inner)), outer, error)

@@ -1,0 +1,96 @@
+"""A planar packet as lists of maps, one for each of its convex parts."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError
+from ..._geometry.rings import convex_ring
+from ..._geometry.sweep import PlaneMaps
+from ..._packet import Packet
+from ..._packet.forms import Members
+from ..._rounding import slack
+from ..._validate import FloatArray
+from ..hull.maps import MAX_MAPS, maps_of
+
+# Up to here the vertices are listed as they are.
+_FEW = 64
+
+
+class PlanarVertices(NamedTuple):
+    """Maps of the flattened point. Each entry of a member is right to within `blur`."""
+
+    parts: list[PlaneMaps]
+    blur: PlaneMaps
+
+    @classmethod
+    def of(cls, J: Packet) -> PlanarVertices:
+        if J._is_finite:
+            _check_count(J._form.vertex_count)
+            maps = _distinct(_rows(Members(J.A, J.B)))
+            return cls([_maps(row[None]) for row in maps], _maps(_rows(J._rounding) + _summing(J, maps)))
+        listed = [_listed(part) for part in J._convex_parts()]
+        return cls([_maps(rows) for rows, _ in listed], _maps(np.max([blur for _, blur in listed], axis=0)))
+
+    @property
+    def maps(self) -> PlaneMaps:
+        return PlaneMaps(*(np.concatenate(stack) for stack in zip(*self.parts, strict=True)))
+
+
+def _listed(J: Packet) -> tuple[FloatArray, FloatArray]:
+    """Rows whose hull gives each point the images that the convex packet J does, and a bound on their error."""
+    if J._form.vertex_count <= _FEW:
+        maps = maps_of(J._form, J._rounding)
+        return _distinct(_rows(Members(maps.As[maps.group], maps.Bs))), _rows(maps.blur or J._rounding)
+    summands = [_extreme(_rows(summand)) for summand in J._form.summands()]
+    rows = np.zeros((1, 6))
+    # The offsets come first: a sum of polygons in the plane has few corners.
+    for summand in sorted(summands, key=lambda terms: bool(np.ptp(terms[:, :4], axis=0).any())):
+        _check_count(len(rows) * len(summand) // 2)
+        rows = _extreme((rows[:, None] + summand).reshape(-1, 6))
+    _check_count(len(rows))
+    # Each sum rounds, and each hull may drop a corner that sticks out by rounding.
+    sizes = sum(np.abs(summand).max(axis=0, keepdims=True) for summand in summands)
+    return rows, _rows(J._rounding) + slack(8 * len(summands)) * sizes
+
+
+def _summing(J: Packet, rows: FloatArray) -> FloatArray:
+    """A bound on the rounding of a finite packet's vertices, where they are sums."""
+    terms = len(J._form.summands())
+    return (slack(terms) if terms > 1 else 0.0) * np.abs(rows).max(axis=0, keepdims=True)
+
+
+def _extreme(rows: FloatArray) -> FloatArray:
+    """The distinct rows, without those whose offset is in the hull of others with the same A."""
+    rows = _distinct(rows)
+    starts = np.flatnonzero(np.r_[True, np.diff(rows[:, :4], axis=0).any(axis=1), True])
+    counts = np.diff(starts)
+    kept = [rows[np.repeat(counts <= 4, counts)]]
+    for first, count in zip(starts[:-1][counts > 4], counts[counts > 4], strict=True):
+        corners = convex_ring(rows[first : first + count, 4:])
+        kept.append(np.hstack([np.tile(rows[first, :4], (len(corners), 1)), corners]))
+    return np.concatenate(kept)
+
+
+def _rows(members: Members) -> FloatArray:
+    """A and B side by side, flattened. With p = 1 and m = 2, the one number of A scales both coordinates."""
+    A = members.A * np.eye(2) if members.A.shape[-1] == 1 else members.A
+    return np.hstack([A.reshape(-1, 4), members.B.reshape(-1, 2)])
+
+
+def _distinct(rows: FloatArray) -> FloatArray:
+    return np.unique(rows, axis=0)
+
+
+def _maps(rows: FloatArray) -> PlaneMaps:
+    return PlaneMaps(rows[:, :4].reshape(-1, 2, 2), rows[:, 4:])
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_MAPS:
+        raise LimitError(
+            f"fix_region would have to list more than {MAX_MAPS:,} vertices of the packet. "
+            "fix, fix_box and fix_support need no list."
+        )
