@@ -149,8 +149,9 @@ def _saved_product(found: dict[str, Any], convex: Any) -> Packet:
     lower, upper = (_shaped(found, key, (listed.p, listed.m)) for key in ("B_lower", "B_upper"))
     if (lower > upper).any():
         raise InvalidInputError("B_lower is above B_upper.")
-    box = {"B_lower": lower, "B_upper": upper, "filled": as_flag(found["filled"], "filled")}
-    form, given = (part and replace(part, **box) for part in (listed._form, listed._given))  # type: ignore[type-var]
+    assert isinstance(listed._form, Pairs) and isinstance(listed._given, Pairs | None)
+    form = Pairs(listed._form.As, listed._form.Bs, lower, upper, as_flag(found["filled"], "filled"))
+    given = listed._given and replace(form, As=listed._given.As, Bs=listed._given.Bs)
     return Packet._from_form(form, given, convex=convex)
 
 

@@ -107,9 +107,9 @@ def generators_form(A0: Any, B0: Any, dA: Any, dB: Any) -> Forms:
     )
     if is_held and all(found.is_exact for found in factors):
         return forms
-    whole = (_select(steps, dense + factored).given for steps in (steps_A, steps_B))
+    all_A, all_B = (_select(steps, dense + factored).given for steps in (steps_A, steps_B))
     no_factors = np.zeros((p, 0)), np.zeros((0, p)), np.zeros((0, m))
-    return Forms(forms.doubles, Generators(centre_A.given, centre_B.given, *whole, *no_factors))
+    return Forms(forms.doubles, Generators(centre_A.given, centre_B.given, all_A, all_B, *no_factors))
 
 
 def _select(numbers: Numbers, index: Any) -> Numbers:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -234,7 +234,7 @@ def rounding_of(doubles: FloatArray, given: FloatArray) -> FloatArray:
 
 def _zeros(like: FloatArray, *shape: int) -> FloatArray:
     """Zeros that keep a sum with `like` exact: a `Fraction` plus a float would be a float."""
-    return as_fractions(np.zeros(shape)) if like.dtype == object else np.zeros(shape)
+    return cast(FloatArray, as_fractions(np.zeros(shape))) if like.dtype == object else np.zeros(shape)
 
 
 def _split(joined: FloatArray) -> Members:

@@ -159,7 +159,8 @@ class Packet(Immutable):
         """Entry by entry, how far a true member can be from the member of `_form` with the same weights."""
         if self._given is None:
             return read_only(Members(np.zeros((self.p, self.p)), np.zeros((self.p, self.m))))
-        return read_only(self._form.rounding(self._given))
+        with np.errstate(under="ignore"):
+            return read_only(self._form.rounding(self._given))
 
     @property
     def _is_finite(self) -> bool:

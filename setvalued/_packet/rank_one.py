@@ -18,6 +18,7 @@ class RankOneFactors(NamedTuple):
     is_exact: bool
 
 
+@np.errstate(all="ignore")
 def rank_one_factors(matrix: FloatArray) -> RankOneFactors | None:
     """Exact factors of a nonzero matrix, or else ones within four units of rounding of each entry."""
     i, j = divmod(int(np.abs(matrix).argmax()), matrix.shape[1])

@@ -16,7 +16,7 @@ from .._packet.forms import Generators, Interval, Pairs, rounding_of
 from .._rounding import EPS, TINY, lengths, slack
 from .._validate import SMALLEST, FloatArray, IntArray, as_fractions
 from .._values import Immutable
-from .entries import Entries, cut, json_fractions, to_fractions, to_rational
+from .entries import Array, Entries, cut, json_fractions, to_fractions, to_rational
 from .precise import as_balls, in_basis
 from .small_gain import Loop
 
@@ -324,6 +324,7 @@ class _Sums(Entries):
         return json_fractions(exact).tolist()
 
 
+@np.errstate(under="ignore")
 def read_matrices(value: Any, name: str) -> Entries | Corners:
     """The matrices A of a packet, or square matrices as given."""
     if not isinstance(value, Packet):
@@ -332,8 +333,9 @@ def read_matrices(value: Any, name: str) -> Entries | Corners:
     if isinstance(form, Interval) and isinstance(given, Interval):
         _, columns = np.nonzero(np.hstack([form.A_lower != form.A_upper, form.B_lower != form.B_upper]))
         ends = np.stack([form.A_lower, form.A_upper])
-        is_rounded = value._rounding.A.any()
-        exact = np.stack([as_fractions(given.A_lower), as_fractions(given.A_upper)]) if is_rounded else ends
+        exact: Array = ends
+        if value._rounding.A.any():
+            exact = np.stack([as_fractions(given.A_lower), as_fractions(given.A_upper)])
         return IntervalCorners(ends, exact, columns < value.p)
     if isinstance(form, Generators) and isinstance(given, Generators):
         return GeneratorCorners(form, given if value._is_rounded else None, value._rounding.A)
@@ -348,6 +350,7 @@ def is_listable(corners: Corners) -> bool:
     )
 
 
+@np.errstate(under="ignore")
 def listed(source: Entries | Corners) -> tuple[Entries, Sequence[int]]:
     """Vertices with the same JSR and largest norm, and the letter by which the user knows each."""
     if isinstance(source, Entries):

@@ -29,7 +29,8 @@ class Entries(Immutable):
         self, doubles: Array, fractions: Array | None = None, slack: FloatArray | None = None
     ) -> None:
         if fractions is not None and slack is None:
-            sizes = EPS * np.abs(doubles.real) + EPS * np.abs(doubles.imag) + SMALLEST
+            with np.errstate(under="ignore"):
+                sizes = EPS * np.abs(doubles.real) + EPS * np.abs(doubles.imag) + SMALLEST
             slack = np.where(fractions != doubles.real, sizes, 0.0)
         self._store(doubles=doubles, slack=slack, _fractions=fractions)
 

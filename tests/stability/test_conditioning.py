@@ -1,5 +1,6 @@
 """Matrices far from normal, whose powers doubles cannot follow."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -8,7 +9,10 @@ import pytest
 import setvalued as sv
 from setvalued._progress import Deadline
 from setvalued._stability import contracting_norm
+from setvalued._stability.corners import read_matrices
+from setvalued._stability.entries import to_fractions, to_rational
 from setvalued._stability.quadratic import semidefinite_bases
+from setvalued._stability.structured import Uncertain
 
 from .test_exact_input import fractions
 from .truth import rotation, similar
@@ -89,3 +93,19 @@ def test_the_semidefinite_program_finds_a_hidden_quadratic_norm(phase):
     # The best norm is 1, and each of the eight bisections halves the distance to it.
     reached = 1 + (np.linalg.norm(A, 2, axis=(1, 2)).max() - 1) / 2**8 + 1e-9
     assert np.linalg.norm(similar(A, T), 2, axis=(1, 2)).max() <= rate * (1 + 1e-9) <= reached
+
+
+@pytest.mark.parametrize("kind", ["interval", "generators"])
+def test_a_bound_in_a_precise_basis_holds_for_the_exact_vertices(kind):
+    A, random = companion(["0.999"] * 6), np.random.default_rng(0)
+    steps = fractions(random.integers(-9, 9, (20, 6, 6)).tolist()) / (3 * 10**24)
+    J = around(A, Fraction(1, 10**22))
+    corners = read_matrices(J if kind == "interval" else sv.Packet.from_generators(A, A[0], steps, None), "J")
+    with np.errstate(all="ignore"):
+        bases, bound = next(Uncertain(corners, Deadline(60))._precise_bases())
+    T = math.prod(map(to_rational, bases[1:]), start=to_rational(bases[0]))
+    count = len(corners.moves_A)
+    vertices = corners.at(np.vstack([np.ones(count), random.choice([-1.0, 1.0], (30, count))]))
+    moved = [to_fractions(T.solve(vertices.rational(i) * T)).astype(float) for i in range(vertices.count)]
+    norms = np.linalg.norm(moved, 2, axis=(1, 2))
+    assert np.ptp(norms) > 1e-8 and norms.max() <= bound < 1
