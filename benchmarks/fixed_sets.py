@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -85,6 +86,37 @@ def rows() -> Iterator[Row]:
     yield Row(
         "`fix`, example_1, tol 0.001", "peak memory", f"{megabytes:.0f} MB", "< 500 MB", megabytes < 500
     )
+    yield from default_errors()
+
+
+def slow_packets() -> Iterator[tuple[str, sv.Packet, float | None]]:
+    """Packets at the rates of real solvers, each with the share of its diagonal that is the goal."""
+    from scipy.linalg import expm
+
+    def spin(axis: list[float], rate: float) -> np.ndarray:
+        return rate * expm(np.cross(np.eye(3), axis))
+
+    yield "Heavy-Ball at β = 0.69", sv.examples.heavy_ball(0.69), 0.005
+    yield "a planar Lasso", sv.examples.lasso_knot(), 0.005
+    descent = np.eye(3) - np.array([[1, 0.98, 0.93], [0.98, 1, 0.96], [0.93, 0.96, 1]]) / 3
+    masks = np.array([[1, 1, 1], [1, 0, 1], [0, 1, 1], [0, 0, 1]])
+    for name, kept in (("one tie", masks[:2]), ("two ties", masks)):
+        yield f"a 3-D Lasso with {name}", sv.Packet(kept[:, :, None] * descent, kept * [-1, -1, 1] / 3), 0.05
+    cube = sv.Box([-1, -1, -1], [1, 1, 1])
+    yield "one rotation at 0.9999 with a box", sv.Packet.product([spin([0.1, 0.2, 0.3], 0.9999)], cube), 0.05
+    turns = [spin([0, 0.3, 1], 0.9999), spin([0.5, 0, -0.2], 0.9999)]
+    yield "two rotations at 0.9999", sv.Packet(turns, [[1, 0, 0], [0, 1, 1]]), 0.05
+    turns = [spin([0, 0.01, 0.03], 0.99), spin([0.01, 0, -0.03], 0.99)]
+    yield "two opposite 3-D spirals at 0.99", sv.Packet(turns, [[1, 0, 0], [1, 0, 0.5]]), None
+
+
+def default_errors() -> Iterator[Row]:
+    for name, J, goal in slow_packets():
+        found = sv.fix(J)
+        share = found.error / float(np.linalg.norm(np.ptp(found.inner.points, axis=0)))
+        result = f"{100 * share:.2g}% in {best_time(partial(sv.fix, J), 1, warm=False):.2g} s"
+        row = Row(f"`fix`, {name}, no tol", "its diagonal", result)
+        yield row if goal is None else replace(row, goal=f"≤ {100 * goal:g}%", met=share <= goal)
 
 
 def growth() -> Iterator[Row]:

@@ -8,11 +8,3 @@ steps, and `regions` starts from polygons. For those two, `cells` measures the e
 from .fixed_set import close_on_grid
 
 __all__ = ["close_on_grid"]
-
-
-def __getattr__(name: str) -> object:
-    if name == "fix":
-        from ..attractor import fix
-
-        return fix
-    raise AttributeError(name)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._validate import FloatArray, IntArray
 from ..arrays import ranges
+from ..geos import union_of_hulls
 from .slabs import cut_into_slabs, join_intervals
 
 
@@ -21,8 +22,10 @@ def union_geometry(lower: FloatArray, upper: FloatArray) -> Any:
     solid = (lower < upper).all(axis=1)
     parts = [_polygons(lower[solid], upper[solid])] if solid.any() else []
     # Cells finer than the spacing of doubles collapse to lines or points.
-    parts.extend(shapely.convex_hull(shapely.linestrings(np.stack([lower[~solid], upper[~solid]], axis=1))))
-    return parts[0] if len(parts) == 1 else shapely.union_all(parts)
+    flat = np.stack([lower[~solid], upper[~solid]], axis=1)
+    if not len(flat):
+        return parts[0] if parts else shapely.GeometryCollection()
+    return union_of_hulls(flat, *parts)
 
 
 def _polygons(lower: FloatArray, upper: FloatArray) -> Any:

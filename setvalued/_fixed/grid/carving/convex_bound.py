@@ -41,11 +41,11 @@ class NormBalls:
     norm: ContractingNorm
     p: int
 
-    def radii(self, vectors: FloatArray, blur: FloatArray | float = 0.0) -> FloatArray:
-        """How far each vector (n, p·m), give or take `blur` in length, carries if every step adds it."""
+    def radii(self, vectors: FloatArray) -> FloatArray:
+        """How far each vector (n, p·m) carries if every step adds it."""
         norm, columns = self.norm, vectors.reshape(len(vectors), self.p, -1).swapaxes(1, 2)
         sizes = norm.measure(columns.reshape(-1, self.p)).reshape(columns.shape[:2])
-        rounding = (slack(self.p) * lengths(columns).T + blur).T / norm.inner_radius
+        rounding = slack(self.p) * lengths(columns) / norm.inner_radius
         return np.asarray((sizes + rounding).max(axis=1) / (1 - norm.rate) * (1 + 1e-9))
 
     def heights(self, frame: Frame, nodes: FloatArray) -> FloatArray:
@@ -55,12 +55,17 @@ class NormBalls:
         return np.asarray((self.norm.support(rows) + blur[:, None]).sum(axis=1))
 
 
-def series_table(frame: Frame, matrix: Rationals, directions: Directions) -> Table:
-    """For one A, the fixed set is Σ A^k W. The sum S of n terms gives that of 2n as S + A^n S."""
+def summed_series(frame: Frame, matrix: Rationals, directions: Directions) -> tuple[Table, FloatArray]:
+    """For one A, a bound on the fixed set Σ A^k W, and a point of it that is far along each direction.
+
+    The sum S of n terms gives that of 2n as S + A^n S.
+    """
     maps, nodes = frame.maps, directions.nodes
     sizes = np.abs(nodes).sum(axis=1)
     rounding = (ROUNDING + slack(len(maps.starts))) * maps.largest(np.abs(maps.offset)).sum()
     table = Table(directions, maps.largest(maps.offset @ nodes.T) + rounding)
+    summands = np.split(maps.offset[0], maps.starts[1:-1])
+    points = np.sum([offsets[(nodes @ offsets.T).argmax(axis=1)] for offsets in summands], axis=0)
     with working_precision(PRECISIONS[-1]):
         exact = as_balls(matrix)
         for _ in range(MAX_SQUARINGS):
@@ -69,8 +74,9 @@ def series_table(frame: Frame, matrix: Rationals, directions: Directions) -> Tab
             norm = np.abs(power).sum() + blur
             if norm < 1e-6:
                 # The set is S + A^n times itself, so no coordinate passes radius / (1 − norm).
-                return Table(directions, table.heights + (2 * norm + ROUNDING) * table.radius * sizes)
+                return Table(directions, table.heights + (2 * norm + ROUNDING) * table.radius * sizes), points
             heights = table.heights + table.support(nodes @ power) + (blur + ROUNDING) * table.radius * sizes
+            points = points + points[directions.nearest(nodes @ power)] @ power.T
             table, exact = Table(directions, heights), exact * exact
     raise LimitError("The powers of A shrink too slowly to be summed.")
 

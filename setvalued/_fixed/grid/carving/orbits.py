@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...._packet import Packet
 from ...._packet.raster.maps import Maps
 from ...._progress import Progress
 from ...._sets.arrays import blocks
@@ -45,6 +46,11 @@ class Words:
     is_convex: bool
     is_filled: bool
     generator: np.random.Generator
+
+    @classmethod
+    def of(cls, J: Packet, maps: Maps) -> Words:
+        """Seeded, so that the same packet gives the same cloud. `maps` are J's, in any frame."""
+        return cls(maps, J.convex, not J._is_finite, np.random.default_rng(0))
 
     def members(self, count: int) -> FloatArray:
         """Half are vertices, and the others lie on edges or inside."""

@@ -25,11 +25,11 @@ from .supports import Directions
 Sector = tuple[bool, ...]
 
 _MAX_VERTICES, _MAX_KINKS = 64, 3
-_MAX_ROUNDS, _MAX_IMAGES = 150, 400_000
-_FOLLOWED = 100
+_MAX_ROUNDS, _MAX_IMAGES = 60, 100_000
+_MAX_STARTS, _FOLLOWED = 20_000, 100
 
 
-class Union(NamedTuple):
+class SectorImages(NamedTuple):
     """The images of the sectors' polytopes, by points that span them, and the measure of their misses."""
 
     corners: list[FloatArray]
@@ -59,56 +59,58 @@ def grow_sectors(
     measure: Callable[[FloatArray], float],
     aim: float,
     bar: Progress,
-) -> Union:
+) -> SectorImages:
     """Grows from points of the fixed set until `measure` of the misses, given as rows, is at most `aim`."""
-    A, b, powers = maps.linear[0], maps.offset[0], _powers(maps)
-    nodes = Directions(maps.dim, 200).nodes
+    nodes, powers = Directions(maps.dim, 200).nodes, _powers(maps)
     hulls = {
         sector: Hull(part[np.unique((nodes @ part.T).argmax(axis=1))])
-        for sector, part in _sorted(points, planes)
+        for sector, part in _by_sector(points[:: 1 + len(points) // _MAX_STARTS], planes)
     }
-    best, work, generator = Union([], np.inf), 0, np.random.default_rng(0)
+    best, work, generator = SectorImages([], np.inf), 0, np.random.default_rng(0)
     for _ in range(_MAX_ROUNDS):
         corners = {sector: hull.points[hull.vertex_indices] for sector, hull in hulls.items()}
-        images: dict[Sector, list[FloatArray]] = defaultdict(list)
-        moved = [(part @ A.swapaxes(1, 2) + b[:, None]).reshape(-1, maps.dim) for part in corners.values()]
-        for part in moved:
-            for sector, piece in _cut(part, planes):
-                images[sector].append(piece)
-            work += len(part)
-        outside = {
-            sector: _outside(np.concatenate(pieces), hulls.get(sector)) for sector, pieces in images.items()
-        }
+        images = [_images(part, maps.linear[0], maps.offset[0]) for part in corners.values()]
+        outside = _images_outside(images, planes, hulls)
+        least = max(found.heights.max(initial=0.0) for found in outside.values()) / 4
+        added = {sector: found.worst(least) for sector, found in outside.items()}
         if outside.keys() <= corners.keys():
-            misses = [
-                found.points - project(found.points, corners[sector]) for sector, found in outside.items()
-            ]
-            size = measure(np.concatenate(misses))
-            best = min(best, Union(moved, size), key=lambda union: union.size)
-            farthest = [
-                found.points[np.argsort(np.abs(miss).sum(axis=1))[-4:]]
-                for found, miss in zip(outside.values(), misses, strict=True)
-            ]
-        else:
-            farthest = [found.points for found in outside.values()]
+            misses = {
+                sector: found.points - project(found.points, corners[sector])
+                for sector, found in outside.items()
+            }
+            size = measure(np.concatenate(list(misses.values())))
+            best = SectorImages(images, size) if size < best.size else best
+            # Beyond a sharp edge, a point may be far from the polytope and yet low above every facet.
+            for sector, rows in misses.items():
+                farthest = outside[sector].points[np.argsort(np.abs(rows).sum(axis=1))[-4:]]
+                added[sector] = np.concatenate([added[sector], farthest])
+        work += sum(map(len, images))
         if best.size <= aim or work > _MAX_IMAGES:
             break
         # Runs of one vertex go in a round where single steps would creep for a lifetime.
-        least = max(found.heights.max(initial=0.0) for found in outside.values()) / 4
-        added = {
-            sector: np.concatenate([found.worst(least), far])
-            for (sector, found), far in zip(outside.items(), farthest, strict=True)
-        }
         starts = generator.permutation(np.concatenate(list(added.values())))[:_FOLLOWED]
-        later = (starts @ powers[:, :-1, :-1].swapaxes(1, 2) + powers[:, None, :-1, -1]).reshape(-1, maps.dim)
-        for sector, part in _sorted(later, planes):
-            added[sector] = np.concatenate(
-                [added.get(sector, part[:0]), _outside(part, hulls.get(sector)).worst(least)]
-            )
+        for sector, part in _by_sector(_images(starts, powers[:, :-1, :-1], powers[:, :-1, -1]), planes):
+            worst = _outside(part, hulls.get(sector)).worst(least)
+            added[sector] = np.concatenate([added.get(sector, part[:0]), worst])
         for sector, part in added.items():
             hulls[sector] = Hull(np.concatenate([corners.get(sector, part[:0]), part]))
         bar.advance(0)
     return best
+
+
+def _images(points: FloatArray, linear: FloatArray, offset: FloatArray) -> FloatArray:
+    return np.asarray(points @ linear.swapaxes(1, 2) + offset[:, None]).reshape(-1, points.shape[1])
+
+
+def _images_outside(
+    images: list[FloatArray], planes: FloatArray, hulls: dict[Sector, Hull]
+) -> dict[Sector, _Outside]:
+    """For each sector, those corners of the images' parts in it that its polytope may not hold."""
+    parts: dict[Sector, list[FloatArray]] = defaultdict(list)
+    for image in images:
+        for sector, part in _cut(image, planes):
+            parts[sector].append(part)
+    return {sector: _outside(np.concatenate(found), hulls.get(sector)) for sector, found in parts.items()}
 
 
 class _Outside(NamedTuple):
@@ -149,7 +151,7 @@ def _powers(maps: Maps) -> FloatArray:
     return np.concatenate(found)
 
 
-def _sorted(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector, FloatArray]]:
+def _by_sector(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector, FloatArray]]:
     sides = points @ planes[:, :-1].T + planes[:, -1] > 0
     for sector in itertools.product([False, True], repeat=len(planes)):
         if len(part := points[(sides == sector).all(axis=1)]):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._packet.raster.maps import Maps
 from ...._rounding import lengths, operator_norms, slack
-from ...._validate import FloatArray
+from ...._validate import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -56,6 +56,12 @@ class Directions:
         express(np.ascontiguousarray(vectors), self.side, columns, weights)
         starts = np.arange(shape[0] + 1) * shape[1]
         return csr_array((weights.ravel(), columns.ravel(), starts), shape=(shape[0], len(self)))
+
+    def nearest(self, vectors: FloatArray) -> IntArray:
+        """The index of the node that is nearest in direction to each vector."""
+        matrix = self.weights(vectors)
+        heaviest = matrix.data.reshape(len(vectors), -1).argmax(axis=1)
+        return np.asarray(matrix.indices[matrix.indptr[:-1] + heaviest])
 
 
 @dataclass(frozen=True, eq=False)
