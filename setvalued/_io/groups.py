@@ -17,7 +17,7 @@ from .variables import Variable, Workspace, how_to_choose, short_list, stacked, 
 _NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group:
     """One variable, or several that make a stack. `label` is what a user types to choose it.
 

@@ -14,7 +14,7 @@ from .groups import Group, find_groups, find_partner, offset_name
 from .layouts import arranged, layout_doubts, layout_options
 from .packet_records import GENERATOR_KEYS, INTERVAL_KEYS, Listing
 from .reading import Found
-from .rivals import is_in_role, rival_doubts
+from .rivals import is_in_role, offset_doubts, rival_doubts
 from .variables import Workspace, several, short_list, size_text
 
 # Beyond this many, candidates are listed without first pairing each with its B.
@@ -39,6 +39,7 @@ def choose_packet(
         B_names = list(partner.members) if partner else []
         value, B_place = _listing(workspace, group, A, partner, with_offsets=with_offsets)
         doubts = [] if layout else layout_doubts(workspace, group, A)
+        doubts += offset_doubts(group, groups) if with_offsets and not B_place else []
     is_chosen = variable is not None or layout is not None
     doubts = [] if is_chosen else [*workspace.doubts, *doubts]
     if variable is None:
@@ -84,7 +85,7 @@ def _listing(
     if partner and with_offsets:
         by_columns = workspace.from_matlab and partner.matrices.index_axis != 0
         B = _offsets(partner, group, A.shape, by_columns=by_columns)
-    return Listing(A, B, convex), partner and workspace.place(list(partner.members))
+    return Listing(A, B, convex), workspace.place(list(partner.members)) if partner else None
 
 
 def _only_candidate(workspace: Workspace, groups: Sequence[Group]) -> Group:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -41,6 +41,7 @@ class Found(Generic[_Value]):
     def among(self, workspace: Workspace, used: Collection[str]) -> Found[_Value]:
         """The same, with all else that the workspace holds."""
         named = {*used, *(statement.name for statement in workspace.skipped)}
+        named.update(name for name in workspace.variables if name.startswith("ans@"))
         named.update(name for member in used for name in workspace.inputs.get(member, ()))
         unused = [
             describe(name, item.shape) for name, item in workspace.variables.items() if name not in named
@@ -62,7 +63,7 @@ class Found(Generic[_Value]):
     def of_set(self, path: PathLike) -> Reading:
         return self._reading(path, repr(self.value), "", {"set": repr(self.value), "from": self.place})
 
-    def _reading(self, path: PathLike, what: str, remark: str, facts: dict[str, object]) -> Reading:
+    def _reading(self, path: PathLike, what: str, remark: str, facts: Mapping[str, object]) -> Reading:
         file = os.fsdecode(path)
         rest = {"Unused": self.unused, "Not followed": self.skipped}
         second = " ".join(f"{key}: {short_list(names, _MOST_NAMED)}." for key, names in rest.items() if names)

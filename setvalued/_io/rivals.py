@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from .._errors import InvalidInputError
+from .._validate import as_array
 from .groups import Group
 from .variables import Skipped, Workspace, describe, options, short_list
 
@@ -25,7 +29,7 @@ def rival_doubts(
 ) -> list[str]:
     """Every other square matrix is a rival, unless its name, its use or its value accounts for it."""
     # A square B beside one A may be the second of a pair, and C the third.
-    is_model = group.is_stack or (partner is not None and not _is_square(partner))
+    is_model = group.is_stack or (partner is not None and bool(partner.size) and not _is_square(partner))
 
     def is_explained(name: str, *, is_list: bool) -> bool:
         # Any list outranks one matrix, but only a list named A outranks another list.
@@ -42,8 +46,8 @@ def rival_doubts(
         if other is not group
         and not other.members.keys() <= inputs | statements | set(() if other is partner else used)
         and not (other is partner and is_model)
-        and (_is_square(other) or other.matrices.is_broken)
-        and not is_explained(other.stem, is_list=other.is_stack)
+        and (_is_square(other) or other.matrices.is_broken or _is_list_of_wide(other))
+        and not (is_explained(other.stem, is_list=other.is_stack) and (is_model or _is_symmetric(other)))
         # Beside a list, one matrix of another size is no mode.
         and (other.is_stack or not group.is_stack or other.size == group.size or other.name[:1] == "A")
     ]
@@ -53,6 +57,17 @@ def rival_doubts(
         raise InvalidInputError(f"The labels are ambiguous. {_options(group, rivals)}")
     skipped = [item for item in workspace.skipped if not is_explained(item.name, is_list=item.holds > 1)]
     return doubts + skipped_doubts(skipped, group.label)
+
+
+def offset_doubts(group: Group, groups: Sequence[Group]) -> list[str]:
+    """For matrices that have found no B, though the file has one of their height."""
+    return [
+        f"{other.label} is not taken as the offset of {group.label}, which has none. If it is meant, name "
+        f"the two A and B. {options({group.label: 'this reading'})}"
+        for other in groups
+        if other.is_named("b") and other.size[:1] == group.size[:1] != (1,) and not _is_square(other)
+        if other is not group
+    ]
 
 
 def skipped_doubts(statements: Sequence[Skipped], label: str) -> list[str]:
@@ -71,6 +86,21 @@ def _is_square(group: Group) -> bool:
     return any(len(shape) in (2, 3) and shape[-1] == shape[-2] > 1 for shape in shapes)
 
 
+def _is_symmetric(group: Group) -> bool:
+    """As a weight R is, and a rotation R is not."""
+    if not _is_square(group) or math.prod(group.size) > _MOST_COMPARED**2:
+        return False
+    try:
+        matrices = as_array(group.read(), group.label)
+    except InvalidInputError:
+        return False
+    return np.allclose(matrices, matrices.swapaxes(-1, -2))
+
+
+def _is_list_of_wide(group: Group) -> bool:
+    return len(group.matrices.shape or ()) == 3 and group.is_stack and 1 < group.size[0] < group.size[1]
+
+
 def _adds_nothing(other: Group, group: Group) -> bool:
     # A matrix of zeros that was overwritten only made room.
     is_aside = "@" in other.label and other.matrices.shape is not None
@@ -78,7 +108,7 @@ def _adds_nothing(other: Group, group: Group) -> bool:
 
 
 def _rivalry(group: Group, rivals: Sequence[Group], partner: Group | None) -> str:
-    offsets = f", with {partner.label} as its offset" if any(other is partner for other in rivals) else ""
+    offsets = f", with {partner.label} as its offset" if partner and partner in rivals else ""
     listed = short_list([describe(other.label, other.matrices.shape) for other in rivals], 8)
     return (
         f"{group.label} is read as the packet{offsets}, but {listed} may be meant instead or as well. "

@@ -104,7 +104,7 @@ def _sheet_variables(sheets: Sheets, variable: str | None) -> Workspace:
     ignored: list[str] = []
     doubts: list[str] = []
     for sheet, text in sheets.tables.items():
-        if len(sheets.tables) == 1 and sheet.casefold() not in (variable or "").casefold():
+        if len(sheets.tables) == 1 and sheet.casefold() != (variable or "").casefold():
             return _blocks(text, by_name=variable is not None)
         try:
             blocks = _blocks(text, by_name=f"{sheet}." in (variable or ""))

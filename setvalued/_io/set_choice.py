@@ -16,7 +16,8 @@ _KEYS = ("points", "vertices", "lower", "wkt")
 def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -> Found[Set]:
     """The names of a set file's keys keep their meaning. Any other matrix is a cloud, a point to a row."""
     name = _only_candidate(workspace) if variable is None else _resolved(workspace, variable)
-    key, names, doubts = _key(workspace, name), [name], []
+    key, names = _key(workspace, name), [name]
+    doubts: list[str] = []
     if key == "lower":
         names.append(workspace.find(name[:-5] + "upper") or "")
         ends = [end.ravel() if end.size in end.shape else end for end in map(workspace.read, names)]

@@ -15,6 +15,7 @@ _NO_VALUE = re.compile(
     rb"""(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?</"""
 )
 _NO_ODS_VALUE = re.compile(rb'value-type="error"|<table:table-cell (?![^<>]*value-type=)[^<>]*table:formula=')
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[\s/>])([^<>]*)>")
 _NUMBER = re.compile(r'(?:^|;)"?[-+−]?[\d.,/]+(?:e[-+]?\d+)?"?(?:;|$)', re.MULTILINE)
 _CELL = re.compile(rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
 
@@ -29,11 +30,14 @@ def read_sheets(archive: zipfile.ZipFile, stream: BinaryIO) -> dict[str, str]:
         raise InvalidInputError(
             "The file is an office document, but no .xlsx or .ods spreadsheet. Save it as CSV."
         )
+    area = 0
     for member in members:
         if re.fullmatch(r"xl/worksheets/[^/]*\.xml", member.filename):
-            _check_cells(archive.read(member))
-        elif member.filename == "content.xml" and _NO_ODS_VALUE.search(archive.read(member)):
-            raise _no_value("A cell")
+            area += _xlsx_area(archive.read(member))
+        elif member.filename == "content.xml":
+            area += _ods_area(archive.read(member))
+    # calamine makes room for the whole rectangle around the cells, and cannot be stopped once it tries.
+    _check_area(area)
     stream.seek(0)
     try:
         with CalamineWorkbook.from_filelike(stream) as book:
@@ -50,16 +54,33 @@ def read_sheets(archive: zipfile.ZipFile, stream: BinaryIO) -> dict[str, str]:
     return texts
 
 
-def _check_cells(sheet: bytes) -> None:
-    """calamine makes room for the whole rectangle around the cells, and cannot be stopped once it tries."""
+def _xlsx_area(sheet: bytes) -> int:
     places = _CELL.findall(sheet)
     letters = max((column for column, _ in places), key=lambda column: (len(column), column), default=b"")
     width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-    _check_area(width * max((int(row) for _, row in places), default=0))
     for hole in _NO_VALUE.finditer(sheet):
         place = _CELL.match(sheet, hole.start())
         if b't="str"' not in hole[0]:
             raise _no_value(f"The cell {(place[1] + place[2]).decode()}" if place else "A cell")
+    return width * max((int(row) for _, row in places), default=0)
+
+
+def _ods_area(content: bytes) -> int:
+    if _NO_ODS_VALUE.search(content):
+        raise _no_value("A cell")
+    area = row = column = height = width = 0
+    for tag in _ODS_TAG.finditer(content):
+        repeated = re.search(rb"-repeated=.(\d+)", tag[2])
+        count = int(repeated[1]) if repeated else 1
+        if tag[1] == b"":
+            area, row, height, width = area + height * width, 0, 0, 0
+        elif tag[1] == b"-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value" in tag[2]:
+                height, width = row, max(width, column)
+    return area + height * width
 
 
 def _no_value(cell: str) -> InvalidInputError:

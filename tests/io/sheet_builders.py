@@ -30,10 +30,10 @@ def _xlsx_cell(place, value):
 def xlsx(path, sheets):
     members, listed, links = {"[Content_Types].xml": "<Types/>"}, "", ""
     for k, (name, rows) in enumerate(sheets.items(), 1):
-        body = "".join(
-            f'<row r="{i}">{"".join(_xlsx_cell(f"{chr(j)}{i}", cell) for j, cell in enumerate(row, 65))}</row>'
-            for i, row in enumerate(rows, 1)
-        )
+        body = ""
+        for i, row in enumerate(rows, 1):
+            cells = (_xlsx_cell(f"{chr(j)}{i}", cell) for j, cell in enumerate(row, ord("A")))
+            body += f'<row r="{i}">{"".join(cells)}</row>'
         members[f"xl/worksheets/sheet{k}.xml"] = f"<worksheet><sheetData>{body}</sheetData></worksheet>"
         listed += f'<sheet name="{name}" sheetId="{k}" r:id="r{k}"/>'
         kind = f"{_OPEN_XML}/officeDocument/2006/relationships/worksheet"
@@ -50,7 +50,8 @@ def _ods_cell(value):
     if isinstance(value, Raw):
         return value
     if isinstance(value, str):
-        return f'<table:table-cell office:value-type="string"><text:p>{escape(value)}</text:p></table:table-cell>'
+        text = f"<text:p>{escape(value)}</text:p>"
+        return f'<table:table-cell office:value-type="string">{text}</table:table-cell>'
     number = "" if value is None else f' office:value-type="float" office:value="{value!r}"'
     return f"<table:table-cell{number}/>"
 

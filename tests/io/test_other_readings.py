@@ -38,6 +38,7 @@ def check_options(path, kept, meant):
     [
         ("a.m", f"{A}B = {M};", [SLOW], [SLOW, FAST]),
         ("a.m", f"{A}B = {M}; C = B';", [SLOW], [SLOW, FAST, [[2, 1], [0, 2]]]),
+        ("a.m", f"{A}R = {M};", [SLOW], [SLOW, FAST]),
         ("a.m", f"{A}C = {M};", [SLOW], [SLOW, FAST]),
         ("a.m", f"{A}B = [1; 0]; K = [1.5 0]; Acl = A + B*K;", [SLOW], [[[2, 0.25], [0, 0.5]]]),
         ("a.m", f"{A}A = {M};", [FAST], [FAST, SLOW]),
@@ -51,6 +52,7 @@ def check_options(path, kept, meant):
         ("a.jl", f"{A}B = {M}", [SLOW], [SLOW, FAST]),
         ("a.json", json.dumps({"A": SLOW, "B": FAST}), [SLOW], [SLOW, FAST]),
         ("a.txt", "A =\n .5 .25\n 0 .5\n\nB =\n 2 0\n 1 2\n", [SLOW], [SLOW, FAST]),
+        ("a.txt", "A\n .5 .25\n 0 .5\n\nC\n 2 0\n 1 2\n", [SLOW, FAST], [SLOW]),
         ("a.csv", ".5,.25,2,0\n0,.5,1,2\n", [SLOW], [SLOW, FAST]),
         ("a.csv", ".5,.25,0,.5\n2,0,1,2\n", [[[0.5, 0.25], [2, 0]]], [SLOW, FAST]),
         ("a.csv", ".5,.25,0,.5\n\n2,0,1,2\n", [[[0.5]], [[2]]], [SLOW, FAST]),
@@ -104,6 +106,9 @@ def test_a_refusal_offers_the_layout_that_fits(write, text):
         ("a.m", f"{A}Ad = expm(A);", "Ad (line 2)"),
         ("a.m", f"{A}B = [1; 0]; K = place(A, B, [0 1]);\nAcl = A - B*K;", "Acl (line 3)"),
         ("a.m", f"{A}M = norm(A) * A;", "M (line 2)"),
+        ("a.m", f"{A}M = A; M(1, 1) = 2;", "M (line 2)"),
+        ("a.m", f"{A}M = A; M *= 4;", "M (line 2)"),
+        ("a.m", f"{A}forced = expm(A);", "forced (line 2)"),
         ("a.m", f"{A}load more.mat", "load (line 2)"),
         ("a.m", f"{A}add_faults", "add_faults (line 2)"),
         ("a.m", f"{A}eval('A = 2*A');", "eval (line 2)"),
@@ -117,6 +122,24 @@ def test_a_statement_that_could_make_a_matrix_is_named(write, quietly, name, tex
         assert sv.load_packet(path := write(text, name)).A.tolist() == [SLOW]
     assert quietly(sv.load_packet, path, variable="A").A.tolist() == [SLOW]
     assert place in read_packet(path, variable="A")[1].text
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.m", f"{A}B = [1; 0]; M = {{A, 2*A}};", "B is not taken as the offset of M"),
+        ("a.csv", "Plant\n1,0\n0,1\n\nState weight\n3,0\n0,3\n", "under line 5 is read as one more mode"),
+        ("a.csv", "a11,a12,a21,a22,tx,ty\n1,0,0,1,5,6\n", "left out: 'tx', 'ty'"),
+        ("a.txt", "Closed loop with K = [2 0; 0 2]\n1 0\n0 1\n", "Line 1 is taken for a title"),
+    ],
+)
+def test_what_is_left_out_or_taken_in_is_said(write, name, text, message):
+    with pytest.warns(UserWarning, match=message):
+        sv.load_packet(write(text, name))
+
+
+def test_a_b_that_is_not_followed_may_be_a_second_matrix(write):
+    assert "B (line 2)" in read_matrices(write(f"{A}B = inv(A);", "a.m"))[1].warnings[0]
 
 
 def test_a_whole_workspace_needs_no_warning(tmp_path, quietly):

@@ -45,11 +45,14 @@ for k = 1:99
     count = count + 1;
 end
 figure; plot(x(1, :), LineWidth=2); legend({{'a', 'b'}}); hold on
-bounds = jsr({{A1, A2}})
+[bounds, info] = tjsr({{A1, A2}})
+sys = ss(A1, C, C, 0, 1);
 """,
     "prompts": f">> A1 = {M1};\n>> A2 = {M2};\n>> ",
     "prompts with echoes": f">> A1 = {M1}\n\nA1 =\n\n{SHOWN1}\n>> A2 = {M2}\n\nA2 =\n\n{SHOWN2}\n>> ",
     "a prompt over lines": f">> A1 = [0.5 -0.25\n1 0];\n>> A2 = {M2};\n>> eig(A1)\n\nans =\n\n 0.25\n 0.25\n",
+    "a prompt with a struct": f">> s(1).A = {M1};\n>> s(2).A = {M2}\n\ns = \n\n  1×2 struct array\n\n    A\n",
+    "a prompt with a cell": f">> A = {{{M1}, {M2}}}\n\nA =\n\n    {{2×2 double}}    {{2×2 double}}\n",
     "octave prompts": f"octave:1> A1 = {M1};\noctave:2> A2 = {M2}\nA2 =\n\n{SHOWN2}\n",
 }
 JULIA = {
@@ -77,7 +80,8 @@ PYTHON = {
     "append": f"{NUMPY}modes = []\nmodes.append(np.array({P1}))\nmodes.append(np.array({P2}))",
     "arithmetic": f"{NUMPY}A1 = 2**-2 * np.array([[2, 4], [-1, 0]]).T\nA2 = np.array({P2}) @ np.eye(2)",
     "spaces are no commas": f"{NUMPY}A = [[[1 -.5, - .25], [1, 0]], [[1 -.25, 0], [-1.5, 1 +1]]]",
-    "diagonals": f"{NUMPY}A1 = np.array({P1}) + np.zeros((2, 2))\nA2 = np.diag([.75, 2]) - np.array([[0, 0], [1.5, 0]])",
+    "diagonals": f"{NUMPY}A1 = np.array({P1}) + np.zeros((2, 2))\n"
+    "A2 = np.diag([.75, 2]) - np.array([[0, 0], [1.5, 0]])",
     "whole script": f'''"""A3 = [[1, 2], [3, 4]]; it's (a title."""
 {NUMPY}import matplotlib.pyplot as plt
 
@@ -120,7 +124,8 @@ SHOWN = {
     "matlab with more": f"A1 =\n\n{SHOWN1}\nA2 =\n\n{SHOWN2}\nQ =\n\n 3 0\n 0 3\n\nn =\n\n 2\n",
     "octave cell": f"A =\n{{\n  [1,1] =\n\n{SHOWN1}\n  [1,2] =\n\n{SHOWN2}\n}}\n",
     "julia list": f"2-element Vector{{Matrix{{Float64}}}}:\n {M1}\n {M2}\n",
-    "julia matrices": f"julia> A1\n2×2 Matrix{{Float64}}:\n{SHOWN1}\njulia> A2\n2×2 Matrix{{Float64}}:\n{SHOWN2}",
+    "julia matrices": f"julia> A1\n2×2 Matrix{{Float64}}:\n{SHOWN1}\n"
+    f"julia> A2\n2×2 Matrix{{Float64}}:\n{SHOWN2}",
     "julia array": f"2×2×2 Array{{Float64, 3}}:\n[:, :, 1] =\n{SHOWN1}\n[:, :, 2] =\n{SHOWN2}",
     "c": "{{{0.5, -0.25}, {1, 0}},\n {{0.75, 0}, {-1.5, 2}}};",
 }
@@ -135,6 +140,12 @@ def test_each_language_gives_the_same_packet(write, quietly, suffix, name, is_na
     J = quietly(sv.load_packet, write(LANGUAGES[suffix][name], "modes" + (suffix if is_named else ".txt")))
     assert J.A.tolist() == A
     assert not J.B.any()
+
+
+@pytest.mark.parametrize("show", [str, repr, lambda A: f"A = {np.array2string(A, separator=', ')}"])
+def test_rows_that_numpy_has_wrapped(write, quietly, show):
+    stack = np.random.default_rng(0).normal(size=(2, 13, 13)).round(8)
+    assert quietly(sv.load_packet, write(show(stack), "a.txt")).A.tolist() == stack.tolist()
 
 
 def test_mathematica_may_use_matlabs_suffix(write):

@@ -102,6 +102,9 @@ def test_a_matrix_of_failed_formulas_does_not_vanish(tmp_path, build, cell):
 def test_a_stray_cell_far_away_is_refused_before_room_is_made(tmp_path):
     with pytest.raises(sv.LimitError, match="cells"):
         sv.load_packet(xlsx(tmp_path / "a.xlsx", {"S": [[1], [Raw('<c r="XFD1048576"><v>1</v></c>')]]}))
+    gap = Raw('<table:table-cell table:number-columns-repeated="16000"/>')
+    with pytest.raises(sv.LimitError, match="cells"):
+        sv.load_packet(ods(tmp_path / "a.ods", {"S": [[gap, 1], *[[1]] * 9000]}))
 
 
 def test_a_file_cut_short(book):

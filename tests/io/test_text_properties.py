@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import setvalued as sv
 
-pytestmark = pytest.mark.filterwarnings("ignore:Lines .* have an empty row")
+pytestmark = pytest.mark.filterwarnings("ignore:.*Choose with --variable")
 
 
 class Style(NamedTuple):
@@ -113,11 +113,17 @@ PIECES = [
     "é",
     "1e999",
     "eye(",
+    "np.array(",
+    ">> ",
+    "a11,a12,a21,a22\n",
 ]
 
 
 @settings(max_examples=300)
-@given(st.lists(st.sampled_from(PIECES), max_size=30), st.sampled_from(["a.txt", "a.m", "a.json", "a.wkt"]))
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=30),
+    st.sampled_from(["a.txt", "a.m", "a.json", "a.wkt", "a.jl", "a.py", "a.wl"]),
+)
 def test_any_text_gives_a_result_or_one_of_our_errors(pieces, name):
     for loader, kind in ((sv.load_packet, sv.Packet), (sv.load_set, sv.Set)):
         with contextlib.suppress(sv.SetValuedError):

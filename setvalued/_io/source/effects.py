@@ -28,9 +28,11 @@ _CHANGE_ARGUMENT = APPENDS | _words("fill_diagonal copyto put putmask place shuf
 # These give no matrix that could be a mode, and change nothing.
 _HARMLESS = _words(
     "size length numel len range linspace logspace arange norm opnorm max min maximum minimum det trace "
-    "rank eig eigvals svd jsr sprintf num2str str tic toc clc clf cla close figure subplot subplots plot "
+    "rank eig eigvals svd sprintf num2str str tic toc clc clf cla close figure subplot subplots plot "
     "scatter legend hold grid drawnow pause gca gcf shg who whos format colorbar Eigenvalues Norm Length"
 )
+# Counters, and the letters that states, inputs and times go by.
+_VECTOR = re.compile(r"(?:par)?for\w|[ijknt-z]\d?(?:\(\)|\[\])?[-+*/]?")
 
 
 class Blocks:
@@ -80,11 +82,14 @@ def may_hold(target: Sequence[Token], source: Sequence[Token], values: Mapping[s
     if "{" in left or right.startswith("{") or "(:,:," in "".join(token.text for token in target):
         return Holds.LIST
     call = re.fullmatch(r"(?:[\w.]+\.)?(\w+)(?:\(\)|\[\])?", right)
+    # A model built of names holds nothing but their matrices.
+    is_model = all(token.kind in ("name", "number") or token.text in "()," for token in source)
+    is_harmless = call and (call[1] in _HARMLESS or "jsr" in call[1] or (call[1] == "ss" and is_model))
     is_scalar = all(is_number(values.get(t.text)) for t in source if t.kind == "name" or t.text == "[")
-    is_other = re.fullmatch(r"(?:par)?for.*|[i-kn-z]\d?(?:\(\)|\[\])?[-+*/]?", left) or re.match(
-        "@|.*:", right
-    )
-    if (call and call[1] in _HARMLESS) or (source and is_scalar) or is_other:
+    is_small = is_harmless or (source and is_scalar) or re.match(r"@|[^?]*:", right)
+    # A number may also be put into a matrix, or scale one.
+    is_whole = re.fullmatch(r"[\w.,]+|\[\]|\(\)", left) or is_number(values.get(left[:-1]))
+    if (is_small and is_whole) or _VECTOR.fullmatch(left):
         return Holds.NOTHING
     return Holds.LIST if right.startswith("[") and any(t.text == "for" for t in source) else Holds.MATRIX
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -40,6 +41,7 @@ class Parser:
     def __init__(
         self, tokens: Sequence[Token], names: Mapping[str, Any], calculator: Calculator, language: Language
     ) -> None:
+        tokens = _unwrapped(tokens) if language is Language.PLAIN else tokens
         self._tokens = [*tokens, *[Token("end", "", tokens[-1].line, False)] * 3]
         self._names, self._calculator, self._language = names, calculator, language
         self._position = 0
@@ -250,15 +252,15 @@ class Parser:
 
     def _rows(self, closer: str) -> list[list[Any]]:
         rows: list[list[Any]] = [[]]
-        spaces = commas = False
+        spaces = commas = signs = listed = False
         # Python subtracts in [[3 -1, 0]], where MATLAB sees three entries.
-        is_strict = self._language is not Language.MATLAB and len(self._opened) > 1 and closer == "]"
+        may_be_python = self._language is not Language.MATLAB and self._opened[-2:] == [True, True]
         while self._next.text != closer:
             if self._next.text in (";", "\n"):
                 if self._take().text == self._next.text == ";" and self._language is not Language.MATLAB:
                     raise NotUnderstood("joins with ';;', which is not supported. Write a list of matrices")
                 rows.append([])
-                spaces = commas = False
+                spaces = commas = signs = listed = False
                 continue
             if self._next.text == ",":
                 self._take()
@@ -267,17 +269,31 @@ class Parser:
             before = self._tokens[self._position - 1]
             if self._next.text == ",":
                 is_tight = not self._take().after_space and not self._next.after_space
-                commas |= is_strict or (is_tight and before.text.isdigit() and self._next.text[:1].isdigit())
+                commas |= is_tight and before.text.isdigit() and self._next.text[:1].isdigit()
+                listed = may_be_python
             elif self._next.text not in (";", "\n", closer):
                 if not self._next.after_space:
                     raise _unexpected(self._take())
-                spaces = True
-            if spaces and commas:
+                spaces, signs = True, signs or self._next.text in ("+", "-")
+            if (spaces and commas) or (signs and listed):
                 raise NotUnderstood(
                     "is ambiguous: it parts entries by both spaces and commas. Use one, and decimal points"
                 )
         self._take()
         return [row for row in rows if row]
+
+
+def _unwrapped(tokens: Sequence[Token]) -> Sequence[Token]:
+    """Nested lists without the line ends at which NumPy has broken their long rows."""
+    texts = [token.text for token in tokens]
+    if texts[:2] != ["[", "["] or ";" in texts:
+        return tokens
+    deepest, has_commas = max(token.depth for token in tokens), "," in texts
+    return [
+        token._replace(after_space=True) if before.text == "\n" else token
+        for before, token in itertools.pairwise([tokens[0], *tokens])
+        if token.text != "\n" or token.depth < deepest or (has_commas and before.text != ",")
+    ]
 
 
 def _number(text: str) -> Fraction | float | complex:

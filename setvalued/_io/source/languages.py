@@ -23,12 +23,14 @@ class Language(Enum):
 _SUFFIXES = {".m": Language.MATLAB, ".jl": Language.JULIA, ".py": Language.PYTHON}
 _SUFFIXES |= dict.fromkeys((".wl", ".wls"), Language.MATHEMATICA)
 _SIGNS = {
-    Language.PYTHON: r"^>>>|^In \[\d+\]:|^import (?:numpy|math)\b|\bnp\.\w+\(|\b(?:array|[mM]atrix)\(\[",
-    Language.JULIA: r"^julia>|^using [A-Z]\w*(?:, ?\w+)*$|^const \w+ =|\b(?:Matrix|Vector|Array)\{|\bpush!|\[[^\n\[%#]{0,80}\d//\d",
-    Language.MATLAB: r"^(?:K|EDU)?>>|^octave[\w.-]*:\d+>",
+    Language.PYTHON: r"^>>>|^In \[\d+\]:|^import (?:numpy|math)\b|^def \w+\(|^for \w+ in .*:$"
+    r"|\bnp\.\w+\(|\w\.(?:append|extend|pop)\(|\b(?:array|[mM]atrix)\(\[",
+    Language.JULIA: r"^julia>|^using [A-Z]\w*(?:, ?\w+)*$|^const \w+ =|\b(?:Matrix|Vector|Array)\{|\w!\("
+    r"|\[[^\n\[%#]{0,80}\d//\d",
+    Language.MATLAB: r"^(?:K|EDU)?>>|^»|^octave[\w.-]*:\d+>",
 }
 _NESTED_BRACES = re.compile(r"\{\s{0,200}\{\s{0,200}[-\w(.]")
-_PROMPT = re.compile(r"^(?:>>>|(?:K|EDU)?>>|julia>|octave[\w.-]*:\d+>|In ?\[\d+\]:=?) ?(.*)", re.MULTILINE)
+_PROMPT = re.compile(r"^(?:>>>|(?:K|EDU)?>>|»|julia>|octave[\w.-]*:\d+>|In ?\[\d+\]:=?) ?(.*)", re.MULTILINE)
 # What stands around an answer: "Out[1]=", Julia's "2×2 Matrix{Float64}:", or MATLAB's "{2×2 double}".
 _FRAME = re.compile(
     r"^Out\[\d+\](?://\w+)?[=:] ?|^\d+(?:-element|(?:×\d+)+) \w+\{.*:$|^\[:, :, \d+\] =$"
@@ -37,7 +39,8 @@ _FRAME = re.compile(
 )
 _OCTAVE_CELL = re.compile(r"^ *\[\d+,\d+\] =$|^[{}]$", re.MULTILINE)
 _LITERAL = re.compile(
-    r"^[ \t]*(?:[\[{][\s\[{]{0,200}(?:[+-]?\.?\d|(?:array|[mM]atrix|np\.float\d\d)\()|(?:np\.)?(?:array|[mM]atrix)\(\["
+    r"^[ \t]*(?:[\[{][\s\[{]{0,200}(?:[+-]?\.?\d|(?:array|[mM]atrix|np\.float\d\d)\()"
+    r"|(?:np\.)?(?:array|[mM]atrix)\(\["
     r"|(?!sep=)(?:const )?[^\W\d][\w.]*(?:[({][^\n=]{0,20})?[ \t]*="
     r"(?:[^\n%#\[{]{0,200}|\s*(?:\.\.\.\s*)?)(?:[\[{]|\b(?:eye|zeros|ones|diag|cat)\())",
     re.MULTILINE,

@@ -89,8 +89,14 @@ class _Script:
             self._assign([name], tokens, Language.PLAIN if is_printed else self._language)
         elif any(part in (["+", "+"], ["-", "-"]) for part in (texts[:2], texts[-2:])):
             self._fail(effects.assigned_names(tokens), _UNSUPPORTED)
-        elif "".join(texts) not in self._values:
+        elif len(texts) > 1 or not self._is_known(texts[0]):
             self._evaluate(tokens)
+
+    def _is_known(self, name: str) -> bool:
+        """A console also shows the names of a struct's fields."""
+        return name in self._values or any(
+            name == key or f"{key}.{name}" in self._values for key in self._fields
+        )
 
     def _clear(self, tokens: Sequence[Token]) -> None:
         words = [token.text for token in tokens[1:] if token.text != ","]

@@ -57,7 +57,7 @@ class NumberReader:
         if self.mark == "." and are_plain(wanted):
             with contextlib.suppress(ValueError):
                 values: list[Number] = list(map(float, wanted))
-                if max(map(abs, values)) < 2**53:
+                if max(abs(value) for value in values) < 2**53:
                     return values
         return [self.number(cells[column], line, column) for column in columns]
 

@@ -13,6 +13,9 @@ from .cells import Number, NumberReader
 from .rows import Row, is_word
 
 _INDEX_NAME = re.compile(r"#|id|index|idx|no\.?|nr\.?|row|unnamed: 0")
+MODE_NAME = re.compile(
+    r"(?:mod[eo]|modus|matri(?:x|ce|z)|vertex|map|(?:sub)?system|model)(?:[ _]?(?:id|no|name|index))?"
+)
 _AXIS_NAME = re.compile(r"([xyz])|([a-z])_?(\d{1,6})|(b)")
 
 
@@ -48,7 +51,9 @@ class Columns:
         return [(column, cell) for column, cell in enumerate(cells) if column not in used]
 
 
-def find_columns(headings: Sequence[Row], data: Sequence[Row], variable: str | None = None) -> Columns:
+def find_columns(
+    headings: Sequence[Row], data: Sequence[Row], variable: str | None = None, *, of_matrix: bool = False
+) -> Columns:
     """`headings` are the rows above the data. `variable` names the wanted columns, with commas between."""
     start = min(_indent(row) for row in data)
     widths = [len(row.cells) for row in data]
@@ -60,7 +65,9 @@ def find_columns(headings: Sequence[Row], data: Sequence[Row], variable: str | N
         _check_unnamed(headings, data, start, width)
         return Columns(list(range(start, width)), frozenset(), data[widths.index(width)].line)
     names = {column: _name(cell) for column, cell in enumerate(header.cells) if column >= start}
-    used = _automatic(names, header, data) if variable is None else _chosen(names, header, variable)
+    used = (
+        _automatic(names, header, data, of_matrix) if variable is None else _chosen(names, header, variable)
+    )
     return Columns(used, frozenset(names.keys() - used), header.line, names)
 
 
@@ -102,7 +109,7 @@ def _is_label(cell: str, *, whole_numbers: bool = False) -> bool:
     return not cell or is_word(cell) or (whole_numbers and cell.isdigit())
 
 
-def _automatic(names: dict[int, str], header: Row, data: Sequence[Row]) -> list[int]:
+def _automatic(names: dict[int, str], header: Row, data: Sequence[Row], of_matrix: bool) -> list[int]:
     axes = {column: match for column, name in names.items() if (match := _AXIS_NAME.fullmatch(name))}
     has_plane = {"x", "y"} <= set(names.values())
 
@@ -113,18 +120,24 @@ def _automatic(names: dict[int, str], header: Row, data: Sequence[Row]) -> list[
         return column not in axes and all(map(_is_label, cells)) and (any(cells) or len(axes) > 1)
 
     used = [column for column in names if not is_ignored(column)] or list(names)
-    if has_plane and (others := [column for column in used if column not in axes and len(names[column]) > 1]):
+    others = [column for column in used if column not in axes and len(names[column]) > 1]
+    if has_plane and others and not (of_matrix and all(MODE_NAME.fullmatch(names[k]) for k in others)):
         plane = ",".join(sorted(names[column] for column in used if column not in others))
         raise InvalidInputError(
             f"Line {header.line} is ambiguous: the column {brief(header.cells[others[0]])} may or may "
             f"not be a coordinate. Name the columns, {how_to_choose(plane)}."
         )
-    if all(column in axes for column in used):
-        letters = {axes[column][1] or axes[column][2] or "b" for column in used}
-        numbered = any(axes[column][3] for column in used)
-        if not numbered or len(letters) == 1 or letters == {"a", "b"}:
-            used.sort(key=lambda column: (names[column][0], int(axes[column][3] or 0)))
-    return used
+    return in_order(names, used)
+
+
+def in_order(names: Mapping[int, str], used: list[int], last: str = "") -> list[int]:
+    """Columns named x, y, z or x1, x2, … in that order, with the letter `last` after them."""
+    axes = {column: match for column in used if (match := _AXIS_NAME.fullmatch(names[column]))}
+    letters = {match[1] or match[2] or "b" for match in axes.values()}
+    is_numbered = any(match[3] for match in axes.values())
+    if len(axes) < len(used) or (is_numbered and len(letters - {last}) > 1 and letters != {"a", "b"}):
+        return used
+    return sorted(used, key=lambda k: (names[k][0] == last, names[k][0], int(axes[k][3] or 0)))
 
 
 def _chosen(names: dict[int, str], header: Row, variable: str) -> list[int]:

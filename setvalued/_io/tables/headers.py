@@ -15,14 +15,13 @@ from ..._errors import InvalidInputError
 from ..._validate import brief
 from ..variables import options, short_list
 from .cells import NumberReader
-from .columns import Columns
+from .columns import MODE_NAME, Columns, in_order
 from .rows import Row, is_word
 
 _ENTRY = re.compile(r"([^\W\d_]+)_?(?:(\d)(\d)|(\d{1,4})[_,.](\d{1,4}))")
 _OFFSET = re.compile(r"b_?(\d{0,4})")
-_MODE = re.compile(
-    r"(?:mod[eo]|modus|matri(?:x|ce|z)|vertex|map|(?:sub)?system|model)(?:[ _]?(?:id|no|name|index))?"
-)
+_MOST_TITLES = 100
+_WHOLE = re.compile(r"\d+(?:[.,]0*)?|\d\.\d+e\+\d+")
 
 
 @dataclass(frozen=True)
@@ -35,31 +34,62 @@ class Table:
     doubts: Sequence[str] = ()
 
 
+def with_commented_header(rows: list[Row], lines: Sequence[str]) -> list[Row]:
+    """np.savetxt writes a header as a comment. One that names the entries or the mode still counts."""
+    for k, (row, below) in enumerate(itertools.pairwise(rows[:_MOST_TITLES])):
+        names = re.findall(r"\w+(?:\(\d+, ?\d+\))?", lines[row.line - 1]) if not row.numbers else []
+        is_telling = re.search(r"(?i)\ba_?\(?(1\W?_?2|0_?1)\b|\bmode\b.*\b[a-z]_?1\b", " ".join(names))
+        if row.is_comment and is_telling and 2 < len(names) == below.numbers and all(map(is_word, names)):
+            return [*rows[:k], Row(row.line, names), *rows[k + 1 :]]
+    return rows
+
+
 def read_table(columns: Columns, data: list[Row], reader: NumberReader) -> Table:
-    names = columns.names
-    if {"value", "val"} & set(names.values()) and {"col", "column", "j"} & set(names.values()):
+    names = set(columns.names.values())
+    is_sideways = all(re.fullmatch(r"[aAbB]_?\d_?\d?", row.cells[0]) for row in data) and any(
+        row.cells[0].lower() == "a22" for row in data
+    )
+    if is_sideways or ({"value", "val"} & names and {"col", "column", "j"} & names):
         raise InvalidInputError(
             f"Line {columns.first_line} announces one entry in each row. Write a row of the matrix in each."
         )
-    if grid := _entry_columns(columns):
-        rest = [column for column in columns.used if all(column not in row for row in grid)]
-        doubtful = [brief(names[column]) for column in rest if not _counts([data], column)]
-        columns = _narrowed(columns, [column for row in grid for column in row])
-        parts = [("", [row], np.array(columns.read(row, reader)).reshape(len(grid), -1)) for row in data]
-        doubt = (
-            f"These columns are left out: {short_list(doubtful)}. If they are offsets, name them b1, b2, …. "
-            + options({":blocks": "this reading"})
-        )
-        return Table(parts, _left_out(columns), has_offsets=True, doubts=[doubt] if doubtful else [])
+    grid = _entry_columns(columns)
+    return _by_entries(columns, grid, data, reader) if grid else _by_modes(columns, data, reader)
+
+
+def _by_entries(columns: Columns, grid: list[list[int]], data: list[Row], reader: NumberReader) -> Table:
+    used = [column for row in grid for column in row]
+    rest = [columns.names[column] for column in set(columns.used) - set(used) if not _counts([data], column)]
+    doubt = (
+        f"These columns are left out: {short_list([brief(name) for name in sorted(rest)])}. If they are "
+        f"offsets, name them b1, b2, …. {options({':blocks': 'this reading'})}"
+    )
+    columns = _narrowed(columns, used)
+    parts = [("", [row], np.array(columns.read(row, reader)).reshape(len(grid), -1)) for row in data]
+    is_doubtful = not all(map(MODE_NAME.fullmatch, rest))
+    return Table(parts, _left_out(columns), has_offsets=True, doubts=[doubt] if is_doubtful else [])
+
+
+def _by_modes(columns: Columns, data: list[Row], reader: NumberReader) -> Table:
     mode, groups = _modes(columns, data)
-    used = [column for column in columns.used if column != mode]
-    if mode is not None and len(used) > len(data) / len(groups) > 1 and not re.search(r"\d", names[used[0]]):
-        used = used[_counts(list(groups.values()), used[0]) :]
-    columns = _narrowed(columns, used or columns.used)
+    if mode is not None:
+        used = [column for column in columns.used if column != mode] or columns.used
+        # A column may number the rows of each mode, in whatever order they stand.
+        for column in (column for column, name in columns.names.items() if name in ("row", "i", "state")):
+            ordered = {
+                name: sorted(rows, key=lambda row: "".join(row.cells[column : column + 1]).zfill(9))
+                for name, rows in groups.items()
+            }
+            if len(groups) < len(data) and _counts(list(ordered.values()), column):
+                groups, used = ordered, [other for other in used if other != column] or used
+        columns = _narrowed(columns, in_order(columns.names, used, last="b"))
+    # Under "matrix", B is the offset. Under "mode", it is a mode like A.
+    prefix = "mode " if columns.names.get(-1 if mode is None else mode, "").startswith("mod") else ""
     parts = [
-        (name, rows, np.array([columns.read(row, reader) for row in rows])) for name, rows in groups.items()
+        (prefix + name, rows, np.array([columns.read(row, reader) for row in rows]))
+        for name, rows in groups.items()
     ]
-    header = [names.get(column, "") for column in columns.used]
+    header = [columns.names.get(column, "") for column in columns.used]
     offsets = header[len(parts[0][1]) :]
     meanings = {":blocks": "this reading", ":rows": "one matrix in each row"}
     doubt = f"The columns a, b, c, d are read as those of one matrix. {options(meanings)}"
@@ -133,20 +163,22 @@ def _modes(columns: Columns, data: list[Row]) -> tuple[int | None, dict[str, lis
     It is headed "mode" beside names such as x1. Or else it comes in equal runs, and is the first column
     under such a heading or holds no numbers. A title such as "System matrix" is neither.
     """
-    named = [column for column, name in columns.names.items() if _MODE.fullmatch(name)]
+    named = [column for column, name in columns.names.items() if MODE_NAME.fullmatch(name)]
     others = [columns.names.get(column, "") for column in columns.used if column not in named]
-    is_certain = len(others) > 1 and all(len(name) == 1 or name[-1:].isdigit() for name in others)
+    is_certain = len(others) > 1 and all(re.fullmatch(r".|.*\d|state", name) for name in others)
     for column in [*named, *sorted(columns.ignored)]:
         cells = ["".join(row.cells[column : column + 1]) for row in data]
         # Merged cells have their text in the first row only.
-        labels = list(itertools.accumulate(cells, lambda above, cell: cell or above))
+        labels = cells[:1]
+        for cell in cells[1:]:
+            labels.append(cell or labels[-1])
         groups: dict[str, list[Row]] = {}
         for label, row in zip(labels, data, strict=True):
             groups.setdefault(label, []).append(row)
         runs = [len(list(run)) for _, run in itertools.groupby(labels)]
         has_runs = len(runs) == len(groups) > 1 and min(runs) == max(runs) > 1
         is_aside = column in columns.ignored or column == min(columns.used)
-        if all(label.isdigit() or is_word(label) for label in groups) and (
+        if all(_WHOLE.fullmatch(label) or is_word(label) for label in groups) and (
             (column in named and is_certain) or (has_runs and is_aside)
         ):
             return column, groups

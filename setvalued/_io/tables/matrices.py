@@ -16,10 +16,10 @@ from ..._errors import InvalidInputError
 from .. import limits
 from ..rivals import is_in_role
 from ..source.languages import answers_of
-from ..variables import Workspace, held, lines_text, options, size_text
+from ..variables import Workspace, held, lines_text, options, short_list, size_text
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
-from .headers import Table, read_table
+from .headers import Table, read_table, with_commented_header
 from .rows import Row, check_commas, detect_dialect
 
 _SAMPLE_LINES = 5000
@@ -30,6 +30,7 @@ _LABEL = re.compile(
     rf"[_ ]?(?:\(:, ?:, ?|[{{(])?(\d{{0,6}})[}})]?(?: {_NOUN})? ?([=:]?)",
     re.IGNORECASE,
 )
+_NO_MODE = re.compile(r"\b(?:[QRK]|(?i:weight(?:s|ing)?|covariance|Lyapunov))\b(?! *=)")
 
 
 class _Label(NamedTuple):
@@ -61,13 +62,18 @@ def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
     limits.check_items(text.count("\n"), "lines")
     lines = answers_of(text).split("\n")
     dialect = detect_dialect([line for line in lines if line][:_SAMPLE_LINES])
-    blocks = _blocks(without_frame_header(list(dialect.rows(lines))), lines)
+    blocks = _blocks(with_commented_header(without_frame_header(list(dialect.rows(lines))), lines), lines)
     data = [row for block in blocks for row in block.data]
     # Read as [A, B], the scalars 0,5 and 0,25 would make a packet whose A are all zero.
     scalars = len(data) == len(blocks) and all(row.cells[0] == "0" for row in data)
     check_commas(dialect, data, is_suspect=scalars)
     reader = NumberReader()
     tables = [_table(block, blocks[0], reader) for block in blocks]
+    names = [name for table in tables for name, *_ in table.parts]
+    if all(names) and len(set(names)) < len(names) and not any(b.headings or b.label for b in blocks[1:]):
+        # Where a column names the modes, empty rows part nothing.
+        blocks = [replace(blocks[0], data=data)]
+        tables = [_table(blocks[0], blocks[0], reader)]
     reader.finish()
     parts = [
         _Block(block.headings, rows, _label(name) or block.label)
@@ -109,9 +115,19 @@ def _doubts(blocks: Sequence[_Block], array: NDArray[Any], lines: Sequence[str])
             f"Lines {blocks[0].data[0].line} and {blocks[1].data[0].line} have an empty row between them, so "
             f"each is read as a 1 × 1 A with its B. {options(meanings)}"
         )
-    for row in (row for block in blocks for row in block.headings):
-        if re.search(r"= *\[[^\]]*[;\[]", lines[row.line - 1]):
-            yield f"Line {row.line} is taken for a title, so its matrix is not read. Write it as a block."
+    stems = list(dict.fromkeys(block.label.stem for block in blocks if block.label))
+    if len(stems) > 1:
+        meanings = {":blocks": "this reading", stems[0]: f"{stems[0]} alone"}
+        yield f"The blocks labelled {short_list(stems)} are all read as modes. {options(meanings)}"
+    for block in blocks:
+        for row in block.headings:
+            if re.search(r"= *\[[^\]]*[;\[]", lines[row.line - 1]):
+                yield f"Line {row.line} is taken for a title, so its matrix is not read. Write it as a block."
+            elif block is not blocks[0] and _NO_MODE.search(lines[row.line - 1]):
+                yield (
+                    f"The matrix under line {row.line} is read as one more mode. If it is none, label the "
+                    f"blocks A1, A2, Q, …. {options({':blocks': 'this reading'})}"
+                )
 
 
 def _blocks(rows: Sequence[Row], lines: Sequence[str]) -> list[_Block]:
@@ -151,7 +167,7 @@ def _is_stray(row: Row, block: _Block, width: int) -> bool:
 
 def _label(line: str) -> _Label | None:
     match = _LABEL.fullmatch(line.strip('#%/,;\t "')) if len(line) < 1000 else None
-    if match is None:
+    if match is None or match[1].lower() == "sep":
         return None
     stem, is_assigned = match[1].upper() if match[1] in ("a", "b") else match[1], match[3] == "="
     # Any other letter alone may be a column's name, or a mistyped number.
@@ -189,7 +205,7 @@ def _table(block: _Block, first: _Block, reader: NumberReader) -> Table:
             )
     # A header at the top serves every block that has none.
     inherited = [] if block is first or block.label or first.label else first.headings[-3:]
-    columns = find_columns([*inherited, *block.headings], block.data)
+    columns = find_columns([*inherited, *block.headings], block.data, of_matrix=True)
     return read_table(columns, block.data, reader)
 
 
