@@ -149,6 +149,8 @@ def averaged_basis(A: Array) -> Array | None:
 def eigenbasis(A: Array, letter: int) -> Array:
     """A basis in which one matrix is normal, scaled by Osborne's method to make the others small."""
     values, T = np.linalg.eig(A[letter])
+    if not np.isfinite(values).all() or (values[0].imag < 0 and A.dtype.kind != "c"):
+        raise np.linalg.LinAlgError("The eigenvalues are not finite, or not in conjugate pairs.")
     groups = np.arange(len(T))
     if A.dtype.kind != "c":
         # A conjugate pair comes in adjacent columns, and spans a plane that must be scaled as one.

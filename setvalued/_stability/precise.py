@@ -6,6 +6,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from .._progress import Deadline
 from .._rounding import EPS
 from .._validate import SMALLEST, FloatArray
-from .entries import Array, real_form, to_rational
+from .entries import Array, real_form
 from .precision import working_precision
 from .timing import affords
 
@@ -34,13 +35,14 @@ class Rounded(NamedTuple):
 
 
 def as_balls(matrix: Array) -> arb_mat:
-    """Doubles exactly, and fractions to the working precision. A complex matrix comes in its real form."""
-    from flint import arb_mat
+    """Balls that hold doubles, fractions or balls. A complex matrix comes in its real form."""
+    from flint import arb_mat, fmpq
 
-    if matrix.dtype == object:
-        return arb_mat(to_rational(matrix))
     real = real_form(matrix)
-    return arb_mat(*real.shape, real.ravel().tolist())
+    entries = real.ravel().tolist()
+    if real.dtype == object:
+        entries = [fmpq(x.numerator, x.denominator) if isinstance(x, Fraction) else x for x in entries]
+    return arb_mat(*real.shape, entries)
 
 
 def in_basis(
@@ -60,7 +62,7 @@ def in_basis(
             except ZeroDivisionError:
                 continue
             T, W = (functools.reduce(operator.mul, matrices) for matrices in (factors, inverses))
-            results = [_rounded(balls) for balls in compute(T, W)]
+            results = [as_doubles(balls) for balls in compute(T, W)]
         if all(errors.max(initial=0) <= 2 * EPS * np.abs(x).max(initial=0) + 1e-300 for x, errors in results):
             return results if all(np.isfinite(errors).all() for _, errors in results) else None
     return None
@@ -70,7 +72,7 @@ def _midpoints(balls: arb_mat) -> FloatArray:
     return np.array(list(map(float, balls.entries()))).reshape(balls.nrows(), balls.ncols())
 
 
-def _rounded(balls: arb_mat) -> Rounded:
+def as_doubles(balls: arb_mat) -> Rounded:
     doubles = _midpoints(balls)
     radii = np.array([float(entry.rad()) for entry in balls.entries()]).reshape(doubles.shape)
     return Rounded(doubles, 2 * radii + EPS * np.abs(doubles) + 2 * SMALLEST)

@@ -1,5 +1,6 @@
 """A solver that fails, or answers wrongly, may widen the bounds. It never makes them false."""
 
+import contextlib
 import itertools
 from types import SimpleNamespace
 
@@ -12,8 +13,12 @@ import scipy.linalg
 import setvalued as sv
 from setvalued._progress import Deadline
 from setvalued._rounding import operator_norms
-from setvalued._stability import contracting_norm
-from setvalued._stability.radius import _inertia_bounds
+from setvalued._stability import contracting_norm, tasks
+from setvalued._stability.entries import Entries
+from setvalued._stability.family import BREAKDOWNS
+from setvalued._stability.radius import Goal, _inertia_bounds
+from setvalued._stability.schedule import _lasting_turns
+from setvalued._stability.search import Search
 
 from .truth import GOLDEN, GRIPENBERG, GRIPENBERG_JSR, PHI, brute_force, integer_similar
 
@@ -100,6 +105,24 @@ def test_all_of_lapack_fails_now_and_then(monkeypatch, fault, every):
     hits = [inject(monkeypatch, np.linalg, routine, fault, every=every) for routine in ROUTINES]
     assert_all_answers_true(0.03)
     assert any(hits)
+
+
+@pytest.mark.parametrize("fault", ["raise", "nan", "small", "noisy"])
+@pytest.mark.parametrize("routine", ROUTINES)
+def test_each_method_under_a_failing_routine(monkeypatch, routine, fault):
+    """A short time limit never reaches the methods that start late, so each is stepped by itself."""
+    turning = integer_similar(np.array([[[0.0, -2], [2, 0]], [[1, 0], [0, -1]]]), 0, 5)
+    close = integer_similar(np.array([[[2.0, 1], [0, 2]], [[2, 1], [0, 1]]]), 0, 30)
+    for matrices, value in [(SKEWED, PHI), (turning, 2), (close, 2)]:
+        with np.errstate(all="ignore"), monkeypatch.context() as patch:
+            search = Search(Entries(matrices), Goal(1e-8), Deadline(600))
+            list(tasks.beam(search, 4, 3))
+            methods = [turn.task for turn in _lasting_turns(search, "auto", True).values()]
+            inject(patch, np.linalg, routine, fault)
+            for method in [tasks.tight_polytope(search, monotone=False), *methods]:
+                with contextlib.suppress(*BREAKDOWNS):
+                    list(itertools.islice(method, 2))
+        assert search.lower <= value * (1 + 1e-15) and value * (1 - 1e-15) <= search.upper
 
 
 @pytest.mark.parametrize("fault", ["raise", "nan", "small", "noisy"])
