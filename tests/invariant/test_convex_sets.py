@@ -74,13 +74,16 @@ def test_boxes_under_many_generators_are_decided_to_the_last_place():
             assert check_invariance(J, sv.Box(-np.ones(p), np.ones(p))).holds is holds
 
 
-@pytest.mark.parametrize("method", ["images", "mesh", "facets"])
+@pytest.mark.parametrize("method", ["images", "mesh", "facets", "gauges"])
 @pytest.mark.parametrize(("p", "m"), [(1, 1), (2, 1), (1, 2), (3, 1)])
 def test_polytopes_agree_with_brute_force(method, p, m, monkeypatch):
     if method == "mesh":
         monkeypatch.setattr(cones, "_is_worth_a_mesh", lambda *_: True)
     if method == "facets":
         monkeypatch.setattr(polytopes, "_affordable_facets", lambda *_: 1000)
+    if method == "gauges":
+        monkeypatch.setattr(polytopes, "_is_worth_gauges", lambda *_: True)
+        monkeypatch.setattr(polytopes, "_affordable_facets", lambda *_: 0)
     rng, d = np.random.default_rng(p), p * m
     verdicts = []
     for form in FORMS * 2:

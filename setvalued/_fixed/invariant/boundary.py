@@ -95,24 +95,26 @@ class Boundary:
         return [self.edge(index) for index in found]
 
     def holds(self, point: Point) -> bool:
-        inside = False
-        for index in self._across(point, 0, ahead_only=True):
-            a, b = self.edge(index)
-            side = turn(a, b, point)
-            if side == 0 and min(a, b) <= point <= max(a, b):
-                return True
-            if self.fills[index] and (a[1] > point[1]) != (b[1] > point[1]):
-                inside ^= (side > 0) == (b[1] > a[1])
-        return inside
+        from .clearance_kernel import side_of
 
-    def _across(self, point: Point, axis: int, *, ahead_only: bool = False) -> list[int]:
-        """Every edge that may meet the line through a point along an axis. Rounding is monotone."""
-        leaves = self.boxes[len(self.boxes) // 2 :]
-        level = nearest(point[1 - axis])
-        met = (leaves[:, 1 - axis] <= level) & (level <= leaves[:, 3 - axis])
-        if ahead_only:
-            met &= leaves[:, 2 + axis] >= nearest(point[axis])
-        return list(np.flatnonzero(met))
+        x, y = map(nearest, point)
+        if max(abs(x), abs(y)) > REACH:
+            return False
+        if side := side_of(x, y, doubt_at(REACH), self.floats, self.boxes, self.fills):
+            return side > 0
+        if any(
+            turn(a, b, point) == 0 and min(a, b) <= point <= max(a, b) for a, b in self.near((point,) * 4)
+        ):
+            return True
+        # Rounding is monotone, so this drops no edge that crosses the ray to the right.
+        leaves, inside = self.boxes[len(self.boxes) // 2 :][: len(self.fills)], False
+        for index in np.flatnonzero(
+            self.fills & (leaves[:, 1] <= y) & (y <= leaves[:, 3]) & (x <= leaves[:, 2])
+        ):
+            a, b = self.edge(index)
+            if (a[1] > point[1]) != (b[1] > point[1]):
+                inside ^= (turn(a, b, point) > 0) == (b[1] > a[1])
+        return inside
 
     def points_in_holes(self, work: Work) -> list[Point]:
         """Points outside the region, at least one in each bounded part of its complement.
@@ -128,24 +130,16 @@ class Boundary:
             near = self.near((a, b, a, b))
             if a != b and (len(near) > 3 or opens_path[index] or not self.fills[index]):
                 for share in stretches(a, b, near):
-                    beside = self._beside(between(a, b, share), int(a[1] == b[1]))
-                    found += [point for point in beside if not self.holds(point)]
+                    found += self._outside_beside(between(a, b, share), (a[1] - b[1], b[0] - a[0]))
         return found
 
-    def _beside(self, point: Point, axis: int) -> Iterator[Point]:
-        """Halfway from a point to the next edge along an axis, each way that there is one."""
-        level, hits = point[1 - axis], []
-        for index in self._across(point, axis):
-            a, b = self.edge(index)
-            below, above = a[1 - axis] - level, b[1 - axis] - level
-            if below == above == 0:
-                hits += [a[axis], b[axis]]
-            elif below * above <= 0:
-                hits.append(between(a, b, below / (below - above))[axis])
-        before, after = [hit for hit in hits if hit < point[axis]], [hit for hit in hits if hit > point[axis]]
-        for hit in ([max(before)] if before else []) + ([min(after)] if after else []):
-            middle = (hit + point[axis]) / 2
-            yield (level, middle) if axis else (middle, level)
+    def _outside_beside(self, point: Point, normal: Point) -> Iterator[Point]:
+        """On each side of a point, one that is reached without meeting an edge, if it is outside."""
+        for sign in (1, -1):
+            end = point[0] + sign * normal[0] / 8, point[1] + sign * normal[1] / 8
+            beside = between(point, end, stretches(point, end, self.near((point, end) * 2))[0])
+            if not self.holds(beside):
+                yield beside
 
 
 def stretches(a: Point, b: Point, edges: list[Edge]) -> list[fmpq]:

@@ -9,10 +9,13 @@ import numpy as np
 from flint import fmpq
 
 from ..._packet import Packet
+from ..._rounding import slack
 from ..._sets import Box
 from .family import Family, hull_of
-from .rationals import ONE, ZERO, Escape, Rationals, exact
+from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, exact, nearest, rounded
 from .work import Work
+
+_MAX_SIGNS = 14
 
 
 class Entry(NamedTuple):
@@ -97,8 +100,27 @@ def _positive_corner(root: Excess, work: Work) -> np.ndarray | None:
         guess = np.where(tilted > 0, 1, -1).astype(object)
         if base + slope @ guess + np.abs(values + rows @ guess).sum() > 0:
             return np.where(corner != 0, corner, guess)
-        pending += _halves(Excess(base, slope, values, rows, corner), swings)
+        excess = Excess(base, slope, values, rows, corner)
+        if not _is_clearly_negative(excess):
+            pending += _halves(excess, swings)
     return None
+
+
+def _is_clearly_negative(excess: Excess) -> bool:
+    """Tries every sign in floating point, where there are few enough."""
+    moving = (excess.rows != 0).any(axis=0)
+    count = min(len(excess.rows), int(moving.sum()))
+    if count > _MAX_SIGNS:
+        return False
+    base = nearest(excess.base + np.abs(excess.slope[~moving]).sum())
+    slope, values, rows = map(rounded, (excess.slope[moving], excess.values, excess.rows[:, moving]))
+    if count < len(rows):
+        slope, values, rows = values, slope, rows.T
+    # Σ |values + rows @ z| + slope · z and Σ |slope + s @ rows| + s · values have the same maximum.
+    signs = 1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
+    peak = base + (signs @ values + np.abs(slope + signs @ rows).sum(axis=1)).max()
+    size = abs(base) + np.abs(slope).sum() + np.abs(values).sum() + np.abs(rows).sum()
+    return bool(peak < -slack(sum(rows.shape) + 2) * size - UNDERFLOW)
 
 
 def _halves(excess: Excess, swings: Rationals) -> list[Excess]:

@@ -203,3 +203,16 @@ def edges_near(quad: FloatArray, doubt: float, edges: FloatArray, boxes: FloatAr
     """Every edge that may meet the hull of four points."""
     found = np.empty(len(edges), dtype=np.int64)
     return found[: _meeting(quad, doubt, edges, boxes, np.empty((8, 4)), found)]
+
+
+@kernel
+def side_of(
+    x: float, y: float, doubt: float, edges: FloatArray, boxes: FloatArray, fills: NDArray[np.bool_]
+) -> int:
+    """1 for a point inside the region, −1 for one outside, and 0 for one that may be on an edge."""
+    quad = np.empty((4, 2))
+    for corner in range(4):
+        quad[corner, 0], quad[corner, 1] = x, y
+    if _meeting(quad, doubt, edges, boxes, np.empty((8, 4)), np.empty(1, dtype=np.int64)):
+        return 0
+    return 1 if _is_enclosed(x, y, edges, boxes, fills) else -1

@@ -113,22 +113,25 @@ class _Mesh:
             bases[flat] += 1e-13 * np.sin(np.arange(k * k) ** 2.0 + 1).reshape(k, k)
             bases[np.linalg.det(bases) == 0] = np.eye(k)
             self._inverses[block] = np.linalg.inv(bases)
+        self._noise = np.minimum(slack(2 * k) * np.abs(self._inverses).sum(axis=2), 1e-6)
         self._tree = KDTree(_unit(points[self._simplices].sum(axis=1)))
 
     def walk(self, queries: FloatArray) -> tuple[Combinations, IntArray]:
         """Step across a side with negative weight until there is none. Lists the lost queries too."""
         cones = self._tree.query(_unit(queries), eps=1)[1]
         weights, moving = np.zeros((len(queries), queries.shape[1] + 1)), np.arange(len(queries))
-        rng = np.random.default_rng(0)
+        rng, lengths = np.random.default_rng(0), np.abs(queries).max(axis=1)
         for _ in range(_MAX_WALK):
             found = np.einsum("ijk,ik->ij", self._inverses[cones[moving]], queries[moving])
             weights[moving, :-1] = found
-            astray = ~(found.min(axis=1) >= -1e-13)
-            moving, found = moving[astray], found[astray]
+            # On a side shared by two cones, rounding can make the weight negative in both.
+            behind = found < -self._noise[cones[moving]] * lengths[moving, None]
+            astray = behind.any(axis=1)
+            moving, behind = moving[astray], behind[astray]
             if not len(moving):
                 break
             # A random side among the negative ones: the most negative can lead round in a circle.
-            sides = np.where(found < -1e-13, rng.random(found.shape), -1).argmax(axis=1)
+            sides = np.where(behind, rng.random(behind.shape), -1).argmax(axis=1)
             cones[moving] = self._neighbours[cones[moving], sides]
         return Combinations(
             np.c_[self._simplices[cones], np.zeros(len(cones), dtype=np.int64)], weights

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
+from flint import fmpz_mat
 
 from ..._rounding import slack
 from .chart import REACH, SimplexChart
-from .rationals import UNDERFLOW, Integers
+from .rationals import UNDERFLOW, Integers, from_matrix, over_one_denominator, rounded, to_matrix
 from .work import Work
 
 
@@ -18,10 +20,13 @@ def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None
     k = chart.rank
     points = np.c_[chart.numerators[:, :k], np.full(len(chart.floats), chart.denominator, dtype=object)]
     floats = np.c_[chart.floats[:, :k], np.ones(len(points))]
-    boundary = _Boundary(chart.corners)
     # A fixed shuffle keeps the hulls on the way small, except for boxes, where sorted order does.
-    is_lattice = len(points) >= 2**k and k > 3
-    order = np.lexsort(floats.T) if is_lattice else np.random.default_rng(0).permutation(len(points))
+    order, corners = np.random.default_rng(0).permutation(len(points)), chart.corners
+    if len(points) >= 2**k and k > 3:
+        order = np.lexsort(rounded(chart.points).T)
+        echelon = fmpz_mat(points[order].T.tolist()).rref()[0].tolist()
+        corners = order[(np.array(echelon, dtype=object) != 0).argmax(axis=1)].tolist()
+    boundary = _Boundary(corners, points[corners])
     for index in order.tolist():
         work.advance(0)
         boundary.insert(index, points[index], floats[index])
@@ -33,15 +38,15 @@ def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None
 class _Boundary:
     """The facets of the points so far, each in a slot, and which points lie on which."""
 
-    def __init__(self, corners: list[int]) -> None:
+    def __init__(self, corners: list[int], simplex: Integers) -> None:
         self._k = k = len(corners) - 1
         self.rows: dict[int, Integers] = {}
         self._points_on: dict[int, set[int]] = {}
         self._facets_at: dict[int, set[int]] = {}
         self._floats, self._free = np.empty((0, k + 1)), list[int]()
-        simplex = np.vstack([np.append(np.ones(k, dtype=int), -1), -np.eye(k, k + 1, dtype=int)])
-        for corner, row in zip(corners, simplex.astype(object), strict=True):
-            self._add(row, set(corners) - {corner})
+        barycentric = over_one_denominator(from_matrix(to_matrix(simplex.T).inv()))[0]
+        for corner, row in zip(corners, barycentric, strict=True):
+            self._add(-row, set(corners) - {corner})
 
     def insert(self, index: int, point: Integers, floats: np.ndarray) -> None:
         doubt = slack(self._k + 2) * REACH * (self._k + 1) + UNDERFLOW
@@ -67,19 +72,21 @@ class _Boundary:
             self._add(row, points)
 
     def _neighbours(self, slot: int) -> list[tuple[int, set[int]]]:
-        """Two facets share a ridge exactly when no third holds all their common points."""
+        """The facets that share a ridge with this one, and the points on that ridge."""
         if self._k == 1:
             return [(other, set()) for other in self.rows if other != slot]
         own = self._points_on[slot]
-        shared = Counter(other for point in own for other in self._facets_at[point] if other != slot)
-        meetings = {
-            other: own & self._points_on[other] for other, count in shared.items() if count >= self._k - 1
-        }
-        return [
-            (other, common)
-            for other, common in meetings.items()
-            if sum(common <= third for third in meetings.values()) == 1
-        ]
+        others: Iterable[int] = self.rows
+        if len(self.rows) > len(own):
+            shared = Counter(other for point in own for other in self._facets_at[point])
+            others = (other for other, count in shared.items() if count >= self._k - 1)
+        meetings = ((other, own & self._points_on[other]) for other in others if other != slot)
+        ridges: list[tuple[int, set[int]]] = []
+        # A meeting that is no ridge lies within a ridge, which has more points.
+        for other, common in sorted(meetings, key=lambda meeting: -len(meeting[1])):
+            if len(common) >= self._k - 1 and not any(common <= ridge for _, ridge in ridges):
+                ridges.append((other, common))
+        return ridges
 
     def _add(self, row: Integers, points: set[int]) -> None:
         if not self._free:

@@ -71,14 +71,14 @@ class ExactHull:
             inverse = self._inverse(hint)
             if inverse is not None and (inverse[1:] @ target >= 0).all():
                 return hint, inverse
-        shares = self._around_centre @ target
+        shares = self.around_centre @ target
         # Taking as much of the centre as the shares allow leaves all of them ≥ 0, and one of them 0.
         dropped = int(shares.argmin())
-        least, others = self._around_centre[dropped], np.delete(self._around_centre, dropped, axis=0)
+        least, others = self.around_centre[dropped], np.delete(self.around_centre, dropped, axis=0)
         return list(range(-len(others), 0)), np.vstack([len(shares) * least, others - least])
 
     @cached_property
-    def _around_centre(self) -> Rationals:
+    def around_centre(self) -> Rationals:
         """Barycentric coordinates in a simplex whose centroid is the centre. Its corners start a basis.
 
         They lie in the hull: each is the mean of all points, with the chart's corners moved onto one.

@@ -18,8 +18,9 @@ from .chart import SimplexChart
 from .cones import Cones
 from .facets import exact_facets
 from .family import Family, hull_of
+from .gauges import decide_by_gauges
 from .membership import ExactHull
-from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, rounded, with_one
+from .rationals import UNDERFLOW, Escape, Rationals, over_one_denominator, rounded
 from .walls import ImageSupport
 from .work import Work
 
@@ -29,7 +30,6 @@ MAX_FACETS = 20_000
 _IMAGES_PER_FACET = 200
 _FEW_VERTICES = 32
 _BATCH = 20_000
-_ASCENT_STEPS = 4
 
 
 def find_escape(J: Packet, S: Polytope, work: Work) -> Escape | None:
@@ -45,8 +45,8 @@ def escape_from_hull(family: Family, points: FloatArray, work: Work) -> Escape |
     affordable = _affordable_facets(family.count, len(chart.points), chart.rank)
     if affordable > chart.rank and (facets := exact_facets(chart, affordable, work)) is not None:
         return _past_facets(family, chart, facets, work)
-    if images > MAX_IMAGES or (chart.rank > 8 and family.count > 1024):
-        escape, is_decided = _by_gauges(family, chart, work)
+    if images > MAX_IMAGES or _is_worth_gauges(family.count, chart.rank):
+        escape, is_decided = decide_by_gauges(family, chart, work)
         if is_decided:
             return escape
     if images > MAX_IMAGES:
@@ -60,10 +60,16 @@ def escape_from_hull(family: Family, points: FloatArray, work: Work) -> Escape |
 def _affordable_facets(vertices: int, points: int, dim: int) -> int:
     """How many exact facets take as long as locating every image, which is slow without a mesh."""
     if vertices <= _FEW_VERTICES:
-        return 0
+        # So many points in so many dimensions suggest a box in other coordinates.
+        return 20 * dim if dim > 6 and points >= 2**dim else 0
     # A simplex or a cube has few facets for its dimension. Otherwise they soon outnumber any limit.
     limit = MAX_FACETS if dim <= 10 else 20 * dim
     return min(limit, vertices * points // (_IMAGES_PER_FACET if dim <= 6 else 10))
+
+
+def _is_worth_gauges(vertices: int, dim: int) -> bool:
+    """Without a mesh each image takes a fit of its own, and the gauge takes one for each point."""
+    return dim > 8 and vertices > 256
 
 
 def _off_affine_hull(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
@@ -91,22 +97,25 @@ def _among_images(family: Family, chart: SimplexChart, work: Work) -> Escape | N
     k, count = chart.rank, len(chart.points)
     stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), work)]
     cones, hull = Cones(chart.floats[:, :k], family.count * count, work), ExactHull(chart, work)
+    integers, scale = over_one_denominator(np.concatenate(stacks))
+    terms = np.split(integers, np.cumsum(family.sizes)[:-1])
+    operands = np.c_[chart.numerators[:, :k], np.full(count, chart.denominator, dtype=object)]
     # Images that are points of the polytope again, or were met before, need no second proof.
-    held: set[tuple[fmpq, ...]] = set()
+    held = set(map(tuple, operands[:, :k] * scale))
     for pairs, images, errors in _rounded_images(
         stacks, chart.floats[:, :k], _BATCH if cones.are_listed else 500
     ):
         inside, found = cones.locate(images, errors)
         unsure = np.flatnonzero(~inside)
-        if len(unsure) > k and not held:
-            held = {tuple(chart.local(index)[:k]) for index in range(count)}
-        for row in unsure[np.argsort(-found.weights[unsure].sum(axis=1))]:
-            work.advance(0)
-            *choices, index = pairs[row]
-            member = sum(stack[choice] for stack, choice in zip(stacks, choices, strict=True))
-            image = member @ with_one(chart.local(index)[:k])
+        unsure = unsure[np.argsort(-found.weights[unsure].sum(axis=1))]
+        *choices, indices = pairs[unsure].T
+        members = sum(term[choice] for term, choice in zip(terms, choices, strict=True))
+        for row, index, image in zip(
+            unsure, indices, (members @ operands[indices, :, None])[..., 0], strict=True
+        ):
             if tuple(image) not in held:
-                weight, normal = hull.depth(image, found.indices[row, :k].tolist())
+                local = image * fmpq(1, scale * chart.denominator)
+                weight, normal = hull.depth(local, found.indices[row, :k].tolist())
                 if weight < 0:
                     return family.escape(chart.points[index], chart.normal(normal))
                 held.add(tuple(image))
@@ -133,37 +142,3 @@ def _rounded_images(
             np.einsum("nij,nj->ni", stack[digit], used) for stack, digit in zip(doubles, digits, strict=False)
         )
         yield np.transpose(digits), images, errors[digits[-1]]
-
-
-def _by_gauges(family: Family, chart: SimplexChart, work: Work) -> tuple[Escape | None, bool]:
-    """For many facets and many vertices at once. It may not decide, and the flag says whether it did.
-
-    The gauge of the polytope about its centre is subadditive, which bounds it over a sum of summands. Where
-    that bound passes 1, an ascent looks for a witness.
-    """
-    k, hull = chart.rank, ExactHull(chart, work)
-    known: dict[tuple[fmpq, ...], fmpq] = {}
-
-    def gauge(move: Rationals) -> fmpq:
-        size = np.abs(move).max()
-        if not size:
-            return ZERO
-        if (key := tuple(move / size)) not in known:
-            known[key] = (
-                ONE - hull.depth(hull.centre + chart.inverse[:k] @ (move / size), largest=True).weight
-            )
-        return size * known[key]
-
-    centre, is_proved = chart.origin + chart.axes[:, :k] @ hull.centre, True
-    for point in chart.points:
-        work.advance()
-        middle, spreads = family.around_middle(point)
-        if gauge(middle - centre) + sum(max(map(gauge, moves)) for moves in spreads) <= 1:
-            continue
-        is_proved, image = False, middle
-        for _ in range(_ASCENT_STEPS):
-            weight, normal = hull.depth(chart.to_local(image)[:k], largest=True)
-            if weight < 0:
-                return family.escape(point, chart.normal(normal)), True
-            image = family.farthest(point, chart.normal(normal))
-    return None, is_proved
