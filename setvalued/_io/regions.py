@@ -205,7 +205,7 @@ def as_geojson(geometry: Geometry) -> dict[str, object]:
 
     parts = shapely.orient_polygons(simple_parts(geometry))
     points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
-    groups = {
+    groups: dict[str, Sequence[object]] = {
         "Polygon": [list(map(_listed, shapely.get_rings(polygon))) for polygon in polygons],
         "LineString": list(map(_listed, lines)),
         "Point": _listed(points),
