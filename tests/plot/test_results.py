@@ -149,7 +149,7 @@ def test_an_unstable_diagnosis_has_no_interval_and_counts_what_is_not_finite():
     diagnosis = autodiff.diagnose(solvers.HeavyBall(KINKED, step=1.0, momentum=0.75), 0.0)
     ax = sv.plot(dataclasses.replace(diagnosis, unrolled=np.array([[np.inf]]), implicit=None))
     rendered(ax)
-    assert legend_of(ax) == ["unrolled (1 not finite)"]
+    assert legend_of(ax) == ["unrolled (1 not finite)", "reverse"]
     assert ax.get_title().startswith("Unstable")
 
 
