@@ -44,6 +44,13 @@ def rank_one(p: int, count: int) -> sv.Packet:
     return sv.Packet.from_generators(A, rng.standard_normal(p), left[:, :, None] * right[:, None], None)
 
 
+def repeated_pole(pole: float, p: int) -> sv.Packet:
+    """A companion matrix, with B = ± the last unit vector."""
+    A = np.eye(p, k=1)
+    A[-1] = -np.poly([pole] * p)[:0:-1]
+    return sv.Packet.product([A], [np.eye(p)[-1], -np.eye(p)[-1]])
+
+
 def _closing(name: str, J: sv.Packet, tol: float) -> Row:
     seconds, error = best_time(lambda: sv.fix_box(J, tol=tol)), sv.fix_box(J, tol=tol).error
     result, goal = f"error {error:.2g} in {seconds:.2g} s", f"≤ {tol:g} within {SECONDS} s"
@@ -64,6 +71,8 @@ def rows() -> Iterator[Row]:
     yield _closing("p = 40, 3 vertices, ρ = 0.8", listed(40, 3, 0.8), 1e-3)
     yield _closing("p = 50, 4 vertices, ρ = 0.95", listed(50, 4, 0.95), 1e-6)
     yield _closing("non-negative 30 × 30 interval packet", non_negative_interval(30), 1e-6)
+    yield _closing("a triple pole at 0.999, which reaches 1e9", repeated_pole(0.999, 3), 1e-3)
+    yield _closing("a 30-fold pole at 0.5, which reaches 1e9", repeated_pole(0.5, 30), 0.1)
 
     # The tolerance is out of reach, so the search runs into its limit.
     statement = (

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,8 @@ from .._validate import FloatArray
 if TYPE_CHECKING:
     from flint import arb_mat
 
-# Doubles, or objects that are doubles, integers, fractions or balls.
-Numbers = NDArray[np.float64] | NDArray[np.object_]
+# Doubles, integers, or objects that are those, fractions or balls. NumPy has no type for that union.
+Numbers = NDArray[Any]
 
 # Precisions to try in turn. A Gramian spans twice as many digits as the powers swell by.
 PRECISIONS = (384, 1536)
@@ -80,7 +80,7 @@ def gramian_factor(matrices: Sequence[arb_mat], source: arb_mat, deadline: Deadl
         sizes = [(power * power.transpose()).trace() for power in powers]
         if all(square < 1e-120 for square in sizes):
             return _cholesky(as_objects(gramian))
-        if deadline.passed or not all(square < 1e300 for square in sizes):
+        if deadline.passed or not all(square < 10**700 for square in sizes):
             break
     return None
 

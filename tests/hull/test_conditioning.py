@@ -59,6 +59,14 @@ def test_halfspaces_and_distances_of_a_needle():
     assert sv.hausdorff(hull.inner, hull.outer) <= hull.error
 
 
+def test_a_flat_needle_in_many_dimensions():
+    A = np.eye(12) / 2
+    A[-2:, -2:] = ONE_SIGNED["double pole at 0.999"]
+    hull, corner = sv.fix_hull(kicked(A), tol=1e4), float(rest_point(A, np.eye(12)[-1])[-1])
+    assert hull.inner.support(np.eye(12)[-1]) <= corner + 1e-3
+    assert corner <= hull.outer.support(np.eye(12)[-1]) <= corner + 1e4
+
+
 NEAR = companion(0.99, 0.98)
 STEP = np.array([[0, 0], [1e-5, 1e-5]])
 THIRDS = [[["1/3", "1/7"], ["-1/9", "2/3"]], [["-1/3", 0], ["1/11", "3/5"]]]

@@ -20,6 +20,7 @@ from tests.hull.conditioned import (
 )
 
 LARGE = {
+    "units 2^600 apart": in_units(companion(0.99, 0.99, 0.99), [2.0**-300, 1, 2.0**300]),
     "triple pole at 1 − 2^-13": companion(*[1 - 2.0**-13] * 3),
     "0.5 thirty times": companion(*[0.5] * 30),
     "twelve poles": companion(*np.linspace(0.5, 0.95, 12)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from ..._rounding import EPS, TINY, lengths, slack
 from ..._validate import FloatArray
 from ..centring import Origin, power_above
 from .maps import Maps
+
+ShapeFinder = Callable[[FloatArray], FloatArray]
 
 MAX_DIMENSION = 8
 # Up to here a thin solid polytope round a flat set is always cheap.
@@ -75,19 +78,19 @@ class Frame:
         )
 
 
-def frame_of(maps: Maps, *, solid: bool = False) -> Frame | None:
+def frame_of(maps: Maps, *, solid: bool = False, shape_of: ShapeFinder | None = None) -> Frame | None:
     """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes.
 
-    It is None where doubles do not suffice to find it.
+    It is None where doubles do not suffice to find it. `shape_of` replaces the usual choice of axes.
     """
     try:
         with np.errstate(all="ignore"):
-            return _frame_of(maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION)
+            return _frame_of(maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION, shape_of or _push_shape)
     except np.linalg.LinAlgError:
         return None
 
 
-def _frame_of(maps: Maps, solid: bool) -> Frame | None:
+def _frame_of(maps: Maps, solid: bool, shape_of: ShapeFinder) -> Frame | None:
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
     centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
@@ -97,7 +100,7 @@ def _frame_of(maps: Maps, solid: bool) -> Frame | None:
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
     basis = np.eye(p * m) if solid else _reached_subspace(As, offsets, floor)
     is_flat = basis.shape[1] < p * m
-    shape = _push_shape(basis.T @ _images(As, basis))
+    shape = shape_of(basis.T @ _images(As, basis))
     inverse = np.linalg.inv(shape) @ basis.T
     unit = power_above(max(float(np.abs(offsets @ inverse.T).max(initial=0.0)), floor, TINY**0.9))
     axes, inverse = basis @ shape * unit, inverse / unit

@@ -21,7 +21,7 @@ from ..enclosure import Enclosure
 from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, Frame, frame_of
 from .growth import Grower
 from .maps import Maps, maps_of
-from .precise_frame import precise_frame
+from .precise_frame import precise_frame, precise_shape
 from .refinement import Goal, refine
 
 _DEFAULT_FACETS = 100_000
@@ -52,9 +52,33 @@ def fix_hull(
     The fixed set may span up to 8 dimensions. In k of them, a smooth hull takes about
     (width / (tol · (1 − rate)))^((k − 1)/2) facets, and one with corners far fewer.
 
-    `tol=None` aims at 1e-7 of the set's width and settles for what takes a few seconds. A `tol` that is
-    far out of reach is a `LimitError`; one that is missed for time, size or rounding gives a
-    `ToleranceWarning` and a wider enclosure.
+    Parameters
+    ----------
+    J : Packet
+        The maps. They must contract, in some norm, and may be badly conditioned.
+    tol : float, optional
+        The largest distance allowed between the polytopes. By default it aims at 1e-7 of the set's width,
+        and settles for what takes a few seconds. Missing a given `tol` is a `ToleranceWarning`.
+    time_limit : float
+        Seconds, not counting compilation.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, on a terminal.
+
+    Returns
+    -------
+    Enclosure
+        `inner` and `outer` are polytopes of dimension p·m. A solid `outer` passes `check_invariance`.
+
+    Raises
+    ------
+    NotContractiveError
+        J is not proved to contract.
+    LimitError
+        `tol` is far out of reach, or no invariant polytope fits the limits.
+
+    See Also
+    --------
+    fix_box, fix_support : Bounds in any dimension.
 
     Examples
     --------
@@ -96,9 +120,7 @@ def hull_spans(
     def solid() -> Frame:
         return frame_of(maps, solid=True) or precise_frame(maps_of(J._exact) if maps.blur else maps)
 
-    frame = None if small else frame_of(maps)
-    if frame is None and maps.Bs[0].size > MAX_DIMENSION:
-        raise LimitError(_NO_FLAT_FRAME)
+    frame = None if small else _least_frame(maps)
     if frame is None or frame.leak is None:
         return _spans(Grower(frame or solid(), deadline, bar), 0.0, goal)[0]
     norm = contracting_norm(J, time_limit=deadline.remaining, progress=progress, contraction=contraction)
@@ -112,10 +134,21 @@ def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Pr
     """
     if not maps.Bs.any():
         return _origin(maps)
-    frame = frame_of(maps)
-    if frame is None and (maps.blur or maps.Bs[0].size > MAX_DIMENSION):
-        raise LimitError(_NO_FLAT_FRAME)
+    frame = _least_frame(maps)
+    if frame is None and maps.blur:
+        # A precise frame takes its maps as exact.
+        raise LimitError("The packet's rounded vertices are too badly conditioned for a polytope.")
     return _spans(Grower(frame or precise_frame(maps), deadline, bar), gain, goal)[0]
+
+
+def _least_frame(maps: Maps) -> Frame | None:
+    """A frame in the fixed set's own span, or None where that takes a precise and solid one."""
+    frame = frame_of(maps)
+    if frame is None and maps.Bs[0].size > MAX_DIMENSION:
+        frame = frame_of(maps, shape_of=precise_shape)
+        if frame is None:
+            raise LimitError(_NO_FLAT_FRAME)
+    return frame
 
 
 def _powers_vanish(maps: Maps) -> bool:

@@ -30,7 +30,8 @@ def series_of(maps: Maps, push: float) -> FloatArray:
     nothing = chunk[:, :, :0].copy()
     if len(maps.As) > 1 or k == 1:
         return nothing
-    power, kept, seen, total = maps.As[0], [], 0, 0.0
+    power, seen, total = maps.As[0], 0, 0.0
+    kept: list[FloatArray] = []
     while chunk.size < _CHUNK_ENTRIES and np.abs(power).sum() * chunk.shape[2] >= 0.01 * min(push, 1):
         chunk, power = np.concatenate([chunk, power @ chunk], axis=2), power @ power
     changes = _sign_changes(maps.As[0]) if chunk.shape[2] > LONG_SERIES else 0.0

@@ -1,4 +1,8 @@
-"""Support values and bounding boxes of a fixed set, in any dimension."""
+"""Support values and bounding boxes of a fixed set, in any dimension.
+
+`queries` asks a `solver`, which chooses among methods. `words` searches in the coordinates given. `rebasing`
+moves the exact `parts` of a packet into a Gramian's `basis`, for that search or for `doubling` with one A.
+"""
 
 from .queries import fix_box, fix_support, readout_box
 

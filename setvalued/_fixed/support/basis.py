@@ -14,7 +14,7 @@ from .parts import Parts, distinct_matrices_of
 if TYPE_CHECKING:
     from flint import arb_mat
 
-# Directions that no B reaches get this share of the others' size, so that the Gramian has an inverse.
+# Directions that no B reaches get this share of the coordinates' units, so that the Gramian has an inverse.
 _FLOOR = 2.0**-100
 # A basis in which a member has entries above this was not worth finding.
 _MAX_ENTRY = 1e4
@@ -51,9 +51,8 @@ def gramian_basis(parts: Parts, deadline: Deadline) -> Basis | None:
     p, box = len(parts.radius), as_balls(parts.radius)
     columns = as_balls(np.concatenate(parts.offsets()).swapaxes(0, 1).reshape(p, -1)).mid()
     source = columns * columns.transpose() + as_balls(np.diag(as_objects(box * box.transpose()).diagonal()))
-    size = source.trace().mid()
-    source += as_balls(np.eye(p)) * ((size if size > 0 else 1) * _FLOOR**2)
     members = _some_matrices(parts)
+    source += as_balls(np.diag(_squared_units(members[0], source))) * _FLOOR**2
     T = gramian_factor(members, source, deadline)
     if T is None:
         return None
@@ -61,6 +60,22 @@ def gramian_basis(parts: Parts, deadline: Deadline) -> Basis | None:
     moved = basis.inverse * members[0] * T
     is_sharp = as_doubles(moved - moved.mid())[1].max() < 1e-50
     return basis if is_sharp and np.abs(as_doubles(moved)[0]).max() < _MAX_ENTRY else None
+
+
+def _squared_units(A: arb_mat, source: arb_mat) -> Numbers:
+    """The square of each coordinate's size when B first reaches it. The rest get the least of those."""
+    squares, weights = (
+        as_objects(source.mid()).diagonal().copy(),
+        as_balls(as_objects(A.mid()) * as_objects(A.mid())),
+    )
+    for _ in range(len(squares)):
+        fed = as_objects((weights * as_balls(squares[:, None])).mid())[:, 0]
+        fresh = ~(squares > 0) & (fed > 0)
+        if not fresh.any():
+            break
+        squares[fresh] = fed[fresh]
+    squares[~(squares > 0)] = min(squares[squares > 0], default=1)
+    return squares
 
 
 def _some_matrices(parts: Parts) -> list[arb_mat]:

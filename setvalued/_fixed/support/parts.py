@@ -50,14 +50,14 @@ class Parts(NamedTuple):
             steps = form.dA, form.dB, form.left, form.right_A, form.right_B
             return cls(form.A0[None], form.B0[None], False, *steps, radius)
         assert isinstance(form, Pairs | Interval)
-        middle, radius = _middle_and_radius(form.B_lower, form.B_upper)
+        middle, box = _middle_and_radius(form.B_lower, form.B_upper)
         if isinstance(form, Pairs):
-            return parts._replace(As=form.As, Bs=as_fractions(form.Bs) + middle, radius=radius)
+            return parts._replace(As=form.As, Bs=as_fractions(form.Bs) + middle, radius=box)
         A, spread = _middle_and_radius(form.A_lower, form.A_upper)
         rows, columns = np.nonzero(spread)
         right = np.eye(p, dtype=int)[columns] * spread[rows, columns, None]
         steps = As, Bs, np.eye(p)[:, rows], right, np.zeros((len(rows), m))
-        return cls(A[None], middle[None], False, *steps, radius)
+        return cls(A[None], middle[None], False, *steps, box)
 
     def factored(self) -> Parts:
         """The same hull with generators of rank one where possible, as between two companion matrices.

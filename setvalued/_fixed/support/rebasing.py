@@ -68,10 +68,10 @@ def rebased(J: Packet, has_one_matrix: bool, deadline: Deadline) -> Rebased | No
             place = as_objects(origin)
             if has_one_matrix:
                 series = PowerSeries.of(centred, basis, bits)
-                return series and Rebased(series, series.radius, place, basis, bits)
+                return Rebased(series, series.radius, place, basis, bits) if series else None
             form, rounding = _rounded_form(centred, basis)
         search = _search(form, rounding, deadline)
-        return search and Rebased(_Padded(search), search.rough.radius, place, basis, bits)
+        return Rebased(_Padded(search), search.rough.radius, place, basis, bits) if search else None
     return None
 
 
