@@ -36,6 +36,9 @@ def draw_diagnosis(diagnosis: Diagnosis, canvas: Canvas, coordinates: Any = None
         add_intervals(ax, outer.lower[chosen], outer.upper[chosen], Look(ORANGE, "outer bound", OUTER_RIM))
         add_intervals(ax, inner.lower[chosen], inner.upper[chosen], Look(SKY, "attained"))
     _add_marks(ax, diagnosis.unrolled.ravel()[chosen], "unrolled", "o")
+    reverse = diagnosis.reverse
+    if reverse is not None and not _looks_same(reverse, diagnosis.unrolled):
+        _add_marks(ax, reverse.ravel()[chosen], "reverse", "s")
     if diagnosis.implicit is not None:
         _add_marks(ax, diagnosis.implicit.ravel()[chosen], "implicit", "x")
     # With zero in view, bounds that differ only by rounding do not fill the picture.
@@ -43,7 +46,9 @@ def draw_diagnosis(diagnosis: Diagnosis, canvas: Canvas, coordinates: Any = None
     ax.update_datalim([(0, 0)])
     frame_intervals(ax, names, label)
     ax.set_ylabel("derivative of the solution")
-    set_title(ax, f"{diagnosis.verdict.capitalize()}: {_MEANINGS[diagnosis.verdict]}")
+    misses = diagnosis.verdict == "unique" and diagnosis.trusted is False
+    meaning = "one derivative, which autodiff misses" if misses else _MEANINGS[diagnosis.verdict]
+    set_title(ax, f"{diagnosis.verdict.capitalize()}: {meaning}")
     show_legend(ax)
     return ax
 
@@ -79,6 +84,12 @@ def _entries(shape: tuple[int, ...], coordinates: Any) -> tuple[list[int], list[
     if columns == 1:
         return chosen, chosen, "entry of the solution"
     return chosen, [divmod(entry, columns) for entry in chosen], "entry (of the solution, of θ)"
+
+
+def _looks_same(first: FloatArray, second: FloatArray) -> bool:
+    first, second = _drawable(first), _drawable(second)
+    size = np.abs(second).max(initial=0, where=~np.isnan(second))
+    return bool(np.isclose(first, second, rtol=0, atol=1e-3 * size, equal_nan=True).all())
 
 
 def _drawable(values: FloatArray) -> FloatArray:

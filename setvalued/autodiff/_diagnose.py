@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,17 @@ from .._progress import Deadline, compiling
 from .._rounding import format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
+from ._divergence import remarks
 from ._goal import Goal
 from ._hidden import project
-from ._iteration import Branches, Instance, Iteration, JumpError, instance_of
+from ._iteration import JUMPS, Branches, Instance, Iteration, instance_of
 from ._jacobian import joined_matrix
 from ._limit import Limit, check_dense_size, find_limit, uneven_signs
 from ._linear import resolvent, solve
 from ._loop import Loop
 from ._modes import Modes, Runner
 from ._text import counted
-from ._trust import Trust, assess, gradient_remark
+from ._trust import Trust, assess
 from ._unroll import DoubleLoop, read_out
 from ._verdict import Finding, Question, judge
 
@@ -108,7 +109,7 @@ def diagnose(
     try:
         limit = find_limit(instance, max_steps, progress)
     except (InvalidInputError, LimitError) as error:
-        error.args = (f"{error}{gradient_remark(instance, steps)}",)
+        error.args = (f"{error}{remarks(instance, steps)}",)
         raise
     is_default, tie_tol = tie_tol is None, limit.tie_tol if tie_tol is None else tie_tol
     branches = F._branches(limit.x, theta, tie_tol)
@@ -118,17 +119,12 @@ def diagnose(
     goal = _goal(question, finding, loop)
     modes = Runner(instance, limit, finding, goal, question.deadline, progress).modes(loop, steps)
 
-    notes, trust = [], None
-    try:
-        if is_default and goal is not None and (tied := _rounding_ties(question, goal, modes)) is not None:
-            (tie_tol, branches, finding), goal = tied, None
-            notes.append(
-                f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it."
-            )
-    except JumpError as error:
-        advice = f"Move θ away from the jump, or {loop.widening}."
-        trust = Trust(False, f"in {loop.precision} the step jumps", str(error), advice)
-    trust = trust or assess(finding, goal, modes, steps)
+    rounded = _rounding_ties(question, goal, modes) if is_default and goal is not None else None
+    notes = []
+    if isinstance(rounded, _Tied):
+        (tie_tol, branches, finding), goal = rounded, None
+        notes.append(f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it.")
+    trust = rounded if isinstance(rounded, Trust) else assess(finding, goal, modes, steps)
     if tol is not None and finding.bounds is not None and finding.bounds.error > tol:
         warn_wider(
             f"The bounds are valid, but their error is {format_upper(finding.bounds.error)}, not tol={tol:g}."
@@ -190,8 +186,17 @@ def _goal(question: Question, finding: Finding, loop: Loop) -> Goal | None:
     return Goal.of(finding.implicit, finding.allowance, _FLOOR_UNITS * loop.rounding * size)
 
 
-def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> tuple[float, Branches, Finding] | None:
-    """The least of a few wider tolerances at which a tie of the user's precision changes the derivative."""
+class _Tied(NamedTuple):
+    tie_tol: float
+    branches: Branches
+    finding: Finding
+
+
+def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> _Tied | Trust | None:
+    """The finding at the least of a few wider tolerances where a tie of the user's precision matters.
+
+    If the step jumps at that tie, there is no finding, and no trust.
+    """
     (F, theta, _), limit, loop, x = question.instance, question.limit, modes.loop, modes.long.x
     if loop.is_double or not np.isfinite(x).all():
         return None
@@ -207,15 +212,15 @@ def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> tuple[float,
             with compiling():
                 branches = F._branches(limit.x, theta, tie_tol)
         except SetValuedError as error:
-            if is_tied and isinstance(error, JumpError):
-                raise
-            return None
-        if not branches.packet._form.vertex_count > 1:
+            advice = f"Move θ away from the jump, or {loop.widening}."
+            jumps = is_tied and str(error).startswith(JUMPS)
+            return Trust(False, f"in {loop.precision} the step jumps", str(error), advice) if jumps else None
+        if branches.packet._form.vertex_count == 1:
             continue
         finding = judge(branches, question)
         inner = None if finding.bounds is None else finding.bounds.inner
         if inner is None or (inner.upper - inner.lower).max() > goal.tolerance:
-            return tie_tol, branches, finding
+            return _Tied(tie_tol, branches, finding)
     return None
 
 

@@ -38,9 +38,7 @@ def dissipating_vertices(joint: Readouts, p: int) -> FloatArray | None:
         return None
     vertices, tolerance = joint.all_vertices(), rank_tolerance(p)
     for vertex in vertices:
-        if (factors := checked_svd(vertex[:p, :p])) is None:
-            return None
-        _, values, directions = factors
+        _, values, directions = checked_svd(vertex[:p, :p])
         kept = values >= 1 - tolerance
         gap = 1 - values[~kept].max(initial=0.0)
         C = vertex[p:, :p]
@@ -55,9 +53,7 @@ def common_limit(vertices: FloatArray, p: int) -> CommonLimit | None:
     tolerance = rank_tolerance(p)
     system = (np.eye(p) - vertices[:, :p, :p]).reshape(-1, p)
     offsets = vertices[:, :p, p:].reshape(len(system), -1)
-    if (factors := checked_svd(system)) is None:
-        return None
-    left, values, right = factors
+    left, values, right = checked_svd(system)
     rank = int(np.count_nonzero(values > tolerance * values[0]))
     X = right[:rank].T @ (left[:, :rank].T @ offsets / values[:rank, None])
     noise = tolerance * (np.abs(X).max(axis=0) + np.abs(offsets).max(axis=0))

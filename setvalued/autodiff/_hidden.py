@@ -35,10 +35,7 @@ def null_space(square: FloatArray, rows: FloatArray, tolerance: float) -> tuple[
     """An orthonormal basis of what both send to zero, and the least singular value that is left."""
     # Scaling a row of the read-out or a tie changes nothing about what it sees.
     rows = rows[rows.any(axis=1)]
-    factors = checked_svd(np.vstack([square, rows / np.maximum(lengths(rows), TINY)[:, None]]))
-    if factors is None:
-        return square[:, :0], np.inf
-    _, values, directions = factors
+    _, values, directions = checked_svd(np.vstack([square, rows / np.maximum(lengths(rows), TINY)[:, None]]))
     return directions[values <= tolerance].T, float(values[values > tolerance].min(initial=np.inf))
 
 

@@ -16,9 +16,8 @@ from .._validate import FloatArray, as_array, brief
 from ._jacobian import Jacobian, joined_matrix
 from ._loop import Loop
 
-
-class JumpError(InvalidInputError):
-    """The step is not continuous at the point."""
+# How a front end begins the error for a step that is not continuous.
+JUMPS = "The step jumps at this point"
 
 
 class Readouts(NamedTuple):

@@ -45,12 +45,9 @@ def _shrinks(product: Callable[[FloatArray], FloatArray], p: int) -> bool:
     return False
 
 
-def checked_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray] | None:
-    """The thin singular value decomposition, or None unless LAPACK's factors are one, to rounding."""
-    try:
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:
-        return None
+def checked_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The thin singular value decomposition. Raises `LinAlgError` unless the factors are one, to rounding."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
     identity, rounding = np.eye(len(values)), ENTRY_ERROR + 16 * slack(max(matrix.shape))
     with np.errstate(all="ignore"):
         holds = (
@@ -59,7 +56,9 @@ def checked_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]
             and (np.abs(right @ right.T - identity) <= rounding).all()
             and (np.diff(values, append=0) <= 0).all()
         )
-    return (left, values, right) if holds else None
+    if not holds:
+        raise np.linalg.LinAlgError("a singular value decomposition is wrong")
+    return left, values, right
 
 
 def apply(joined: FloatArray, X: FloatArray) -> FloatArray:

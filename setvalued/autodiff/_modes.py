@@ -32,6 +32,7 @@ _TO_ROUNDING = 5
 # Past this many products, reverse mode is first run on a few cotangents only.
 _MAX_REVERSE_WORK = 5e9
 _PROBES = 2
+_MAX_COASTING = 200
 
 
 class Forward(NamedTuple):
@@ -109,7 +110,7 @@ class Runner:
         return read_out(F, x, dx, theta, np.eye(len(theta)))[1]
 
     def _miss(self, x: FloatArray, dx: FloatArray) -> float:
-        return np.inf if self.goal is None else self.goal.miss(self._read(x, dx))
+        return np.inf if self.goal is None or not np.isfinite(x).all() else self.goal.miss(self._read(x, dx))
 
     def _forward(self, loop: Loop, steps: int, *, converges: bool = False) -> Forward:
         """With `converges` only the limit matters, which no later step of a contracting run can change."""
@@ -187,12 +188,25 @@ class Runner:
     def _count(
         self, joined: FloatArray, run: Forward, arrived: Callable[[FloatArray], bool], reaches: bool
     ) -> int:
-        more = first_count(joined, run.dx, arrived)
-        if not (more or reaches):
-            return 0
-        # A state that took longer than its final rate explains was slow on the way, and so is its Jacobian.
-        detour = self.limit.steps + self.limit.skipped - _TO_ROUNDING * (run.steps + more)
-        return run.steps + more + max(0, detour)
+        done, dx = self._coast(run) if reaches else (run.steps, run.dx)
+        more = first_count(joined, dx, arrived)
+        return done + more if more or reaches else 0
+
+    def _coast(self, run: Forward) -> tuple[int, FloatArray]:
+        """An estimate of a slow run until its Jacobian is steady, by strides in which that is held fixed."""
+        (F, theta, _), limit = self.instance, self.limit
+        x, dx, done, p = run.x, run.dx, run.steps, len(run.x)
+        while p <= _MAX_COASTING and done < limit.steps + limit.skipped and not self._is_steady(x):
+            if self._miss(limit.x, dx) <= 1 or self.deadline.passed:
+                break
+            joined = np.column_stack(
+                [joined_matrix(F.jacobian(x, theta), p, len(theta)), F._next(x, theta) - x]
+            )
+            moved = apply(repeated(joined, done // 32), np.column_stack([dx, np.zeros(p)]))
+            if not np.isfinite(moved).all():
+                return run.steps, run.dx
+            x, dx, done = x + moved[:, -1], moved[:, :-1], done + done // 32
+        return done, dx
 
     def _try_reverse(self, loop: Loop, forward: Forward) -> tuple[FloatArray | None, str]:
         if loop.no_reverse or not forward.finished:

@@ -19,17 +19,19 @@ from ._family import Family
 from ._hidden import null_space, rank_tolerance
 from ._iteration import Instance
 from ._limit import Limit, find_limit
-from ._unroll import unroll
+from ._linear import checked_svd
+from ._unroll import DoubleLoop, unroll
 
 # The relative steps of the differences, and of the check that runs converge at a distance.
 _SHIFT = 1e-5
-_FAR_SHIFTS = (1e-3, 1e-4)
+_FAR_SHIFTS = (1e-2, 1e-3, 1e-4)
 # One-sided differences that are further apart show a kink. Autodiff must be nearer to their mean.
 _KINK = 1e-3
 _AGREEMENT = 1e-6
 # Left and right vectors this near to orthogonal belong to a Jordan block, along which errors grow.
-_MAX_OBLIQUITY = 1e6
+_LEAST_COSINE = 1e-6
 _PROBES = 2
+_FEWEST_STEPS = 64
 
 
 class Neutral(NamedTuple):
@@ -58,23 +60,24 @@ def neutral_directions(step: Family, drift: FloatArray) -> Neutral | None:
     from scipy.linalg import matrix_balance
 
     p = len(step.member)
-    try:
-        A, (units, _) = matrix_balance(step.member[:, :p], permute=False, separate=True)
-        tolerance = rank_tolerance(p) * max(1.0, float(np.abs(A).max()))
-        if not step.varies:
-            tolerance += 4 * float(lengths((drift[:, :p] * units / units[:, None]).ravel()))
-        _, *changes = step.state_blocks(p)
-        right, gap = null_space(A - np.eye(p), np.vstack(changes) * units, tolerance)
-        columns = np.hstack([*step.dense, step.left[:, step.right.any(axis=1)]])
-        left, _ = null_space(A.T - np.eye(p), columns.T / units, tolerance)
-        if not right.size or left.shape != right.shape:
-            return None
-        left = left @ np.linalg.inv(right.T @ left)
-        rate = float(np.abs(np.linalg.eigvals(A - right @ left.T)).max())
-    except (np.linalg.LinAlgError, ValueError):
+    A, (units, _) = matrix_balance(step.member[:, :p], permute=False, separate=True)
+    tolerance = rank_tolerance(p) * max(1.0, float(np.abs(A).max()))
+    if not step.varies:
+        tolerance += 4 * float(lengths((drift[:, :p] * units / units[:, None]).ravel()))
+    _, *changes = step.state_blocks(p)
+    right, gap = null_space(A - np.eye(p), np.vstack(changes) * units, tolerance)
+    columns = np.hstack([*step.dense, step.left[:, step.right.any(axis=1)]])
+    left, _ = null_space(A.T - np.eye(p), columns.T / units, tolerance)
+    if not right.size or left.shape != right.shape:
         return None
-    is_dual = np.allclose(left.T @ right, np.eye(right.shape[1]), rtol=0, atol=1e-9)
-    if not (is_dual and np.abs(left).max() < _MAX_OBLIQUITY and rate < 1):
+    turn, cosines, back = checked_svd(right.T @ left)
+    if cosines[-1] < _LEAST_COSINE:
+        return None
+    left = left @ back.T / cosines @ turn.T
+    rate = float(np.abs(np.linalg.eigvals(A - right @ left.T)).max())
+    if np.isnan(rate):
+        raise np.linalg.LinAlgError("the eigenvalues are NaN")
+    if rate >= 1:
         return None
     neutral = Neutral(left / units[:, None], right * units[:, None], 4 * tolerance / min(gap, 1.0), rate)
     # Whatever the units, B is measured as the balanced A was.
@@ -94,7 +97,7 @@ class Kept(NamedTuple):
 def kept_by_run(instance: Instance, limit: Limit, neutral: Neutral, deadline: Deadline) -> Kept | None:
     """None if nearby runs do not converge as this one does, if their limit has a kink, or if time is up."""
     (_, theta, start), m = instance, len(instance.theta)
-    steps = max(limit.steps, 64)
+    steps = max(limit.steps, _FEWEST_STEPS)
     own = unroll(instance, np.zeros((len(start), m)), np.eye(m), steps, False)[1]
     finite = np.where(np.isfinite(own), np.abs(own), 0.0)
     with np.errstate(all="ignore"):
@@ -121,8 +124,10 @@ class _NearbyRuns(NamedTuple):
         rng = np.random.default_rng(0)
         directions = units * rng.choice([-1, 1], (_PROBES, m)) * rng.uniform(0.5, 1, (_PROBES, m))
         # A pull that vanishes to first order, as in x − (x − θ)³, shows only from further away.
-        if not any(self._sides(shift * directions[0]) is not None for shift in _FAR_SHIFTS):
+        far = next((shift for shift in _FAR_SHIFTS if self._is_in_domain(shift * directions[0])), None)
+        if far is None or (sides := self._sides(far * directions[0])) is None:
             return None
+        far_mismatch = np.abs(left @ ((sides[0].x - sides[1].x) / (2 * far) - own @ directions[0]))
         rounding = self.neutral.error * np.outer(np.abs(left).sum(axis=1), sizes.max(axis=0))
         error = np.zeros(len(left))
         for direction in directions[:m]:
@@ -132,9 +137,11 @@ class _NearbyRuns(NamedTuple):
             mismatch = np.abs(slope - left @ own @ direction)
             if not (mismatch <= noise + _AGREEMENT * np.abs(left) @ sizes @ units).all():
                 break
-            error = np.maximum(error, 4 * mismatch + noise)
+            error = np.maximum(error, mismatch)
         else:
-            return Kept(left @ own, error[:, None] / units + rounding)
+            # Where the limit is nearly linear in θ, the longer difference has less rounding in it.
+            error = min(error, far_mismatch, key=np.max)
+            return Kept(left @ own, 8 * error[:, None] / units + rounding)
         columns = []
         for direction in np.diag(units):
             if (found := self._slope(direction, sizes)) is None:
@@ -156,6 +163,15 @@ class _NearbyRuns(NamedTuple):
         if (gap > noise + _KINK * size * np.abs(left).sum(axis=1)).any():
             return None
         return left @ (ahead - behind) / 2, gap, noise
+
+    def _is_in_domain(self, shift: FloatArray) -> bool:
+        F, theta, start = self.instance
+        loops = (DoubleLoop(Instance(F, theta + sign * shift, start)) for sign in (1, -1))
+        try:
+            with np.errstate(all="ignore"):
+                return all(np.isfinite(loop.advance(start, _FEWEST_STEPS)).all() for loop in loops)
+        except SetValuedError:
+            return False
 
     def _sides(self, shift: FloatArray) -> list[Limit] | None:
         """The limits at θ ± shift, if both runs take about as long as the contracting part explains."""

@@ -6,17 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SetValuedError
-from .._progress import Progress
 from .._rounding import TINY
 from .._validate import FloatArray
 from ._goal import SHARE, Goal
-from ._iteration import Instance
-from ._loop import Loop
 from ._mending import explain
-from ._modes import FEWEST_STEPS, Modes
+from ._modes import Modes
 from ._text import OUTSIDE, about, counted, not_finite, show_array
-from ._unroll import DoubleLoop, backpropagate, checkpoints
 from ._verdict import Finding
 
 _LONG_RUN = 1000
@@ -102,12 +97,12 @@ def _missed(modes: Modes, goal: Goal, steps: int | None, mode: str, value: Float
         return Trust(False, _too_few(steps), mend=advice)
     final = modes.long.jacobian if mode == "it" and needed is None else value
     verb = "stalls" if in_doubles * loop.rounding > SHARE else "ends"
-    return Trust(
-        False,
-        f"in {loop.precision} {mode} does not reach the derivative",
-        f"rounding: it {verb} at {show_array(final)}",
-        advice,
-    )
+    gap = f"{goal.miss(final) * goal.tolerance:.2g} away, where {goal.tolerance:.2g} would do"
+    place = f"at {show_array(final)}" if final.size == 1 else gap
+    summary = f"in {loop.precision} {mode} does not reach the derivative"
+    if steps is not None and steps < in_doubles and needed is None:
+        summary += f", and {counted(steps, 'step is', 'steps are')} too few in any precision"
+    return Trust(False, summary, f"rounding: it {verb} {place}", advice)
 
 
 def _too_few(steps: int) -> str:
@@ -130,29 +125,3 @@ def _is_far_outside(jacobian: FloatArray | None, finding: Finding) -> bool:
     lower, upper = finding.bounds.outer.lower, finding.bounds.outer.upper
     margin = SHARE * np.maximum(-lower, upper).max() + finding.allowance.ravel()
     return bool(((jacobian.ravel() < lower - margin) | (jacobian.ravel() > upper + margin)).any())
-
-
-def gradient_remark(instance: Instance, steps: int | None) -> str:
-    """What to add to the error for a run that does not converge, if its gradient is not finite either."""
-    F, theta, start = instance
-    length = min(FEWEST_STEPS if steps is None else steps, 10 * FEWEST_STEPS)
-    try:
-        with np.errstate(all="ignore"):
-            loop = F._own_loop(theta, start) or DoubleLoop(instance)
-            fault = _gradient_fault(loop, len(theta), length)
-            culprits = loop.culprits(length, reverse=not loop.no_reverse) if fault else []
-    except (SetValuedError, TypeError, ValueError, NotImplementedError):
-        return ""
-    if not fault:
-        return ""
-    remark = f"\nIts gradient is also {fault} after {counted(length, 'step', 'steps')}."
-    return "\n".join([f"{remark} The cause is:", *explain(culprits, loop)]) if culprits else remark
-
-
-def _gradient_fault(loop: Loop, m: int, steps: int) -> str | None:
-    p = len(loop.start)
-    if loop.no_reverse:
-        return not_finite(loop.push(loop.start, np.zeros((p, m)), steps)[1])
-    with Progress(False, "") as bar:
-        blocks, _ = checkpoints(loop, steps, bar)
-        return not_finite(backpropagate(loop, blocks, np.ones((p, 1)), np.zeros((m, 1)), bar)[1])

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._errors import NotContractiveError
 from .._fixed.enclosure import Enclosure
 from .._packet import Packet
 from .._progress import Deadline
@@ -64,6 +65,7 @@ _MAX_SENSITIVITY = 0.1
 _MAX_AGREEMENT = 1e-12
 # An inverse of I − A with larger entries may be that of an eigenvalue 1 and its rounding error.
 _NEARLY_SINGULAR = 1e9
+_BRIEF_SECONDS = 0.25
 
 
 class Finding(NamedTuple):
@@ -107,6 +109,22 @@ class Question(NamedTuple):
 
 
 def judge(branches: Branches, question: Question) -> Finding:
+    try:
+        return _judge(branches, question)
+    except (np.linalg.LinAlgError, NotContractiveError) as error:
+        packet = branches.packet
+        reason = f"A numerical step gave up: {str(error).rstrip('.')}."
+        return Finding("undecided", reason, packet, _brief_check(packet, question), np.zeros((packet.p, 0)))
+
+
+def _brief_check(packet: Packet, question: Question) -> Contraction:
+    """For the report only. No search can prove that an eigenvalue 1 contracts, so none may take long."""
+    return check_contraction(
+        packet, time_limit=min(_BRIEF_SECONDS, question.deadline.remaining), progress=False
+    )
+
+
+def _judge(branches: Branches, question: Question) -> Finding:
     solved, hidden = _solve(branches), np.zeros((branches.packet.p, 0))
     if solved is None and branches.readouts is not None:
         branches, hidden = _without_hidden(branches)
@@ -120,10 +138,12 @@ def judge(branches: Branches, question: Question) -> Finding:
     if pinned is not None and pinned.bounds is not None:
         return pinned
     finding = _judge_packet(branches, solved, hidden, question)
-    if finding.bounds is None and pinned is None:
+    if finding.bounds is not None:
+        return finding
+    if pinned is None:
         verdict, reason = _REASONS["unfollowed"]
         return finding._replace(verdict=verdict, reason=reason)
-    return finding
+    return pinned if pinned.verdict == "undecided" else finding
 
 
 def _judge_pinned(
@@ -137,10 +157,7 @@ def _judge_pinned(
     attained = None if branches.attained is None else shift_packet(branches.attained, shift)
     pinned = replace(branches, packet=shift_packet(branches.packet, shift), attained=attained, joint=None)
     finding = _judge_packet(pinned, _solve(pinned), hidden, question, np.abs(neutral.right) @ kept.error)
-    # No search can prove that an eigenvalue 1 contracts, so this one is brief.
-    contraction = check_contraction(
-        branches.packet, time_limit=min(0.25, question.deadline.remaining), progress=False
-    )
+    contraction = _brief_check(branches.packet, question)
     reason = _REASONS["neutral"][1] if finding.verdict == "unique" else finding.reason
     return finding._replace(reason=reason, packet=branches.packet, contraction=contraction, neutral=neutral)
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import InvalidInputError
 from .._validate import FloatArray
 from ..autodiff._jacobian import Jacobian
 from ._maps import Map, Tied
@@ -75,7 +76,10 @@ class _SpectralProx(Map):
         shifted = _symmetric_part((v - self._shift).reshape(self._C.shape))
         if not np.isfinite(shifted).all():
             return shifted * np.nan, shifted[0], shifted[0]
-        values, vectors = np.linalg.eigh(shifted)
+        try:
+            values, vectors = np.linalg.eigh(shifted)
+        except np.linalg.LinAlgError as error:
+            raise InvalidInputError(f"LAPACK found no eigenvalues for LogDet ({error}). Rescale C.") from None
         q = np.hypot(values, 2 * math.sqrt(self._step))
         # h(λ)·h(−λ) = step, which avoids the cancellation at negative λ.
         larger = (np.abs(values) + q) / 2

@@ -5,6 +5,7 @@ A diagonal matrix is held as a vector, and a multiple of the identity as a vecto
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -78,7 +79,7 @@ def as_symmetric(value: Any, name: str) -> Matrix:
 def semidefinite_range(matrix: Matrix, name: str) -> tuple[float, float]:
     """Bounds on the eigenvalues of a symmetric matrix, which must be semidefinite. A large one gets 0."""
     if matrix.shape[0] <= MAX_EIGEN_ORDER:
-        least, largest = np.linalg.eigvalsh(dense(matrix))[[0, -1]]
+        least, largest = _extreme_eigenvalues(dense(matrix))
         lower = least
     else:
         least, lower = matrix.diagonal().min(), 0.0
@@ -86,6 +87,15 @@ def semidefinite_range(matrix: Matrix, name: str) -> tuple[float, float]:
     if least < -DATA_ERROR * largest:
         raise InvalidInputError(f"{name} must be positive semidefinite; it has an eigenvalue ≤ {least:.3g}.")
     return (float(lower) if lower > slack(matrix.shape[0]) * largest else 0.0), float(largest)
+
+
+def _extreme_eigenvalues(matrix: FloatArray) -> tuple[float, float]:
+    """If LAPACK fails, 0 and the largest row sum, which only make the default step smaller."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        least, largest = np.linalg.eigvalsh(matrix)[[0, -1]]
+        if least <= largest:
+            return least, largest
+    return min(0.0, matrix.diagonal().min()), np.abs(matrix).sum(axis=1).max()
 
 
 def gram_range(matrix: Matrix, name: str) -> tuple[float, float]:

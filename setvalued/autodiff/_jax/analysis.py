@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..._errors import InvalidInputError, LimitError
 from ..._packet.forms import Listed
 from ..._packet.packet import Packet
 from ..._rounding import EPS
-from .._iteration import Branches, JumpError
+from .._iteration import JUMPS, Branches
 from .assemble import Packets, assemble, listed_packet
 from .branches import kinks_in, list_branches, upstream
 from .interpret import run_at_point
@@ -26,19 +27,30 @@ _SIGN_TOLERANCE = 1e-7
 
 def find_packet(program: Program, point: Array, tie_tol: float, prune: bool) -> Packet:
     """With `prune`, only the branches that open sets of nearby points may take."""
-    with running(), np.errstate(all="ignore"):
+    with _analysing():
         return _analyse(program, Ledger(point, tie_tol, merge=prune))[0].packet
 
 
 def find_branches(program: Program, point: Array, tie_tol: float, prune: bool, start: Array) -> Branches:
     """The packet, with true Jacobians in it, and what may mislead autodiff on its way from `start`."""
     ledger = Ledger(point, tie_tol, merge=prune)
-    with running(), np.errstate(all="ignore"):
+    with _analysing():
         (packet, attained, ties), output = _analyse(program, ledger)
         if attained is None:
             attained = _nearest_to_a_neighbour(program, ledger, packet, ties)
         lines = describe(program, ledger, output, packet, ties, start)
     return Branches(packet, None if attained is packet else attained, ties=lines)
+
+
+@contextlib.contextmanager
+def _analysing() -> Iterator[None]:
+    try:
+        with running(), np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise LimitError(
+            f"The step's tied branches could not be told apart, as LAPACK failed: {error}."
+        ) from error
 
 
 def _analyse(program: Program, ledger: Ledger) -> tuple[Packets, Value]:
@@ -116,9 +128,8 @@ def _named(ledger: Ledger, ties: Iterable[int]) -> str:
 
 
 def _jump(ledger: Ledger, ties: Iterable[int]) -> InvalidInputError:
-    return JumpError(
-        "The step jumps at this point, so it has no derivative there. "
-        f"The jump comes from {_named(ledger, ties)}."
+    return InvalidInputError(
+        f"{JUMPS}, so it has no derivative there. The jump comes from {_named(ledger, ties)}."
     )
 
 

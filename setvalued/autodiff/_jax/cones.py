@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import nnls
 
+from .._linear import checked_svd
 from .values import CANCELLATION, Array
 
 _SOLVER_ZERO = 1e-9
@@ -27,7 +28,7 @@ def column_space(rows: Array) -> Array:
     rows = balanced(rows)
     if not rows.size:
         return np.zeros((len(rows), 0))
-    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    left, singular, _ = checked_svd(rows)
     return left[:, singular > CANCELLATION * singular[0]]
 
 

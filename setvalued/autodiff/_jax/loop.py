@@ -11,14 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._progress import compiling
 from ..._validate import FloatArray
 from .._loop import Culprit, Loop
 from .blame import find_culprits, reverse_obstacle
 from .interpret import run_at_point
 from .ledger import Ledger
 from .precision import loses_precision
-from .tracing import Traced, as_function, running
+from .tracing import Traced, as_function, building, on_columns, running
 from .values import Value
 
 _BLOCK_ENTRIES = 2**18
@@ -34,27 +33,26 @@ class Kernels:
         self._compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def run(self, name: str, steps: int, *arrays: FloatArray) -> list[FloatArray]:
-        with running(self.traced.x64), np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):
             operands = [np.int32(steps), *(np.asarray(array).astype(self.traced.dtype) for array in arrays)]
-            key = (name, *(operand.shape for operand in operands))
-            if key not in self._compiled:
-                with compiling():
-                    self._compiled[key] = jax.jit(getattr(self, name)).lower(*operands).compile()
+        key = (name, *(operand.shape for operand in operands))
+        if key not in self._compiled:
+            with building(self.traced.x64):
+                self._compiled[key] = jax.jit(getattr(self, name)).lower(*operands).compile()
+        with running(self.traced.x64):
             return [np.asarray(result).astype(float) for result in self._compiled[key](*operands)]
 
     def _step(self, x: Any, theta: Any) -> Any:
         return as_function(self.traced.jaxpr)(jnp.concatenate([x, theta]))
 
     def _pull(self, x: Any, theta: Any, w: Any) -> Any:
-        product = as_function(self.traced.modes.reverse)
-        return jax.vmap(product, (None, 1), 1)(jnp.concatenate([x, theta]), w)
+        return on_columns(as_function(self.traced.modes.reverse))(jnp.concatenate([x, theta]), w)
 
     def _push(self, x: Any, theta: Any, dx: Any) -> Any:
         tangents = jnp.concatenate([dx, jnp.eye(len(theta), dtype=dx.dtype)])
         if self.traced.modes.forward is None:
             return self._pull(x, theta, jnp.eye(self.p, dtype=dx.dtype)).T @ tangents
-        product = as_function(self.traced.modes.forward)
-        return jax.vmap(product, (None, 1), 1)(jnp.concatenate([x, theta]), tangents)
+        return on_columns(as_function(self.traced.modes.forward))(jnp.concatenate([x, theta]), tangents)
 
     def advance(self, steps: Any, x: Any, theta: Any) -> list[Any]:
         return [lax.fori_loop(0, steps, lambda _, x: self._step(x, theta), x)]
@@ -142,7 +140,7 @@ class JaxLoop(Loop):
         count, x = self._kernels.run("last_finite", steps, self.start, self._theta, np.array(float(reverse)))
         if count >= steps:
             return []
-        with running(self._traced.x64), compiling():
+        with building(self._traced.x64):
             return find_culprits(self._traced, self._rounded(x), int(count), reverse=reverse)
 
     def has_tie(self, x: FloatArray) -> bool:

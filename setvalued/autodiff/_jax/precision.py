@@ -22,6 +22,7 @@ _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
 # A linear solver that leaves a larger share of the right-hand side was cut short on purpose.
 SOLVED = 1e-2
 _REFINEMENTS = 8
+_ROUNDING = 2.0**-51
 
 
 def wide(dtype: Any) -> Any:
@@ -86,6 +87,9 @@ def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
 def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
     if equation.primitive.name in _CONTROL:
         return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
+    if equation.primitive.name == "device_put":
+        # It changes no value, and JAX cannot batch it along two different axes.
+        return operands
     if is_iterative_solve(equation):
         return _refined_solve(equation, operands)
     if call := callee(equation, operands):
@@ -104,37 +108,27 @@ def _refined_solve(equation: Any, operands: list[Any]) -> list[Any]:
     """The solver's result, corrected by solves for its residual for as long as those shrink it."""
     (matvec, constants), (solve, settings), right = linear_solve_parts(equation, operands)
     right = [promoted(part) for part in right]
-    results = _doubles(solve, *settings, *right)
-
-    def residual(x: list[Any]) -> list[Any]:
-        return [b - image for b, image in zip(right, _doubles(matvec, *constants, *x), strict=True)]
 
     def size(parts: list[Any]) -> Any:
         return jnp.max(jnp.stack([jnp.max(jnp.abs(part), initial=0) for part in parts]))
 
     def refine(carry: Any) -> Any:
-        x, error, _, count = carry
+        results, residual, error, _, count = carry
         # At the size of the right-hand side, the residual suits the solver's tolerance and its start.
-        gain = whole / error
-        change = _doubles(solve, *settings, *(gain * part for part in residual(x)))
-        refined = [part + step / gain for part, step in zip(x, change, strict=False)]
-        left = size(residual(refined))
-        better = left < error / 2
-        return (
-            [jnp.where(better, new, old) for new, old in zip(refined, x, strict=True)],
-            left,
-            better,
-            count + 1,
-        )
+        gain = jnp.where(count == 0, 1, whole / error)
+        change = _doubles(solve, *settings, *(gain * part for part in residual))
+        x = [part + step / gain for part, step in zip(results[: len(right)], change, strict=False)]
+        residual = [b - image for b, image in zip(right, _doubles(matvec, *constants, *x), strict=True)]
+        left, first = size(residual), count == 0
+        better = first | (left < error / 2)
+        kept = [jnp.where(better, new, old) for new, old in zip(x, results, strict=False)]
+        extra = [jnp.where(first, new, old) for new, old in list(zip(change, results, strict=True))[len(x) :]]
+        going = better & (left <= SOLVED * whole) & (left > _ROUNDING * whole) & (count < _REFINEMENTS)
+        return [*kept, *extra], residual, left, going, count + 1
 
-    x, whole = results[: len(right)], size(right)
-    error = size(residual(x))
-    x, *_ = jax.lax.while_loop(
-        lambda carry: carry[2] & (carry[1] > np.finfo(float).eps * whole) & (carry[3] < _REFINEMENTS),
-        refine,
-        (x, error, error <= SOLVED * whole, 0),
-    )
-    return [*x, *results[len(right) :]]
+    # The first solve is a round of the loop too, so that the solver is compiled once.
+    whole, zeros = size(right), [jnp.zeros(aval.shape, wide(aval.dtype)) for aval in solve.out_avals]
+    return list(jax.lax.while_loop(lambda carry: carry[3], refine, (zeros, right, whole, True, 0))[0])
 
 
 def _cond(which: Any, *operands: Any, branches: Any, **params: Any) -> Any:

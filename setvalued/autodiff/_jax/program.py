@@ -10,11 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._progress import compiling
 from ..._validate import FloatArray
 from .layout import Layout
 from .precision import has_iterative_solve, loses_precision, run_widened
-from .tracing import Step, as_function, running, settings, trace_in_doubles
+from .tracing import Step, as_function, building, on_columns, running, settings, trace_in_doubles
 
 __all__ = ["Program", "settings"]
 
@@ -39,9 +38,7 @@ class Program:
     @cached_property
     def _products(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
         """Forward and reverse mode. Where JAX has only one, it stands in for the other."""
-        push, pull = (
-            mode and jax.vmap(self._in_doubles(mode), (None, 1), 1) for mode in self._traced.modes[:2]
-        )
+        push, pull = (mode and on_columns(self._in_doubles(mode)) for mode in self._traced.modes[:2])
         return (
             jax.jit(push or (lambda point, tangents: pull(point, jnp.eye(self.p)).T @ tangents)),
             jax.jit(pull or (lambda point, cotangents: push(point, jnp.eye(self._size)).T @ cotangents)),
@@ -63,12 +60,10 @@ class Program:
     def _call(self, name: str, function: Callable[..., Any], *operands: Any) -> Any:
         """The first call with these shapes compiles, which no time limit counts."""
         key = (name, *map(np.shape, operands))
-        with running():
-            if key in self._called:
-                return jax.device_get(function(*operands))
-            with compiling():
-                self._called.add(key)
-                return jax.device_get(function(*operands))
+        with running() if key in self._called else building():
+            result = jax.device_get(function(*operands))
+        self._called.add(key)
+        return result
 
     def step(self, point: FloatArray) -> FloatArray:
         with running():

@@ -35,16 +35,18 @@ def exact_solution(ledger: Ledger, equation: Any, operands: Sequence[Value], run
         return None
     ends = np.cumsum([part.array.size for part in right])
 
-    def product(vector: Any) -> Any:
-        parts = [x.reshape(part.shape) for x, part in zip(jnp.split(vector, ends[:-1]), right, strict=True)]
-        return jnp.concatenate(
-            [y.ravel() for y in run_widened(matvec, *(x.array for x in constants), *parts)]
-        )
+    def evaluate(constants: list[Any], operands: list[Any]) -> Any:
+        def product(vector: Any) -> Any:
+            parts = [x.reshape(y.shape) for x, y in zip(jnp.split(vector, ends[:-1]), right, strict=True)]
+            return jnp.concatenate([y.ravel() for y in run_widened(matvec, *constants, *parts)])
 
-    results = [np.asarray(y) for y in run_widened(solve, *(x.array for x in (*settings, *right)))]
+        return jax.vmap(product, 1, 1)(jnp.eye(ends[-1])), run_widened(solve, *operands)
+
+    arrays = [[x.array for x in group] for group in (constants, [*settings, *right])]
+    compiled = ledger.compiled.setdefault((id(equation),), jax.jit(evaluate))
+    matrix, results = jax.device_get(compiled(*arrays))
     found = np.concatenate([y.ravel() for y in results[: len(right)]])
-    matrix = np.asarray(jax.vmap(product, 1, 1)(np.eye(b.array.size)), float)
-    if not np.abs(matrix @ found - b.array).max() <= SOLVED * np.abs(b.array).max():
+    if not np.abs(matrix @ found - b.array).max() <= SOLVED * np.abs(b.array).max() + ledger.tie_tol:
         return None
     scale = np.abs(matrix).max(axis=1, keepdims=True)
     inverse = resolvent(np.eye(len(matrix)) - matrix / scale)

@@ -46,6 +46,23 @@ def running(x64: bool = True) -> Iterator[None]:
         raise InvalidInputError(f"JAX could not run the step.\n{type(error).__name__}: {error}") from error
 
 
+@contextlib.contextmanager
+def building(x64: bool = True) -> Iterator[None]:
+    """`settings`, for a block that transforms and compiles the step. No time limit counts it."""
+    try:
+        with compiling(), settings(x64):
+            yield
+    except SetValuedError:
+        raise
+    except Exception as error:
+        raise InvalidInputError(f"JAX could not run the step.\n{type(error).__name__}: {error}") from error
+
+
+def on_columns(product: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """A product with one vector, for all columns of a matrix. They are batched as jacfwd and jacrev do."""
+    return lambda point, columns: jax.vmap(product, (None, 0))(point, columns.T).T
+
+
 def as_function(jaxpr: Any) -> Callable[..., Any]:
     return lambda *vectors: jaxpr_as_fun(jaxpr)(*vectors)[0]
 
