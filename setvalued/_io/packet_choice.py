@@ -102,13 +102,19 @@ def _only_candidate(workspace: Workspace, groups: Sequence[Group]) -> Group:
     if 1 < len(best) <= _MOST_CANDIDATES:
         # Of two that are the same, the last in this order stays.
         for group in sorted(best.values(), key=lambda group: (group.is_named("a"), len(group.members) == 1)):
-            others = [other for other in best.values() if other is not group]
-            lists = [other for other in others if other.is_stack and other.is_named("a")]
-            if (lists and is_in_role(group.name)) or any(other.covers(group) for other in others):
+            if any(_replaces(workspace, other, group) for other in best.values() if other is not group):
                 del best[group.label]
     if len(best) > 1:
         raise several("the packet", {label: group.matrices.shape for label, group in best.items()})
     return next(iter(best.values()))
+
+
+def _replaces(workspace: Workspace, other: Group, group: Group) -> bool:
+    """A list named A replaces its weights. Any list replaces what it was made of, or is the same as."""
+    if other.is_stack and other.is_named("a"):
+        return is_in_role(group.name) or other.covers(group)
+    is_made_of = group.members.keys() <= workspace.inputs.get(other.label, set())
+    return not is_in_role(other.name) and other.covers(group) and (is_made_of or group.covers(other))
 
 
 def _rank(workspace: Workspace, group: Group) -> int | None:

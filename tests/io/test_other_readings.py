@@ -154,6 +154,13 @@ def test_a_cell_of_some_modes_is_not_taken_for_all(write):
         sv.load_packet(write("A1 = eye(2); A2 = 2*A1; A3 = 3*A1; M = {A1, A2};", "a.m"))
 
 
+def test_a_stack_that_happens_to_hold_a_is_not_taken_for_the_modes(tmp_path):
+    powers = [np.linalg.matrix_power(SLOW, k) for k in range(3)]
+    np.savez(path := tmp_path / "a.npz", A=SLOW, powers=powers)
+    with pytest.raises(sv.InvalidInputError, match="Several"):
+        sv.load_packet(path)
+
+
 def test_a_saved_file_has_one_reading(tmp_path, quietly):
     sv.save(sv.Packet([SLOW], [FAST]), path := tmp_path / "a.json")
     assert quietly(sv.load_packet, path).B.tolist() == [FAST]

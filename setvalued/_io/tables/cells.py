@@ -56,9 +56,9 @@ class NumberReader:
         wanted = [cells[column] for column in columns]
         if self.mark == "." and are_plain(wanted):
             with contextlib.suppress(ValueError):
-                values: list[Number] = list(map(float, wanted))
-                if max(abs(value) for value in values) < 2**53:
-                    return values
+                values = list(map(float, wanted))
+                if max(map(abs, values)) < 2**53:
+                    return [*values]
         return [self.number(cells[column], line, column) for column in columns]
 
     def number(self, cell: str, line: int, column: int) -> Number:
