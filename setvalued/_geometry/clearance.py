@@ -24,7 +24,7 @@ _HALVINGS = 256
 
 
 def holds(polygon: Rings, probes: FloatArray) -> NDArray[np.bool_]:
-    """Which probes lie in a polygon whose rings do not cross. Within rounding of an edge, either answer may come."""
+    """Which probes lie in a polygon whose rings do not cross. On an edge, either answer may come."""
     from .clearance_kernel import edge_boxes, mark_inside
 
     polygon = polygon.clustered()

@@ -93,7 +93,7 @@ def _is_apart(patches: FloatArray, k: int, points: FloatArray, a: int, b: int, m
 
 @inline
 def _is_clear(patches: FloatArray, points: FloatArray, a: int, b: int, margin: float) -> bool:
-    """Whether patch 0 misses the edge. A bilinear patch lies in the hull of its corners, and so do its halves."""
+    """Whether patch 0 misses the edge. A bilinear patch lies in the hull of its corners, as its halves do."""
     if _is_apart(patches, 0, points, a, b, margin):
         return True
     for corner in range(4):
@@ -138,7 +138,7 @@ def first_contact(
     margin: float,
     patches: FloatArray,
 ) -> int:
-    """The first row (i, j, edge) whose patch is not proved to keep `margin` from the edges of `points`, or −1."""
+    """The first row (i, j, edge) whose patch is not proved to keep `margin` from the target, or −1."""
     leaves = len(boxes) // 2
     for row in range(len(sides)):
         edge = sides[row, 2]

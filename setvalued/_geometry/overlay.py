@@ -99,7 +99,7 @@ def simplified_inward(polygon: Rings, tolerance: float, budget: Budget) -> Rings
 
 
 def simplified_outward(polygon: Rings, tolerance: float, budget: Budget, *, least_hole: float = 0.0) -> Rings:
-    """A superset with fewer vertices. No edge moves by more than `tolerance`, but holes thinner than `least_hole` go."""
+    """A superset with fewer vertices, within `tolerance` but for filling holes thinner than `least_hole`."""
     from .outline_kernel import trim_rings
 
     return outline(Rings(*trim_rings(*polygon.reversed(), tolerance, least_hole)).reversed(), budget)

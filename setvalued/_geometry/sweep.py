@@ -29,7 +29,7 @@ class PlaneMaps(NamedTuple):
 
 
 def moving_sides(maps: PlaneMaps, polygon: Rings, budget: Budget) -> IntArray:
-    """Rows (i, j, edge), in order, for every side f_i(x) f_j(x) that the hull may have while x is on the edge."""
+    """Rows (i, j, edge), in order, for each side f_i(x) f_j(x) that the hull may have with x on the edge."""
     from .hull_kernel import hull_sides
 
     count = len(polygon.points)

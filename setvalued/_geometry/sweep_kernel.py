@@ -61,7 +61,7 @@ def _fold(side: complex, near: complex, far: complex, tolerance: float) -> tuple
 def _positive_lobe(
     a: complex, b: complex, c: complex, d: complex
 ) -> tuple[bool, complex, complex, complex, complex]:
-    """Whether the quadrilateral a b d c has one, and its corners, which may repeat. a c and b d are segments."""
+    """Whether the quadrilateral between segments a c and b d has one, and its corners, which may repeat."""
     at_a, at_b = _cross(b - a, c - a), _cross(d - b, a - b)
     at_c, at_d = _cross(a - c, d - c), _cross(c - d, b - d)
     if at_a * at_c < 0 and at_b * at_d < 0 and at_a * at_b > 0:

@@ -100,7 +100,7 @@ def _swap(chains: IntArray, order: IntArray, links: IntArray, place: int, node: 
 
 @kernel
 def chain_starts(points: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray, IntArray, IntArray]:
-    """Coordinates in which no edge is vertical, each vertex's neighbours, and the vertices that start chains."""
+    """Coordinates in which no edge is vertical, each vertex's neighbours, and where chains start."""
     xs, ys = points[:, 0].copy(), points[:, 1].copy()
     around, minima, count = np.empty((len(xs), 2), np.int64), np.empty(len(xs), np.int64), 0
     for ring in range(len(starts) - 1):

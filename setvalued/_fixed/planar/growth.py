@@ -68,7 +68,7 @@ class Growth:
         self._reach = 0
 
     def until_invariant(self, width: float) -> Padded | None:
-        """Grow from coarse to fine until a pad of `width` is invariant. None if thin parts keep it from that."""
+        """Grow, from coarse to fine, until a pad of `width` is invariant. None if thin parts prevent it."""
         finest = _TRIM * width
         for level in range(max(0, math.ceil(math.log(_COARSEST / finest, _LEVEL_RATIO))), 0, -1):
             self.settle(finest * _LEVEL_RATIO**level)

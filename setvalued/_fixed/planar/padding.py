@@ -36,7 +36,7 @@ _WIDEST = 1e4
 
 
 class Padded(NamedTuple):
-    """An invariant polygon, in the user's coordinates, and how far it reaches from the one that was padded."""
+    """An invariant polygon, in the user's coordinates, and how far it reaches from the one padded."""
 
     geometry: Geometry
     distance: float

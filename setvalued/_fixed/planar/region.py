@@ -93,7 +93,7 @@ def fix_region(
     J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
     if J.p * J.m != 2:
         raise InvalidInputError(
-            f"fix_region needs a packet that acts on the plane; this one acts on dimension p·m = {J.p}·{J.m}. "
+            f"fix_region needs a packet that acts on the plane; this one has p·m = {J.p}·{J.m}. "
             "Use fix for the set itself in a few dimensions, fix_hull for its convex hull, or fix_box."
         )
     with Progress(progress, "fix_region", unit="edges") as bar:
@@ -123,7 +123,7 @@ def enclose_region(
     aim = share * float(lengths(np.ptp(hull.inner, axis=0))) if tol is None else tol
     frame = PlaneFrame.around(hull.inner, vertices, aim)
     padding = Padding.of(frame, _with_grace(deadline))
-    corners = Rings.single(convex_ring(frame.locate(hull.inner)))
+    corners, around = (Rings.single(convex_ring(frame.locate(points))) for points in hull[:2])
     rounding = 2 * padding.least_width(corners)
     aim = max(aim, rounding * padding.gain)
     # With one A the set is a sum of convex sets. A convex packet's set is connected, so convex if flat.
@@ -138,7 +138,7 @@ def enclose_region(
                 hull = min(hull, finer, key=lambda spans: spans.error)
         return from_hull(hull, padding, deadline, solid=not is_flat)
     budget = Budget(deadline.share(_SEARCH_SHARE), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
-    return _best(_candidates(padding, corners, aim, budget, deadline), aim) or from_one_point(
+    return _best(_candidates(padding, corners, around, aim, budget, deadline), aim) or from_one_point(
         padding, deadline
     )
 
@@ -148,9 +148,9 @@ def _with_grace(deadline: Deadline) -> Deadline:
 
 
 def _candidates(
-    padding: Padding, corners: Rings, aim: float, budget: Budget, deadline: Deadline
+    padding: Padding, corners: Rings, around: Rings, aim: float, budget: Budget, deadline: Deadline
 ) -> Iterator[Regions]:
-    """Enclosures of a set that need not be convex: from inside where sweeps give it area, and then from outside."""
+    """Enclosures from inside, where sweeps give the set area, and then from outside."""
     core = solid_seed(padding.frame.parts, Budget(_with_grace(deadline)))
     if core is not None:
         growth, padded, width = Growth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
@@ -159,7 +159,7 @@ def _candidates(
         core = growth.polygon
         padded = padded or padding.search(core, max(width, growth.tolerance), deadline)
         yield from_inside(core, padded, padding, budget.overlays, deadline)
-    yield from rough_levels(padding, corners, core, aim, budget)
+    yield from rough_levels(padding, corners, around, core, aim, budget)
 
 
 def _best(candidates: Iterator[Regions], aim: float) -> Regions | None:

@@ -34,12 +34,12 @@ from ..enclosure import Enclosure
 from .cloud import true_points
 from .enclosures import Regions, from_inside
 from .growth import PAD_SHARE, Growth, images
-from .padding import SQUARE, Padding
+from .padding import SQUARE, Padded, Padding
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
-_TRIANGLE = regular_polygon(3)
+_DISC = regular_polygon(12)
 _LEVEL_RATIO = 3
 # What shapely and the measuring of the gap cost for each point or vertex, in events.
 _POINT_WORK = 30
@@ -57,12 +57,12 @@ class _Meter(Progress):
 
 
 def rough_levels(
-    padding: Padding, hull: Rings, core: Rings | None, tol: float, budget: Budget
+    padding: Padding, hull: Rings, around: Rings, core: Rings | None, tol: float, budget: Budget
 ) -> Iterator[Regions]:
-    """Ever finer enclosures, which end at `tol` or soon after. `hull` has the extreme points of the set."""
+    """Ever finer enclosures, which end at `tol` or soon after. The set's hull is between `hull` and `around`."""
     size = padding.frame.radius(hull.points)
     levels = int(math.log(max(size / 4 / tol, 1), _LEVEL_RATIO))
-    polygon = dilated(hull, 0.01 * _TRIANGLE, budget)
+    polygon = dilated(around, 1e-6 * _DISC, budget)
     core = core or _proved_core(hull, padding, 0.0, 1, budget)
     growth = core and Growth(core, padding, budget)
     for aim in [*(tol * _LEVEL_RATIO**level for level in range(levels, -1, -1)), tol / 1.4, tol / 2]:
@@ -73,39 +73,44 @@ def rough_levels(
             if padded is not None:
                 yield from_inside(growth.polygon, padded, padding, budget.overlays, budget.deadline)
                 continue
-        polygon = _shrunk(polygon, padding, width / 4, budget)
+        polygon, padded = _shrunk(
+            polygon, padding, width / 3, 0.5 * aim / padding.frame.radius(_DISC), budget
+        )
         if not growth and size / 300 < aim < size / 10:
             core = _find_core(polygon, padding, aim / size, width / 2, budget)
             growth = core and Growth(core, padding, budget)
-        points = true_points(padding, aim / 2.5, growth and growth.polygon, budget)
+        points = true_points(padding, aim / 2.2, growth and growth.polygon, budget)
         # Calls to shapely cannot be interrupted, so they are paid for beforehand.
         work = _POINT_WORK * (len(points) + len(polygon.points))
         if not budget.deadline.allows(work * _SECONDS_PER_EVENT):
             return
         budget.spend(work)
-        outer = padding.search(polygon, width / 6, budget.deadline).geometry
-        yield _measured(padding, points, growth and growth.polygon, outer, aim, budget)
+        yield _measured(padding, points, growth and growth.polygon, padded.geometry, aim, budget)
 
 
-def _shrunk(polygon: Rings, padding: Padding, step: float, budget: Budget) -> Rings:
-    """A guess at the fixed set from outside. Widening each image by `step` merges what is closer than that."""
+def _shrunk(
+    polygon: Rings, padding: Padding, step: float, bridge: float, budget: Budget
+) -> tuple[Rings, Padded]:
+    """A guess at the set from outside, and its padding. Each image is widened by `step`, which the steps add up.
+
+    Gaps narrower than twice `bridge` are filled. Their images are narrower still, so that does not add up,
+    and it spares the outline all finer detail.
+    """
     parts = [_nonsingular(maps, step / 4) for maps in padding.frame.parts]
     area, perimeter = polygon.area_and_perimeter()
-    for _ in range(int(8 * padding.steps) + 8):
-        polygon = union(_widened_images(parts, polygon, step, budget), budget)
-        polygon = simplified_outward(polygon, step, budget, least_hole=2 * step)
+    due = 0.0
+    for count in range(int(8 * padding.steps) + 8):
+        polygon = union(images(parts, polygon, step, budget), budget)
+        polygon = dilated(polygon, (bridge + step / 4) * _DISC, budget)
+        polygon = simplified_outward(polygon, step / 2, budget, least_hole=bridge / 4)
+        polygon = simplified_outward(eroded(polygon, bridge * _DISC, budget), step, budget)
         before, (area, perimeter) = (area, perimeter), polygon.area_and_perimeter()
-        if before[0] - area < 0.15 * step * perimeter and abs(before[1] / perimeter - 1) < 0.03:
-            break
-    return polygon
-
-
-def _widened_images(parts: list[PlaneMaps], polygon: Rings, step: float, budget: Budget) -> Iterator[Rings]:
-    for maps in parts:
-        if len(maps.A) == 1:
-            yield dilated(polygon.mapped(maps.A[0], maps.b[0]), step * _TRIANGLE, budget)
-        else:
-            yield dilated(union(images([maps], polygon, step, budget), budget), step * _TRIANGLE, budget)
+        is_steady = abs(before[0] - area) < 0.15 * step * perimeter and abs(before[1] / perimeter - 1) < 0.03
+        if is_steady and count >= due:
+            if padded := padding.attempt(polygon, step, budget):
+                return polygon, padded
+            due = 1.2 * count + 1
+    return polygon, padding.search(polygon, 1.5 * step, budget.deadline)
 
 
 def _nonsingular(maps: PlaneMaps, least: float) -> PlaneMaps:

@@ -40,7 +40,7 @@ class PlanarVertices(NamedTuple):
 
 
 def _listed(J: Packet) -> tuple[FloatArray, FloatArray]:
-    """Rows whose hull gives each point the images that the convex packet J does, and a bound on their error."""
+    """Rows whose hull gives each point the same images as the convex J, and a bound on their error."""
     if J._form.vertex_count <= _FEW:
         maps = maps_of(J._form, J._rounding)
         return _distinct(_rows(Members(maps.As[maps.group], maps.Bs))), _rows(maps.blur or J._rounding)
