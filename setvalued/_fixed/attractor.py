@@ -173,7 +173,8 @@ class _Request:
         return carve(self.J, self.rate, norm, self.tol, self.max_cells * min(1, 2 / self._dim), self.bar)
 
     def _by_polygons(self) -> CloudAndCover | None:
-        deadline = Deadline(_POLYGON_SECONDS)
+        # A finite packet comes here last, and its ragged outline seldom repays a long search.
+        deadline = Deadline(_POLYGON_SECONDS / (6 if self.J._is_finite else 1))
         try:
             regions = enclose_region(self.J, None, deadline, self.bar, share=_POLYGON_SHARE * _AIM)
             low, high = regions.outer._bounds

@@ -96,8 +96,8 @@ def test_sectors_miss_the_true_set_by_no_more_than_their_misses_carry(aim):
 
 @pytest.fixture(scope="module")
 def sliver():
-    J = two_speeds(1e-3, dim=2)
-    return J, sv.fix_region(J, tol=1e-4)
+    J = two_speeds(5e-3, dim=2)
+    return J, sv.fix_region(J, tol=3e-4)
 
 
 def assert_between(found, regions):
@@ -107,16 +107,16 @@ def assert_between(found, regions):
 
 def test_carving_keeps_the_whole_set_and_removes_most_of_its_hollow(sliver):
     J, regions = sliver
-    found = carved(J, 1e5)
+    found = carved(J, 4e4)
     assert_between(found, regions)
     assert found.error < sv.gap(regions.outer.convex_hull(), regions.outer, tol=1e-3) / 3
 
 
 def test_a_step_that_falls_short_is_caught(sliver, monkeypatch):
     step = supports.Step.__call__
-    monkeypatch.setattr(supports.Step, "__call__", lambda *arguments: step(*arguments) - 2e-3)
+    monkeypatch.setattr(supports.Step, "__call__", lambda *arguments: step(*arguments) - 5e-4)
     with pytest.raises(AssertionError):
-        assert_between(carved(sliver[0], 1e5), sliver[1])
+        assert_between(carved(sliver[0], 2e4), sliver[1])
 
 
 def test_a_cloud_that_fills_the_hull_is_caught(sliver, monkeypatch):

@@ -53,7 +53,7 @@ class Cells:
     def enclosure(
         self, origin: FloatArray, keys: IntArray, points: FloatArray, bar: Progress, rim: float = 0.0
     ) -> CloudAndCover:
-        """The points, and the cells of these sorted keys widened by `rim` of a cell, all moved by `origin`."""
+        """The points, and the cells of the sorted keys widened by `rim` of a cell, all moved by `origin`."""
         from scipy.spatial import KDTree
 
         own = self.keys(points)

@@ -18,7 +18,7 @@ _DEFAULT_BUDGET = Budget(cells=1e6, work=1.5e8)
 
 
 def close_on_grid(J: Packet, decay: Decay, tol: float | None, max_cells: int, bar: Progress) -> CloudAndCover:
-    """A set that fills k dimensions takes about (diameter / (tol · (1 − rate)))^k cells, or a `LimitError`."""
+    """A set that fills k dimensions takes about (diameter / (tol · (1 − rate)))^k cells."""
     system = System.of(J, decay)
     if system.maps.dim == 0:
         return _one_point(system, tol)

@@ -148,7 +148,7 @@ class _Carver:
             horizon = max(horizon / 4, 1)
 
     def _sectors(self, cloud: FloatArray, aim: float) -> list[Piece]:
-        """A polytope for each sector between the packet's kinks, widened by about `aim`. There may be none."""
+        """A polytope for each sector between the packet's kinks, if any, widened by about `aim`."""
         frame, balls = self.outline.frame, self.balls
         if balls is None or not len(planes := kinks(frame.maps)):
             return []

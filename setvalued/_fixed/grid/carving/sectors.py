@@ -93,7 +93,8 @@ def grow_sectors(
             worst = _outside(part, hulls.get(sector)).worst(least)
             added[sector] = np.concatenate([added.get(sector, part[:0]), worst])
         for sector, part in added.items():
-            hulls[sector] = Hull(np.concatenate([corners.get(sector, part[:0]), part]))
+            if len(part):
+                hulls[sector] = Hull(np.concatenate([corners.get(sector, part[:0]), part]))
         bar.advance(0)
     return best
 
