@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._errors import LimitError, NotContractiveError
 from .._packet import Packet, as_packet
 from .._packet.images import Image, image
 from .._progress import Progress
-from .._rounding import format_upper, lengths, slack
+from .._rounding import TINY, format_upper, lengths, slack
 from .._sets import Box, PointCloud, Polytope, Region, Set, SetLike
 from .._validate import as_count, as_tolerance
 from .._values import Report
@@ -24,7 +25,8 @@ _MAX_EXACT_POINTS = 100_000
 # Without a tol, what all steps together may add to a region, and the range for one, as shares of its size.
 _REGION_LOSS, _FINEST_STEP, _COARSEST_STEP = 1e-3, 1e-8, 1e-4
 # Above this gain, Theorem 1 can overstate the distance to a region enough to pay for a hull of fix(J).
-_SLOW_GAIN, _HULL_SECONDS = 10, 5
+_SLOW_GAIN, _HULL_SECONDS = 10, 3
+_GAP_ACCURACY: dict[type[Set], float] = {Polytope: 1e-9, Region: 1e-6}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,8 +85,7 @@ def _iterates(J: Packet, start: Set, steps: int, tol: float | None, bar: Progres
     with bar:
         current = _step(J, start, tol, rtol)
         first_move = _distance_above(start, current.set) + current.error if decay else math.inf
-        is_slow_region = isinstance(start, Region) and decay is not None and decay.total > _SLOW_GAIN
-        bounds = _Bounds(decay, first_move, _first_gap(J, start) if is_slow_region else math.inf)
+        bounds = _Bounds(decay, first_move, _first_gap(J, start, decay))
         yield Iterate(0, start, bounds.latest())
         for k in range(1, steps + 1):
             if k > 1:
@@ -112,22 +113,40 @@ def _distance_above(start: Set, other: Set) -> float:
     elif isinstance(start, Box) or not size:
         distance = gap(other, start)
     else:
-        accuracy = size * (
-            1e-9 if isinstance(start, Polytope) else 1e-6 if isinstance(start, Region) else 1e-4
-        )
+        accuracy = size * _GAP_ACCURACY.get(type(start), 1e-4)
         distance = gap(other, start, tol=accuracy) + accuracy
     return distance + rounding
 
 
-def _first_gap(J: Packet, start: Set) -> float:
-    """At least gap(fix(J), X0)."""
+class _FirstGap(NamedTuple):
+    """At least gap(fix(J), X0): Euclidean, and in the contracting norm times that norm's outer radius.
+
+    The second stays of the order of the sets when unequal units or close poles distort the norm.
+    """
+
+    euclidean: float = math.inf
+    in_norm: float = math.inf
+
+
+def _first_gap(J: Packet, start: Set, decay: Decay | None) -> _FirstGap:
+    if not isinstance(start, Region) or decay is None or decay.total <= _SLOW_GAIN:
+        return _FirstGap()
     from .hull import fix_hull
 
     try:
         hull = fix_hull(J, time_limit=_HULL_SECONDS, progress=False)
-        return _distance_above(start, hull.inner) + hull.error
+        euclidean = _distance_above(start, hull.inner) + hull.error
     except (LimitError, NotContractiveError):
-        return math.inf
+        return _FirstGap()
+    if J.m > 1:
+        return _FirstGap(euclidean)
+    norm, corners = decay.norm, start._hull_points()
+    moves = hull.outer._points - corners[:: len(corners) // 16 + 1, None]
+    sizes = norm.measure(moves.reshape(-1, 2)).reshape(len(moves), -1)
+    sizes += slack(0) * np.abs(moves) @ norm.measure(np.eye(2))
+    # A flat outer polytope may miss the fixed set by its error.
+    missed = 0.0 if hull.outer.volume() > 0 else hull.error * norm.distortion
+    return _FirstGap(euclidean, float(sizes.max(axis=1).min()) * norm.outer_radius + missed)
 
 
 class _Bounds:
@@ -139,7 +158,7 @@ class _Bounds:
     # Errors older than this are pooled, so that a step costs the same however many came before.
     _MEMORY = 64
 
-    def __init__(self, decay: Decay | None, first_move: float, first_gap: float) -> None:
+    def __init__(self, decay: Decay | None, first_move: float, first_gap: _FirstGap) -> None:
         self._decay, self._first_move, self._first_gap = decay, first_move, first_gap
         self._factors = [decay.at(age) for age in range(self._MEMORY + 1)] if decay else []
         self._recent: list[float] = []
@@ -163,6 +182,7 @@ class _Bounds:
             factor * error for factor, error in zip(self._factors, self._recent, strict=False)
         )
         remaining = self._decay.tail(self._steps) * self._first_move
-        if self._first_gap < math.inf:
-            remaining = min(remaining, self._decay.at(self._steps) * self._first_gap)
+        factors = self._decay.at(self._steps), self._decay.norm.rate**self._steps
+        for factor, first_gap in zip(factors, self._first_gap, strict=True):
+            remaining = min(remaining, (factor + TINY) * first_gap)
         return (remaining + thinning + self._pooled) * (1 + slack(8))

@@ -198,3 +198,10 @@ def test_too_many_listed_vertices_leave_it_undecided(monkeypatch):
     result = check_invariance(sv.Packet([ONE, ONE / 2, ONE / 3]), ELL)
     assert result.holds is None
     assert "2 pairs" in result.reason
+
+
+def test_an_outer_region_passes_and_a_thinner_one_fails():
+    J = sv.Packet([np.diag([0.25, 0.5]), np.diag([0.5, 0.25])], [[1, 1]] * 2)
+    enclosure = sv.fix_region(J, tol=1e-4)
+    assert check_invariance(J, enclosure.outer).holds is True
+    assert not decide(J, enclosure.outer.geometry.buffer(-2e-4))

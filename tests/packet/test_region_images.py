@@ -123,6 +123,13 @@ def test_the_bound_of_a_slow_spiral_starts_near_the_true_gap():
         assert gap <= step.bound <= 1.01 * gap
 
 
+def test_unequal_units_do_not_inflate_the_bound():
+    A = 0.95 * np.array([[np.cos(1), -1e-6 * np.sin(1)], [1e6 * np.sin(1), np.cos(1)]])
+    limit = np.linalg.solve(ONE - A, [1, 0])
+    for step in sv.iterate(sv.Packet([A], [[1, 0]]), shapely.box(0, 0, 0.1, 1), 20):
+        assert step.set.distance(limit) <= step.bound <= 3e6 * 0.96**step.k
+
+
 def test_fractions_are_charged():
     hair = Fraction(1, 10**30)
     assert sv.Packet([[[Fraction(1, 2) + hair]]])(sv.Box([0], [1])).upper[0] > 0.5
@@ -149,3 +156,20 @@ def test_a_region_of_a_few_doubles_is_repaired_to_a_valid_one():
         assert placed(region.geometry, 1, -(2.0**52)).is_valid
         assert region.distance(corners).max() <= 1
         assert sv.gap(region.convex_hull(), region) <= 5
+
+
+def test_a_failure_inside_geos_is_survived_or_explained(monkeypatch):
+    difference, square = shapely.difference, sv.Box([0, 0], [4, 4])
+    frame = sv.Region(shapely.box(0, 0, 4, 4) - shapely.box(1, 1, 3, 3))
+    failures = [True]
+
+    def flaky(*geometries):
+        if failures and failures.pop():
+            raise shapely.errors.GEOSException("TopologyException: side location conflict")
+        return difference(*geometries)
+
+    monkeypatch.setattr(shapely, "difference", flaky)
+    assert sv.gap(square, frame) == pytest.approx(1)
+    failures += [True, True]
+    with pytest.raises(sv.LimitError, match="double precision"):
+        sv.gap(square, frame)

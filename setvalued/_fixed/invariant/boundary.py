@@ -111,7 +111,7 @@ class Boundary:
         for index in np.flatnonzero(
             self.fills & (leaves[:, 1] <= y) & (y <= leaves[:, 3]) & (x <= leaves[:, 2])
         ):
-            a, b = self.edge(index)
+            a, b = self.edge(int(index))
             if (a[1] > point[1]) != (b[1] > point[1]):
                 inside ^= (turn(a, b, point) > 0) == (b[1] > a[1])
         return inside

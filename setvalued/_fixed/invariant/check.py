@@ -74,7 +74,9 @@ def check_invariance(
     if escape is None:
         return Invariance(True, target, J)
     point, image, rounded_image = escape
-    return Invariance(False, target, J, rounded(point), rounded_image, *map(as_fractions, (point, image)))
+    return Invariance(
+        False, target, J, rounded(point), rounded_image, as_fractions(point), as_fractions(image)
+    )
 
 
 def _search_for(S: Set) -> Callable[..., Escape | None]:

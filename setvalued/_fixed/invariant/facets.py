@@ -18,6 +18,8 @@ from .work import Work
 def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None:
     """Rows (a, b) with hull = {u : a · u + b ≤ 0} in the chart's first coordinates, or None past `limit`."""
     k = chart.rank
+    if limit <= k:
+        return None
     points = np.c_[chart.numerators[:, :k], np.full(len(chart.floats), chart.denominator, dtype=object)]
     floats = np.c_[chart.floats[:, :k], np.ones(len(points))]
     # A fixed shuffle keeps the hulls on the way small, except for boxes, where sorted order does.

@@ -33,7 +33,7 @@ def decide_by_gauges(family: Family, chart: SimplexChart, work: Work) -> tuple[E
     for point in chart.points:
         work.advance()
         image, spreads = family.around_middle(point)
-        sets = [[image - gauge.centre], *spreads]
+        sets = [(image - gauge.centre)[None], *spreads]
         bound = sum(max(map(above, moves)) for moves in sets)
         if bound <= 1 or (bound <= _NEAR_MISS and sum(max(map(exactly, moves)) for moves in sets) <= 1):
             continue

@@ -26,6 +26,7 @@ from .work import Work
 
 MAX_IMAGES = 100_000_000
 MAX_FACETS = 20_000
+_FACETS_PER_DIMENSION = 20
 # About how many images can be located on a mesh in the time that one exact facet takes.
 _IMAGES_PER_FACET = 200
 _FEW_VERTICES = 32
@@ -43,12 +44,17 @@ def escape_from_hull(family: Family, points: FloatArray, work: Work) -> Escape |
         return escape
     images = family.count * len(chart.points)
     affordable = _affordable_facets(family.count, len(chart.points), chart.rank)
-    if affordable > chart.rank and (facets := exact_facets(chart, affordable, work)) is not None:
-        return _past_facets(family, chart, facets, work)
-    if images > MAX_IMAGES or _is_worth_gauges(family.count, chart.rank):
+    # From the cheapest to the dearest: few facets, gauges, many facets, and all images.
+    has_gauges = _is_worth_gauges(family.count, chart.rank)
+    few = min(affordable, _FACETS_PER_DIMENSION * chart.rank) if has_gauges else affordable
+    facets = exact_facets(chart, few, work)
+    if facets is None and has_gauges:
         escape, is_decided = decide_by_gauges(family, chart, work)
         if is_decided:
             return escape
+        facets = exact_facets(chart, affordable, work) if affordable > few else None
+    if facets is not None:
+        return _past_facets(family, chart, facets, work)
     if images > MAX_IMAGES:
         raise LimitError(
             f"The polytope has over {affordable:,} facets, and its points have over {MAX_IMAGES:,} images "
@@ -61,15 +67,15 @@ def _affordable_facets(vertices: int, points: int, dim: int) -> int:
     """How many exact facets take as long as locating every image, which is slow without a mesh."""
     if vertices <= _FEW_VERTICES:
         # So many points in so many dimensions suggest a box in other coordinates.
-        return 20 * dim if dim > 6 and points >= 2**dim else 0
+        return _FACETS_PER_DIMENSION * dim if dim > 6 and points >= 2**dim else 0
     # A simplex or a cube has few facets for its dimension. Otherwise they soon outnumber any limit.
-    limit = MAX_FACETS if dim <= 10 else 20 * dim
+    limit = MAX_FACETS if dim <= 10 else _FACETS_PER_DIMENSION * dim
     return min(limit, vertices * points // (_IMAGES_PER_FACET if dim <= 6 else 10))
 
 
 def _is_worth_gauges(vertices: int, dim: int) -> bool:
-    """Without a mesh each image takes a fit of its own, and the gauge takes one for each point."""
-    return dim > 8 and vertices > 256
+    """The gauge takes one fit for each point. Without a mesh, so does each image."""
+    return vertices > (256 if dim > 8 else 2**16) and dim > 3
 
 
 def _off_affine_hull(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
@@ -128,12 +134,12 @@ def _rounded_images(
 ) -> Iterator[tuple[np.ndarray, FloatArray, FloatArray]]:
     """In batches: the term of each summand and the point, the image in doubles, and bounds on its error."""
     doubles, operands = [rounded(stack) for stack in stacks], np.c_[points, np.ones(len(points))]
-    sizes = sum(np.abs(stack).max(axis=0) for stack in doubles)
+    sizes = np.sum([np.abs(stack).max(axis=0) for stack in doubles], axis=0)
     errors = slack(len(stacks) + operands.shape[1] + 2) * np.abs(operands) @ sizes.T
     errors += UNDERFLOW * (1 + sizes.sum(axis=1))
     shape = [*map(len, stacks), len(points)]
     for start in range(0, math.prod(shape), batch):
-        rest, digits = np.arange(start, min(start + batch, math.prod(shape))), []
+        rest, digits = np.arange(start, min(start + batch, math.prod(shape))), list[np.ndarray]()
         for size in reversed(shape):
             rest, digit = np.divmod(rest, size)
             digits.insert(0, digit)
@@ -141,4 +147,4 @@ def _rounded_images(
         images = sum(
             np.einsum("nij,nj->ni", stack[digit], used) for stack, digit in zip(doubles, digits, strict=False)
         )
-        yield np.transpose(digits), images, errors[digits[-1]]
+        yield np.transpose(digits), np.asarray(images), errors[digits[-1]]

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-
 from ..._packet import Packet
 from ..._sets import Set
 from ..._validate import FloatArray
@@ -76,4 +74,5 @@ class Invariance(Report):
 
 def _shown(vector: FloatArray) -> str:
     """Every digit, since the last one may be the one that decides."""
-    return np.array2string(vector, separator=", ", threshold=12, formatter={"all": lambda x: repr(float(x))})
+    entries = [repr(entry) for entry in vector.tolist()]
+    return f"[{', '.join(entries if len(entries) <= 12 else [*entries[:3], '...', *entries[-3:]])}]"

@@ -24,7 +24,7 @@ from ..packet import Packet
 from ..raster.maps import lifted
 from .boxes import magnitudes, rounding_of_numbers
 
-_MAX_VERTICES = 1024
+_MAX_VERTICES = 4096
 # Work in events of the sweep line, with and without a tol.
 _WORK, _DEFAULT_WORK = 1e8, 1e7
 # Without a tol, detail is given up for a short outline, as far as this share of the size.
