@@ -12,9 +12,10 @@ from .._packet.forms import Generators, Interval, Listed, Pairs
 from .._progress import Deadline
 from .._rounding import TINY, lengths, operator_norms, slack
 from .._stability import ContractingNorm, Contraction, check_contraction, contracting_norm
+from .._stability.precise import as_balls
 from .._stability.precision import working_precision
 from .._validate import FloatArray
-from .multiprecision import MAX_SQUARINGS, PRECISIONS, Numbers, as_balls
+from .multiprecision import MAX_SQUARINGS, PRECISIONS, Numbers
 
 _MAX_DISTINCT = 1024
 _MAX_PRODUCT_ENTRIES = 2**11

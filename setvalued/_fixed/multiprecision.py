@@ -10,14 +10,13 @@ Call these functions inside `working_precision`.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._progress import Deadline
-from .._rounding import EPS, TINY
+from .._stability.precise import as_balls, as_doubles
 from .._validate import FloatArray
 
 if TYPE_CHECKING:
@@ -33,26 +32,8 @@ MAX_SQUARINGS = 64
 _SAMPLE = 8
 
 
-def as_balls(matrix: Numbers) -> arb_mat:
-    """Balls that hold the entries of a matrix. A double becomes a ball of radius zero."""
-    from flint import arb_mat, fmpq
-
-    entries = matrix.ravel().tolist()
-    if matrix.dtype.kind == "O":
-        entries = [fmpq(x.numerator, x.denominator) if isinstance(x, Fraction) else x for x in entries]
-    return arb_mat(*matrix.shape, entries)
-
-
 def as_objects(matrix: arb_mat) -> NDArray[np.object_]:
     return np.array(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
-
-
-def as_doubles(matrix: arb_mat) -> tuple[FloatArray, FloatArray]:
-    """The midpoints, rounded, and how far each is from any point of its ball."""
-    entries, shape = matrix.entries(), (matrix.nrows(), matrix.ncols())
-    values = np.array([float(entry) for entry in entries]).reshape(shape)
-    radii = np.array([float(entry.rad()) for entry in entries]).reshape(shape)
-    return values, EPS * np.abs(values) + 2 * radii + TINY * EPS
 
 
 def inverse_of(matrix: arb_mat) -> arb_mat:

@@ -88,11 +88,11 @@ def case(request):
     return J, rows, sv.fix_support(J, rows, tol=1e-8 * J.p**6)
 
 
-def answers(J, rows, size):
+def answers(J, rows, size, seconds=60):
     """The results, or None for each refusal that is one of our own errors."""
     queries = (
-        lambda: sv.fix_support(J, rows, tol=size / 100, time_limit=0.3),
-        lambda: sv.fix_hull(J, tol=size / 20, time_limit=20),
+        lambda: sv.fix_support(J, rows, tol=size / 100, time_limit=seconds),
+        lambda: sv.fix_hull(J, tol=size / 20),
     )
     for query in queries:
         try:
@@ -119,7 +119,8 @@ def test_lapack_fails(case, names, fault):
     J, rows, truth = case
     with pytest.MonkeyPatch.context() as patch:
         break_lapack(patch, names, fault)
-        bounds, hull = answers(J, rows, np.abs(truth.upper).max())
+        # Without factorisations a search can be long. Its bounds must be true whenever it is stopped.
+        bounds, hull = answers(J, rows, np.abs(truth.upper).max(), seconds=0.2)
     assert_true(case, bounds, hull)
     if sv.check_contraction(J).verdict == "euclidean":
         assert bounds is not None

@@ -9,14 +9,13 @@ import numpy as np
 from ..._errors import LimitError
 from ..._progress import Deadline
 from ..._rounding import EPS, TINY
+from ..._stability.precise import as_balls, as_doubles
 from ..._stability.precision import working_precision
 from ..._validate import FloatArray
 from ..centring import check_range, power_above
 from ..multiprecision import (
     PRECISIONS,
     Numbers,
-    as_balls,
-    as_doubles,
     fixed_point_of,
     gramian_factor,
     in_two_terms,

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..._progress import Deadline
+from ..._stability.precise import as_balls, as_doubles
 from ..._validate import FloatArray
-from ..multiprecision import Numbers, as_balls, as_doubles, as_objects, gramian_factor, inverse_of, spread_out
+from ..multiprecision import Numbers, as_objects, gramian_factor, inverse_of, spread_out
 from .parts import Parts, distinct_matrices_of
 
 if TYPE_CHECKING:

@@ -13,10 +13,11 @@ import numpy as np
 
 from ..._rounding import EPS, TINY, lengths, operator_norms, slack
 from ..._sets.arrays import power_of_two
+from ..._stability.precise import as_balls, as_doubles
 from ..._stability.precision import working_precision
 from ..._validate import FloatArray, IntArray
 from ..hull.refinement import DEFAULT_RTOL
-from ..multiprecision import MAX_SQUARINGS, as_balls, as_doubles
+from ..multiprecision import MAX_SQUARINGS
 from .basis import Basis
 from .effort import MAX_ENTRIES, Allowance, Effort, Found
 from .model import norms, size_of

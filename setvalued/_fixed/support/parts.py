@@ -7,14 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..._packet.forms import Form, Generators, Interval, Listed, Pairs
+from ..._stability.precise import as_balls
 from ..._validate import FloatArray, as_fractions
-from ..multiprecision import (
-    Numbers,
-    as_balls,
-    as_objects,
-    fixed_point_of,
-    mean_of,
-)
+from ..multiprecision import Numbers, as_objects, fixed_point_of, mean_of
 
 if TYPE_CHECKING:
     from flint import arb_mat

@@ -34,12 +34,38 @@ def fix_support(
 ) -> Bounds:
     """Bounds on the largest u · x over fix(J), for each direction u.
 
-    `directions` has shape (N, p·m), or (p·m,) for two plain numbers. The bounds are at most `tol` apart,
-    and closer in proportion for a direction shorter than 1, unless a `ToleranceWarning` says otherwise.
-    `tol=None` aims at 1e-7 of the set's size and settles for what a few seconds give.
-
     A step of one word costs a product with each A, or with each generator. The number of words is small for
     most packets and exponential at worst; the search then stops when it stalls, or at `time_limit`.
+
+    Parameters
+    ----------
+    J : Packet
+        The maps. They must contract, in some norm, and may be badly conditioned.
+    directions : (N, p·m) or (p·m,)
+        One direction gives two plain numbers.
+    tol : float, optional
+        The largest gap allowed, or less in proportion for a direction shorter than 1. By default it aims at
+        1e-7 of the set's size, and settles for what takes a few seconds. A miss is a `ToleranceWarning`.
+    time_limit : float
+        Seconds, not counting compilation.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, on a terminal.
+
+    Returns
+    -------
+    Bounds
+        `lower` and `upper`, with one entry for each direction.
+
+    Raises
+    ------
+    NotContractiveError
+        J is not proved to contract.
+    LimitError
+        A bound overflows, or the rate is within rounding of 1.
+
+    See Also
+    --------
+    fix_box : The same along the axes.
 
     Examples
     --------

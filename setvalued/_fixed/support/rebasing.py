@@ -13,10 +13,11 @@ from ..._progress import Deadline
 from ..._rounding import EPS, TINY, lengths, slack
 from ..._sets.arrays import power_of_two
 from ..._stability import contracting_norm
+from ..._stability.precise import as_balls, as_doubles
 from ..._stability.precision import working_precision
 from ..._validate import FloatArray, IntArray
 from ..centring import check_range
-from ..multiprecision import PRECISIONS, Numbers, as_balls, as_doubles, as_objects
+from ..multiprecision import PRECISIONS, Numbers, as_objects
 from .basis import Basis, gramian_basis
 from .doubling import PowerSeries
 from .effort import Allowance, Found, Method

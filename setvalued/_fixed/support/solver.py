@@ -30,6 +30,7 @@ _MILD = 30.0
 _SLOW, _ENDLESS = 11, 24
 # Without a tolerance, bounds this far apart beside the set's size are worth a second method.
 _CLOSE = 1e-5
+_SECOND_NORM_SECONDS = 1.0
 
 
 class Solver:
@@ -56,21 +57,24 @@ class Solver:
         has_one_matrix = is_small and only_matrix(J) is not None
 
         @functools.cache
-        def as_given() -> WordSearch:
-            found = norm or contracting_norm(J, time_limit=deadline.remaining, progress=progress)
+        def as_given(seconds: float = math.inf) -> WordSearch:
+            found = norm or contracting_norm(
+                J, time_limit=min(seconds, deadline.remaining), progress=progress
+            )
             return WordSearch(J._form, J._rounding, found, found.rate)
 
         @functools.cache
         def in_basis() -> Method | None:
             try:
-                return rebased(J, has_one_matrix, deadline.share(0.5)) if is_small else None
+                return rebased(J, has_one_matrix, deadline.share(0.75)) if is_small else None
             except np.linalg.LinAlgError:
                 return None
 
         # The first method answers, and the second is asked where it leaves a gap.
         self.methods: list[Callable[[], Method | None]]
         if is_small and _needs_basis(J, has_one_matrix, deadline) and in_basis():
-            self.methods = [in_basis] if has_one_matrix else [in_basis, as_given]
+            second = functools.cache(functools.partial(_unless_refused, as_given))
+            self.methods = [in_basis] if has_one_matrix else [in_basis, second]
             return
         try:
             is_distorted = as_given().distortion > _MILD
@@ -120,9 +124,6 @@ class Solver:
                 if method is None:
                     continue
                 found = method.bounds(U[rows], columns, None if tol is None else tol[rows], allowance)
-            except NotContractiveError:
-                # The other method has proved contraction, in a basis where doubles can show it.
-                continue
             except LimitError as error:
                 refusal = refusal or error
                 continue
@@ -136,6 +137,14 @@ class Solver:
         if refusal is not None and not np.isfinite(upper).all():
             raise refusal
         return lower, upper
+
+
+def _unless_refused(search: Callable[[float], WordSearch]) -> WordSearch | None:
+    """A second opinion. It is worth no long search for a norm, which doubles may not be able to hold."""
+    try:
+        return search(_SECOND_NORM_SECONDS)
+    except NotContractiveError:
+        return None
 
 
 def _needs_basis(J: Packet, has_one_matrix: bool, deadline: Deadline) -> bool:
