@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,12 @@ from .._progress import Deadline, compiling
 from .._rounding import format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
-from ._divergence import remarks
-from ._goal import Goal
+from ._divergence import gradient_remark
+from ._goal import SHARE, Goal
 from ._hidden import project
 from ._iteration import JUMPS, Branches, Instance, Iteration, instance_of
 from ._jacobian import joined_matrix
-from ._limit import Limit, check_dense_size, find_limit, uneven_signs
+from ._limit import Limit, check_dense_size, find_limit, find_rest, uneven_signs
 from ._linear import resolvent, solve
 from ._loop import Loop
 from ._modes import Modes, Runner
@@ -30,6 +31,16 @@ from ._verdict import Finding, Question, judge
 _UNROLLED_NOISE = 1e-12
 # A derivative that is zero is reached to within this many units of rounding of its natural size.
 _FLOOR_UNITS = 64
+# A drift below this share of the state in each step is put down to constants that were rounded to float32.
+_RESTING_ROUNDING = 2.0**-21
+
+
+class _Tied(NamedTuple):
+    """The branches that are tied at one tolerance, and what follows from them."""
+
+    tie_tol: float
+    branches: Branches
+    finding: Finding
 
 
 def diagnose(
@@ -106,16 +117,15 @@ def diagnose(
     F, theta, start = instance
     check_dense_size(len(start), len(theta), "diagnose")
 
-    try:
-        limit = find_limit(instance, max_steps, progress)
-    except (InvalidInputError, LimitError) as error:
-        error.args = (f"{error}{remarks(instance, steps)}",)
-        raise
-    is_default, tie_tol = tie_tol is None, limit.tie_tol if tie_tol is None else tie_tol
-    branches = F._branches(limit.x, theta, tie_tol)
-    loop = F._own_loop(theta, start) or DoubleLoop(instance)
-    question = Question(instance, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
-    finding = judge(branches, question)
+    def examine(limit: Limit) -> tuple[Question, _Tied]:
+        width = limit.tie_tol if tie_tol is None else tie_tol
+        branches = F._branches(limit.x, theta, width)
+        question = Question(instance, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
+        return question, _Tied(width, branches, judge(branches, question))
+
+    is_default = tie_tol is None
+    question, (tie_tol, branches, finding) = _examine_limit(instance, examine, max_steps, steps, progress)
+    limit, loop = question.limit, _users_loop(instance)
     goal = _goal(question, finding, loop)
     modes = Runner(instance, limit, finding, goal, question.deadline, progress).modes(loop, steps)
 
@@ -139,7 +149,7 @@ def diagnose(
         unrolled=modes.unrolled,
         implicit=implicit,
         unrolled_inside=_is_inside(modes.unrolled, finding),
-        ties=tuple(branches.ties),
+        ties=tuple(dict.fromkeys((*branches.ties, *trust.culprits))),
         tie_tol=tie_tol,
         residual=limit.residual,
         steps=limit.steps + limit.skipped,
@@ -156,6 +166,33 @@ def diagnose(
     )
 
 
+def _users_loop(instance: Instance) -> Loop:
+    return instance.F._own_loop(instance.theta, instance.start) or DoubleLoop(instance)
+
+
+def _examine_limit(
+    instance: Instance,
+    examine: Callable[[Limit], tuple[Question, _Tied]],
+    max_steps: int,
+    steps: int | None,
+    progress: bool | None,
+) -> tuple[Question, _Tied]:
+    """Examine the fixed point, or failing that a point where the run rests in the user's precision."""
+    try:
+        limit = find_limit(instance, max_steps, progress)
+    except (InvalidInputError, LimitError) as error:
+        with contextlib.suppress(SetValuedError):
+            loop = _users_loop(instance)
+            drifts = isinstance(error, InvalidInputError) and not loop.is_double
+            if drifts and (rest := find_rest(instance, _RESTING_ROUNDING)):
+                question, tied = examine(rest)
+                if tied.finding.neutral is not None and tied.finding.bounds is not None:
+                    return question, tied
+            error.args = (f"{error}{gradient_remark(loop, len(instance.theta), steps)}",)
+        raise
+    return examine(limit)
+
+
 def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterator[str]:
     if finding.hidden.size:
         yield (
@@ -166,6 +203,11 @@ def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterat
         yield (
             "The fixed point is not isolated, so the derivative depends on the start. The bounds are for the "
             "point that the run from x0 reaches, and rest on an estimate from runs at nearby θ."
+        )
+    if limit.blur:
+        yield (
+            f"In float64 the run drifts along that direction, by {limit.residual:.1g} in each step. That is "
+            "taken for the rounding of the step's constants, and left out."
         )
     if loop.no_forward:
         yield loop.no_forward
@@ -183,13 +225,9 @@ def _goal(question: Question, finding: Finding, loop: Loop) -> Goal | None:
     size = state / parameter if parameter and state > _UNROLLED_NOISE * parameter else 1.0
     B = limit.jacobian[:, len(limit.x) :]
     size = max(size, float(np.abs(B).max(initial=0, where=np.isfinite(B))))
-    return Goal.of(finding.implicit, finding.allowance, _FLOOR_UNITS * loop.rounding * size)
-
-
-class _Tied(NamedTuple):
-    tie_tol: float
-    branches: Branches
-    finding: Finding
+    # A slow run adds up the rounding of many steps.
+    units = max(_FLOOR_UNITS, 4 / (1 - (finding.contraction.rate or 0)))
+    return Goal.of(finding.implicit, finding.allowance, min(units * loop.rounding, SHARE) * size)
 
 
 def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> _Tied | Trust | None:

@@ -46,7 +46,7 @@ class Diagnosis(Report):
     steps_needed : about how many steps forward mode takes to reach the derivative; None if it does not
     implicit : (q, m), the read-out of (I − A)⁻¹ B; None where I − A is singular
     unrolled_inside : whether `unrolled` lies in the bounds, to rounding; None without bounds
-    ties : a line of text for each tied operation
+    ties : a line of text for each operation that is tied, or that spoils a derivative
     tie_tol : how near two compared values had to be to count as tied
     residual : the largest entry of |F(x) − x| at the fixed point
     steps : the length of the run to the fixed point
@@ -160,9 +160,11 @@ class Diagnosis(Report):
         ]
 
     def _tie_text(self) -> str:
-        lines = list(self.ties[:_MAX_TIES]) or ["none"]
-        if len(self.ties) > _MAX_TIES:
-            lines.append(f"and {len(self.ties) - _MAX_TIES:,} more")
+        causes = self._cause.splitlines()
+        ties = [line for line in self.ties if line not in causes]
+        lines = ties[:_MAX_TIES] or ["none" if not self.ties else ""]
+        if len(ties) > _MAX_TIES:
+            lines.append(f"and {len(ties) - _MAX_TIES:,} more")
         return "\n".join(lines)
 
     def _contraction_text(self) -> str:

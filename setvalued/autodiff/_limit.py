@@ -25,6 +25,7 @@ _BIAS = 1e-13
 # Far below 1/EPS, so that a steady drift cannot grow the state until it drowns its own residual.
 _MAX_SKIPPED = 10**10
 _TIE_SHARE = 1e-12
+_LONGEST_REST = 20_000
 # An entry that tends to zero has no size of its own to be measured against, and the start's is no guide: a
 # run from 1e40 to 1 looks the same for long. So it is followed this far down, before squares vanish.
 _NEGLIGIBLE = 1e-100
@@ -36,6 +37,8 @@ class Limit(NamedTuple):
     `jacobian` is the [A, B] that autodiff takes there, and `error` (p,) estimates the distance to the exact
     fixed point. `scale` is the size of the values that a step computes with, and `tie_tol` is wide enough to
     find every tie that the exact fixed point has.
+
+    A `blur` above 0 says that x is no fixed point, and only rests to that share of its size.
     """
 
     x: FloatArray
@@ -46,6 +49,7 @@ class Limit(NamedTuple):
     error: FloatArray
     scale: float
     tie_tol: float
+    blur: float = 0.0
 
 
 def default_tie_tol(F: Iteration, x: FloatArray, theta: FloatArray) -> float:
@@ -101,6 +105,31 @@ def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Lim
                 x = F._next(x, theta)
             steps += length
             bar.advance(length, note=f"residual {residual:.1e}")
+
+
+def find_rest(instance: Instance, blur: float, steps: int | None = None) -> Limit | None:
+    """Where a run that has no limit stops improving, if it then drifts by under the share `blur` of its size.
+
+    Constants that were rounded to float32 can do that to a neutral direction: two marginals no longer have
+    the same sum, or XᵀX loses its null space. With `steps`, the run is exactly that long.
+    """
+    F, theta, x = instance
+    done, before = 0, np.inf
+    with np.errstate(all="ignore"):
+        while done < (steps or _LONGEST_REST):
+            length = steps or max(_SHORTEST_BLOCK, done // 4)
+            for _ in range(length):
+                x = F._next(x, theta)
+            done, residual, scale = done + length, float(np.abs(F._next(x, theta) - x).max()), np.abs(x).max()
+            if not np.isfinite(residual):
+                break
+            if residual <= blur * scale and (steps or residual > 0.9 * before):
+                jacobian = joined_matrix(F.jacobian(x, theta), len(x), len(theta))
+                error = np.full(len(x), residual)
+                tie_tol = default_tie_tol(F, x, theta) + 16 * residual
+                return Limit(x, residual, done, 0, jacobian, error, float(scale), tie_tol, blur)
+            before = residual
+    return None
 
 
 def _stalled(trail: list[tuple[float, float]]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ._jacobian import joined_matrix
 from ._limit import Limit
 from ._linear import apply, first_count, repeat, repeated
 from ._loop import Loop
-from ._unroll import DoubleLoop, backpropagate, checkpoints, read_out, unroll
+from ._unroll import Block, DoubleLoop, backpropagate, checkpoints, read_out, unroll
 from ._verdict import Finding
 
 FEWEST_STEPS = 400
@@ -84,26 +84,33 @@ class Runner:
         return max(FEWEST_STEPS, self.limit.steps)
 
     def modes(self, loop: Loop, steps: int | None) -> Modes:
-        is_own = not isinstance(loop, DoubleLoop)
-        double = DoubleLoop(self.instance)
+        double = loop if isinstance(loop, DoubleLoop) else DoubleLoop(self.instance)
         with np.errstate(all="ignore"):
-            long = settled = self._settle(double)
-            if is_own:
-                long = self._forward(loop, self._horizon(loop, settled), converges=True)
-                if long.needed is not None and long.needed > long.real:
-                    long = long._replace(needed=max(long.needed, settled.needed or 0))
-            forward = unrolled = long if steps is None else self._forward(loop, steps)
-            if is_own:
-                unrolled = settled if steps is None else self._forward(double, steps)
+            settled = self._settle(double)
+            forward = self._long(loop, settled) if steps is None else self._forward(loop, steps)
             reverse, obstacle = self._try_reverse(loop, forward)
+            long, unrolled = forward, settled
+            if steps is not None:
+                unrolled = forward if loop is double else self._forward(double, steps)
+                # This run only counts the steps needed, so it may not take all the time that is left.
+                long = replace(self, deadline=self.deadline.share(0.25))._long(loop, settled)
         in_doubles = unrolled.jacobian, unrolled.steps, settled.jacobian, settled.needed
         return Modes(loop, *in_doubles, forward, long, reverse, obstacle)
 
-    def _horizon(self, loop: Loop, settled: Forward) -> int:
-        if self.finding.neutral is None or loop.is_double or settled.needed is None:
-            return settled.steps
-        # Along an eigenvalue 1 rounding errors add up for ever, so the run ends soon after it arrives.
-        return max(FEWEST_STEPS, 2 * settled.needed)
+    def _long(self, loop: Loop, settled: Forward) -> Forward:
+        """Forward mode for long enough to settle in the loop's precision."""
+        if isinstance(loop, DoubleLoop):
+            return settled
+        steps = settled.steps
+        if not loop.is_double:
+            # Along an eigenvalue 1 rounding errors add up for ever, so that run ends soon after it arrives.
+            is_neutral = self.finding.neutral is not None and settled.needed is not None
+            steps = max(
+                FEWEST_STEPS if is_neutral else self._least, 2 * (settled.needed or steps // _TO_ROUNDING)
+            )
+        long = self._forward(loop, steps, converges=True)
+        by_powers = long.needed is not None and long.needed > long.real
+        return long._replace(needed=max(long.needed or 0, settled.needed or 0)) if by_powers else long
 
     def _read(self, x: FloatArray, dx: FloatArray) -> FloatArray:
         F, theta, _ = self.instance
@@ -116,14 +123,17 @@ class Runner:
         """With `converges` only the limit matters, which no later step of a contracting run can change."""
         x, dx = loop.start, np.zeros((len(loop.start), len(self.instance.theta)))
         done, miss = 0, self._miss(x, dx)
-        needed = 0 if miss <= 1 else None
+        needed, is_still = 0 if miss <= 1 else None, False
+        has_powers = steps > self._least and self._has_powers(loop)
         with Progress(self.progress, "unrolling", total=steps, unit="steps") as bar:
             while done < steps:
                 if done >= self._least:
                     if not np.isfinite(x).all() or np.isnan(dx).all():
                         return Forward(self._read(x, dx), x, dx, done, done, None, True)
-                    if loop.is_double and (converges or self._is_steady(x)):
+                    if has_powers and (converges or self._is_steady(x)):
                         return self._by_powers(dx, done, steps, needed)
+                    if is_still:
+                        break
                     if self.deadline.passed:
                         return Forward(self._read(x, dx), x, dx, done, done, None, False)
                 # Short strides find the count to a sixteenth. Far inside the goal they tell nothing more.
@@ -134,9 +144,17 @@ class Runner:
                 done, miss = done + stride, self._miss(x, dx)
                 needed = None if miss > 1 else done if needed is None else needed
                 bar.advance(stride)
-                if done >= self._least and all(map(np.array_equal, before, (x, dx))):
-                    break
+                is_still = all(map(np.array_equal, before, (x, dx)))
         return Forward(self._read(x, dx), x, dx, steps, steps, needed, True)
+
+    def _has_powers(self, loop: Loop) -> bool:
+        """Whether the loop applies the limit's Jacobian to rounding. One with an inexact solve does not."""
+        if not loop.is_double or isinstance(loop, DoubleLoop):
+            return loop.is_double
+        joined, shape = self.limit.jacobian, (len(loop.start), len(self.instance.theta))
+        dx = np.random.default_rng(0).standard_normal(shape)
+        error = np.abs(loop.push(self.limit.x, dx, 1)[1] - apply(joined, dx))
+        return bool((error <= _SETTLED * apply(np.abs(joined), np.abs(dx))).all())
 
     def _is_steady(self, x: FloatArray) -> bool:
         """Whether the Jacobian at x is already that of the fixed point."""
@@ -209,10 +227,14 @@ class Runner:
         return done, dx
 
     def _try_reverse(self, loop: Loop, forward: Forward) -> tuple[FloatArray | None, str]:
-        if loop.no_reverse or not forward.finished:
+        if loop.no_reverse:
             return None, ""
         try:
-            return self._reverse(loop, forward), ""
+            if forward.finished and (reverse := self._reverse(loop, forward)) is not None:
+                return reverse, ""
+            # Time ran out. But a NaN from the first steps would be there in the longer loop too.
+            early = self._reverse(loop, self._forward(loop, self._least))
+            return early if early is not None and np.isnan(early).any() else None, ""
         except (SetValuedError, TypeError, ValueError, NotImplementedError) as error:
             # A class that was written for forward mode may have no transposed products.
             return None, f"{type(error).__name__}: {error}"
@@ -235,11 +257,15 @@ class Runner:
         F, theta, _ = self.instance
         deadline = self.deadline if forward.real > self._least else Deadline(np.inf)
         with Progress(self.progress, "reverse mode", total=2 * forward.real, unit="steps") as bar:
-            blocks, x = checkpoints(loop, forward.real, bar, deadline)
+            blocks, x = [Block(loop.start, forward.real, 1)], forward.x
+            if forward.real > loop.block(forward.real):
+                blocks, x = checkpoints(loop, forward.real, bar, deadline)
             powers = forward.steps - forward.real
             w, total = F._linearize_readout(self.limit.x if powers else x, theta)[1].pull(weights)
             if powers:
-                transposed = np.vstack(F.jacobian(self.limit.x, theta).pull(np.eye(len(x))))
+                transposed = np.vstack(
+                    loop.pull(self.limit.x, np.eye(len(x)), np.zeros((len(theta), len(x))), 1)
+                )
                 pulled = repeated(transposed.T, powers).T @ w
                 w, total = pulled[: len(x)], total + pulled[len(x) :]
             total = backpropagate(loop, blocks, w, total, bar, deadline)[1]

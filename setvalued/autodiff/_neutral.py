@@ -18,7 +18,7 @@ from .._validate import FloatArray
 from ._family import Family
 from ._hidden import null_space, rank_tolerance
 from ._iteration import Instance
-from ._limit import Limit, find_limit
+from ._limit import Limit, find_limit, find_rest
 from ._linear import checked_svd
 from ._unroll import DoubleLoop, unroll
 
@@ -55,7 +55,7 @@ class Neutral(NamedTuple):
         return bool((moved <= self.error * np.outer(np.abs(self.left).sum(axis=0), sizes)).all())
 
 
-def neutral_directions(step: Family, drift: FloatArray) -> Neutral | None:
+def neutral_directions(step: Family, drift: FloatArray, blur: float) -> Neutral | None:
     """None unless eigenvalue 1 is semisimple, shared by all branches, not driven, and alone in its size."""
     from scipy.linalg import matrix_balance
 
@@ -65,11 +65,12 @@ def neutral_directions(step: Family, drift: FloatArray) -> Neutral | None:
     if not step.varies:
         tolerance += 4 * float(lengths((drift[:, :p] * units / units[:, None]).ravel()))
     _, *changes = step.state_blocks(p)
-    right, gap = null_space(A - np.eye(p), np.vstack(changes) * units, tolerance)
+    right, gap = null_space(A - np.eye(p), np.vstack(changes) * units, tolerance + blur)
     columns = np.hstack([*step.dense, step.left[:, step.right.any(axis=1)]])
-    left, _ = null_space(A.T - np.eye(p), columns.T / units, tolerance)
+    left, _ = null_space(A.T - np.eye(p), columns.T / units, tolerance + blur)
     if not right.size or left.shape != right.shape:
         return None
+    tolerance = max(tolerance, float(np.abs(A @ right - right).max()))
     turn, cosines, back = checked_svd(right.T @ left)
     if cosines[-1] < _LEAST_COSINE:
         return None
@@ -156,7 +157,10 @@ class _NearbyRuns(NamedTuple):
             return None
         left, centre = self.neutral.left.T, self.limit
         ahead, behind = ((side.x - centre.x) / _SHIFT for side in sides)
-        errors = sum(run.error + EPS * np.abs(run.x) for run in (centre, *sides))
+        errors = sum(
+            EPS * np.abs(run.x) * run.steps if run.blur else run.error + EPS * np.abs(run.x)
+            for run in (centre, *sides)
+        )
         noise = 8 * np.abs(left) @ (errors + EPS * np.abs(self.instance.start)) / _SHIFT + TINY
         gap = np.abs(left @ (ahead + behind))
         size = max(np.abs(ahead).max(), np.abs(behind).max(), (sizes @ np.abs(direction)).max())
@@ -181,10 +185,16 @@ class _NearbyRuns(NamedTuple):
             if self.deadline.passed:
                 return None
             try:
-                side = find_limit(self.instance._replace(theta=theta), 4 * limit.steps + 5000, False)
+                side = self._run(self.instance._replace(theta=theta))
             except SetValuedError:
                 return None
-            if side.steps + side.skipped > longest:
+            if side is None or side.steps + side.skipped > longest:
                 return None
             sides.append(side)
         return sides
+
+    def _run(self, instance: Instance) -> Limit | None:
+        if self.limit.blur:
+            # Runs of equal length have drifted equally far.
+            return find_rest(instance, self.limit.blur, self.limit.steps)
+        return find_limit(instance, 4 * self.limit.steps + 5000, False)

@@ -24,6 +24,8 @@ class Trust(NamedTuple):
     summary: str = ""
     cause: str = ""
     mend: str = ""
+    # The lines of `cause`, if they name operations.
+    culprits: tuple[str, ...] = ()
 
 
 def assess(finding: Finding, goal: Goal | None, modes: Modes, steps: int | None) -> Trust:
@@ -75,7 +77,8 @@ def _spoilt(modes: Modes) -> Trust | None:
     else:
         return None
     if culprits := loop.culprits(run.real, reverse=bool(reverse)):
-        return Trust(False, summary, *explain(culprits, loop))
+        cause, mend = explain(culprits, loop)
+        return Trust(False, summary, cause, mend, tuple(cause.splitlines()))
     fits = not (loop.is_double or not_finite(modes.unrolled))
     return Trust(False, summary, mend=f"Rescale the problem, or {loop.widening}." if fits else "")
 

@@ -130,8 +130,14 @@ def _judge(branches: Branches, question: Question) -> Finding:
         branches, hidden = _without_hidden(branches)
         solved = _solve(branches)
     neutral = None
-    if solved is None or np.abs(solved.inverse).max() > _NEARLY_SINGULAR:
-        neutral = neutral_directions(step_family(branches.packet), question.drift)
+    blur = question.limit.blur
+    if blur or solved is None or np.abs(solved.inverse).max() > _NEARLY_SINGULAR:
+        neutral = neutral_directions(step_family(branches.packet), question.drift, blur)
+    if blur:
+        # A point that only rests says nothing, unless a neutral direction explains its drift.
+        pinned = neutral and _judge_pinned(branches, neutral, hidden, question)
+        packet = branches.packet
+        return pinned or Finding(*_REASONS["marginal"], packet, _brief_check(packet, question), hidden)
     if neutral is None:
         return _judge_packet(branches, solved, hidden, question)
     pinned = _judge_pinned(branches, neutral, hidden, question)
@@ -156,7 +162,11 @@ def _judge_pinned(
     shift = neutral.correction(kept.value)
     attained = None if branches.attained is None else shift_packet(branches.attained, shift)
     pinned = replace(branches, packet=shift_packet(branches.packet, shift), attained=attained, joint=None)
-    finding = _judge_packet(pinned, _solve(pinned), hidden, question, np.abs(neutral.right) @ kept.error)
+    solved, error = _solve(pinned), np.abs(neutral.right) @ kept.error
+    if solved is not None:
+        # Constants that are off by the share `blur` move the whole derivative, the more so in a slow run.
+        error = error + question.limit.blur * (8 + 1 / (1 - neutral.rate)) * np.abs(solved.X).max(axis=0)
+    finding = _judge_packet(pinned, solved, hidden, question, error)
     contraction = _brief_check(branches.packet, question)
     reason = _REASONS["neutral"][1] if finding.verdict == "unique" else finding.reason
     return finding._replace(reason=reason, packet=branches.packet, contraction=contraction, neutral=neutral)

@@ -32,7 +32,7 @@ def uses_x64() -> bool:
 @contextlib.contextmanager
 def settings(x64: bool = True) -> Iterator[None]:
     """JAX's settings for this thread and this block only. NaN is a finding here, and no error."""
-    with _enable_x64(x64), jax.debug_nans(False), jax.debug_infs(False):
+    with _enable_x64(x64), jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
         yield
 
 

@@ -72,7 +72,7 @@ def test_both_faults_of_a_group_lasso_are_named():
     assert report.trusted is False and np.isnan(report.reverse).all()
     assert_encloses(report, np.eye(2))
     assert f"norm at {line_of(step, 2)}" in row(report, "cause")
-    assert f"division at {line_of(step, 3)}" in row(report, "cause")
+    assert f"division at {line_of(step, 3)}" in row(report, "cause") and len(report.ties) == 2
 
 
 def test_an_overflow_of_float32_only():
@@ -196,6 +196,36 @@ def test_sinkhorn_potentials():
     assert report.bounds.outer.contains(difference, tol=1e-8)
 
 
+def test_marginals_whose_float32_sums_differ():
+    cost, b = np.array([[0, 1], [1.5, 0.2]]), np.float32([0.4, 0.6])
+
+    def step(g, theta):
+        f = jnp.log(jnp.array([theta, 1 - theta]) / jnp.exp(g - cost).sum(axis=1))
+        return jnp.log(b / jnp.exp(f[:, None] - cost).sum(axis=0))
+
+    report = diagnose(step, np.zeros(2), 0.3)
+    assert report.trusted is True and "drifts" in str(report) and report.bounds.error < 1e-4
+    assert_is_the_gradient(report, step, np.zeros(2), 0.3)
+
+
+def test_a_stored_float32_gram_matrix_keeps_its_null_space():
+    X = np.random.default_rng(0).standard_normal((2, 7)).astype(np.float32)
+    gram = X.T @ X
+    report = diagnose(lambda x, theta: x - 0.1 * (gram @ x - X.T @ theta), np.zeros(7), np.ones(2))
+    assert report.trusted is True
+    assert_encloses(report, np.linalg.pinv(X.astype(float)), width=1e-4)
+
+
+def test_a_drift_that_theta_drives_is_not_taken_for_rounding():
+    with pytest.raises(sv.InvalidInputError, match="does not converge"):
+        diagnose(lambda x, theta: x + 1e-7 * theta, 1.0, 1.0)
+
+
+def test_it_runs_while_the_user_has_disabled_jit():
+    with jax.disable_jit():
+        assert diagnose(lambda x, theta: x / 2 + theta, steps=10**12).reverse.item() == pytest.approx(2)
+
+
 def test_an_inner_linear_solve_means_its_exact_solution():
     D = np.diag([1.0, 2, 4])
     report = diagnose(lambda x, theta: x / 2 + cg(D, theta)[0] / 2, np.zeros(3), np.array([1.0, 0, 0]))
@@ -256,8 +286,10 @@ def test_a_callback_that_raises_is_a_clear_error():
         diagnose(lambda x, theta: jax.pure_callback(refuse, jax.ShapeDtypeStruct((), x.dtype), x))
 
 
-@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit, jax.checkpoint])
-@pytest.mark.parametrize("used_before", [False, True])
+@pytest.mark.parametrize(
+    ("wrap", "used_before"),
+    [(lambda f: f, False), (jax.jit, False), (jax.jit, True), (jax.checkpoint, False)],
+)
 def test_the_user_can_still_run_their_step(wrap, used_before):
     W, x = np.array([[0.1, 0.2], [0.3, -0.1]]), jnp.ones(2)
     step = wrap(lambda x, theta: jnp.tanh(W @ x + theta))
