@@ -109,7 +109,7 @@ def _own_fixed_point(maps: Maps) -> FloatArray:
     matrix = np.eye(maps.dim) - linear
     if not np.linalg.cond(matrix) < _MAX_CONDITION:
         centre, shift = Origin.of_mean(linear, linear[None], offset[None, :, None])
-        return (centre.astype(np.longdouble) + shift).ravel()
+        return np.asarray(centre.astype(np.longdouble) + shift).ravel()
     point = np.linalg.solve(matrix, offset).astype(np.longdouble)
     residual = maps.recentred(point, point)[0].member()[1]
     return point + np.linalg.solve(matrix, residual)

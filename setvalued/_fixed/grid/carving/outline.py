@@ -65,7 +65,7 @@ def find_outline(
         table = Table(directions, bounds[0])
     else:
         if balls is not None:
-            radius = centred.maps.largest(balls.radii(centred.maps.offset[0])[None])
+            radius = float(centred.maps.largest(balls.radii(centred.maps.offset[0])[None]))
             bounds.append(radius * balls.heights(frame, nodes))
         # Balancing again is a power iteration toward a quadratic form that all the maps nearly keep.
         if ball := round_bound(balanced.balanced().balanced()):

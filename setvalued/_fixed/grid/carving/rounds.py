@@ -67,6 +67,9 @@ def carve(
     if best.error <= tol or is_hopeless:
         return best
     across = min(max(1.2 * needed, 1.5 * usual), finest)
+    # At best the error falls in proportion to the cells' size.
+    if best.error * usual > 1.2 * tol * across:
+        return best
     return min(best, carver(min(across / usual, 3.0)).enclose(across, tol), key=lambda found: found.error)
 
 

@@ -31,9 +31,9 @@ class Directions:
     def __init__(self, dim: int, count: float) -> None:
         # An even count of squares along each side puts a node on every axis.
         self.side = 2 * max(1, round((count / (2 * dim)) ** (1 / max(dim - 1, 1)) / 2))
-        face = np.indices([self.side + 1] * (dim - 1)).reshape(dim - 1, (self.side + 1) ** (dim - 1)).T
-        face = face * 2 / self.side - 1
-        self.nodes = np.concatenate(
+        steps = np.indices([self.side + 1] * (dim - 1)).reshape(dim - 1, (self.side + 1) ** (dim - 1)).T
+        face = steps * 2.0 / self.side - 1
+        self.nodes: FloatArray = np.concatenate(
             [np.insert(face, axis, sign, axis=1) for axis in range(dim) for sign in (-1.0, 1.0)]
         )
 
