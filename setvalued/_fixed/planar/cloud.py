@@ -10,8 +10,8 @@ from ..._geometry.rings import Rings
 from ..._geometry.sweep import PlaneMaps
 from ..._rounding import lengths
 from ..._validate import FloatArray
-from .growth import powers
 from .padding import SQUARE, Padding
+from .words import letters, powers
 
 MAX_POINTS = 1_500_000
 _MAX_MEMBERS = 4096
@@ -29,7 +29,10 @@ def true_points(padding: Padding, spacing: float, core: Rings | None, budget: Bu
 
     frame = padding.frame
     members = [_members(maps, spacing / frame.radius(SQUARE), len(frame.parts)) for maps in frame.parts]
-    A, b = (np.concatenate(stack) for stack in zip(*members, *powers(frame.maps, padding.steps), strict=True))
+    A, b = (
+        np.concatenate(stack)
+        for stack in zip(*members, *powers(letters(frame.maps), padding.steps), strict=True)
+    )
     cells = np.ascontiguousarray(frame.axes / spacing)
     points = np.linalg.solve(np.eye(2) - A, b[..., None])[:_SPARE_ROOM, :, 0]
     if core is not None:

@@ -8,10 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..._geometry.clearance import holds
 from ..._geometry.overlay import Budget, simplified_inward, union
 from ..._geometry.rings import Rings
 from ..._geometry.sweep import PlaneMaps, image_pieces
+from ..._validate import FloatArray
 from .padding import Padded, Padding
+from .words import extreme_cycles, letters, powers
 
 # The share of the error that the pad may take. The rest is for rounding.
 PAD_SHARE = 0.9
@@ -19,23 +22,14 @@ _COARSEST = 4e-3
 _LEVEL_RATIO = 6
 # The share of a pad's width that one simplification may lose.
 _TRIM = 0.5
-_MAX_POWERED = 8
+# A map that narrows one direction by this much against the other leaves a needle.
+_NEEDLE = 0.02
 
 
 def images(parts: Sequence[PlaneMaps], polygon: Rings, tolerance: float, budget: Budget) -> Iterator[Rings]:
     """Pieces of the polygon's image under the whole packet."""
     for maps in parts:
         yield from image_pieces(maps, polygon, tolerance, budget)
-
-
-def powers(maps: PlaneMaps, steps: float) -> list[PlaneMaps]:
-    """f², f⁴, … for a few of the maps f, while they take less than several times `steps`."""
-    chosen = np.unique(np.linspace(0, len(maps.A) - 1, _MAX_POWERED).round().astype(int))
-    A, b, found = maps.A[chosen], maps.b[chosen], []
-    for _ in range(int(math.log2(4 * steps)) if steps > 8 else 0):
-        A, b = A @ A, (A @ b[..., None])[..., 0] + b
-        found.append(PlaneMaps(A, b))
-    return found
 
 
 def solid_seed(parts: Sequence[PlaneMaps], budget: Budget) -> Rings | None:
@@ -61,7 +55,8 @@ class Growth:
     def __init__(self, seed: Rings, padding: Padding, budget: Budget) -> None:
         self.polygon, self.tolerance = seed, _COARSEST
         self._padding, self._parts, self._budget = padding, padding.frame.parts, budget
-        self._powers = powers(padding.frame.maps, padding.steps)
+        self._powers = powers(letters(padding.frame.maps), padding.steps)
+        self._cycles = extreme_cycles(padding.frame.maps) if self._powers else None
         self._area, self._perimeter = seed.area_and_perimeter()
         # Work done in plain steps since the last round of powers, and the work after which the next is due.
         self._plain_work = self._powers_due = 0.0
@@ -121,14 +116,37 @@ class Growth:
         return self._add(images(self._parts, self.polygon, self._trim() / 2, self._budget))
 
     def _leap(self) -> float:
-        """For each map f in turn, add f^k(P) for every k up to a large one, by doubling."""
+        """For each map f in turn, and one product, add f^k(P) for every k up to a large one, by doubling."""
         before, self._reach = self._area, self._reach + 1
         for index in range(len(self._powers[0].A)):
             # A step thickens the polygon by one move of f, so that its copies overlap.
             self._step()
             for maps in self._powers[: self._reach]:
-                self._add([self.polygon.mapped(maps.A[index], maps.b[index])])
+                self._add_image(maps.A[index], maps.b[index])
+        cycle = self._farthest_cycle()
+        if cycle is not None:
+            self._step()
+            for A, b in [cycle, *powers(cycle, self._padding.steps)[: 2 * self._reach]]:
+                self._add_image(A[0], b[0])
         return self._area - before
+
+    def _add_image(self, A: FloatArray, b: FloatArray) -> None:
+        image = self.polygon.mapped(A, b)
+        if abs(A[0, 0] * A[1, 1] - A[0, 1] * A[1, 0]) > _NEEDLE * (A * A).sum():
+            self._add([image])
+        else:
+            # A needle would be simplified away, but the packet sweeps it into something solid.
+            self._add(images(self._parts, image, self._trim() / 2, self._budget))
+
+    def _farthest_cycle(self) -> PlaneMaps | None:
+        """The short product whose fixed point the polygon is farthest from, if that is far."""
+        if self._cycles is None:
+            return None
+        (A, b), points = self._cycles
+        distances = np.abs(self.polygon.points - points[:, None]).max(axis=2).min(axis=1)
+        distances[holds(self.polygon, points)] = 0
+        best = [distances.argmax()]
+        return PlaneMaps(A[best], b[best]) if distances.max() > 8 * self.tolerance else None
 
     def _trim(self) -> float:
         # A thin polygon must not be simplified away.

@@ -59,7 +59,7 @@ class _Meter(Progress):
 def rough_levels(
     padding: Padding, hull: Rings, around: Rings, core: Rings | None, tol: float, budget: Budget
 ) -> Iterator[Regions]:
-    """Ever finer enclosures, which end at `tol` or soon after. The set's hull is between `hull` and `around`."""
+    """Ever finer enclosures, down to `tol` or a little below. `hull` and `around` bracket the set's hull."""
     size = padding.frame.radius(hull.points)
     levels = int(math.log(max(size / 4 / tol, 1), _LEVEL_RATIO))
     polygon = dilated(around, 1e-6 * _DISC, budget)
@@ -91,7 +91,7 @@ def rough_levels(
 def _shrunk(
     polygon: Rings, padding: Padding, step: float, bridge: float, budget: Budget
 ) -> tuple[Rings, Padded]:
-    """A guess at the set from outside, and its padding. Each image is widened by `step`, which the steps add up.
+    """A guess at the set from outside, and its padding. Each step errs outward by `step`, and that adds up.
 
     Gaps narrower than twice `bridge` are filled. Their images are narrower still, so that does not add up,
     and it spares the outline all finer detail.
