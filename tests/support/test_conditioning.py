@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import setvalued as sv
+from setvalued._fixed.decay import only_matrix
+from setvalued._fixed.support.effort import Allowance
+from setvalued._fixed.support.rebasing import rebased
+from setvalued._progress import Deadline, Progress
 from tests.hull.checks import cube, directions, exact, rotation
 from tests.hull.conditioned import (
     ONE_SIGNED,
@@ -18,6 +22,7 @@ from tests.hull.conditioned import (
     sheared,
     summed_support,
 )
+from tests.support.truth import KINDS, random_packet
 
 LARGE = {
     "units 2^600 apart": in_units(companion(0.99, 0.99, 0.99), [2.0**-300, 1, 2.0**300]),
@@ -143,6 +148,19 @@ def test_several_matrices_in_a_slanted_basis_match_the_upright_ones(size):
     found = sv.fix_support(J, rows / 2**20, tol=100)
     assert (found.lower <= truth.upper).all() and (truth.lower <= found.upper).all()
     assert (found.upper - found.lower <= 1e-5 * truth.lower).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("p", "m"), [(2, 1), (3, 2)])
+def test_every_form_has_the_same_bounds_in_a_gramian_s_basis(kind, p, m):
+    rng = np.random.default_rng(p)
+    J, U = random_packet(kind, rng, p, m), rng.normal(size=(4, p, m))
+    allowance = Allowance(Deadline(60), Progress(False, ""), 1.0)
+    method = rebased(J, only_matrix(J) is not None, allowance.deadline)
+    lower, upper, _ = method.bounds(U, np.arange(m), np.full(4, 0.02), allowance)
+    plain = sv.fix_support(J, U.reshape(4, -1), tol=0.02)
+    assert (lower <= plain.upper).all() and (plain.lower <= upper).all()
+    assert (upper - lower <= 0.02).all()
 
 
 def test_no_time_leaves_true_bounds():

@@ -127,8 +127,8 @@ class Parts(NamedTuple):
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[Numbers, Numbers]:
-    lower, upper = as_fractions(lower), as_fractions(upper)
-    return (lower + upper) / 2, (upper - lower) / 2
+    low, high = as_fractions(lower), as_fractions(upper)
+    return (low + high) / 2, (high - low) / 2
 
 
 def distinct_matrices_of(stack: Numbers) -> Numbers:
