@@ -9,7 +9,7 @@ from .._errors import LimitError, NotContractiveError, warn_wider
 from .._packet import Packet, as_packet
 from .._packet.raster.ladder import MAX_CELLS
 from .._progress import Deadline, Progress
-from .._rounding import format_upper, lengths
+from .._rounding import TINY, format_upper, lengths, slack
 from .._sets import BoxCover, PointCloud
 from .._sets.arrays import column_range
 from .._stability import contracting_norm
@@ -154,7 +154,7 @@ class _Request:
         if J._is_finite:
             return [*closure, *carving, *polygons]
         # The closure fills a convex set from its hull, which in one or two dimensions is always cheap.
-        if dim == 1 or (dim == 2 and only_matrix(J) is not None):
+        if (dim == 1 and J.convex) or (dim == 2 and only_matrix(J) is not None):
             return [*closure, *polygons, *carving]
         return [*polygons, *carving, *closure]
 
@@ -162,7 +162,8 @@ class _Request:
         if self.tol is not None:
             return found.error <= self.tol
         low, high = column_range(found.inner.points)
-        return bool(found.error <= _GOOD_ENOUGH.get(self._dim, 1.0) * lengths(high - low))
+        rounding = slack(64) * lengths(high) + TINY * 2.0**60
+        return bool(found.error <= _GOOD_ENOUGH.get(self._dim, 1.0) * lengths(high - low) + rounding)
 
     def _by_closure(self) -> CloudAndCover:
         assert self.decay is not None
