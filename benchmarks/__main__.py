@@ -17,6 +17,7 @@ from setvalued._parallel import thread_count
 TOPICS = (
     "fixed_sets",
     "regions",
+    "invariance",
     "distances",
     "jsr",
     "hulls",
