@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._errors import InvalidInputError, LimitError, SetValuedError, warn_wider
-from .._progress import Deadline, compiling
+from .._progress import Deadline
 from .._rounding import format_upper
 from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
 from ._divergence import gradient_remark
 from ._goal import SHARE, Goal
 from ._hidden import project
-from ._iteration import JUMPS, Branches, Instance, Iteration, instance_of
+from ._iteration import Instance, Iteration, instance_of
 from ._jacobian import joined_matrix
 from ._limit import Limit, check_dense_size, find_limit, find_rest, uneven_signs
 from ._linear import resolvent, solve
 from ._loop import Loop
-from ._modes import Modes, Runner
+from ._modes import Runner
+from ._rounding_ties import Examined, rounding_ties
 from ._text import counted
 from ._trust import Trust, assess
 from ._unroll import DoubleLoop, read_out
@@ -33,14 +34,6 @@ _UNROLLED_NOISE = 1e-12
 _FLOOR_UNITS = 64
 # A drift below this share of the state in each step is put down to constants that were rounded to float32.
 _RESTING_ROUNDING = 2.0**-21
-
-
-class _Tied(NamedTuple):
-    """The branches that are tied at one tolerance, and what follows from them."""
-
-    tie_tol: float
-    branches: Branches
-    finding: Finding
 
 
 def diagnose(
@@ -114,14 +107,15 @@ def diagnose(
     tie_tol = None if tie_tol is None else as_positive(tie_tol, "tie_tol", allow_zero=True)
     time_limit = Deadline(time_limit).time_limit
     instance = instance_of(F, theta, x0)
+    instance = instance._replace(F=instance.F._as_user_runs_it())
     F, theta, start = instance
     check_dense_size(len(start), len(theta), "diagnose")
 
-    def examine(limit: Limit) -> tuple[Question, _Tied]:
+    def examine(limit: Limit) -> tuple[Question, Examined]:
         width = limit.tie_tol if tie_tol is None else tie_tol
         branches = F._branches(limit.x, theta, width)
         question = Question(instance, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
-        return question, _Tied(width, branches, judge(branches, question))
+        return question, Examined(width, branches, judge(branches, question))
 
     is_default = tie_tol is None
     question, (tie_tol, branches, finding) = _examine_limit(instance, examine, max_steps, steps, progress)
@@ -129,9 +123,9 @@ def diagnose(
     goal = _goal(question, finding, loop)
     modes = Runner(instance, limit, finding, goal, question.deadline, progress).modes(loop, steps)
 
-    rounded = _rounding_ties(question, goal, modes) if is_default and goal is not None else None
+    rounded = rounding_ties(question, goal, modes) if is_default and goal is not None else None
     notes = []
-    if isinstance(rounded, _Tied):
+    if isinstance(rounded, Examined):
         (tie_tol, branches, finding), goal = rounded, None
         notes.append(f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it.")
     trust = rounded if isinstance(rounded, Trust) else assess(finding, goal, modes, steps)
@@ -172,11 +166,11 @@ def _users_loop(instance: Instance) -> Loop:
 
 def _examine_limit(
     instance: Instance,
-    examine: Callable[[Limit], tuple[Question, _Tied]],
+    examine: Callable[[Limit], tuple[Question, Examined]],
     max_steps: int,
     steps: int | None,
     progress: bool | None,
-) -> tuple[Question, _Tied]:
+) -> tuple[Question, Examined]:
     """Examine the fixed point, or failing that a point where the run rests in the user's precision."""
     try:
         limit = find_limit(instance, max_steps, progress)
@@ -228,38 +222,6 @@ def _goal(question: Question, finding: Finding, loop: Loop) -> Goal | None:
     # A slow run adds up the rounding of many steps.
     units = max(_FLOOR_UNITS, 4 / (1 - (finding.contraction.rate or 0)))
     return Goal.of(finding.implicit, finding.allowance, min(units * loop.rounding, SHARE) * size)
-
-
-def _rounding_ties(question: Question, goal: Goal, modes: Modes) -> _Tied | Trust | None:
-    """The finding at the least of a few wider tolerances where a tie of the user's precision matters.
-
-    If the step jumps at that tie, there is no finding, and no trust.
-    """
-    (F, theta, _), limit, loop, x = question.instance, question.limit, modes.loop, modes.long.x
-    if loop.is_double or not np.isfinite(x).all():
-        return None
-    with compiling():
-        is_tied = loop.has_tie(x)
-    # Rounding may also have carried the run across the switch.
-    if not (is_tied or (modes.long.needed is None and modes.needed_in_doubles is not None)):
-        return None
-    unit = limit.tie_tol + loop.rounding * F._tie_scale(limit.x, theta)
-    distance = 2 * float(np.abs(x - limit.x).max())
-    for tie_tol in (unit, 16 * unit, *[distance] * (is_tied and distance > 16 * unit)):
-        try:
-            with compiling():
-                branches = F._branches(limit.x, theta, tie_tol)
-        except SetValuedError as error:
-            advice = f"Move θ away from the jump, or {loop.widening}."
-            jumps = is_tied and str(error).startswith(JUMPS)
-            return Trust(False, f"in {loop.precision} the step jumps", str(error), advice) if jumps else None
-        if branches.packet._form.vertex_count == 1:
-            continue
-        finding = judge(branches, question)
-        inner = None if finding.bounds is None else finding.bounds.inner
-        if inner is None or (inner.upper - inner.lower).max() > goal.tolerance:
-            return _Tied(tie_tol, branches, finding)
-    return None
 
 
 def _drift(instance: Instance, limit: Limit) -> FloatArray:

@@ -192,6 +192,10 @@ class Iteration(ABC):
             dx = jacobian.push(dx, dtheta)
         return x, dx
 
+    def _as_user_runs_it(self) -> Iteration:
+        """This iteration, unless the step computes another function in the user's precision."""
+        return self
+
     def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop | None:
         """The loop as the user runs it, or None if that is this iteration's own methods on doubles."""
         return None

@@ -78,3 +78,13 @@ class Observed(AtRest):
 
     def readout_jacobians(self, x, theta, tie_tol):
         return [Jacobian(C, np.zeros((len(C), len(theta)))) for C in self.Cs]
+
+
+def escaping(step_size, start):
+    """x ← x + step_size·(θx − x³), which leaves 0 slowly and ends at √θ."""
+    return Smooth(
+        lambda x, t: x + step_size * (t * x - x**3),
+        lambda x, t: 1 + step_size * (t - 3 * x**2),
+        lambda x, t: step_size * x,
+        [start],
+    )

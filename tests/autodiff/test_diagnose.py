@@ -8,7 +8,7 @@ import setvalued as sv
 from setvalued import autodiff
 from setvalued.autodiff import Jacobian, diagnose
 
-from .iterations import Affine, AtRest, Observed, Rectifier, Smooth
+from .iterations import Affine, AtRest, Observed, Rectifier, Smooth, escaping
 
 
 def scalar(*pairs):
@@ -75,13 +75,7 @@ def test_a_kink_is_found_when_rounding_stops_the_run_short_of_it():
 
 def test_a_slow_run_ends_where_the_iteration_ends():
     # Newton's method would go from 0.1 to the repelling point 0.
-    F = Smooth(
-        lambda x, t: x + 1e-5 * (t * x - x**3),
-        lambda x, t: 1 + 1e-5 * (t - 3 * x**2),
-        lambda x, t: 1e-5 * x,
-        [0.1],
-    )
-    found = diagnose(F, 4.0)
+    found = diagnose(escaping(1e-5, 0.1), 4.0)
     assert found.verdict == "unique" and found.solution == pytest.approx(2)
     assert found.bounds.outer.contains([0.25], tol=0) and found.unrolled_inside
 

@@ -11,7 +11,7 @@ from setvalued import autodiff, solvers
 from setvalued._sweep.encoding import decode, encode
 from setvalued.autodiff import Jacobian, diagnose
 
-from .iterations import Affine, AtRest, Rectifier, Smooth
+from .iterations import Affine, AtRest, Rectifier, Smooth, escaping
 
 
 def headline(report):
@@ -50,13 +50,7 @@ def test_bad_steps(steps):
 
 
 def test_a_long_loop_that_cannot_be_run_in_time_is_undecided():
-    F = Smooth(
-        lambda x, t: x + 1e-6 * (t * x - x**3),
-        lambda x, t: 1 + 1e-6 * (t - 3 * x**2),
-        lambda x, t: 1e-6 * x,
-        [0.1],
-    )
-    found = diagnose(F, 4.0, steps=10**8, time_limit=0)
+    found = diagnose(escaping(1e-6, 0.1), 4.0, steps=10**8, time_limit=0)
     assert found.trusted is None and found.reverse is None and "undecided" in headline(found)
 
 
@@ -191,13 +185,10 @@ def test_an_old_report_still_opens(theta, trusted):
 
 
 def test_the_steps_needed_include_a_slow_escape():
-    def step(x, t):
-        return x + 1e-4 * (t * x - x**3)
-
-    F = Smooth(step, lambda x, t: 1 + 1e-4 * (t - 3 * x**2), lambda x, t: 1e-4 * x, [1e-3])
+    F = escaping(1e-4, 1e-3)
     x, dx, needed = 1e-3, 0.0, 0
     for count in range(2, 60_000):
-        x, dx = step(x, 4.0), (1 + 1e-4 * (4 - 3 * x**2)) * dx + 1e-4 * x
+        x, dx = F.step(x, 4.0), (1 + 1e-4 * (4 - 3 * x**2)) * dx + 1e-4 * x
         needed = count if abs(dx - 0.25) > 0.25e-3 else needed
     assert diagnose(F, 4.0).steps_needed == pytest.approx(needed, rel=0.1)
 

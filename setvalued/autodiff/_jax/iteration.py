@@ -18,7 +18,7 @@ from .analysis import find_branches, find_packet
 from .layout import Layout, flatten
 from .loop import JaxLoop, Kernels
 from .program import Program
-from .tracing import trace_as_given, uses_x64
+from .tracing import draws_doubles, trace_as_given, uses_x64
 
 
 class JaxIteration(Iteration, Immutable):
@@ -30,7 +30,7 @@ class JaxIteration(Iteration, Immutable):
     _prune: bool
     _program: Program | None
     _parameter: Layout
-    # Each is keyed by the layouts of x and θ, and by the user's setting of x64.
+    # Each is keyed by the layouts of x and θ, and by the precision of the trace.
     _programs: dict[tuple[object, ...], Program]
     _kernels: dict[tuple[object, ...], Kernels]
 
@@ -80,11 +80,18 @@ class JaxIteration(Iteration, Immutable):
         bound._store(**{**self.__dict__, **given, "_program": self._traced(state, layout)})
         return Instance(bound, parameter, start)
 
-    def _traced(self, state: Layout, parameter: Layout) -> Program:
-        key = (state[:2], parameter[:2], uses_x64())
+    def _traced(self, state: Layout, parameter: Layout, single: bool = False) -> Program:
+        key = (state[:2], parameter[:2], single)
         if key not in self._programs:
-            self._programs[key] = Program(self._function, state, parameter)
+            self._programs[key] = Program(self._function, state, parameter, single)
         return self._programs[key]
+
+    def _as_user_runs_it(self) -> Iteration:
+        if self._program is None or uses_x64() or not draws_doubles(self._program.jaxpr):
+            return self
+        bound = object.__new__(type(self))
+        bound._store(**{**self.__dict__, "_program": self._traced(self._state, self._parameter, single=True)})
+        return bound
 
     def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
         # A dtype equals None, so the layouts are told apart by their text.

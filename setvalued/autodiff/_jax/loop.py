@@ -35,7 +35,7 @@ class Kernels:
     def run(self, name: str, steps: int, *arrays: FloatArray) -> list[FloatArray]:
         with np.errstate(over="ignore"):
             operands = [np.int32(steps), *(np.asarray(array).astype(self.traced.dtype) for array in arrays)]
-        key = (name, *(operand.shape for operand in operands))
+        key = (name, *map(np.shape, arrays))
         if key not in self._compiled:
             with building(self.traced.x64):
                 self._compiled[key] = jax.jit(getattr(self, name)).lower(*operands).compile()

@@ -21,8 +21,8 @@ __all__ = ["Program", "settings"]
 class Program:
     """The step on a point, which is x and θ in one vector."""
 
-    def __init__(self, step: Step, state: Layout, parameter: Layout) -> None:
-        self._traced = traced = trace_in_doubles(step, state, parameter)
+    def __init__(self, step: Step, state: Layout, parameter: Layout, single: bool = False) -> None:
+        self._traced = traced = trace_in_doubles(step, state, parameter, single=single)
         self.p, self._size, self.jaxpr = traced.p, traced.size, traced.jaxpr
         self._rewritten = not traced.x64 or loses_precision(self.jaxpr) or has_iterative_solve(self.jaxpr)
         self._step = self._in_doubles(self.jaxpr)

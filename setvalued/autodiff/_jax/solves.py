@@ -60,7 +60,7 @@ def exact_solution(ledger: Ledger, equation: Any, operands: Sequence[Value], run
         return None
     tangent = times(inverse, plus(b.tangent, -join(images).tangent))
     if any(constant.varies for constant in constants):
-        tangent = ledger.bend(tangent, tangent.any(axis=1))
+        tangent = ledger.bend(tangent, np.asarray(tangent.any(axis=1)))
     solution = Value(x, tangent, terms=np.abs(inverse) @ b.sizes)
     notes = frozenset().union(*(part.notes for part in (*right, *images)))
     fault = next((part.fault for part in (*right, *images) if part.fault), "")

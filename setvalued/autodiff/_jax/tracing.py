@@ -132,22 +132,22 @@ class Traced:
         return Derivatives(modes[0], modes[1], failure)
 
 
-def trace_in_doubles(step: Step, state: Layout, parameter: Layout) -> Traced:
-    """The step in float64 where that is the same program, and otherwise in float32, to be widened."""
+def trace_in_doubles(step: Step, state: Layout, parameter: Layout, *, single: bool = False) -> Traced:
+    """The step in float64. With `single`, or if that fails, it is traced in float32, to be widened."""
     with _explained(state, parameter):
         try:
-            traced = Traced(step, state, parameter, np.float64, True)
+            return Traced(step, state, parameter, np.float32 if single else np.float64, not single)
         except TypeError as error:
             # Code that mixes in float32 may trace only without x64.
             try:
                 return Traced(step, state, parameter, np.float32, False)
             except TypeError:
                 raise error from None
-        # jax.random draws other numbers for another type.
-        widths = [equation.params.get("bit_width") for equation in all_equations(traced.jaxpr)]
-        return (
-            Traced(step, state, parameter, np.float32, False) if 64 in widths and not uses_x64() else traced
-        )
+
+
+def draws_doubles(jaxpr: Any) -> bool:
+    """Whether jax.random draws 64 bits at a time. Without x64 it would draw other numbers."""
+    return any(equation.params.get("bit_width") == 64 for equation in all_equations(jaxpr))
 
 
 def trace_as_given(step: Step, state: Layout, parameter: Layout) -> Traced:
