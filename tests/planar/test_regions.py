@@ -193,6 +193,21 @@ def test_a_single_point(convex, point):
     assert sv.check_invariance(J, found.outer).holds
 
 
+def test_a_distant_point_of_a_non_normal_map():
+    J = sv.Packet([[[0.9985, 2.0**20], [0, 0.9989]]], [[-2.5e16, 2.7e7]])
+    found = sv.fix_region(J)
+    assert sv.check_invariance(J, found.outer).holds
+    assert found.error < 1e-9 * np.abs(found.inner.geometry.bounds).max()
+
+
+def test_a_slow_finite_packet_is_near_its_convex_hull():
+    A, B = [np.diag([0.998, 0.999]), np.diag([0.999, 0.998])], [[0.001, 0.001]] * 2
+    J = sv.Packet(A, B, convex=False)
+    found = to_share(J, 2e-2)
+    assert not faults(J, found, steps=2000)
+    assert found.outer.volume() < 0.05
+
+
 def test_the_default_aims_at_a_ten_thousandth_of_the_diagonal():
     found = sv.fix_region(packet_of("example_1"), time_limit=np.inf)
     assert 1e-5 < found.error / diagonal(found.inner) <= 1e-4

@@ -7,7 +7,7 @@ import contextlib
 import numpy as np
 
 from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
-from ..._geometry.rings import Rings, convex_ring, regular_polygon
+from ..._geometry.rings import Rings, convex_ring
 from ..._geometry.shapes import to_shapely
 from ..._progress import Deadline
 from ..._rounding import lengths
@@ -52,14 +52,3 @@ def from_hull(hull: Spans, padding: Padding, deadline: Deadline, *, solid: bool)
     along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
     flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
     return Enclosure(flat, Region(padded.geometry), distance + float(flat.distance(hull.inner).max()))
-
-
-def from_one_point(padding: Padding, deadline: Deadline) -> Regions:
-    """The widest enclosure, for when there was time for no other."""
-    import shapely
-
-    maps = padding.frame.maps
-    inner = padding.frame.place(np.linalg.solve(np.eye(2) - maps.A[0], maps.b[0]))
-    outer = Region(padding.search(Rings.single(0.5 * regular_polygon(8)), 0.01, deadline).geometry)
-    error = 1.001 * float(lengths(outer._hull_points() - inner).max())
-    return Enclosure(Region(shapely.Point(inner)), outer, error)

@@ -70,6 +70,11 @@ class PlaneFrame:
             drift.max(axis=0) + sizes @ vertices.blur.A[0],
         )
 
+    @property
+    def stretch(self) -> float:
+        """The most by which a map multiplies the largest coordinate of a vector."""
+        return float(np.abs(self.maps.A).sum(axis=2).max())
+
     def place(self, y: FloatArray) -> FloatArray:
         return self.centre + y @ self.axes.T
 
@@ -88,9 +93,8 @@ class PlaneFrame:
         """How far the image of a located point of this polygon may be from its true image, located."""
         reach = np.abs(x - self.centre).max(axis=0)
         locating = slack(2) * float((np.abs(self.inverse) @ reach).max())
-        stretch = float(np.abs(self.maps.A).sum(axis=2).max())
         # The factor covers the rounding of these lines.
-        return 1.01 * (float((self.bias + self.drift @ reach).max()) + (1 + stretch) * locating)
+        return 1.01 * (float((self.bias + self.drift @ reach).max()) + (1 + self.stretch) * locating)
 
     def noise(self, y: FloatArray) -> float:
         """The size in y of all the rounding that one step near these points can meet."""

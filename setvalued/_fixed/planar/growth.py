@@ -66,7 +66,8 @@ class Growth:
         """Grow, from coarse to fine, until a pad of `width` is invariant. None if thin parts prevent it."""
         finest = _TRIM * width
         for level in range(max(0, math.ceil(math.log(_COARSEST / finest, _LEVEL_RATIO))), 0, -1):
-            self.settle(finest * _LEVEL_RATIO**level)
+            if finest * _LEVEL_RATIO**level <= _LEVEL_RATIO * self.tolerance:
+                self.settle(finest * _LEVEL_RATIO**level)
         for _ in range(10):
             self.settle(finest)
             # A sharp corner can go on growing while the area does not show it.

@@ -55,7 +55,7 @@ class Padding:
         As = np.unique(frame.maps.A, axis=0)
         maps = Maps(As, np.tile(SQUARE[:, :, None], (len(As), 1, 1)), 4 * np.arange(len(As) + 1))
         with Progress(False, "") as quiet:
-            shape = convex_ring(hull_points(maps, 1.0, Goal(np.inf, 1000), deadline, quiet).outer)
+            shape = convex_ring(hull_points(maps, 1.0, Goal(np.inf, 100_000), deadline, quiet).outer)
         return cls(frame, shape, frame.radius(shape))
 
     @property

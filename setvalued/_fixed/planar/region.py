@@ -18,12 +18,12 @@ from ..._sets import Region
 from ..._validate import as_tolerance
 from ..decay import proved_contraction
 from ..enclosure import Enclosure
-from ..hull import Goal, hull_spans
-from .enclosures import Regions, from_hull, from_inside, from_one_point
+from ..hull import Goal, Spans, hull_spans
+from .enclosures import Regions, from_hull, from_inside
 from .frame import PlaneFrame
 from .growth import PAD_SHARE, Growth, solid_seed
 from .padding import Padding
-from .rough import rough_levels
+from .rough import coarsest_level, rough_levels
 from .vertices import PlanarVertices
 
 DEFAULT_SHARE = 1e-4
@@ -34,6 +34,7 @@ _SETUP_SECONDS = 5.0
 # The rest of the time is for proving what there is by then.
 _SEARCH_SHARE = 0.85
 _FEW_REPEATS = 64
+_MAX_STRETCH = 8
 _COARSE_FACETS = 40
 _HULL_FACETS = 200_000
 
@@ -116,12 +117,15 @@ def enclose_region(
         # The shorter list has the same hull, to rounding, and that is all that J is needed for below.
         proved_contraction(J, setup, False)
         J = Packet(*vertices.maps)
-    hull = hull_spans(J, Goal(None, _COARSE_FACETS), setup, bar)
+    hull = _coarse_hull(J, setup, bar)
     if not hull.outer.any():
         origin = Region(shapely.Point(0, 0))
         return Enclosure(origin, origin, 0.0)
     aim = share * float(lengths(np.ptp(hull.inner, axis=0))) if tol is None else tol
     frame = PlaneFrame.around(hull.inner, vertices, aim)
+    if frame.stretch > _MAX_STRETCH:
+        # A flat set or a point says nothing of how rounding spreads, and the invariant polygon does.
+        frame = min(frame, PlaneFrame.around(hull.outer, vertices, math.inf), key=lambda each: each.stretch)
     padding = Padding.of(frame, _with_grace(deadline))
     corners, around = (Rings.single(convex_ring(frame.locate(points))) for points in hull[:2])
     rounding = 2 * padding.least_width(corners)
@@ -138,9 +142,19 @@ def enclose_region(
                 hull = min(hull, finer, key=lambda spans: spans.error)
         return from_hull(hull, padding, deadline, solid=not is_flat)
     budget = Budget(deadline.share(_SEARCH_SHARE), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
-    return _best(_candidates(padding, corners, around, aim, budget, deadline), aim) or from_one_point(
-        padding, deadline
-    )
+    seed = solid_seed(frame.parts, Budget(Deadline(math.inf)))
+    best = _best(_candidates(padding, corners, around, seed, aim, budget, deadline), aim)
+    if best is None or best.error > max(aim, frame.radius(around.points) / 4):
+        coarse = coarsest_level(padding, around, seed, deadline)
+        best = coarse if best is None or coarse.error < best.error else best
+    return best
+
+
+def _coarse_hull(J: Packet, deadline: Deadline, bar: Progress) -> Spans:
+    with contextlib.suppress(LimitError):
+        return hull_spans(J, Goal(None, _COARSE_FACETS), deadline, bar)
+    # A slow packet may have no invariant polygon with so few corners.
+    return hull_spans(J, Goal(math.inf, _HULL_FACETS), _with_grace(deadline), bar)
 
 
 def _with_grace(deadline: Deadline) -> Deadline:
@@ -148,10 +162,15 @@ def _with_grace(deadline: Deadline) -> Deadline:
 
 
 def _candidates(
-    padding: Padding, corners: Rings, around: Rings, aim: float, budget: Budget, deadline: Deadline
+    padding: Padding,
+    corners: Rings,
+    around: Rings,
+    core: Rings | None,
+    aim: float,
+    budget: Budget,
+    deadline: Deadline,
 ) -> Iterator[Regions]:
     """Enclosures from inside, where sweeps give the set area, and then from outside."""
-    core = solid_seed(padding.frame.parts, Budget(_with_grace(deadline)))
     if core is not None:
         growth, padded, width = Growth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
         with contextlib.suppress(OutOfBudget):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..._distance.filled import filled_gap
 from ..._errors import LimitError
 from ..._geometry.overlay import (
     Budget,
+    OutOfBudget,
     difference,
     dilated,
     eroded,
@@ -26,14 +28,14 @@ from ..._geometry.overlay import (
 from ..._geometry.rings import Rings, regular_polygon
 from ..._geometry.shapes import from_shapely, to_shapely
 from ..._geometry.sweep import PlaneMaps
-from ..._progress import Progress
+from ..._progress import Deadline, Progress
 from ..._rounding import lengths
 from ..._sets import PointCloud, Region
 from ..._validate import FloatArray
 from ..enclosure import Enclosure
 from .cloud import true_points
 from .enclosures import Regions, from_inside
-from .growth import PAD_SHARE, Growth, images
+from .growth import PAD_SHARE, Growth, images, solid_seed
 from .padding import SQUARE, Padded, Padding
 
 if TYPE_CHECKING:
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
 
 _DISC = regular_polygon(12)
 _LEVEL_RATIO = 3
+_SLOW = 20
+_CORE_WORK = 1e6
 # What shapely and the measuring of the gap cost for each point or vertex, in events.
 _POINT_WORK = 30
 _SECONDS_PER_EVENT = 3e-7
@@ -65,6 +69,7 @@ def rough_levels(
     polygon = dilated(around, 1e-6 * _DISC, budget)
     core = core or _proved_core(hull, padding, 0.0, 1, budget)
     growth = core and Growth(core, padding, budget)
+    relaxed = _relaxed(padding, budget)
     for aim in [*(tol * _LEVEL_RATIO**level for level in range(levels, -1, -1)), tol / 1.4, tol / 2]:
         width = max(PAD_SHARE * aim / padding.gain, padding.least_width(hull))
         if growth:
@@ -73,9 +78,13 @@ def rough_levels(
             if padded is not None:
                 yield from_inside(growth.polygon, padded, padding, budget.overlays, budget.deadline)
                 continue
-        polygon, padded = _shrunk(
-            polygon, padding, width / 3, 0.5 * aim / padding.frame.radius(_DISC), budget
-        )
+        # What is invariant for the convex hull of a packet is so for the packet, and it is found far sooner.
+        padded = relaxed and relaxed.until_invariant(width / 2)
+        if relaxed and padded:
+            polygon = dilated(relaxed.polygon, width / 2 * padding.shape, budget)
+        else:
+            bridge = 0.5 * aim / padding.frame.radius(_DISC)
+            polygon, padded = _shrunk(polygon, padding, width / 3, bridge, budget)
         if not growth and size / 300 < aim < size / 10:
             core = _find_core(polygon, padding, aim / size, width / 2, budget)
             growth = core and Growth(core, padding, budget)
@@ -85,7 +94,23 @@ def rough_levels(
         if not budget.deadline.allows(work * _SECONDS_PER_EVENT):
             return
         budget.spend(work)
-        yield _measured(padding, points, growth and growth.polygon, padded.geometry, aim, budget)
+        found = _measured(padding, points, growth and growth.polygon, padded.geometry, aim, budget)
+        relaxed = relaxed if found.error <= aim else None
+        yield found
+
+
+def coarsest_level(padding: Padding, around: Rings, core: Rings | None, deadline: Deadline) -> Regions:
+    """The hull and a few hundred points, for when there was time for nothing better."""
+    aim, budget = padding.frame.radius(around.points) / 8, Budget(Deadline(math.inf))
+    outer = padding.search(around, 0.0, deadline).geometry
+    return _measured(padding, true_points(padding, aim / 2, core, budget), core, outer, aim, budget)
+
+
+def _relaxed(padding: Padding, budget: Budget) -> Growth | None:
+    """For a slow packet, the growth of its convex hull's fixed set. Small steps make the two sets alike."""
+    frame = replace(padding.frame, parts=[padding.frame.maps])
+    seed = solid_seed(frame.parts, budget) if padding.steps > _SLOW and len(padding.frame.parts) > 1 else None
+    return seed and Growth(seed, replace(padding, frame=frame), budget)
 
 
 def _shrunk(
@@ -127,10 +152,13 @@ def _can_be_solid(padding: Padding) -> bool:
 
 def _find_core(guess: Rings, padding: Padding, depth: float, trim: float, budget: Budget) -> Rings | None:
     """A solid part of the set, sought among inner parts of a guess at it."""
-    for shave in (2 * depth, 8 * depth) if _can_be_solid(padding) else ():
-        seed = eroded(simplified_inward(guess, shave / 4, budget), shave * regular_polygon(8), budget)
-        if core := _proved_core(seed, padding, min(trim, shave / 32), int(6 * padding.steps), budget):
-            return core
+    # The search often fails, and the enclosure can do without it.
+    share = Budget(budget.deadline, _CORE_WORK, budget.spend)
+    with contextlib.suppress(OutOfBudget):
+        for shave in (2 * depth, 8 * depth) if _can_be_solid(padding) else ():
+            seed = eroded(simplified_inward(guess, shave / 4, share), shave * regular_polygon(8), share)
+            if core := _proved_core(seed, padding, min(trim, shave / 32), int(6 * padding.steps), share):
+                return core
     return None
 
 

@@ -31,7 +31,7 @@ def powers(maps: PlaneMaps, steps: float) -> list[PlaneMaps]:
 
 
 def extreme_cycles(maps: PlaneMaps) -> tuple[PlaneMaps, FloatArray]:
-    """Short products whose fixed points are outermost, and those points. They often lead to the set's tips."""
+    """Short products whose fixed points are outermost, and those points. They often lead to tips."""
     first = letters(maps) if len(maps.A) ** 2 > _MAX_WORDS else maps
     words = [maps]
     while len(first.A) > 1 and len(words[-1].A) * len(first.A) <= _MAX_WORDS:
