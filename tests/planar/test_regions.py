@@ -168,12 +168,13 @@ def test_sierpinski_gasket():
     )
 
 
-def test_thousands_of_offsets_cost_only_their_hull():
+def test_a_trillion_offsets_cost_only_their_hull():
     angles = np.linspace(0, np.pi, 40, endpoint=False)
     J = sv.Packet.from_generators(EYE / 2, [0, 0], None, np.c_[np.cos(angles), np.sin(angles)])
     found = sv.fix_region(J, tol=1e-4)
     reach = 2 * np.abs(np.cos(angles)).sum()
     assert found.inner.support([1, 0]) <= reach <= found.outer.support([1, 0]) <= reach + 1e-4
+    assert found.error <= 1e-4
 
 
 def test_a_flat_set_is_a_segment():

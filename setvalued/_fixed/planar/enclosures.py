@@ -9,12 +9,16 @@ import numpy as np
 from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
 from ..._geometry.rings import Rings, convex_ring
 from ..._geometry.shapes import to_shapely
-from ..._progress import Deadline
+from ..._packet.forms import Members
+from ..._progress import Deadline, Progress
 from ..._rounding import lengths
 from ..._sets import Region
 from ..enclosure import Enclosure
-from ..hull import Spans
+from ..hull import Goal, Spans
+from ..hull.maps import Maps
+from ..hull.polytopes import hull_points
 from .padding import SQUARE, Padded, Padding
+from .vertices import PlanarVertices
 
 Regions = Enclosure[Region, Region]
 
@@ -52,3 +56,19 @@ def from_hull(hull: Spans, padding: Padding, deadline: Deadline, *, solid: bool)
     along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
     flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
     return Enclosure(flat, Region(padded.geometry), distance + float(flat.distance(hull.inner).max()))
+
+
+def from_many_offsets(
+    vertices: PlanarVertices, goal: Goal, padding: Padding, deadline: Deadline, bar: Progress
+) -> Regions:
+    """One A with many offsets. The hull's own proof serves, for a second would pair each with each edge."""
+    import shapely
+
+    (A, b), blur = vertices.maps, Members(vertices.blur.A[0], vertices.blur.b.T)
+    hull = hull_points(Maps(A[:1], b[..., None], np.array([0, len(b)]), blur), 1.0, goal, deadline, bar)
+    # GEOS decides orientation robustly, so this is the polygon that was proved.
+    outer = shapely.multipoints(hull.outer).convex_hull
+    frame = padding.frame
+    inner = convex_ring(frame.locate(hull.inner))
+    distance = hull.error + frame.radius(frame.noise(inner) * SQUARE)
+    return from_inside(Rings.single(inner), Padded(outer, distance), padding, 1, deadline)

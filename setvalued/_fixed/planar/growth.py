@@ -40,7 +40,7 @@ def solid_seed(parts: Sequence[PlaneMaps], budget: Budget) -> Rings | None:
     # Unequal weights miss the points that symmetry makes special.
     weights = 2 + np.sin(np.arange(len(maps.A)))
     mean_A, mean_b = (np.average(stack, axis=0, weights=weights) for stack in maps)
-    curve = maps.hull_of_images(np.linalg.solve(np.eye(2) - mean_A, mean_b))
+    curve = maps.hull_of_images(np.linalg.solve(np.eye(2) - mean_A, mean_b).astype(float))
     others = [part for part in parts[:8] if part is not maps]
     for start in (curve, *(curve @ part.A[0].T + part.b[0] for part in others)):
         seed = union(images([maps], Rings.single(start), 1e-6, budget), budget)

@@ -19,7 +19,7 @@ from ..._validate import as_tolerance
 from ..decay import proved_contraction
 from ..enclosure import Enclosure
 from ..hull import Goal, Spans, hull_spans
-from .enclosures import Regions, from_hull, from_inside
+from .enclosures import Regions, from_hull, from_inside, from_many_offsets
 from .frame import PlaneFrame
 from .growth import PAD_SHARE, Growth, solid_seed
 from .padding import Padding
@@ -35,6 +35,7 @@ _SETUP_SECONDS = 5.0
 _SEARCH_SHARE = 0.85
 _FEW_REPEATS = 64
 _MAX_STRETCH = 8
+_MANY_OFFSETS = 64
 _COARSE_FACETS = 40
 _HULL_FACETS = 200_000
 
@@ -135,6 +136,10 @@ def enclose_region(
     is_flat, A = area <= rounding * padding.steps * perimeter / 4, frame.maps.A
     if perimeter <= 2 * rounding or (len(frame.parts) == 1 and (is_flat or (A[0] == A).all())):
         hull_aim = 0.9 * max(aim - rounding * padding.gain, aim / 2)
+        if len(A) > _MANY_OFFSETS and not is_flat:
+            return from_many_offsets(
+                vertices, Goal(hull_aim, _HULL_FACETS), padding, _with_grace(deadline), bar
+            )
         if hull.error > hull_aim:
             # The coarse hull stands if a finer one fails.
             with contextlib.suppress(LimitError):

@@ -79,7 +79,7 @@ def rough_levels(
                 yield from_inside(growth.polygon, padded, padding, budget.overlays, budget.deadline)
                 continue
         # What is invariant for the convex hull of a packet is so for the packet, and it is found far sooner.
-        padded = relaxed and relaxed.until_invariant(width / 2)
+        padded = relaxed.until_invariant(width / 2) if relaxed else None
         if relaxed and padded:
             polygon = dilated(relaxed.polygon, width / 2 * padding.shape, budget)
         else:
@@ -88,13 +88,14 @@ def rough_levels(
         if not growth and size / 300 < aim < size / 10:
             core = _find_core(polygon, padding, aim / size, width / 2, budget)
             growth = core and Growth(core, padding, budget)
-        points = true_points(padding, aim / 2.2, growth and growth.polygon, budget)
+        core = growth.polygon if growth else None
+        points = true_points(padding, aim / 2.2, core, budget)
         # Calls to shapely cannot be interrupted, so they are paid for beforehand.
         work = _POINT_WORK * (len(points) + len(polygon.points))
         if not budget.deadline.allows(work * _SECONDS_PER_EVENT):
             return
         budget.spend(work)
-        found = _measured(padding, points, growth and growth.polygon, padded.geometry, aim, budget)
+        found = _measured(padding, points, core, padded.geometry, aim, budget)
         relaxed = relaxed if found.error <= aim else None
         yield found
 

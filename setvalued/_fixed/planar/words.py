@@ -39,7 +39,7 @@ def extreme_cycles(maps: PlaneMaps) -> tuple[PlaneMaps, FloatArray]:
         moved = np.einsum("kij,nj->kni", first.A, b) + first.b[:, None]
         words.append(PlaneMaps((first.A[:, None] @ A).reshape(-1, 2, 2), moved.reshape(-1, 2)))
     A, b = (np.concatenate(stack) for stack in zip(*words, strict=True))
-    points = np.linalg.solve(np.eye(2) - A, b[..., None])[..., 0]
+    points = np.linalg.solve(np.eye(2) - A, b[..., None])[..., 0].astype(float)
     corners = convex_ring(points)
     corners = corners[_spread(len(corners), _MAX_CYCLES)]
     # A word and its repetitions share their point, and the first in the list is the shortest.
