@@ -77,7 +77,7 @@ def rows() -> Iterator[Row]:
         rate, start = sv.jsr(J.A).upper, time.perf_counter()
         shape, ended = sweep_script(J, tol, rate)
         theirs = time.perf_counter() - start
-        miss = shape.hausdorff_distance(shapely.Polygon(case["outline"])) / tol
+        miss = sv.hausdorff(sv.Region(shape), sv.Region(shapely.Polygon(case["outline"])), tol=tol / 10) / tol
         beside = f"shapely sweep script, {miss:.2g} tol from the outline" + ("" if ended else ", stopped")
         yield speedup(job, beside, ours, theirs)
         ratios.append(theirs / ours)

@@ -209,6 +209,12 @@ def test_a_slow_finite_packet_is_near_its_convex_hull():
     assert found.outer.volume() < 0.05
 
 
+def test_thin_tips_of_a_finite_packet_retreat():
+    M = np.array([[1, -1], [-1, 1]]) * 0.95 / 1.95
+    J = sv.Packet([M, np.diag([1, 0]) @ M], [[-1, 1], [0, -1]], convex=False)
+    assert not faults(J, to_share(J, 1e-2))
+
+
 def test_the_default_aims_at_a_ten_thousandth_of_the_diagonal():
     found = sv.fix_region(packet_of("example_1"), time_limit=np.inf)
     assert 1e-5 < found.error / diagonal(found.inner) <= 1e-4

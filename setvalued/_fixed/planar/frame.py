@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .vertices import PlanarVertices
 _TURN = np.array([[math.cos(0.6180339), -math.sin(0.6180339)], [math.sin(0.6180339), math.cos(0.6180339)]])
 # Areas of polygons must be doubles too.
 _SMALLEST, _LARGEST = 1e-140, 1e150
+_MAX_EXACT = 1024
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,9 @@ class PlaneFrame:
         drift = np.abs(local_A @ inverse - inverse @ A) + slack(2) * (
             np.abs(local_A) @ sizes + sizes @ np.abs(A)
         )
+        if len(A) <= _MAX_EXACT and (drift @ np.abs(hull - centre).max(axis=0)).max() > 1e-10:
+            local_A = _similar(A, inverse)
+            drift = EPS * np.abs(local_A) @ sizes
         bias = (
             (lost + slack(2) * np.abs(offsets)).max(axis=0)
             + vertices.blur.A[0] @ np.abs(centre)
@@ -103,6 +108,14 @@ class PlaneFrame:
     def radius(self, y: FloatArray) -> float:
         """At least the length in x of each of these vectors."""
         return float(lengths(y @ self.axes.T).max()) * (1 + 1e-6)
+
+
+def _similar(A: FloatArray, inverse: FloatArray) -> FloatArray:
+    """W A W⁻¹ for W = `inverse`, rounded once. In floating point, a strongly non-normal A would cancel."""
+    exact = np.vectorize(Fraction, otypes=[object])
+    W = exact(inverse)
+    adjugate = np.array([[W[1, 1], -W[0, 1]], [-W[1, 0], W[0, 0]]])
+    return np.asarray(W @ exact(A) @ adjugate / (adjugate[0] @ W[:, 0]), dtype=float)
 
 
 def _round_axes(offsets: FloatArray, centre: FloatArray, tol: float) -> tuple[FloatArray, FloatArray]:

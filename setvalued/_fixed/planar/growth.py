@@ -19,9 +19,9 @@ from .words import extreme_cycles, letters, powers
 # The share of the error that the pad may take. The rest is for rounding.
 PAD_SHARE = 0.9
 _COARSEST = 4e-3
-_LEVEL_RATIO = 6
+_LEVEL_RATIO = 8
 # The share of a pad's width that one simplification may lose.
-_TRIM = 0.5
+_TRIM = 0.8
 # A map that narrows one direction by this much against the other leaves a needle.
 _NEEDLE = 0.02
 

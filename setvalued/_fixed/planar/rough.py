@@ -126,13 +126,16 @@ def _shrunk(
     area, perimeter = polygon.area_and_perimeter()
     due = 0.0
     for count in range(int(8 * padding.steps) + 8):
+        reach = (polygon.points @ _DISC.T).max(axis=0)
         polygon = union(images(parts, polygon, step, budget), budget)
         polygon = dilated(polygon, (bridge + step / 4) * _DISC, budget)
         polygon = simplified_outward(polygon, step / 2, budget, least_hole=bridge / 4)
         polygon = simplified_outward(eroded(polygon, bridge * _DISC, budget), step, budget)
         before, (area, perimeter) = (area, perimeter), polygon.area_and_perimeter()
         is_steady = abs(before[0] - area) < 0.15 * step * perimeter and abs(before[1] / perimeter - 1) < 0.03
-        if is_steady and count >= due:
+        # A thin tip can go on retreating while the area does not show it.
+        retreat = (reach - (polygon.points @ _DISC.T).max(axis=0)).max()
+        if is_steady and retreat < 0.3 * step and count >= due:
             if padded := padding.attempt(polygon, step, budget):
                 return polygon, padded
             due = 1.2 * count + 1
