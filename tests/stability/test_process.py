@@ -53,6 +53,8 @@ def test_the_users_highs_works_before_and_after_ours(monkeypatch, can_start_thre
 
     if not can_start_threads:
         monkeypatch.setattr(threading.Thread, "start", refuse)
+    # Another test, as a user, may have sized this thread's scheduler.
+    highspy.Highs.resetGlobalScheduler(True)
     solved, true = [], highspy.Highs.run
     monkeypatch.setattr(highspy.Highs, "run", lambda model: solved.append(true(model)) or solved[-1])
     try:
