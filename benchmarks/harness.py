@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 
 
 @dataclass(frozen=True)
@@ -65,9 +60,3 @@ def tenfold(job: str, setup: str, small: str, large: str) -> Row:
     result = f"{seconds:.2g} s, {memory:.0f} MB; then {later_seconds:.2g} s, {later_memory:.0f} MB"
     met = later_seconds <= 15 * seconds and later_memory <= 10 * memory
     return Row(job, "itself", result, "≤ 15× the time, ≤ 10× the memory", met)
-
-
-def read_cases(filename: str) -> dict[str, Any]:
-    """Reference cases by name, from a folder beside the checkout; empty when it is absent."""
-    path = _CASES / filename
-    return {case["name"]: case for case in json.loads(path.read_text("utf-8"))} if path.exists() else {}

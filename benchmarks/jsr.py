@@ -14,8 +14,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 import setvalued as sv
+from tests.data import read_cases
 
-from .harness import Row, best_time, read_cases, speedup, time_and_memory
+from .harness import Row, best_time, speedup, time_and_memory
 
 _RACED = ("parrilo_jadbabaie_triple", "daubechies_d10", "euler_ternary")
 
@@ -117,9 +118,9 @@ def _random_pairs() -> Iterator[Row]:
 
 def rows() -> Iterator[Row]:
     sv.verify(sv.jsr([[[1, 1], [0, 1]], [[0.8, 0], [0.8, 0.8]]]).certificate)  # Loads flint and HiGHS.
-    if cases := read_cases("jsr.json"):
-        yield from _published(cases)
-        yield from _race(cases)
+    cases = read_cases("jsr.json")
+    yield from _published(cases)
+    yield from _race(cases)
     yield from _random_pairs()
 
 

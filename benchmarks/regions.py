@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import json
 import math
 import time
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import shapely
 
 import setvalued as sv
+from tests.data import read_cases
 
 from .harness import Row, best_time, speedup, time_and_memory
 
-CASES = json.loads((Path(__file__).parents[1] / "tests/data/planar.json").read_text("utf-8"))["cases"]
+CASES = read_cases("planar.json")
 _PEER_SECONDS = 120
 
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import setvalued as sv
-from tests.cases import each_case
+from tests.data import each_case
 
 
 def read_set(data):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import setvalued as sv
 from setvalued import examples
+from tests.data import each_case
 
-from ..cases import each_case
 from ..packet.truth import (
     box_samples,
     brute_force_set,

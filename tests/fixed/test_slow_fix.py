@@ -1,20 +1,19 @@
 """`fix` at the rates of real solvers, and on badly conditioned matrices."""
 
-import json
 import re
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import setvalued as sv
 from setvalued import examples
+from tests.data import read_cases
 
 from ..packet.truth import farthest
 from .slow_packets import GRAM, assert_encloses, companion, diagonal, lasso, long_orbits, spin, two_speeds
 
-PLANAR = json.loads((Path(__file__).parents[1] / "data" / "planar.json").read_text("utf-8"))["cases"]
+PLANAR = read_cases("planar.json")
 
 
 @pytest.mark.parametrize("name", PLANAR)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import setvalued as sv
-from tests.cases import each_case
+from tests.data import each_case
 from tests.hull.checks import (
     assert_encloses,
     assert_exactly_invariant,

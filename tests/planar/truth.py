@@ -1,14 +1,12 @@
 """Reference outlines, true orbits, and the checks that every planar enclosure must pass."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import shapely
 
 import setvalued as sv
+from tests.data import read_cases
 
-CASES = json.loads((Path(__file__).parents[1] / "data" / "planar.json").read_text("utf-8"))["cases"]
+CASES = read_cases("planar.json")
 
 
 def packet_of(name):

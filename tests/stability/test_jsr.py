@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 import setvalued as sv
 from setvalued.examples import heavy_ball
-from tests.cases import each_case
+from tests.data import each_case
 
 from .truth import (
     GOLDEN,

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import setvalued as sv
+from tests.data import each_case
 
-from ..cases import each_case
 from .truth import rotation
 
 
