@@ -10,11 +10,15 @@ A packet J is a set of matrices [A, B]. It acts on sets by J(X) = {A x + B}.
 True
 """
 
+from ._stored import restore_released_modules as _restore_released_modules
+
 __version__ = "0.1.0"
 
 _SUBMODULES = ("autodiff", "examples", "solvers", "testing")
 
-# The command runs this file before it can catch Ctrl-C, so nothing is imported until a name is used.
+_restore_released_modules()
+
+# The command runs this file before it can catch Ctrl-C, so nothing slow is imported until a name is used.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from . import autodiff as autodiff

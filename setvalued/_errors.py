@@ -51,3 +51,15 @@ def warn_wider(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ToleranceWarning, stacklevel=level)
+
+
+# Tracebacks and pickles then use the public names.
+for _public in (
+    SetValuedError,
+    InvalidInputError,
+    NotContractiveError,
+    LimitError,
+    CertificateError,
+    ToleranceWarning,
+):
+    _public.__module__ = "setvalued"

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copyreg
 import html
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 
+from ._stored import blank, register, stored_name
 from ._validate import FloatArray
 
 _T = TypeVar("_T")
@@ -25,6 +27,15 @@ def read_only(value: _T) -> _T:
 
 class Immutable:
     """Refuses assignment. `__init__` stores attributes with `_store`; `cached_property` still works."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        register(cls)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        reduced, name = super().__reduce_ex__(2), stored_name(type(self))
+        is_plain = reduced[0] is vars(copyreg)["__newobj__"]
+        return (blank, (name,), *reduced[2:]) if is_plain and name else reduced
 
     def _store(self, **attributes: Any) -> None:
         self.__dict__.update({name: read_only(value) for name, value in attributes.items()})

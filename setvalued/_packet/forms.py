@@ -17,6 +17,7 @@ import numpy as np
 
 from .._errors import LimitError
 from .._rounding import EPS, slack
+from .._stored import stored_tuple
 from .._validate import SMALLEST, FloatArray, as_fractions
 from .._values import Immutable
 
@@ -24,6 +25,7 @@ MAX_VERTICES = 2**20
 MAX_ENTRIES = 50_000_000
 
 
+@stored_tuple
 class Members(NamedTuple):
     """Matrices [A[i], B[i]], with shapes (n, p, p) and (n, p, m), or one of them without the first axis."""
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._geometry.highs import isolated, new_model
+from .._stored import stored_tuple
 from .._validate import FloatArray, IntArray
 from .entries import Array
 from .family import inverse_with_error
@@ -17,6 +18,7 @@ from .simplex import Basis, minimise
 _GAP = 0.3
 
 
+@stored_tuple
 class Terms(NamedTuple):
     """Point b is about Σ weights[b, j]·phases[b, j]·atoms[indices[b, j]], with real weights."""
 

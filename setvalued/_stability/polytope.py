@@ -14,6 +14,7 @@ import numpy as np
 
 from .._rounding import EPS, lengths, slack
 from .._validate import FloatArray, IntArray
+from .._values import Immutable
 from .entries import Array, Word, json_numbers
 from .family import Family, Proof
 from .hulls import Hull, SymmetricHull, Terms, single_terms
@@ -175,7 +176,7 @@ class Growth:
 
 
 @dataclass(frozen=True, eq=False)
-class _Images:
+class _Images(Immutable):
     """For each matrix and vertex, the pairs [index, coefficient] of a certificate."""
 
     terms: Terms

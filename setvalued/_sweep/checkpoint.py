@@ -15,7 +15,7 @@ from typing import Any
 
 from .._errors import InvalidInputError
 from .._validate import brief
-from .encoding import UnstorableError, decode, encode, fingerprint
+from .encoding import UnstorableError, decode, encode, fingerprint, refreshed
 from .grid import Grid, Index, shape_of
 
 _FORMAT = "setvalued sweep 1"
@@ -69,9 +69,11 @@ class Checkpoint:
                     f"{self.path} exists and is not a sweep's checkpoint. Choose another path, or delete it."
                 )
             line += file.readline()
+            if not header.startswith(line) and _refreshed(line) == header:
+                header, self._seed = line, zlib.crc32(line)
             if not header.startswith(line):
                 raise InvalidInputError(
-                    f"{self.path} was made for another grid: {_difference(line, header)}. "
+                    f"{self.path} was made for another grid: {_difference(_refreshed(line), header)}. "
                     "Use that grid, choose another path, or delete the file."
                 )
             if line != header:
@@ -95,13 +97,29 @@ class Checkpoint:
 
 def _header(grid: Grid) -> bytes:
     try:
-        axes = [[name, [fingerprint(value) for value in values]] for name, values in grid.items()]
+        axes: list[list[object]] = [
+            [name, [fingerprint(value) for value in values]] for name, values in grid.items()
+        ]
     except UnstorableError as error:
         raise InvalidInputError(
             f"A checkpoint cannot recognise a grid that holds {error}. "
             "Sweep over names or numbers, and look the objects up inside the function."
         ) from None
+    return _line_of(axes)
+
+
+def _line_of(axes: list[list[object]]) -> bytes:
     return json.dumps({"format": _FORMAT, "grid": axes}, allow_nan=False).encode() + b"\n"
+
+
+def _refreshed(stored: bytes) -> bytes:
+    """The first line of an earlier release's file as this release would write it, if it can be read."""
+    try:
+        axes = json.loads(stored)["grid"]
+        line = _line_of([[name, [refreshed(value) for value in values]] for name, values in axes])
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, UnstorableError):
+        return stored
+    return line if stored.endswith(b"\n") else stored
 
 
 def _difference(stored: bytes, wanted: bytes) -> str:

@@ -6,10 +6,8 @@ import base64
 import dataclasses
 import enum
 import functools
-import importlib
 import inspect
 import math
-import re
 import sys
 from collections.abc import Callable
 from fractions import Fraction
@@ -18,10 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from .._values import Immutable, read_only
+from .._stored import find, stored_name
+from .._values import Immutable
 
-# No part may start with two underscores, which rules out __main__.
-_OWN_MODULE = re.compile(r"setvalued(\._?[a-z]\w*)+")
 _PLAIN_ARRAY_KINDS = "biufcSUmM"
 
 
@@ -42,6 +39,12 @@ def fingerprint(value: Any) -> Any:
     if isinstance(getattr(value, "__qualname__", None), str) and _can_be_found(value):
         return {"name": _name_of(value)}
     return encode(value)
+
+
+def refreshed(data: Any) -> Any:
+    """A fingerprint that an earlier release may have written, as this one writes it."""
+    is_name = isinstance(data, dict) and list(data) == ["name"]
+    return fingerprint(_find(*data["name"]) if is_name else decode(data))
 
 
 def decode(data: Any) -> Any:
@@ -130,6 +133,9 @@ def _state_of(record: Any) -> dict[str, Any]:
     # A dataclass with slots has no __dict__. What is cached can be computed again.
     names = [*_fields_of(kind), *getattr(record, "__dict__", ())]
     cached = functools.cached_property
+    if isinstance(record, Immutable):
+        # The order of attributes is no part of a value, and differs between releases.
+        names.sort()
     return {name: getattr(record, name) for name in names if not isinstance(getattr(kind, name, 0), cached)}
 
 
@@ -153,8 +159,12 @@ def _decode_record(body: list[Any]) -> Any:
     if not all(name in state or _has_default(kind, name) for name in _fields_of(kind)):
         raise TypeError(kind)
     record = object.__new__(kind)
-    for name, value in state.items():
-        object.__setattr__(record, name, read_only(value) if isinstance(record, Immutable) else value)
+    if isinstance(record, Immutable):
+        # This is where a class brings the state of an earlier release up to date.
+        record.__setstate__(state)
+    else:
+        for name, value in state.items():
+            object.__setattr__(record, name, value)
     return record
 
 
@@ -172,6 +182,8 @@ def _decode_geometry(text: str) -> Any:
 
 
 def _name_of(named: Any) -> list[str]:
+    if name := stored_name(named):
+        return ["setvalued", name]
     return [getattr(named, "__module__", None) or "builtins", named.__qualname__]
 
 
@@ -181,7 +193,9 @@ def _can_be_found(named: Any) -> bool:
 
 def _find(module: str, qualified_name: str) -> Any:
     """The object of that name, or None. Only this package's modules are imported to look for it."""
-    found: Any = importlib.import_module(module) if _OWN_MODULE.fullmatch(module) else sys.modules.get(module)
+    if module.partition(".")[0] == "setvalued" and (own := find(qualified_name)) is not None:
+        return own
+    found: Any = sys.modules.get(module)
     for name in qualified_name.split("."):
         found = getattr(found, "__dict__", {}).get(name)
     return found
