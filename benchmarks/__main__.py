@@ -12,7 +12,7 @@ from pathlib import Path
 
 import click
 
-from setvalued._parallel import thread_count
+from setvalued._core.parallel import thread_count
 
 TOPICS = (
     "fixed_sets",

@@ -1,7 +1,6 @@
 """The public names of `setvalued`, which `__init__` loads on first use."""
 
-from ._distance import GapWitness, gap, gap_witness, hausdorff
-from ._errors import (
+from ._core.errors import (
     CertificateError,
     InvalidInputError,
     LimitError,
@@ -9,6 +8,7 @@ from ._errors import (
     SetValuedError,
     ToleranceWarning,
 )
+from ._core.values import Bounds
 from ._fixed.attractor import fix
 from ._fixed.enclosure import Enclosure
 from ._fixed.hull import fix_hull
@@ -19,6 +19,7 @@ from ._fixed.planar import fix_region
 from ._fixed.sensitivity import lipschitz_bound, perturbation_bound
 from ._fixed.support import fix_box, fix_support
 from ._io import load, load_packet, load_set, save
+from ._operations.distance import GapWitness, gap, gap_witness, hausdorff
 from ._packet import Packet
 from ._packet.distance import packet_gap
 from ._plot import plot
@@ -34,7 +35,6 @@ from ._stability import (
     verify,
 )
 from ._sweep import Sweep, sweep
-from ._values import Bounds
 
 __all__ = [
     "Bounds",

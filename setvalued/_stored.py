@@ -16,7 +16,15 @@ if TYPE_CHECKING:
     _Tuple = TypeVar("_Tuple", bound=type[tuple[object, ...]])
 
 # Version 0.1.0 stored the path of a module with each name. These are the paths that are gone.
-_RELEASED_MODULES: tuple[str, ...] = ()
+_RELEASED_MODULES = (
+    "_distance.witness",
+    "_errors",
+    "_packet.forms",
+    "_stability.corners",
+    "_stability.hulls",
+    "_stability.words",
+    "_values",
+)
 # Stored names whose class is now called something else.
 _RENAMED: dict[str, str] = {}
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ._errors import InvalidInputError
+from ._core.errors import InvalidInputError
+from ._core.validate import as_array, as_positive, brief
 from ._packet import Packet
 from ._sets import Box
-from ._validate import as_array, as_positive, brief
 
 __all__ = ["barnsley_fern", "example_1", "heavy_ball", "lasso_knot", "rakovic", "sierpinski", "two_rotations"]
 

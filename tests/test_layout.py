@@ -17,11 +17,13 @@ PACKAGE = Path(sv.__file__).parent
 DOCS = Path(__file__).parents[1] / "docs"
 # A part may import from the rows above its own, and from its neighbours in the first row.
 LAYERS = [
-    ["_stored", "_errors", "_validate", "_values", "_rounding", "_progress", "_parallel", "_compile"],
+    ["_stored"],
+    ["_core"],
     ["_geometry"],
-    ["_sets"],
-    ["_distance"],
-    ["_packet"],
+    ["_sets", "_operations"],
+    ["_matrix_sets"],
+    ["_raster", "_packet"],
+    ["_certificates"],
     ["_stability"],
     ["_fixed"],
     ["autodiff"],

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from .. import examples
-from .._errors import InvalidInputError
-from .._validate import as_positive, brief
+from .._core.errors import InvalidInputError
+from .._core.validate import as_positive, brief
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

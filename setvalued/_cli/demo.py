@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from .. import examples
+from .._core.rounding import format_lower, format_upper
 from .._io.disk import WriteError, as_path
 from .._io.reading import Reading
-from .._rounding import format_lower, format_upper
 from .arguments import json_option
 from .check import contraction_record
 from .inputs import Inputs
@@ -60,9 +60,9 @@ def demo(out: str, as_json: bool) -> None:
 
 
 def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, Any]]:
-    from .._distance import hausdorff
     from .._fixed.attractor import fix
     from .._fixed.iteration import iterate
+    from .._operations.distance import hausdorff
     from .._plot.demo import example_1_figure
 
     J = examples.example_1()

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import click
 
 from .. import examples
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .._io import loading
 from .._io.reading import Found, Reading
 from .._io.variables import NoVariablesError
-from .._validate import brief
 from .terminal import say, show_warning
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from .._io import save
 from .._io.disk import as_path, check_writable, replacing
 from .._io.saving import format_of

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from .._errors import SetValuedError
+from .._core.errors import SetValuedError
 from . import interrupts
 from .check import check
 from .demo import demo

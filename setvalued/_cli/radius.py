@@ -5,10 +5,10 @@ from __future__ import annotations
 import click
 import numpy as np
 
-from .._errors import CertificateError
+from .._core.errors import CertificateError
+from .._core.rounding import format_lower, format_upper
 from .._io.loading import load_claim
 from .._io.reading import Found, Reading
-from .._rounding import format_lower, format_upper
 from .arguments import (
     Amount,
     certificate_option,

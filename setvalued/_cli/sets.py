@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError, NotContractiveError
+from .._core.errors import InvalidInputError, LimitError, NotContractiveError
+from .._core.rounding import format_lower, format_upper
 from .._io.saving import check_planar, holds_one_set
-from .._rounding import format_lower, format_upper
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
 from .check import contraction_record
@@ -171,7 +171,7 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
 
     The gap from X to Y is how far X sticks out of Y. Polygons, polytopes and boxes are filled.
     """
-    from .._distance import gap_witness
+    from .._operations.distance import gap_witness
 
     inputs = Inputs(as_json)
     X, Y = inputs.sets(files, variables)

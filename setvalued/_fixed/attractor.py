@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._errors import LimitError, NotContractiveError, warn_wider
+from .._core.budget import Deadline
+from .._core.errors import LimitError, NotContractiveError, warn_wider
+from .._core.progress import Progress
+from .._core.rounding import TINY, format_upper, lengths, slack
+from .._core.validate import as_positive, as_tolerance
+from .._geometry.arrays import column_range
 from .._packet import Packet, as_packet
-from .._packet.raster.ladder import MAX_CELLS
-from .._progress import Deadline, Progress
-from .._rounding import TINY, format_upper, lengths, slack
+from .._raster.trials import MAX_CELLS
 from .._sets import BoxCover, PointCloud
-from .._sets.arrays import column_range
 from .._stability import contracting_norm
-from .._validate import as_positive, as_tolerance
+from .carving import MAX_DIMENSION, carve
 from .decay import Decay, only_matrix, proved_contraction
 from .enclosure import Enclosure
 from .grid import close_on_grid
-from .grid.carving import MAX_DIMENSION, carve
 from .grid.cells import CloudAndCover
 from .grid.regions import ERROR_IN_DIAGONALS, diagonal_within, rasterised
 from .planar import enclose_region

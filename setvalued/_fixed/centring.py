@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import LimitError
-from .._rounding import EPS, slack
-from .._stability.precision import working_precision
-from .._validate import FloatArray
+from .._core.errors import LimitError
+from .._core.precision import working_precision
+from .._core.rounding import EPS, slack
+from .._core.validate import FloatArray
 from .multiprecision import PRECISIONS, fixed_point_of, in_two_terms, mean_of
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.budget import Deadline
+from .._core.precision import working_precision
+from .._core.rounding import TINY, lengths, operator_norms, slack
+from .._core.validate import FloatArray
+from .._matrix_sets.forms import Generators, Interval, Listed, Pairs
 from .._packet import Packet
-from .._packet.forms import Generators, Interval, Listed, Pairs
-from .._progress import Deadline
-from .._rounding import TINY, lengths, operator_norms, slack
 from .._stability import ContractingNorm, Contraction, check_contraction, contracting_norm
 from .._stability.precise import as_balls
-from .._stability.precision import working_precision
-from .._validate import FloatArray
 from .multiprecision import MAX_SQUARINGS, PRECISIONS, Numbers
 
 _MAX_DISTINCT = 1024

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from .._rounding import format_upper
+from .._core.rounding import format_upper
+from .._core.values import Report
 from .._sets import Set
-from .._values import Report
 
 Inner = TypeVar("Inner", bound=Set, covariant=True)
 Outer = TypeVar("Outer", bound=Set, covariant=True)

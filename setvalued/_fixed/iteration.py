@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distance import gap
-from .._errors import LimitError, NotContractiveError
+from .._core.errors import LimitError, NotContractiveError
+from .._core.progress import Progress
+from .._core.rounding import TINY, format_upper, lengths, slack
+from .._core.validate import as_count, as_tolerance
+from .._core.values import Report
+from .._operations.distance import gap
 from .._packet import Packet, as_packet
 from .._packet.images import Image, image
-from .._progress import Progress
-from .._rounding import TINY, format_upper, lengths, slack
 from .._sets import Box, PointCloud, Polytope, Region, Set, SetLike
-from .._validate import as_count, as_tolerance
-from .._values import Report
 from .decay import Decay
 from .simplify import simplify_outward
 

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._progress import Deadline
+from .._core.budget import Deadline
+from .._core.validate import FloatArray
 from .._stability.precise import as_balls, as_doubles
-from .._validate import FloatArray
 
 if TYPE_CHECKING:
     from flint import arb_mat

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from .._errors import InvalidInputError, NotContractiveError
+from .._core.errors import InvalidInputError, NotContractiveError
+from .._core.progress import Progress
+from .._core.rounding import EPS, TINY, format_lower, lengths, slack
+from .._core.validate import FloatArray, as_count, as_positive
+from .._matrix_sets.forms import Generators, Interval, Pairs
 from .._packet import Packet, as_packet
 from .._packet.distance import as_comparable
 from .._packet.distance.bounds import gap_bounds, rounding_allowance
 from .._packet.distance.sums import magnitude, vertices_at
-from .._packet.forms import Generators, Interval, Pairs
-from .._progress import Progress
-from .._rounding import EPS, TINY, format_lower, lengths, slack
 from .._sets import Box, BoxCover, Set, SetLike
 from .._stability import check_contraction, contracting_norm
-from .._validate import FloatArray, as_count, as_positive
 from .decay import Decay
 
 _MAX_LISTED_GENERATORS = 10

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._rounding import lengths
+from .._core.rounding import lengths
+from .._geometry.arrays import distinct_rows
 from .._sets import Box, Polytope
-from .._sets.arrays import distinct_rows
 
 _MAX_DIMENSION = 5
 _DEFAULT_VERTICES = 2000

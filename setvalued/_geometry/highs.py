@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 
 if TYPE_CHECKING:
     from highspy import Highs

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, brief
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .._validate import FloatArray, brief
 from .records import FORMAT, VERSION, check_version
 from .regions import exact_wkt
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from . import limits
 
 _PIECE = 2**20

@@ -14,7 +14,7 @@ from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
 
-from .._errors import InvalidInputError, SetValuedError
+from .._core.errors import InvalidInputError, SetValuedError
 from . import limits
 from .decoding import opening_of, text_pieces
 from .disk import reading, size_of

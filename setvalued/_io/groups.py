@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError, SetValuedError
+from .._core.errors import InvalidInputError, SetValuedError
 from .variables import Variable, Workspace, how_to_choose, short_list, stacked, unrounded
 
 _NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")

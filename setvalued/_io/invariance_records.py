@@ -10,9 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_array, brief
 from .._fixed.invariant import Invariance
-from .._validate import FloatArray, as_array, brief
 from .json_text import entries, fields
 from .packet_records import packet_record, saved_packet
 from .set_records import set_from_record, set_record

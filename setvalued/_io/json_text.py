@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, brief
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, brief
 from . import limits
 from .tables.cells import parse_complex
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from .groups import Group
 from .variables import Workspace, options, size_text
 

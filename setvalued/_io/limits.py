@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .._errors import LimitError
+from .._core.errors import LimitError
 
 MAX_NUMBERS = 100_000_000
 # One variable of a binary file, once decompressed.

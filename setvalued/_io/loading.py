@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .._fixed.enclosure import Enclosure
 from .._packet import Packet
 from .._sets import Set
-from .._validate import brief
 from .disk import PathLike, as_path
 from .formats import Json, Text, opened
 from .json_text import fold_keys

@@ -13,7 +13,7 @@ from typing import IO, Any, BinaryIO
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from . import limits
 from .disk import size_of
 from .variables import Variable, Workspace, unreadable

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from .._packet import Packet
 from .groups import Group, find_groups, find_partner, offset_name
 from .layouts import arranged, layout_doubts, layout_options

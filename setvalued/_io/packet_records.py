@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .._packet import Packet
-from .._packet.arguments import Forms, forms_of, generators_form
-from .._packet.forms import Generators, Interval, Listed, Pairs
-from .._validate import (
+from .._core.errors import InvalidInputError
+from .._core.validate import (
     ExactComplex,
     FloatArray,
     Numbers,
@@ -23,6 +20,9 @@ from .._validate import (
     brief,
     number_or_text,
 )
+from .._matrix_sets.arguments import Forms, forms_of, generators_form
+from .._matrix_sets.forms import Generators, Interval, Listed, Pairs
+from .._packet import Packet
 from .json_text import entries, fields, fold_keys
 from .set_records import set_from_record
 

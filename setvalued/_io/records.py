@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import as_positive, brief
 from .._fixed.enclosure import Enclosure
 from .._fixed.invariant import Invariance
 from .._packet import Packet
 from .._sets import Set
-from .._validate import as_positive, brief
 from .invariance_records import invariance_from_record, invariance_record
 from .json_text import fields, fold_keys, parse_json
 from .packet_records import packet_record, packet_version, saved_packet

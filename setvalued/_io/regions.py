@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import as_array, brief
+from .._geometry.arrays import safe_unit
+from .._geometry.nearest.outline import scaled, simple_parts
 from .._sets import Polytope, Region, Set
-from .._sets.arrays import safe_unit
-from .._sets.search.outline import scaled, simple_parts
-from .._validate import as_array, brief
 from . import limits
 from .json_text import entries, fold_keys
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._validate import as_array
+from .._core.errors import InvalidInputError
+from .._core.validate import as_array
 from .groups import Group
 from .variables import Skipped, Workspace, describe, options, short_list
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .._fixed.enclosure import Enclosure
 from .._sets import Set
-from .._validate import brief
 from . import limits
 from .csv_sets import csv_pieces
 from .disk import PathLike, as_path, replacing

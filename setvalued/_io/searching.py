@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .._packet import Packet
 from .._sets import Set
-from .._validate import brief
 from . import limits
 from .csv_sets import set_of_table, table_mark
 from .formats import Content, Json, Sheets, Text

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from .._sets import PointCloud, Set
 from .layouts import oriented
 from .reading import Found

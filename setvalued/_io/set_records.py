@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import as_array, as_positive, brief
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .._validate import as_array, as_positive, brief
 from .json_text import entries, fields, fold_keys
 from .regions import exact_wkt, region_from_geojson, region_from_wkt
 

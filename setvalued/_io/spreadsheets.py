@@ -6,7 +6,7 @@ import re
 import zipfile
 from typing import BinaryIO
 
-from .._errors import InvalidInputError, LimitError
+from .._core.errors import InvalidInputError, LimitError
 from . import limits
 
 # calamine gives these cells as empty, and a whole row or column of them would vanish.

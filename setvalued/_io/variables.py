@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .._validate import brief
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from . import limits
 
 

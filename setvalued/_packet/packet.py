@@ -9,12 +9,12 @@ from typing import Any, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_flag, as_tolerance, brief
+from .._core.values import Immutable, read_only
+from .._matrix_sets.arguments import generators_form, interval_form, joined_form, listed_form, pairs_form
+from .._matrix_sets.forms import Form, Listed, Members, Pairs
 from .._sets import Box, PointCloud, Polytope, Set, SetLike, as_set
-from .._validate import FloatArray, as_flag, as_tolerance, brief
-from .._values import Immutable, read_only
-from .arguments import generators_form, interval_form, joined_form, listed_form, pairs_form
-from .forms import Form, Listed, Members, Pairs
 
 _Kind = TypeVar("_Kind", bound=Set)
 

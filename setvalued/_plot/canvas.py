@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import InvalidInputError
-from .._validate import brief
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .backend import new_figure
 
 

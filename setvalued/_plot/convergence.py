@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._distance import gap, hausdorff
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.rounding import format_upper, lengths
 from .._fixed.enclosure import Enclosure
 from .._fixed.iteration import Iterate
-from .._rounding import format_upper, lengths
+from .._operations.distance import gap, hausdorff
 from .._sets import PointCloud, Set, as_set
 from .canvas import Canvas
 from .style import BLUE, GREY, VERMILION, count_along_x, show_legend

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 from .canvas import Canvas, as_coordinates
 from .intervals import add_intervals, frame_intervals
 from .plane import Look

@@ -6,10 +6,10 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
+from .._core.values import Immutable
 from .._sets import SetLike, as_set
-from .._validate import brief
-from .._values import Immutable
 from .backend import load_matplotlib
 
 if TYPE_CHECKING:
@@ -76,14 +76,14 @@ def draw(thing: Any, place: Axes | Figure | None, options: dict[str, Any]) -> Ax
 
 def _choose(thing: Any) -> tuple[Callable[..., Axes], Any]:
     """The function that draws `thing`, and `thing` in the form that it takes."""
-    from .._distance import GapWitness
+    from .._core.values import Bounds
     from .._fixed.enclosure import Enclosure
     from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
+    from .._operations.distance import GapWitness
     from .._sets import Set
     from .._stability import Contraction, JointSpectralRadius, Product
     from .._sweep import Sweep
-    from .._values import Bounds
     from ..autodiff import Diagnosis, Unrolled
     from . import convergence, derivatives, intervals, sets, stability, sweeps
 

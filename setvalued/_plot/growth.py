@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import NDArray
 
-from .._stability.words import shown_word
-from .._validate import FloatArray, brief
+from .._core.validate import FloatArray, brief
+from .._stability.lower.words import shown_word
 from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten
 
 _ALONE = (BLUE, GREEN, SKY, PURPLE)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._validate import FloatArray
-from .._values import Bounds
+from .._core.validate import FloatArray
+from .._core.values import Bounds
 from .canvas import Canvas
 from .plane import Look
 from .raster import add_rectangles

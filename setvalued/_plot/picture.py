@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
 from .backend import load_matplotlib
 from .dispatch import draw
 

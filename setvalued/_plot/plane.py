@@ -11,9 +11,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from .._sets.arrays import column_range
-from .._sets.search.outline import simple_parts
-from .._validate import FloatArray
+from .._core.validate import FloatArray
+from .._geometry.arrays import column_range
+from .._geometry.nearest.outline import simple_parts
 from .raster import add_rectangles
 from .shadows import Cells, Dots, Hull, Outline, Shadow, hull_faces
 from .style import add_key

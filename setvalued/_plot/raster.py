@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from numpy.typing import NDArray
 
-from .._sets.arrays import column_range
-from .._validate import FloatArray, IntArray
+from .._core.validate import FloatArray, IntArray
+from .._geometry.arrays import column_range
 
 _CHUNK = 1 << 20
 _OUTLINE_SAMPLES = 400

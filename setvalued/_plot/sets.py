@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._rounding import format_upper, slack
+from .._core.rounding import format_upper, slack
+from .._core.validate import FloatArray
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .._validate import FloatArray
 from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
@@ -31,10 +31,10 @@ from .style import (
 )
 
 if TYPE_CHECKING:
-    from .._distance import GapWitness
     from .._fixed.enclosure import Enclosure
     from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
+    from .._operations.distance import GapWitness
 
 OUTER_RIM = 1.5
 # Polygons are as sharp as the page, and wider rims would close their narrow bays and holes.

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.validate import FloatArray
+from .._geometry.arrays import column_range
+from .._geometry.nearest.outline import simple_parts
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .._sets.arrays import column_range
-from .._sets.search.outline import simple_parts
-from .._validate import FloatArray
 
 # Relative to the picture, anything thinner is drawn as flat.
 _THIN = 1e-7

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._sets.arrays import column_range
-from .._validate import FloatArray
+from .._core.validate import FloatArray
+from .._geometry.arrays import column_range
 from .plane import Look, marker_size
 from .raster import paint
 from .shadows import Cells, Dots, Outline, Shadow, hull_faces

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .._rounding import format_lower, format_upper
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.rounding import format_lower, format_upper
+from .._core.validate import FloatArray
 from .canvas import Canvas, as_coordinates
 from .growth import add_growth
 from .intervals import frame_intervals

@@ -16,8 +16,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from .._errors import InvalidInputError
-from .._validate import brief
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .canvas import is_solid
 
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, brief
 from .._stability import JointSpectralRadius
 from .._sweep import Sweep
-from .._validate import FloatArray, brief
 from .style import PALETTE, shorten
 
 _LARGEST = 1e300

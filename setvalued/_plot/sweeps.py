@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from .._core.validate import FloatArray
 from .._sweep import Sweep
-from .._validate import FloatArray
 from .canvas import Canvas
 from .raster import add_rectangles
 from .style import (

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InvalidInputError
-from .._rounding import lengths
-from .._validate import FloatArray, as_array, as_positive
-from .._values import Immutable
-from .arrays import largest_products, rounding_allowance
+from .._core.errors import InvalidInputError
+from .._core.rounding import lengths
+from .._core.validate import FloatArray, as_array, as_positive
+from .._core.values import Immutable
+from .._geometry.arrays import largest_products, rounding_allowance
 
 if TYPE_CHECKING:
     from .box import Box
@@ -153,13 +153,13 @@ class AffineSet(Set):
 
     def __rmatmul__(self, matrix: ArrayLike) -> Any:
         """The image {M x} under a matrix of shape (k, d)."""
-        from .algebra import linear_image
+        from .._operations.algebra import linear_image
 
         return linear_image(matrix, self)
 
     def __add__(self, other: Any) -> Any:
         """The translate by a vector of shape (d,), or the Minkowski sum with a set."""
-        from .algebra import add
+        from .._operations.algebra import add
 
         return add(self, other)
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError, LimitError
-from .._validate import FloatArray, as_array
-from .arrays import scaled_product
+from .._core.errors import InvalidInputError, LimitError
+from .._core.validate import FloatArray, as_array
+from .._geometry.arrays import scaled_product
 from .base import AffineSet, check_variable
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._validate import FloatArray
-from .arrays import as_points, counted
+from .._core.validate import FloatArray
+from .._geometry.arrays import as_points, counted
+from .._geometry.nearest.sites import Sites
 from .base import AffineSet
-from .search.sites import Sites
 
 
 class PointCloud(AffineSet):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, TypeAlias
 
-from .._errors import InvalidInputError
-from .._values import Immutable
-from .arrays import as_points
+from .._core.errors import InvalidInputError
+from .._core.values import Immutable
+from .._geometry.arrays import as_points
 from .base import Set
 from .cloud import PointCloud
 from .region import Region, is_geometry

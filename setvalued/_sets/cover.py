@@ -8,16 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, IntArray, as_array
-from .._values import read_only
-from .arrays import as_points, column_range, counted, distinct_rows, largest_products, scaled_product
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, IntArray, as_array
+from .._core.values import read_only
+from .._geometry.arrays import (
+    as_points,
+    column_range,
+    counted,
+    distinct_rows,
+    largest_products,
+    scaled_product,
+)
+from .._geometry.convex.hull import prune
+from .._geometry.lattice.merging import merge_cells
+from .._geometry.lattice.volume import union_volume
+from .._geometry.nearest.sites import Sites
 from .base import Set
 from .box import Box
-from .convex.hull import prune
-from .lattice.merging import merge_cells
-from .lattice.volume import union_volume
-from .search.sites import Sites
 
 # Beyond this, neighbouring whole numbers are no longer distinct doubles.
 _MAX_INDEX = 2**53 - 1
@@ -122,7 +129,7 @@ class BoxCover(Set):
         return prune(candidates.astype(float)).astype(np.int64)
 
     def _hull_points(self) -> FloatArray:
-        from .algebra import check_sum_size
+        from .._operations.algebra import check_sum_size
 
         lower, upper = self._span(self._extreme_cells, self._extreme_cells)
         check_sum_size(len(lower) * 2**self.dim, self.dim)
@@ -134,7 +141,7 @@ class BoxCover(Set):
         return largest_products(np.hstack([np.minimum(directions, 0), np.maximum(directions, 0)]), ends)
 
     def _to_shapely(self) -> Any:
-        from .lattice.tracing import union_geometry
+        from .._geometry.lattice.tracing import union_geometry
 
         return union_geometry(self._sites.starts, self._sites.ends)
 

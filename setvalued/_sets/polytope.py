@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, as_array
-from .._values import read_only
-from .arrays import as_points, column_range, counted, distinct_rows, in_allowances, near_bounds
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_array
+from .._core.values import read_only
+from .._geometry.arrays import as_points, column_range, counted, distinct_rows, in_allowances, near_bounds
+from .._geometry.convex.hull import Hull
+from .._geometry.convex.polygon import corner_indices
+from .._geometry.convex.projection import project
+from .._geometry.nearest.outline import Outline
 from .base import AffineSet, check_variable
-from .convex.hull import Hull
-from .convex.polygon import corner_indices
-from .convex.projection import project
-from .search.outline import Outline
 
 # Below this many points, a query does not pay for facets or for dropping inner points.
 _FEW_POINTS = 200
@@ -74,7 +74,7 @@ class Polytope(AffineSet):
         >>> Polytope.from_halfspaces([[-1, 0], [0, -1], [1, 2]], [0, 0, 4]).volume()
         4.0
         """
-        from .convex.enumeration import enumerate_vertices
+        from .._geometry.convex.enumeration import enumerate_vertices
 
         normals, offsets = as_array(A, "A"), np.atleast_1d(as_array(b, "b"))
         if normals.ndim != 2 or offsets.shape not in ((len(normals),), (len(normals), 1)):

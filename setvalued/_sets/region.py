@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, brief
-from .arrays import column_range, scaled_product
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, brief
+from .._geometry.arrays import column_range, scaled_product
+from .._geometry.geos import UnitFrame, guarded_overlay
+from .._geometry.nearest.outline import Outline, by_dimension, simple_parts
 from .base import Set
-from .geos import UnitFrame, guarded_overlay
-from .search.outline import Outline, by_dimension, simple_parts
 
 if TYPE_CHECKING:
     from shapely import Geometry

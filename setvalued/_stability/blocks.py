@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import Deadline
-from .._validate import FloatArray, IntArray
+from .._core.budget import Deadline
+from .._core.validate import FloatArray, IntArray
 from .entries import Array, Entries, Word, to_fractions
 from .family import Proof, has_one_sign
-from .words import canonical
+from .lower.words import canonical
 
 # Rational invariant subspaces are sought up to this size, and while n·p² stays below the second.
 _RATIONAL_SIZE = 24

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._progress import Deadline, Progress
+from .._core.budget import Deadline
+from .._core.progress import Progress
 from .blocks import Block, blocks_of, joined_proof, split
 from .entries import Entries, Word
 from .family import Proof
-from .radius import Goal
+from .lower.radius import Goal
 from .schedule import steps
 from .search import Search
 

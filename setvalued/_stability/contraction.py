@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import Deadline, Progress
-from .._rounding import entrywise_bounds
-from .._validate import FloatArray, IntArray
-from .ascent import climbs
+from .._core.budget import Deadline
+from .._core.progress import Progress
+from .._core.rounding import entrywise_bounds
+from .._core.validate import FloatArray, IntArray
 from .blocks import coordinate_blocks
 from .bracket import Bracket, bracket
 from .certificate import Certificate
-from .corners import Corners, is_listable, listed, read_matrices
 from .entries import Entries, Word
-from .euclidean import largest_norm
+from .lower.radius import Goal
+from .lower.shortest import shortest_failure
+from .lower.words import product_of
 from .precise import PRECISE_SIZE
-from .radius import Goal
-from .shortest import shortest_failure
-from .structured import Uncertain
+from .quadratic.euclidean import largest_norm
+from .structured.ascent import climbs
+from .structured.common_norm import Uncertain
+from .structured.vertices import Corners, is_listable, listed, read_matrices
 from .verdict import Contraction, Verdict
-from .words import product_of
 
 # With more vertices than this, one norm for all members is tried before the search over the list.
 _FEW_VERTICES = 16

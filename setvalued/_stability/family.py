@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
-from .._validate import SMALLEST, FloatArray, IntArray
+from .._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
+from .._core.validate import SMALLEST, FloatArray, IntArray
 from .entries import Array, Entries, real_form
 from .precise import PRECISE_SIZE, in_basis
 

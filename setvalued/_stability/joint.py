@@ -7,19 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._errors import InvalidInputError, LimitError, warn_wider
-from .._progress import Deadline, Progress
-from .._rounding import format_lower, format_upper
-from .._validate import as_positive, brief
-from .._values import Report
+from .._core.budget import Deadline
+from .._core.errors import InvalidInputError, LimitError, warn_wider
+from .._core.progress import Progress
+from .._core.rounding import format_lower, format_upper
+from .._core.validate import as_positive, brief
+from .._core.values import Report
 from .bracket import bracket
 from .certificate import Certificate
-from .corners import listed, read_matrices
 from .entries import Array, Word
-from .picture import invariant_vertices
-from .radius import Goal
+from .lower.radius import Goal
+from .lower.words import shown_word
+from .polytope.picture import invariant_vertices
 from .schedule import METHODS
-from .words import shown_word
+from .structured.vertices import listed, read_matrices
 
 
 @dataclass(frozen=True, eq=False, repr=False)

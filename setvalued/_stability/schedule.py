@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from . import tasks
-from .conditioning import WORKING_SET, conditioned
 from .family import BREAKDOWNS
+from .quadratic.bases import WORKING_SET, conditioned
 from .search import Search
 
 METHODS = ("auto", "polytope", "quadratic", "products")

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 
-from .._progress import Deadline
-from .._validate import SMALLEST
-from .beam import Leaders
+from .._core.budget import Deadline
+from .._core.validate import SMALLEST
+from .costs import affords, norm_seconds
 from .entries import Entries, Word
 from .family import Family, Proof, has_one_sign
-from .polytope import Growth
-from .radius import Goal, rate_bounds
-from .timing import affords, norm_seconds
-from .trees import flat_proof, norm_bounds
+from .lower.beam import Leaders
+from .lower.radius import Goal, rate_bounds
+from .polytope.growth import Growth
+from .quadratic.trees import flat_proof, norm_bounds
 
 
 class Search:

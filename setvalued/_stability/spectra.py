@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._rounding import frobenius, times_power_of_two
-from .._validate import FloatArray
+from .._core.rounding import frobenius, times_power_of_two
+from .._core.validate import FloatArray
 from .entries import Array, Word
 
 # Above this size a few eigenvalues by Arnoldi's method cost much less than all of them.

@@ -8,8 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .beam import Leaders, beam_search, examine_segments
-from .conditioning import (
+from .costs import norm_seconds, product_seconds
+from .entries import Word
+from .family import Family
+from .lower.beam import Leaders, beam_search, examine_segments
+from .lower.radius import Goal, rate_bounds
+from .polytope.growth import Growth
+from .polytope.seeds import seeded_hull
+from .quadratic.bases import (
     WORKING_SET,
     averaged_basis,
     decoupled,
@@ -17,16 +23,10 @@ from .conditioning import (
     lyapunov_families,
     shrinking_bases,
 )
-from .entries import Word
-from .family import Family
-from .polytope import Growth
-from .quadratic import semidefinite_bases, solve_seconds
-from .radius import Goal, rate_bounds
+from .quadratic.semidefinite import semidefinite_bases, solve_seconds
+from .quadratic.trees import Tree, norm_bounds
 from .search import Search
-from .seeds import seeded_hull
 from .spectra import leading_eigenvalue
-from .timing import norm_seconds, product_seconds
-from .trees import Tree, norm_bounds
 
 # A task yields an estimate of its work, in seconds, wherever it can be paused.
 Task = Iterator[float]

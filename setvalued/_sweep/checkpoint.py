@@ -13,8 +13,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .._errors import InvalidInputError
-from .._validate import brief
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .encoding import UnstorableError, decode, encode, fingerprint, refreshed
 from .grid import Grid, Index, shape_of
 

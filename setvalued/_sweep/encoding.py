@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.values import Immutable
 from .._stored import find, stored_name
-from .._values import Immutable
 
 _PLAIN_ARRAY_KINDS = "biufcSUmM"
 

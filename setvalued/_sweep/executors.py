@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
-from .._errors import InvalidInputError
-from .._validate import brief
+from .._core.errors import InvalidInputError
+from .._core.validate import brief
 from .cell import Cell, Failure, Outcome, sweep_cell
 from .grid import Grid, Index, point_at
 

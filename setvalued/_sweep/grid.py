@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError
-from .._validate import brief
+from .._core.errors import InvalidInputError, LimitError
+from .._core.validate import brief
 
 Index = tuple[int, ...]
 Grid = dict[str, tuple[Any, ...]]

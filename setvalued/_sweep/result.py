@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._validate import brief
-from .._values import Report
+from .._core.validate import brief
+from .._core.values import Report
 from .grid import Grid, Index, point_at
 
 _ROWS_SHOWN = 5

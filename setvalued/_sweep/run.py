@@ -8,9 +8,9 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InvalidInputError
-from .._progress import Progress
-from .._validate import as_count, brief
+from .._core.errors import InvalidInputError
+from .._core.progress import Progress
+from .._core.validate import as_count, brief
 from .cell import Failure, Outcome, evaluate
 from .checkpoint import Checkpoint
 from .executors import Dispatcher, as_executor, default_max_pending

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._core.budget import Deadline
+from .._core.rounding import lengths, slack
+from .._core.validate import FloatArray, IntArray
 from .._fixed.enclosure import Enclosure
 from .._fixed.support import readout_box
-from .._progress import Deadline
-from .._rounding import lengths, slack
 from .._sets import Box
-from .._validate import FloatArray, IntArray
 from ._iteration import Branches, Readouts
 
 if TYPE_CHECKING:
-    from .._stability.norms import ContractingNorm
+    from .._stability.norms.kinds import ContractingNorm
 
 # A row of the read-out is tried on every combination of its largest ties, up to this many.
 _ENUMERATED_TIES = 3

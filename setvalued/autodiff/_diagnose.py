@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError, SetValuedError, warn_wider
-from .._progress import Deadline
-from .._rounding import format_upper
-from .._validate import FloatArray, as_count, as_positive, as_tolerance
+from .._core.budget import Deadline
+from .._core.errors import InvalidInputError, LimitError, SetValuedError, warn_wider
+from .._core.rounding import format_upper
+from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
 from ._diagnosis import Diagnosis
 from ._divergence import gradient_remark
 from ._goal import SHARE, Goal

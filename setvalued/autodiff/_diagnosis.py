@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.rounding import format_lower, format_upper
+from .._core.validate import FloatArray
+from .._core.values import Report
 from .._fixed.enclosure import Enclosure
 from .._packet import Packet
-from .._rounding import format_lower, format_upper
 from .._sets import Box
 from .._stability import Contraction
-from .._validate import FloatArray
-from .._values import Report
 from ._text import OUTSIDE, about, counted, not_finite, show_array
 from ._verdict import Verdict
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rounding import lengths
-from .._validate import FloatArray
+from .._core.rounding import lengths
+from .._core.validate import FloatArray
 from ._hidden import rank_tolerance
 from ._iteration import Readouts
 from ._linear import apply, checked_svd

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._progress import Progress
+from .._core.progress import Progress
 from ._loop import Loop
 from ._mending import explain
 from ._modes import FEWEST_STEPS

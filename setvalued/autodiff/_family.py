@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.validate import FloatArray
+from .._matrix_sets.forms import Generators, Interval, Pairs
 from .._packet import Packet
-from .._packet.forms import Generators, Interval, Pairs
-from .._validate import FloatArray
 from ._iteration import Readouts
 from ._unroll import check_entries
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError, warn_wider
+from .._core.errors import InvalidInputError, warn_wider
+from .._core.progress import Progress
+from .._core.rounding import lengths
+from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
+from .._matrix_sets.forms import Generators, Listed
 from .._packet import Packet
-from .._packet.forms import Generators, Listed
-from .._progress import Progress
-from .._rounding import lengths
 from .._sets import Box, PointCloud, Polytope, Set
-from .._validate import FloatArray, as_count, as_positive, as_tolerance
 from ._iteration import Branches, Instance, Iteration, Readouts, instance_of
 from ._limit import check_dense_size, default_tie_tol
 from ._linear import apply

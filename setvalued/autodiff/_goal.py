@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rounding import TINY
-from .._validate import FloatArray
+from .._core.rounding import TINY
+from .._core.validate import FloatArray
 
 SHARE = 1e-3
 

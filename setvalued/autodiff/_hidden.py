@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.rounding import TINY, lengths, slack
+from .._core.validate import FloatArray
+from .._matrix_sets.forms import Generators, Listed
 from .._packet import Packet
-from .._packet.forms import Generators, Listed
-from .._rounding import TINY, lengths, slack
-from .._validate import FloatArray
 from ._family import Family
 from ._linear import ENTRY_ERROR, checked_svd
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_array, brief
 from .._packet.packet import Packet, as_packet
-from .._validate import FloatArray, as_array, brief
 from ._jacobian import Jacobian, joined_matrix
 from ._loop import Loop
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray
 
 Push = Callable[[FloatArray, FloatArray], FloatArray]
 Pull = Callable[[FloatArray], tuple[FloatArray, FloatArray]]

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._rounding import EPS
-from .._validate import FloatArray
+from .._core.rounding import EPS
+from .._core.validate import FloatArray
 from ._iteration import Iteration
 
 _MAX_MOVING = 2000

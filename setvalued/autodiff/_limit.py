@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError, SetValuedError
-from .._progress import Progress
-from .._rounding import EPS, TINY
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError, LimitError, SetValuedError
+from .._core.progress import Progress
+from .._core.rounding import EPS, TINY
+from .._core.validate import FloatArray
 from ._iteration import Instance, Iteration
 from ._jacobian import joined_matrix
 from ._leap import leap

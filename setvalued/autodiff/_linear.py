@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._rounding import EPS, TINY, slack
-from .._validate import FloatArray
+from .._core.rounding import EPS, TINY, slack
+from .._core.validate import FloatArray
 
 # The relative error allowed to each entry of a Jacobian, which somebody computed in floating point.
 ENTRY_ERROR = 64 * EPS

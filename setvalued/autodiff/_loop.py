@@ -5,8 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
-from .._rounding import EPS
-from .._validate import FloatArray
+from .._core.rounding import EPS
+from .._core.validate import FloatArray
 
 
 class Culprit(NamedTuple):

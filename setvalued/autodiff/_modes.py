@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SetValuedError
-from .._progress import Deadline, Progress
-from .._validate import FloatArray
+from .._core.budget import Deadline
+from .._core.errors import SetValuedError
+from .._core.progress import Progress
+from .._core.validate import FloatArray
 from ._goal import Goal
 from ._hidden import project
 from ._iteration import Instance

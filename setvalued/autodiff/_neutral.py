@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SetValuedError
-from .._progress import Deadline
-from .._rounding import EPS, TINY, lengths
-from .._validate import FloatArray
+from .._core.budget import Deadline
+from .._core.errors import SetValuedError
+from .._core.rounding import EPS, TINY, lengths
+from .._core.validate import FloatArray
 from ._family import Family
 from ._hidden import null_space, rank_tolerance
 from ._iteration import Instance

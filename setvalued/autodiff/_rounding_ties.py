@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SetValuedError
-from .._progress import compiling
+from .._core.budget import compiling
+from .._core.errors import SetValuedError
 from ._goal import Goal
 from ._iteration import JUMPS, Branches
 from ._modes import Modes

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.validate import FloatArray
+from .._matrix_sets.forms import Generators, Members
 from .._packet import Packet
-from .._packet.forms import Generators, Members
-from .._validate import FloatArray
 
 MAX_POINTS = 2000
 _MAX_ENTRIES = 100_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 
 OUTSIDE = "a value outside the bounds"
 _MAX_SHOWN = 6

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rounding import TINY
-from .._validate import FloatArray
+from .._core.rounding import TINY
+from .._core.validate import FloatArray
 from ._goal import SHARE, Goal
 from ._mending import explain
 from ._modes import Modes

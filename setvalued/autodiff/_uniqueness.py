@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._rounding import slack
-from .._validate import FloatArray
+from .._core.rounding import slack
+from .._core.validate import FloatArray
 from ._family import Family
 from ._linear import ENTRY_ERROR, apply
 

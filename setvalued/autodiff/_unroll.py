@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError, LimitError
-from .._progress import Deadline, Progress
-from .._validate import FloatArray, as_count, as_flag
-from .._values import Report
+from .._core.budget import Deadline
+from .._core.errors import InvalidInputError, LimitError
+from .._core.progress import Progress
+from .._core.validate import FloatArray, as_count, as_flag
+from .._core.values import Report
 from ._iteration import Instance, Iteration, instance_of
 from ._loop import Loop
 from ._text import show_array

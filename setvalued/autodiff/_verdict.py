@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._errors import NotContractiveError
+from .._core.budget import Deadline
+from .._core.errors import NotContractiveError
+from .._core.rounding import TINY
+from .._core.validate import FloatArray
 from .._fixed.enclosure import Enclosure
 from .._packet import Packet
-from .._progress import Deadline
-from .._rounding import TINY
 from .._sets import Box
 from .._stability import Contraction, check_contraction, contracting_norm
-from .._validate import FloatArray
 from ._bounds import derivative_bounds, widened
 from ._dissipation import common_limit, dissipating_vertices
 from ._family import Family, readout_family, step_family

@@ -8,8 +8,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Jacobian
 from ._maps import Map, summed
 from ._matrices import Linear, Matrix, add, factorise

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, as_positive, as_tolerance
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_positive, as_tolerance
 from ..autodiff._jacobian import Pull
 from ._maps import Map
 from ._plan import Plan, ReadoutPlan, Stage

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Push
 
 _SHORTEST_RUN = 16

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Jacobian
 from ._maps import Map, Tied
 from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range

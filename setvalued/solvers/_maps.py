@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Jacobian
 from ._parameter import Slot, common_size
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError
-from .._rounding import EPS, slack
-from .._validate import FloatArray, as_array
+from .._core.errors import InvalidInputError
+from .._core.rounding import EPS, slack
+from .._core.validate import FloatArray, as_array
 
 # A NumPy array or a SciPy sparse array.
 Matrix = Any

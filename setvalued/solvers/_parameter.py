@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, as_array, as_count, brief
-from .._values import Immutable
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_array, as_count, brief
+from .._core.values import Immutable
 
 
 class Parameter(Immutable):

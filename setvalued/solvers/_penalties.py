@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, as_array
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_array
 from ..autodiff._jacobian import Jacobian
 from ._maps import Map, Piecewise, diagonal_jacobian
 from ._parameter import Argument, Parameter, Slot, as_weight, weight_slot

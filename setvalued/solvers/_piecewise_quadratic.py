@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Jacobian
 from ._maps import Map, Piecewise, diagonal_jacobian
 from ._parameter import Parameter, Slot, as_argument, as_weight, weight_slot

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Jacobian, Pull
 from ._held import push_repeatedly
 from ._maps import Map

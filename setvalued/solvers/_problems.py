@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._rounding import lengths
-from .._validate import FloatArray, as_count, as_flag, as_positive
+from .._core.errors import InvalidInputError
+from .._core.rounding import lengths
+from .._core.validate import FloatArray, as_count, as_flag, as_positive
 from ..autodiff._iteration import Iteration
 from ._log_det import LogDet
 from ._matrices import Matrix

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray
 from ._affine import AffineGradient
 from ._maps import summed
 from ._matrices import (

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from .._validate import FloatArray
+from .._core.validate import FloatArray
 from ..autodiff._jacobian import Push
 from ._gradient_methods import ForwardBackward, step_at
 from ._held import push_repeatedly

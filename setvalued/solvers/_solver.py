@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError
+from .._core.errors import InvalidInputError, LimitError
+from .._core.validate import FloatArray, as_array, brief
+from .._core.values import Immutable
+from .._matrix_sets.forms import MAX_ENTRIES
 from .._packet import Packet
-from .._packet.forms import MAX_ENTRIES
-from .._validate import FloatArray, as_array, brief
-from .._values import Immutable
 from ..autodiff._iteration import Branches, Instance, Iteration
 from ..autodiff._jacobian import Jacobian
 from ._plan import Plan, ReadoutPlan

@@ -9,8 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._errors import InvalidInputError
-from .._validate import FloatArray, as_tolerance
+from .._core.errors import InvalidInputError
+from .._core.validate import FloatArray, as_tolerance
 from ..autodiff._jacobian import Pull
 from ._affine import Minimiser
 from ._log_det import OnTriangle, Triangle

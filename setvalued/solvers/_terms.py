@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InvalidInputError, LimitError
-from .._validate import FloatArray, as_array, as_count, as_positive, brief
-from .._values import Immutable
+from .._core.errors import InvalidInputError, LimitError
+from .._core.validate import FloatArray, as_array, as_count, as_positive, brief
+from .._core.values import Immutable
 from ..autodiff._jacobian import Jacobian
 from ._affine import AffineGradient, AffineSum, Minimiser
 from ._maps import Map, Tied, UserMap

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import LimitError
+from .._core.errors import LimitError
+from .._core.validate import FloatArray, IntArray
+from .._matrix_sets.forms import MAX_ENTRIES, Generators, Listed
 from .._packet import Packet
-from .._packet.forms import MAX_ENTRIES, Generators, Listed
-from .._validate import FloatArray, IntArray
 from ..autodiff._iteration import Branches, Readouts
 from ..autodiff._jacobian import Jacobian, joined_matrix
 from ._maps import Map, Tied

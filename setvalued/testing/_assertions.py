@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._distance import GapWitness, gap_witness
-from .._errors import InvalidInputError
+from .._core.errors import InvalidInputError
+from .._core.rounding import lengths, slack
+from .._core.validate import FloatArray, as_array, as_positive, brief
+from .._operations.distance import GapWitness, gap_witness
 from .._packet import Packet
-from .._rounding import lengths, slack
 from .._sets import Set, SetLike, as_set
 from .._stability import check_contraction
-from .._validate import FloatArray, as_array, as_positive, brief
 
 if TYPE_CHECKING:
     from ..autodiff import Iteration

@@ -13,10 +13,10 @@ import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
+from .._core.rounding import operator_norms
+from .._core.validate import FloatArray
 from .._packet import Packet
-from .._rounding import operator_norms
 from .._sets import Box
-from .._validate import FloatArray
 from ._recipes import built, numbers, square_matrix, stack
 
 # Products of three multiples of this, and the quarters of such products, are exact in a double.

@@ -14,8 +14,8 @@ from typing import TypeVar
 import numpy as np
 from hypothesis import strategies as st
 
+from .._core.validate import FloatArray
 from .._sets import Box
-from .._validate import FloatArray
 
 _Made = TypeVar("_Made")
 Counts = st.SearchStrategy[int]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._errors import InvalidInputError, MissingExtraError
+from .._core.errors import InvalidInputError, MissingExtraError
+from .._core.validate import FloatArray, as_count, as_flag, as_positive, brief
 from .._packet import Packet
 from .._sets import Box, PointCloud, Polytope
-from .._validate import FloatArray, as_count, as_flag, as_positive, brief
 
 if TYPE_CHECKING:
     from types import ModuleType

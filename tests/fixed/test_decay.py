@@ -7,8 +7,8 @@ import setvalued as sv
 from setvalued import examples
 from setvalued._fixed.decay import Decay
 from setvalued._fixed.grid.spread import Growth, spread
+from tests.fixed.hull.conditioned import companion
 
-from ..hull.conditioned import companion
 from ..packet.truth import random_packet
 
 PACKETS = [

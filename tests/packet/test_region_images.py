@@ -8,7 +8,7 @@ import shapely
 
 import setvalued as sv
 from setvalued._packet.images import regions
-from tests.invariant.oracle import images, in_region
+from tests.fixed.invariant.oracle import images, in_region
 
 ONE = np.eye(2)
 SLANTED = shapely.Polygon([(0, 0), (1, 0.25), (0.5, 0.5), (0.75, 1), (0.125, 0.75)])

@@ -4,7 +4,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import setvalued as sv
-from setvalued._sets.lattice import volume
+from setvalued._geometry.lattice import volume
 
 
 def random_cover(dim, side, density, margin, seed=0):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import setvalued as sv
-from setvalued._progress import Deadline
+from setvalued._core.budget import Deadline
 from setvalued._stability import contracting_norm
-from setvalued._stability.corners import read_matrices
 from setvalued._stability.entries import to_fractions, to_rational
-from setvalued._stability.quadratic import semidefinite_bases
-from setvalued._stability.structured import Uncertain
+from setvalued._stability.quadratic.semidefinite import semidefinite_bases
+from setvalued._stability.structured.common_norm import Uncertain
+from setvalued._stability.structured.vertices import read_matrices
 
 from .test_exact_input import fractions
 from .truth import rotation, similar

@@ -10,7 +10,7 @@ import pytest
 from scipy.sparse import coo_array, csr_matrix
 
 import setvalued as sv
-from setvalued._packet.rank_one import rank_one_factors
+from setvalued._matrix_sets.rank_one import rank_one_factors
 
 ZERO = np.zeros((2, 2))
 TINY = Fraction(1, 10**30)

@@ -11,12 +11,12 @@ import pytest
 import scipy.linalg
 
 import setvalued as sv
-from setvalued._progress import Deadline
-from setvalued._rounding import operator_norms
+from setvalued._core.budget import Deadline
+from setvalued._core.rounding import operator_norms
 from setvalued._stability import contracting_norm, tasks
 from setvalued._stability.entries import Entries
 from setvalued._stability.family import BREAKDOWNS
-from setvalued._stability.radius import Goal, _inertia_bounds
+from setvalued._stability.lower.radius import Goal, _inertia_bounds
 from setvalued._stability.schedule import _lasting_turns
 from setvalued._stability.search import Search
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import setvalued as sv
+from setvalued._core.budget import Deadline
 from setvalued._geometry import highs
-from setvalued._progress import Deadline
-from setvalued._stability.quadratic import semidefinite_bases
+from setvalued._stability.quadratic.semidefinite import semidefinite_bases
 
 from .truth import GRIPENBERG
 

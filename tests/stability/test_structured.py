@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import setvalued as sv
-from setvalued._progress import Deadline
-from setvalued._stability.corners import read_matrices
-from setvalued._stability.structured import Uncertain
+from setvalued._core.budget import Deadline
+from setvalued._stability.structured.common_norm import Uncertain
+from setvalued._stability.structured.vertices import read_matrices
 
 from .truth import brute_force, radius, rate, similar
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._packet.raster.covers import placing_error
-from ..._progress import Progress
-from ..._rounding import TINY, lengths, slack
+from ..._core.progress import Progress
+from ..._core.rounding import TINY, lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import blocks
+from ..._raster.covers import placing_error
 from ..._sets import BoxCover, PointCloud
-from ..._sets.arrays import blocks
-from ..._validate import FloatArray, IntArray
 from ..enclosure import Enclosure
 
 Flags = NDArray[np.bool_]

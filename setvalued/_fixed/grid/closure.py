@@ -7,8 +7,15 @@ from abc import abstractmethod
 
 import numpy as np
 
+from ..._core.budget import Deadline
+from ..._core.progress import Progress
+from ..._core.rounding import TINY, lengths, slack
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import distinct_rows
+from ..._geometry.convex.hull import prune
 from ..._packet import Packet
-from ..._packet.raster.canvas import (
+from ..._raster.covers import cover_around, placing_error, widening
+from ..._raster.grid import (
     MAX_COORDINATE,
     SHIFT,
     STRAY,
@@ -17,15 +24,9 @@ from ..._packet.raster.canvas import (
     coordinate_size,
     open_canvas,
 )
-from ..._packet.raster.covers import cover_around, placing_error, widening
-from ..._packet.raster.ladder import Job, Painting
-from ..._packet.raster.maps import Maps
-from ..._progress import Deadline, Progress
-from ..._rounding import TINY, lengths, slack
+from ..._raster.maps import Maps
+from ..._raster.trials import Job, Painting
 from ..._sets import BoxCover, PointCloud
-from ..._sets.arrays import distinct_rows
-from ..._sets.convex.hull import prune
-from ..._validate import FloatArray
 from ..enclosure import Enclosure
 from ..hull import Goal, hull_spans
 from .spread import cell_shape, spread

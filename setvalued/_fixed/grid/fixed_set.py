@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import format_upper
 from ..._packet import Packet
-from ..._packet.raster.canvas import Budget
-from ..._packet.raster.ladder import paint_by_default, paint_within
-from ..._progress import Progress
-from ..._rounding import format_upper
+from ..._raster.grid import Budget
+from ..._raster.trials import paint_by_default, paint_within
 from ..decay import Decay
 from .cells import CloudAndCover, around_point
 from .closure import Closure, FilledHull, FixedSetJob

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._progress import Progress
-from ..._rounding import lengths
+from ..._core.progress import Progress
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import ranges
+from ..._geometry.nearest.outline import segments_of, simple_parts
 from ..._sets import Region
-from ..._sets.arrays import ranges
-from ..._sets.search.outline import segments_of, simple_parts
-from ..._validate import FloatArray, IntArray
 from ..enclosure import Enclosure
 from .cells import Cells, CloudAndCover
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._rounding import lengths, slack
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray
 from ..._stability import ContractingNorm
-from ..._validate import FloatArray
 
 _MAX_BEAM = 256
 _LEVEL_ENTRIES = 200_000

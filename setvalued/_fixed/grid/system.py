@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray
 from ..._packet import Packet
-from ..._packet.raster.maps import Maps, lifted
-from ..._packet.raster.span import FLAT, basis_of, beyond, extend_basis
-from ..._rounding import lengths, slack
-from ..._validate import FloatArray
+from ..._raster.maps import Maps, lifted
+from ..._raster.span import FLAT, basis_of, beyond, extend_basis
 from ..centring import Origin
 from ..decay import Decay, distinct_matrices
 from .spread import Growth

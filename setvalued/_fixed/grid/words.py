@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._packet.raster.maps import Maps
-from ..._rounding import operator_norms, slack
+from ..._core.rounding import operator_norms, slack
+from ..._raster.maps import Maps
 from .spread import Growth
 
 _MAX_DIMENSION = 16

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._compile import bare_kernel
-from ..._validate import FloatArray
+from ..._core.jit import bare_kernel
+from ..._core.validate import FloatArray
 from .mesh_kernel import MAX_WALK, Mesh, locate, weigh
 
 

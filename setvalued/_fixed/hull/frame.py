@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._rounding import EPS, TINY, lengths, slack
-from ..._validate import FloatArray
+from ..._core.errors import LimitError
+from ..._core.rounding import EPS, TINY, lengths, slack
+from ..._core.validate import FloatArray
 from ..centring import Origin, power_above
 from .maps import Maps
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._progress import Deadline, Progress
-from ..._rounding import lengths, slack
-from ..._validate import FloatArray
+from ..._core.budget import Deadline
+from ..._core.progress import Progress
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray
 from .frame import Frame
 from .series import LONG_SERIES, outline, series_of
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..._compile import bare_kernel, inline, routine
-from ..._validate import FloatArray, IntArray
+from ..._core.jit import bare_kernel, inline, routine
+from ..._core.validate import FloatArray, IntArray
 from .mesh_kernel import (
     CLOSED,
     CURSOR,

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._packet.forms import Form, Generators, Interval, Members, Pairs
-from ..._rounding import slack
-from ..._validate import FloatArray, IntArray
+from ..._core.errors import LimitError
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Form, Generators, Interval, Members, Pairs
 
 MAX_MAPS = 2**16
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compile import inline, routine
-from ..._rounding import EPS
-from ..._validate import FloatArray
+from ..._core.jit import inline, routine
+from ..._core.rounding import EPS
+from ..._core.validate import FloatArray
 
 # Slots of `Mesh.counts`.
 POINTS, FACETS, SPARE, CURSOR, SEEDED, STEPS = range(6)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError, warn_wider
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import format_upper, lengths, slack
+from ..._core.validate import FloatArray, as_tolerance
 from ..._packet import Packet, as_packet
-from ..._progress import Deadline, Progress
-from ..._rounding import format_upper, lengths, slack
 from ..._sets import Polytope
 from ..._stability import Contraction, contracting_norm
-from ..._validate import FloatArray, as_tolerance
 from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
 from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, Frame, frame_of

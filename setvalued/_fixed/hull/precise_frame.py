@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._progress import Deadline
-from ..._rounding import EPS, TINY
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
+from ..._core.precision import working_precision
+from ..._core.rounding import EPS, TINY
+from ..._core.validate import FloatArray
 from ..._stability.precise import as_balls, as_doubles
-from ..._stability.precision import working_precision
-from ..._validate import FloatArray
 from ..centring import check_range, power_above
 from ..multiprecision import (
     PRECISIONS,

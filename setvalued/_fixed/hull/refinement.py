@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._rounding import EPS, format_upper, slack
-from ..._validate import FloatArray
+from ..._core.errors import LimitError
+from ..._core.rounding import EPS, format_upper, slack
+from ..._core.validate import FloatArray
 from .growth import Grower, Level
 from .maps import Maps
 

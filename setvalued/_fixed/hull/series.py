@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._sets.convex.polygon import corner_indices
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
+from ..._geometry.convex.polygon import corner_indices
 from .maps import Maps
 
 ComplexArray = NDArray[np.complex128]

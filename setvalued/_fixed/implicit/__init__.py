@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..._core.progress import Progress
+from ..._core.validate import as_tolerance
 from ..._packet import Packet, as_packet
-from ..._progress import Progress
-from ..._validate import as_tolerance
 from .finite import enclose_finite
 from .grid import ImplicitSet
 from .planning import enclose, out_of_reach, warn_short

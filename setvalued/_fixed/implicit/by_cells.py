@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.rounding import TINY, lengths, slack
+from ..._core.validate import FloatArray
 from ..._packet.distance.projection import first_vertex
 from ..._packet.distance.sums import centred, magnitude
-from ..._rounding import TINY, lengths, slack
-from ..._validate import FloatArray
 from .grid import Boxes, Grid
 from .linear import inverses
 from .separation import separate, split_boxes

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray
 from ..._packet.distance.sums import distinct_rows, halves, simplices
-from ..._rounding import lengths
-from ..._validate import FloatArray
 from .grid import Boxes, Grid
 from .linear import Preconditioned
 from .system import System

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.progress import Progress
+from ..._core.rounding import EPS, slack
 from ..._packet import Packet
-from ..._progress import Progress
-from ..._rounding import EPS, slack
 from .grid import Boxes, ImplicitSet, assemble_tightly
 from .linear import Preconditioned, neumann_bound
 from .singular import singular_member_error

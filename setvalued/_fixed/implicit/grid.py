@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._rounding import TINY, lengths, slack
+from ..._core.rounding import TINY, lengths, slack
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import distinct_rows
 from ..._sets import BoxCover, PointCloud
-from ..._sets.arrays import distinct_rows
-from ..._validate import FloatArray
 from ..enclosure import Enclosure
 
 ImplicitSet = Enclosure[PointCloud, BoxCover]

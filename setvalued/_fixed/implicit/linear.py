@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.rounding import TINY, slack
+from ..._core.validate import FloatArray
 from ..._packet.distance.sums import centred, magnitude
-from ..._rounding import TINY, slack
-from ..._validate import FloatArray
 
 
 def inverses(matrices: FloatArray) -> FloatArray:

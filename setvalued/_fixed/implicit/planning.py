@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError, warn_wider
-from ..._progress import Progress
-from ..._rounding import TINY, format_upper, lengths, slack
+from ..._core.errors import LimitError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import TINY, format_upper, lengths, slack
+from ..._core.validate import FloatArray
 from ..._sets import PointCloud
-from ..._validate import FloatArray
 from ..enclosure import Enclosure
 from .by_cells import CellSearch
 from .by_members import MemberSearch

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray
 from ..._packet.distance.projection import first_vertex
 from ..._packet.distance.sums import centred, halves, magnitude, sample_members
-from ..._progress import Progress
-from ..._rounding import lengths, slack
-from ..._validate import FloatArray
 from .linear import Preconditioned, inverses, neumann_bound
 from .separation import separate, split_boxes
 from .singular import descend, sign_change, smallest_singular_values

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.rounding import TINY, lengths
+from ..._core.validate import FloatArray
 from ..._packet.distance.projection import Mixture, nearest
 from ..._packet.distance.sums import combine
-from ..._rounding import TINY, lengths
-from ..._validate import FloatArray
 
 
 def separate(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import Listed, Pairs
 from ..._packet import Packet
 from ..._packet.distance.projection import nearest
 from ..._packet.distance.sums import combine
-from ..._packet.forms import Listed, Pairs
-from ..._validate import FloatArray
 
 _MAX_STEPS = 80
 _REACHES = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16, np.inf])

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import InvalidInputError, LimitError, NotContractiveError
+from ..._core.errors import InvalidInputError, LimitError, NotContractiveError
+from ..._core.progress import Progress
+from ..._core.rounding import EPS, TINY, lengths, slack
+from ..._core.validate import FloatArray
 from ..._packet import Packet
 from ..._packet.distance.sums import as_sum, centred, magnitude, sample_members, vertex_lists
-from ..._progress import Progress
-from ..._rounding import EPS, TINY, lengths, slack
 from ..._stability import contracting_norm
-from ..._validate import FloatArray
 from .grid import Boxes
 from .linear import Preconditioned, inverses
 from .regularity import decide

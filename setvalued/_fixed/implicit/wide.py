@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.rounding import slack
 from ..._packet import Packet
 from ..._packet.distance.structured import as_interval
-from ..._rounding import slack
 from ..._sets import PointCloud
 from ..enclosure import Enclosure
 from .by_cells import MAX_DIMENSION

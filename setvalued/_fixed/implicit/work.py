@@ -5,8 +5,8 @@ One unit is about ten nanoseconds.
 
 from __future__ import annotations
 
-from ..._progress import Progress
-from ..._validate import FloatArray
+from ..._core.progress import Progress
+from ..._core.validate import FloatArray
 
 BATCH_ENTRIES = 2**17
 _CALL = 5e4

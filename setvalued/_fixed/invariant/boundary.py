@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from flint import fmpq
 
-from ..._rounding import slack
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.nearest.outline import simple_parts
 from ..._sets import Region
-from ..._sets.search.outline import simple_parts
-from ..._validate import FloatArray, IntArray
 from .chart import REACH, SimplexChart
 from .rationals import ONE, ZERO, nearest
 from .work import Work

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from ..._core.rounding import slack
 from ..._packet import Packet
-from ..._rounding import slack
 from ..._sets import Box
 from .family import Family, hull_of
 from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, exact, nearest, rounded

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq
 
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
 from .rationals import ZERO, Integers, Rationals, exact, from_matrix, over_one_denominator, to_matrix
 from .work import Work
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._errors import InvalidInputError, LimitError
+from ..._core.budget import Deadline
+from ..._core.errors import InvalidInputError, LimitError
+from ..._core.progress import Progress
 from ..._packet import Packet, as_packet
-from ..._progress import Deadline, Progress
 from ..._sets import Box, Polytope, Region, Set, SetLike
 from .verdict import Invariance
 from .work import Work

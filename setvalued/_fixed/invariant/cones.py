@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import LimitError
-from ..._rounding import slack
-from ..._sets.arrays import blocks
-from ..._validate import FloatArray, IntArray
+from ..._core.errors import LimitError
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import blocks
 from .chart import REACH
 from .rationals import UNDERFLOW
 from .work import Work
@@ -93,7 +93,7 @@ class _Mesh:
     def __init__(self, points: FloatArray) -> None:
         from scipy.spatial import KDTree, QhullError
 
-        from ..._sets.convex.qhull import convex_hull
+        from ..._geometry.convex.qhull import convex_hull
 
         k = points.shape[1]
         if k == 1:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from flint import fmpz_mat
 
-from ..._rounding import slack
+from ..._core.rounding import slack
 from .chart import REACH, SimplexChart
 from .rationals import UNDERFLOW, Integers, from_matrix, over_one_denominator, rounded, to_matrix
 from .work import Work

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._matrix_sets.forms import Generators, Interval, Listed, Pairs
 from ..._packet import Packet
-from ..._packet.forms import Generators, Interval, Listed, Pairs
 from .rationals import ONE, ZERO, Escape, Rationals, exact, rounded_along
 
 MAX_NUMBERS = 20_000_000

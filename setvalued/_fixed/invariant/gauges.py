@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq
 
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray
 from ..._geometry.highs import minimise_linear
-from ..._rounding import slack
-from ..._validate import FloatArray
 from .chart import REACH, SimplexChart
 from .family import Family
 from .membership import Depth, ExactHull

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from ..._rounding import slack
+from ..._core.rounding import slack
 from .chart import REACH, SimplexChart
 from .rationals import UNDERFLOW, Rationals, from_matrix, over_one_denominator, rounded, to_matrix, with_one
 from .work import Work

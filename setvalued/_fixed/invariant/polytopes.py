@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from flint import fmpq
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import distinct_rows
 from ..._packet import Packet
-from ..._rounding import slack
 from ..._sets import Polytope
-from ..._sets.arrays import distinct_rows
-from ..._validate import FloatArray
 from .chart import SimplexChart
 from .cones import Cones
 from .facets import exact_facets

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import ArrayLike, NDArray
 
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
 
 # Entries are flint's rationals, or Python's integers where a name says so.
 Rationals: TypeAlias = NDArray[np.object_]

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.validate import FloatArray
 from ..._packet import Packet
 from ..._sets import Region
-from ..._validate import FloatArray
 from .boundary import Boundary, Point, between, convex_outline, turn
 from .family import convex_parts, hull_of
 from .patches import Patch, leaving

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from ..._errors import LimitError
-from ..._validate import FloatArray, IntArray
+from ..._core.errors import LimitError
+from ..._core.validate import FloatArray, IntArray
 from .boundary import FAR, Boundary, Point, convex_outline, doubt_at
 from .chart import REACH
 from .patches import between_roots

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ..._core.validate import FloatArray
+from ..._core.values import Report
 from ..._packet import Packet
 from ..._sets import Set
-from ..._validate import FloatArray
-from ..._values import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +34,7 @@ class Invariance(Report):
     Examples
     --------
     >>> from setvalued import Box, Packet
-    >>> from setvalued._fixed.invariant import check_invariance
+    >>> from setvalued import check_invariance
     >>> check_invariance(Packet([[[0.5]]], [[1]]), Box([0], [1]))
     Invariance(holds=False, point=[1.0], image=[1.5])
     """

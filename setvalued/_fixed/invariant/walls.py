@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq
 
-from ..._rounding import slack
-from ..._sets.arrays import blocks
-from ..._validate import FloatArray
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import blocks
 from .family import Family
 from .rationals import UNDERFLOW, Escape, Rationals, rounded
 from .work import Work

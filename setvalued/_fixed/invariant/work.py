@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..._errors import LimitError
-from ..._progress import Deadline, Progress
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
 
 
 class Work(NamedTuple):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._geometry.clearance import holds
-from ..._geometry.overlay import Budget, OutOfBudget
-from ..._geometry.rings import Rings
-from ..._geometry.sweep import PlaneMaps
-from ..._rounding import lengths
-from ..._validate import FloatArray
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.clearance import holds
+from ..._geometry.polygons.overlay import Budget, OutOfBudget
+from ..._geometry.polygons.rings import Rings
+from ..._geometry.polygons.sweep import PlaneMaps
 from .padding import SQUARE, Padding
 from .words import letters, powers
 

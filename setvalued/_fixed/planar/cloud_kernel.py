@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..._compile import bare_kernel, inline
-from ..._validate import FloatArray, IntArray
+from ..._core.jit import bare_kernel, inline
+from ..._core.validate import FloatArray, IntArray
 
 _IMAGES_PER_CALL = 2_000_000
 

@@ -6,12 +6,13 @@ import contextlib
 
 import numpy as np
 
-from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
-from ..._geometry.rings import Rings, convex_ring
-from ..._geometry.shapes import to_shapely
-from ..._packet.forms import Members
-from ..._progress import Deadline, Progress
-from ..._rounding import lengths
+from ..._core.budget import Deadline
+from ..._core.progress import Progress
+from ..._core.rounding import lengths
+from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
+from ..._geometry.polygons.rings import Rings, convex_ring
+from ..._geometry.polygons.shapes import to_shapely
+from ..._matrix_sets.forms import Members
 from ..._sets import Region
 from ..enclosure import Enclosure
 from ..hull import Goal, Spans

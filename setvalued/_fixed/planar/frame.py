@@ -8,11 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._geometry.rings import Rings, convex_ring
-from ..._geometry.sweep import PlaneMaps
-from ..._rounding import EPS, TINY, lengths, slack
-from ..._validate import FloatArray
+from ..._core.errors import LimitError
+from ..._core.rounding import EPS, TINY, lengths, slack
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.rings import Rings, convex_ring
+from ..._geometry.polygons.sweep import PlaneMaps
 from ..centring import precise_affine
 from .vertices import PlanarVertices
 

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._geometry.clearance import holds
-from ..._geometry.overlay import Budget, simplified_inward, union
-from ..._geometry.rings import Rings
-from ..._geometry.sweep import PlaneMaps, image_pieces
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.clearance import holds
+from ..._geometry.polygons.overlay import Budget, simplified_inward, union
+from ..._geometry.polygons.rings import Rings
+from ..._geometry.polygons.sweep import PlaneMaps, image_pieces
 from .padding import Padded, Padding
 from .words import extreme_cycles, letters, powers
 

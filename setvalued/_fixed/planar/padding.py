@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._geometry.clearance import maps_into
-from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
-from ..._geometry.rings import Rings, convex_ring, regular_polygon
-from ..._geometry.shapes import from_shapely, to_shapely
-from ..._progress import Deadline, Progress
-from ..._rounding import lengths
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import lengths
+from ..._geometry.polygons.clearance import maps_into
+from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
+from ..._geometry.polygons.rings import Rings, convex_ring, regular_polygon
+from ..._geometry.polygons.shapes import from_shapely, to_shapely
 from ..hull.maps import Maps
 from ..hull.polytopes import hull_points
 from ..hull.refinement import Goal
@@ -26,7 +27,7 @@ from .frame import PlaneFrame
 if TYPE_CHECKING:
     from shapely import Geometry
 
-    from ..._validate import FloatArray
+    from ..._core.validate import FloatArray
 
 SQUARE = regular_polygon(4) * np.sqrt(2)
 # Past its deadline, a search for the width still gets this many seconds for each try.

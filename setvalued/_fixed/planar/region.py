@@ -8,14 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import InvalidInputError, LimitError, warn_wider
-from ..._geometry.overlay import Budget, OutOfBudget
-from ..._geometry.rings import Rings, convex_ring
+from ..._core.budget import Deadline
+from ..._core.errors import InvalidInputError, LimitError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import format_upper, lengths
+from ..._core.validate import as_tolerance
+from ..._geometry.polygons.overlay import Budget, OutOfBudget
+from ..._geometry.polygons.rings import Rings, convex_ring
 from ..._packet import Packet, as_packet
-from ..._progress import Deadline, Progress
-from ..._rounding import format_upper, lengths
 from ..._sets import Region
-from ..._validate import as_tolerance
 from ..decay import proved_contraction
 from ..enclosure import Enclosure
 from ..hull import Goal, Spans, hull_spans

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._distance.filled import filled_gap
-from ..._errors import LimitError
-from ..._geometry.overlay import (
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.overlay import (
     Budget,
     OutOfBudget,
     difference,
@@ -25,13 +28,11 @@ from ..._geometry.overlay import (
     simplified_outward,
     union,
 )
-from ..._geometry.rings import Rings, regular_polygon
-from ..._geometry.shapes import from_shapely, to_shapely
-from ..._geometry.sweep import PlaneMaps
-from ..._progress import Deadline, Progress
-from ..._rounding import lengths
+from ..._geometry.polygons.rings import Rings, regular_polygon
+from ..._geometry.polygons.shapes import from_shapely, to_shapely
+from ..._geometry.polygons.sweep import PlaneMaps
+from ..._operations.distance.filled import filled_gap
 from ..._sets import PointCloud, Region
-from ..._validate import FloatArray
 from ..enclosure import Enclosure
 from .cloud import true_points
 from .enclosures import Regions, from_inside

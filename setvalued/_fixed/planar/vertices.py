@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._geometry.rings import convex_ring
-from ..._geometry.sweep import PlaneMaps
+from ..._core.errors import LimitError
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.rings import convex_ring
+from ..._geometry.polygons.sweep import PlaneMaps
+from ..._matrix_sets.forms import Members
 from ..._packet import Packet
-from ..._packet.forms import Members
-from ..._rounding import slack
-from ..._validate import FloatArray
 from ..hull.maps import MAX_MAPS, maps_of
 
 # Up to here the vertices are listed as they are.

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..._geometry.rings import convex_ring
-from ..._geometry.sweep import PlaneMaps
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
+from ..._geometry.polygons.rings import convex_ring
+from ..._geometry.polygons.sweep import PlaneMaps
 
 _MAX_LETTERS = 8
 _MAX_WORDS = 1024

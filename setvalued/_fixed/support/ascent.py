@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..._rounding import EPS, slack
-from ..._validate import FloatArray
+from ..._core.rounding import EPS, slack
+from ..._core.validate import FloatArray
 from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
 from .model import Model, dots, fixed_point, norms

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._packet.forms import Form, Members
-from ..._rounding import lengths, slack
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Form, Members
 from .effort import Effort
 from .envelope import Envelope
 from .model import dots, fixed_point, norms

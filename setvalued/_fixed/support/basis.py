@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._progress import Deadline
+from ..._core.budget import Deadline
+from ..._core.validate import FloatArray
 from ..._stability.precise import as_balls, as_doubles
-from ..._validate import FloatArray
 from ..multiprecision import Numbers, as_objects, gramian_factor, inverse_of, spread_out
 from .parts import Parts, distinct_matrices_of
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._rounding import EPS
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import EPS
+from ..._core.validate import FloatArray, IntArray
 from .effort import Effort
 from .envelope import Envelope
 from .model import norms

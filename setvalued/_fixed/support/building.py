@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._packet.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
-from ..._packet.rank_one import rank_one_factors
-from ..._rounding import EPS, TINY, lengths, slack
-from ..._validate import FloatArray
+from ..._core.errors import LimitError
+from ..._core.rounding import EPS, TINY, lengths, slack
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
+from ..._matrix_sets.rank_one import rank_one_factors
 from ..centring import Origin
 from ..hull.maps import Maps, grouped
 from .model import Model, fixed_point

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._rounding import EPS, TINY, lengths, operator_norms, slack
-from ..._sets.arrays import power_of_two
+from ..._core.precision import working_precision
+from ..._core.rounding import EPS, TINY, lengths, operator_norms, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import power_of_two
 from ..._stability.precise import as_balls, as_doubles
-from ..._stability.precision import working_precision
-from ..._validate import FloatArray, IntArray
 from ..hull.refinement import DEFAULT_RTOL
 from ..multiprecision import MAX_SQUARINGS
 from .basis import Basis

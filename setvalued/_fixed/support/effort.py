@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from ..._progress import Deadline, Progress
-from ..._validate import FloatArray, IntArray
+from ..._core.budget import Deadline
+from ..._core.progress import Progress
+from ..._core.validate import FloatArray, IntArray
 
 # The most numbers in one array of a search. About ten such arrays exist at once.
 MAX_ENTRIES = 4_000_000

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._packet.forms import Form
-from ..._rounding import slack
+from ..._core.errors import LimitError
+from ..._core.rounding import slack
+from ..._matrix_sets.forms import Form
 from ..hull.maps import maps_of
 from ..hull.polytopes import hull_points
 from ..hull.refinement import Goal

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._rounding import slack
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from .envelope import Envelope

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
 from .effort import Effort
 from .envelope import Envelope
 from .model import fixed_point, norms

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._packet.forms import Form, Generators, Interval, Listed, Pairs
+from ..._core.validate import FloatArray, as_fractions
+from ..._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
 from ..._stability.precise import as_balls
-from ..._validate import FloatArray, as_fractions
 from ..multiprecision import Numbers, as_objects, fixed_point_of, mean_of
 
 if TYPE_CHECKING:

@@ -7,14 +7,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import InvalidInputError, warn_wider
+from ..._core.budget import Deadline
+from ..._core.errors import InvalidInputError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import format_upper, lengths, slack
+from ..._core.validate import FloatArray, as_array, as_tolerance
+from ..._core.values import Bounds
 from ..._packet import Packet, as_packet
-from ..._progress import Deadline, Progress
-from ..._rounding import format_upper, lengths, slack
 from ..._sets import Box
 from ..._stability import ContractingNorm
-from ..._validate import FloatArray, as_array, as_tolerance
-from ..._values import Bounds
 from ..enclosure import Enclosure
 from .solver import Solver
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import NotContractiveError
+from ..._core.budget import Deadline
+from ..._core.errors import NotContractiveError
+from ..._core.precision import working_precision
+from ..._core.rounding import EPS, TINY, lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import power_of_two
+from ..._matrix_sets.forms import Form, Generators, Listed, Members, Pairs
 from ..._packet import Packet
-from ..._packet.forms import Form, Generators, Listed, Members, Pairs
-from ..._progress import Deadline
-from ..._rounding import EPS, TINY, lengths, slack
-from ..._sets.arrays import power_of_two
 from ..._stability import contracting_norm
 from ..._stability.precise import as_balls, as_doubles
-from ..._stability.precision import working_precision
-from ..._validate import FloatArray, IntArray
 from ..centring import check_range
 from ..multiprecision import PRECISIONS, Numbers, as_objects
 from .basis import Basis, gramian_basis

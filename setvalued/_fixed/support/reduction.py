@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._packet.forms import Form, Generators, Interval, Listed, Pairs
-from ..._rounding import lengths, slack
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
 from ..._stability import ContractingNorm
-from ..._validate import FloatArray, IntArray
 
 # A norm that is this close to the Euclidean one is not worth a change of scales.
 _MILD_DISTORTION = 100.0

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._packet.forms import Form
-from ..._rounding import operator_norms, slack
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import operator_norms, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Form
 from ..hull.refinement import DEFAULT_RTOL
 from . import lookahead
 from .ascent import held_points, sweep

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._rounding import slack
-from ..._validate import FloatArray
+from ..._core.rounding import slack
+from ..._core.validate import FloatArray
 from .effort import Effort
 from .envelope import Envelope
 from .model import norms, times

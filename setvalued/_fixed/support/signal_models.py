@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._packet.forms import Generators
-from ..._rounding import operator_norms, slack
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import operator_norms, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Generators
 from .envelope import Envelope
 from .model import Children, Choice, Model, dots, norms, signs, size_of, times
 

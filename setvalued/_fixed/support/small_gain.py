@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._rounding import operator_norms, slack
-from ..._validate import FloatArray
+from ..._core.rounding import operator_norms, slack
+from ..._core.validate import FloatArray
 from .effort import Effort
 from .envelope import Envelope
 from .model import dots, fixed_point, norms, size_of

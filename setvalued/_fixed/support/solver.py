@@ -8,12 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._errors import LimitError, NotContractiveError
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError, NotContractiveError
+from ..._core.progress import Progress
+from ..._core.rounding import EPS, TINY, lengths
+from ..._core.validate import FloatArray, IntArray
 from ..._packet import Packet
-from ..._progress import Deadline, Progress
-from ..._rounding import EPS, TINY, lengths
 from ..._stability import ContractingNorm, check_contraction, contracting_norm
-from ..._validate import FloatArray, IntArray
 from ..decay import only_matrix
 from .effort import EARLY_SHARE, Allowance, Method
 from .rebasing import rebased

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._validate import FloatArray, IntArray
+from ..._core.validate import FloatArray, IntArray
 from ..hull.maps import Maps
 from .envelope import Envelope
 from .model import Children, Choice, Model, dots, norms, signs, size_of, times

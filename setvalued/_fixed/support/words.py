@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._packet.forms import Form, Listed, Members
-from ..._rounding import EPS, lengths, slack
+from ..._core.errors import LimitError
+from ..._core.rounding import EPS, lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import Form, Listed, Members
 from ..._stability import ContractingNorm
-from ..._validate import FloatArray, IntArray
 from ..centring import Origin, precise_affine
 from .ball import RoughBalls
 from .building import centred, with_error

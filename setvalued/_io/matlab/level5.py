@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
 from .. import limits
 from ..disk import size_of
 from ..variables import Node, Variable, Workspace

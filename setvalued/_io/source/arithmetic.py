@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
 
 # A few lines that double a matrix or square a number could otherwise fill the memory.
 _MAX_WORK = 10_000_000

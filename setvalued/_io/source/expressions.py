@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._validate import brief, parse_fraction
+from ..._core.validate import brief, parse_fraction
 from .. import limits
 from ..tables.cells import parse_real
 from .arithmetic import Calculator, NotUnderstood, Pages, as_matrix, as_size

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._validate import as_numbers
+from ..._core.validate import as_numbers
 from ..matlab import values
 from ..variables import Holds, Node, Skipped, Variable, Workspace, unreadable
 from . import effects

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
 from .languages import Language
 
 _TRIPLE_QUOTES = r"""\"{3}[\s\S]*?(?:\"{3}|\Z)|'{3}[\s\S]*?(?:'{3}|\Z)"""

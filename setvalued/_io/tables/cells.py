@@ -10,8 +10,8 @@ import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..._errors import InvalidInputError
-from ..._validate import brief, parse_fraction
+from ..._core.errors import InvalidInputError
+from ..._core.validate import brief, parse_fraction
 
 Number = float | complex | Fraction
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..._errors import InvalidInputError
-from ..._validate import brief
+from ..._core.errors import InvalidInputError
+from ..._core.validate import brief
 from ..variables import NoVariablesError, how_to_choose, short_list
 from .cells import Number, NumberReader
 from .rows import Row, is_word

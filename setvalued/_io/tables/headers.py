@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InvalidInputError
-from ..._validate import brief
+from ..._core.errors import InvalidInputError
+from ..._core.validate import brief
 from ..variables import options, short_list
 from .cells import NumberReader
 from .columns import MODE_NAME, Columns, in_order

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
 from .. import limits
 from ..rivals import is_in_role
 from ..source.languages import answers_of

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._errors import InvalidInputError
-from ..._validate import FloatArray
+from ..._core.errors import InvalidInputError
+from ..._core.validate import FloatArray
 from .. import limits
 from .cells import NARROW_SPACES, NumberReader
 from .columns import Columns, find_columns, without_frame_header

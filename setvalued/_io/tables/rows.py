@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..._errors import InvalidInputError
-from ..._validate import brief
+from ..._core.errors import InvalidInputError
+from ..._core.validate import brief
 from .cells import NARROW_SPACES, are_plain
 
 SPACES = " "

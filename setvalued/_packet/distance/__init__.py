@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..._errors import InvalidInputError, warn_wider
-from ..._progress import Progress
-from ..._rounding import format_lower, format_upper
+from ..._core.errors import InvalidInputError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import format_lower, format_upper
 from ..packet import Packet, as_packet
 from .bounds import gap_bounds
 

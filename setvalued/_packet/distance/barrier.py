@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._rounding import TINY, lengths
-from ..._validate import FloatArray
+from ..._core.rounding import TINY, lengths
+from ..._core.validate import FloatArray
 from .sums import combine
 
 _MAX_STEPS = 200

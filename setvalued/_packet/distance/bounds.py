@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._progress import Progress
-from ..._rounding import TINY, slack
-from ..._validate import FloatArray
-from ..forms import MAX_VERTICES, Form, Generators, Interval, Listed, Pairs
+from ..._core.progress import Progress
+from ..._core.rounding import TINY, slack
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import MAX_VERTICES, Form, Generators, Interval, Listed, Pairs
 from ..packet import Packet
 from .barrier import packet_norms
 from .convex import ATOL, RTOL, gap_to_sum

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._progress import Progress
-from ..._validate import FloatArray
+from ..._core.progress import Progress
+from ..._core.validate import FloatArray
 from .barrier import farthest, norming_functionals, packet_norms, separations, step_cost
 from .projection import nearest
 from .sums import centred, combine

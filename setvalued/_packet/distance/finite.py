@@ -7,9 +7,9 @@ import itertools
 
 import numpy as np
 
+from ..._core.progress import Progress
+from ..._core.validate import FloatArray
 from ..._geometry.highs import minimise_linear
-from ..._progress import Progress
-from ..._validate import FloatArray
 from .barrier import packet_norms
 from .convex import ATOL
 from .sums import halves, simplices

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._rounding import TINY
-from ..._validate import FloatArray, IntArray
+from ..._core.rounding import TINY
+from ..._core.validate import FloatArray, IntArray
 
 _RIDGE = 1e-14
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._validate import FloatArray
-from ..forms import Form, Interval, Pairs
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import Form, Interval, Pairs
 from .barrier import norming_functionals, packet_norms
 from .sums import centred, magnitude, vertices_at
 

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._rounding import lengths, slack
-from ..._validate import FloatArray, IntArray
-from ..forms import MAX_ENTRIES, Form
+from ..._core.errors import LimitError
+from ..._core.rounding import lengths, slack
+from ..._core.validate import FloatArray, IntArray
+from ..._matrix_sets.forms import MAX_ENTRIES, Form
 
 _MAX_TRIANGULATED_RANK = 4
 _FLAT = 1e-13

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..._errors import warn_wider
-from ..._rounding import format_upper, lengths, slack
+from ..._core.errors import warn_wider
+from ..._core.rounding import format_upper, lengths, slack
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
 from ..._sets import Box
-from ..._validate import FloatArray
-from ..forms import Form, Generators, Interval, Listed, Pairs
 from ..packet import Packet
 
 # Multiplications that one image may spend on trying every sign, or every corner.

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._progress import Progress
-from ..._rounding import lengths, slack
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import lengths, slack
+from ..._geometry.arrays import distinct_rows
+from ..._matrix_sets.forms import MAX_ENTRIES
+from ..._raster.grid import Budget
+from ..._raster.trials import MAX_CELLS, paint_by_default, paint_within
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from ..._sets.arrays import distinct_rows
-from ..forms import MAX_ENTRIES
 from ..packet import Packet
-from ..raster.canvas import Budget
-from ..raster.ladder import MAX_CELLS, paint_by_default, paint_within
 from .boxes import box_image, magnitudes, rounding_of_numbers
-from .painted import CloudImage, CoverImage
 from .polytopes import polytope_image, vertex_images
+from .rasterised import CloudImage, CoverImage
 
 _DEFAULT_BUDGET = Budget(cells=250_000, work=5e7)
 # The images under the vertices are the corners of the image, so a cloud keeps them while they are few.

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import ranges
+from ..._geometry.nearest.outline import segments_of, simple_parts
+from ..._raster.covers import dilate
+from ..._raster.grid import OverBudgetError
 from ..._sets import BoxCover, Region
-from ..._sets.arrays import ranges
-from ..._sets.search.outline import segments_of, simple_parts
-from ..._validate import FloatArray
-from ..raster.canvas import OverBudgetError
-from ..raster.covers import dilate
 
 
 def net(X: BoxCover | Region, radius: FloatArray, limit: float) -> FloatArray:

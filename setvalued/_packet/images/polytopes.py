@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import MAX_ENTRIES, Interval, Listed, Pairs
 from ..._sets import Box, Polytope
-from ..._validate import FloatArray
-from ..forms import MAX_ENTRIES, Interval, Listed, Pairs
 from ..packet import Packet
 from .boxes import box_image
 

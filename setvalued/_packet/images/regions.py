@@ -7,21 +7,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import LimitError
-from ..._geometry.clearance import maps_into
-from ..._geometry.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_outward, union
-from ..._geometry.rings import Rings, convex_ring, regular_polygon
-from ..._geometry.shapes import from_shapely, to_shapely
-from ..._geometry.sweep import PlaneMaps, image_pieces
-from ..._progress import Deadline, Progress
-from ..._rounding import TINY, format_upper, lengths, slack
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
+from ..._core.progress import Progress
+from ..._core.rounding import TINY, format_upper, lengths, slack
+from ..._core.validate import FloatArray
+from ..._geometry.arrays import column_range, ranges
+from ..._geometry.geos import UnitFrame, guarded_overlay
+from ..._geometry.nearest.outline import by_dimension, simple_parts
+from ..._geometry.polygons.clearance import maps_into
+from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_outward, union
+from ..._geometry.polygons.rings import Rings, convex_ring, regular_polygon
+from ..._geometry.polygons.shapes import from_shapely, to_shapely
+from ..._geometry.polygons.sweep import PlaneMaps, image_pieces
+from ..._raster.maps import lifted
 from ..._sets import Region
-from ..._sets.arrays import column_range, ranges
-from ..._sets.geos import UnitFrame, guarded_overlay
-from ..._sets.search.outline import by_dimension, simple_parts
-from ..._validate import FloatArray
 from ..packet import Packet
-from ..raster.maps import lifted
 from .boxes import magnitudes, rounding_of_numbers
 
 _MAX_VERTICES = 4096

@@ -11,8 +11,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ..._errors import InvalidInputError, MissingExtraError
-from ..._validate import brief
+from ..._core.errors import InvalidInputError, MissingExtraError
+from ..._core.validate import brief
 from .._iteration import Iteration
 
 __all__ = ["from_jax"]

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..._errors import InvalidInputError, LimitError
-from ..._packet.forms import Listed
+from ..._core.errors import InvalidInputError, LimitError
+from ..._core.rounding import EPS
+from ..._matrix_sets.forms import Listed
 from ..._packet.packet import Packet
-from ..._rounding import EPS
 from .._iteration import JUMPS, Branches
 from .assemble import Packets, assemble, listed_packet
 from .branches import kinks_in, list_branches, upstream

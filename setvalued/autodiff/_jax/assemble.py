@@ -14,9 +14,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..._packet.forms import Generators, Listed
+from ..._core.rounding import EPS
+from ..._matrix_sets.forms import Generators, Listed
 from ..._packet.packet import Packet
-from ..._rounding import EPS
 from .branches import MAX_BRANCHES, Branch, branch_along, kinks_in, list_branches, needs, upstream
 from .cones import column_space, row_basis
 from .ledger import Ledger

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InvalidInputError
-from ..._rounding import EPS
+from ..._core.errors import InvalidInputError
+from ..._core.rounding import EPS
 from .algebra import by_jax, curved_by_jax
 from .ledger import Ledger
 from .smooth import spoiled

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InvalidInputError, LimitError, SetValuedError
+from ..._core.errors import InvalidInputError, LimitError, SetValuedError
 from . import algebra
 from .calls import CUSTOM_RULES, callee, is_iterative_solve, scan_counts, walk
 from .ledger import Ledger

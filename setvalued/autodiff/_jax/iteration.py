@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
+from ..._core.validate import FloatArray, as_positive
+from ..._core.values import Immutable
 from ..._packet.packet import Packet
-from ..._validate import FloatArray, as_positive
-from ..._values import Immutable
 from .._iteration import Branches, Instance, Iteration
 from .._jacobian import Jacobian
 from .._loop import Loop

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..._errors import InvalidInputError
-from ..._validate import FloatArray, as_array, brief
+from ..._core.errors import InvalidInputError
+from ..._core.validate import FloatArray, as_array, brief
 
 
 class Layout(NamedTuple):

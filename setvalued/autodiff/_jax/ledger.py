@@ -17,7 +17,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._rounding import EPS
+from ..._core.rounding import EPS
 from .sites import Site
 from .ties import BELOW, EQUAL, SignTie, Tie
 from .values import CANCELLATION, Array, Split, Value, padded, plus

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
 from .._loop import Culprit, Loop
 from .blame import find_culprits, reverse_obstacle
 from .interpret import run_at_point

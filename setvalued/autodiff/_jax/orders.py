@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
 from .ledger import Ledger
 from .moves import as_rows
 from .splitting import picked, with_splits

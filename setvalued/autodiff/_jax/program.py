@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._validate import FloatArray
+from ..._core.validate import FloatArray
 from .layout import Layout
 from .precision import has_iterative_solve, loses_precision, run_widened
 from .tracing import Step, as_function, building, on_columns, running, settings, trace_in_doubles

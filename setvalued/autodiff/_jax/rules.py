@@ -12,7 +12,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
 from . import algebra, factors, moves, orders, smooth, switches
 from .ledger import Ledger
 from .splitting import entrywise, outcome_by_outcome

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
 from .ledger import Ledger, without_idle_ties
 from .values import Array, Split, Value, check_size, join, padded
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._packet.forms import Generators
+from ..._matrix_sets.forms import Generators
 from ..._packet.packet import Packet
 from .interpret import run_at_point
 from .ledger import Ledger, Note

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._core.errors import InvalidInputError
 from . import smooth
 from .ledger import Ledger
 from .splitting import entrywise

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal, jaxpr_as_fun
 
-from ..._errors import InvalidInputError, SetValuedError
-from ..._progress import compiling
+from ..._core.budget import compiling
+from ..._core.errors import InvalidInputError, SetValuedError
 from .calls import all_equations, inner_jaxprs, uses, uses_references
 from .layout import Layout
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
 
 Array = NDArray[Any]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._errors import LimitError
+from ..._core.errors import LimitError
 from .cones import row_basis
 from .ledger import Ledger
 from .values import Array, padded

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from setvalued import autodiff
-from setvalued._packet.forms import Generators
+from setvalued._matrix_sets.forms import Generators
 from setvalued.autodiff._jax.program import settings
 
 

@@ -1,0 +1,179 @@
+"""A union of a few polytopes around the fixed set, for packets that switch at kinks, as a Lasso does.
+
+Where two vertices differ by a map of rank one, they agree on a plane, and images of convex sets bend only
+there. So one polytope is grown in each sector between those planes, with no grid to round to. If the images
+of their union Z lie within ε of it, the fixed set lies within ε / (1 − rate) of Z, and so of those images.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.progress import Progress
+from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import blocks
+from ..._geometry.convex.hull import Hull
+from ..._geometry.convex.projection import project
+from ..._raster.maps import Maps
+from .supports import Directions
+
+Sector = tuple[bool, ...]
+
+_MAX_VERTICES, _MAX_KINKS = 64, 3
+_MAX_ROUNDS, _MAX_IMAGES = 60, 100_000
+_MAX_STARTS, _FOLLOWED = 20_000, 100
+
+
+class SectorImages(NamedTuple):
+    """The images of the sectors' polytopes, by points that span them, and the measure of their misses."""
+
+    corners: list[FloatArray]
+    size: float
+
+
+def kinks(maps: Maps) -> FloatArray:
+    """Rows (n, c) of the planes n · y + c = 0 on which two vertices agree. Any planes would be valid."""
+    joined = np.concatenate([maps.linear[0], maps.offset[0, :, :, None]], axis=2)
+    planes = np.zeros((0, maps.dim + 1))
+    if len(maps.starts) > 2 or len(joined) > _MAX_VERTICES or maps.dim == 1:
+        return planes
+    for first, second in itertools.combinations(joined, 2):
+        _, values, rows = np.linalg.svd((first - second)[:, :-1])
+        if values[1] < 1e-3 * values[0] and len(planes) < _MAX_KINKS:
+            along = (first - second)[:, :-1] @ rows[0]
+            plane = along @ (first - second) / (along @ along)
+            if all(min(abs(plane - known).max(), abs(plane + known).max()) > 1e-6 for known in planes):
+                planes = np.vstack([planes, plane])
+    return planes
+
+
+def grow_sectors(
+    maps: Maps,
+    planes: FloatArray,
+    points: FloatArray,
+    measure: Callable[[FloatArray], float],
+    aim: float,
+    bar: Progress,
+) -> SectorImages:
+    """Grows from points of the fixed set until `measure` of the misses, given as rows, is at most `aim`."""
+    nodes, powers = Directions(maps.dim, 200).nodes, _powers(maps)
+    hulls = {
+        sector: Hull(part[np.unique((nodes @ part.T).argmax(axis=1))])
+        for sector, part in _by_sector(points[:: 1 + len(points) // _MAX_STARTS], planes)
+    }
+    best, work, generator = SectorImages([], np.inf), 0, np.random.default_rng(0)
+    for _ in range(_MAX_ROUNDS):
+        corners = {sector: hull.points[hull.vertex_indices] for sector, hull in hulls.items()}
+        images = [_images(part, maps.linear[0], maps.offset[0]) for part in corners.values()]
+        outside = _images_outside(images, planes, hulls)
+        least = max(found.heights.max(initial=0.0) for found in outside.values()) / 4
+        added = {sector: found.worst(least) for sector, found in outside.items()}
+        if outside.keys() <= corners.keys():
+            misses = {
+                sector: found.points - project(found.points, corners[sector])
+                for sector, found in outside.items()
+            }
+            size = measure(np.concatenate(list(misses.values())))
+            best = SectorImages(images, size) if size < best.size else best
+            # Beyond a sharp edge, a point may be far from the polytope and yet low above every facet.
+            for sector, rows in misses.items():
+                farthest = outside[sector].points[np.argsort(np.abs(rows).sum(axis=1))[-4:]]
+                added[sector] = np.concatenate([added[sector], farthest])
+        work += sum(map(len, images))
+        if best.size <= aim or work > _MAX_IMAGES:
+            break
+        # Runs of one vertex go in a round where single steps would creep for a lifetime.
+        starts = generator.permutation(np.concatenate(list(added.values())))[:_FOLLOWED]
+        for sector, part in _by_sector(_images(starts, powers[:, :-1, :-1], powers[:, :-1, -1]), planes):
+            worst = _outside(part, hulls.get(sector)).worst(least)
+            added[sector] = np.concatenate([added.get(sector, part[:0]), worst])
+        for sector, part in added.items():
+            if len(part):
+                hulls[sector] = Hull(np.concatenate([corners.get(sector, part[:0]), part]))
+        bar.advance(0)
+    return best
+
+
+def _images(points: FloatArray, linear: FloatArray, offset: FloatArray) -> FloatArray:
+    return np.asarray(points @ linear.swapaxes(1, 2) + offset[:, None]).reshape(-1, points.shape[1])
+
+
+def _images_outside(
+    images: list[FloatArray], planes: FloatArray, hulls: dict[Sector, Hull]
+) -> dict[Sector, _Outside]:
+    """For each sector, those corners of the images' parts in it that its polytope may not hold."""
+    parts: dict[Sector, list[FloatArray]] = defaultdict(list)
+    for image in images:
+        for sector, part in _cut(image, planes):
+            parts[sector].append(part)
+    return {sector: _outside(np.concatenate(found), hulls.get(sector)) for sector, found in parts.items()}
+
+
+class _Outside(NamedTuple):
+    """Points that may lie outside a polytope, each with the facet that it is highest above."""
+
+    points: FloatArray
+    heights: FloatArray
+    facets: IntArray
+
+    def worst(self, least: float) -> FloatArray:
+        """The highest point above each facet, if it is at least that high."""
+        order = np.argsort(-self.heights)
+        order = order[self.heights[order] >= least]
+        return np.asarray(self.points[order[np.unique(self.facets[order], return_index=True)[1]]])
+
+
+def _outside(points: FloatArray, hull: Hull | None) -> _Outside:
+    if hull is None:
+        return _Outside(points, np.ones(len(points)), np.arange(len(points)))
+    normals, offsets = hull.halfspaces()
+    heights, facets = np.empty(len(points)), np.empty(len(points), np.int64)
+    for block in blocks(len(points), len(normals)):
+        above = points[block] @ normals.T - offsets
+        facets[block], heights[block] = above.argmax(axis=1), above.max(axis=1)
+    doubtful = heights > -1e-9
+    return _Outside(points[doubtful], heights[doubtful], facets[doubtful])
+
+
+def _powers(maps: Maps) -> FloatArray:
+    """Each vertex to the powers 1, 2, 3, 4, 6, 8, 12, …, as matrices on (y, 1)."""
+    count, d = maps.offset.shape[1:]
+    power = np.tile(np.eye(d + 1), (count, 1, 1))
+    power[:, :d, :d], power[:, :d, d] = maps.linear[0], maps.offset[0]
+    found = [power]
+    while len(power := power[np.abs(power[:, :d, :d]).max(axis=(1, 2)) > 1e-3]) and len(found) < 80:
+        found += [power @ power, power @ power @ power]
+        power = found[-2]
+    return np.concatenate(found)
+
+
+def _by_sector(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector, FloatArray]]:
+    sides = points @ planes[:, :-1].T + planes[:, -1] > 0
+    for sector in itertools.product([False, True], repeat=len(planes)):
+        if len(part := points[(sides == sector).all(axis=1)]):
+            yield sector, part
+
+
+def _cut(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector, FloatArray]]:
+    """Points that span the part of their hull in each sector. New corners lie where edges cross a plane."""
+    if not len(planes):
+        yield (), points
+        return
+    heights = points @ planes[0, :-1] + planes[0, -1]
+    above, crossings = heights > 0, points[:0]
+    if above.any() and not above.all():
+        hull = Hull(points)
+        faces = hull.facets.simplices if hull.rank > 1 else np.array([[heights.argmin(), heights.argmax()]])
+        edges = np.concatenate([faces[:, pair] for pair in itertools.combinations(range(faces.shape[1]), 2)])
+        first, second = np.unique(np.sort(edges[above[edges[:, 0]] != above[edges[:, 1]]]), axis=0).T
+        shares = heights[first] / (heights[first] - heights[second])
+        crossings = points[first] + shares[:, None] * (points[second] - points[first])
+        points, above = points[np.unique(faces)], above[np.unique(faces)]
+    for side in False, True:
+        if len(part := np.concatenate([points[above == side], crossings])):
+            yield from (((side, *sector), piece) for sector, piece in _cut(part, planes[1:]))

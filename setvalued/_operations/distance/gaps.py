@@ -1,0 +1,116 @@
+"""The public distances, and the choice of method for each pair of kinds."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+
+from ..._core.errors import InvalidInputError, LimitError
+from ..._core.parallel import thread_map
+from ..._core.progress import Progress
+from ..._core.validate import as_tolerance
+from ..._sets import BoxCover, PointCloud, Region, Set, SetLike, as_set
+from .convex import as_convex, gap_to_convex
+from .filled import filled_gap
+from .finite import finite_gap
+from .witness import GapWitness
+
+# Below this many points, a second thread costs more than it gains.
+_LARGE_CLOUD = 50_000
+_MAX_COORDINATE = 1e305
+
+
+def gap(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None) -> float:
+    """How far X sticks out of Y: the largest distance from a point of X to Y, both sets filled.
+
+    The answer is exact to rounding when X is finite or Y is convex. Otherwise it is the distance of
+    a true point of X, so it errs low: answer ≤ true gap ≤ answer + `tol`. The default `tol` is 1e-7
+    of the longest side of X's bounding box. A search that cannot reach `tol` raises `LimitError`.
+
+    Clouds and covers of N points or cells take about O(N log N) in a few dimensions.
+
+    Examples
+    --------
+    >>> from setvalued import Box, PointCloud
+    >>> gap(Box([0], [10]), PointCloud([[0], [10]]))
+    5.0
+    >>> gap([[0], [10]], Box([0], [10]))
+    0.0
+    """
+    return gap_witness(X, Y, tol=tol, progress=progress).distance
+
+
+def gap_witness(
+    X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None
+) -> GapWitness:
+    """`gap(X, Y)` as `.distance`, with the point `.x` of X that attains it and its nearest `.y` in Y.
+
+    >>> from setvalued import Box
+    >>> gap_witness(Box([0, 0], [4, 5]), Box([0, 0], [1, 1]))
+    GapWitness(distance=5.0, x=[4., 5.], y=[1., 1.])
+    """
+    X, Y = _as_pair(X, Y)
+    with Progress(progress, "gap", unit="queries") as bar:
+        return _directed(X, Y, as_tolerance(tol), 0.0, bar)
+
+
+def hausdorff(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None) -> float:
+    """The larger of `gap(X, Y)` and `gap(Y, X)`, with the same guarantee and at less cost than both.
+
+    >>> from setvalued import Polytope
+    >>> corners = [[0, 0], [6, 0], [3, 9]]
+    >>> round(hausdorff(Polytope(corners), corners), 9)
+    5.0
+    """
+    X, Y = _as_pair(X, Y)
+    tol = as_tolerance(tol)
+    with Progress(progress, "hausdorff", unit="queries") as bar:
+        if isinstance(X, PointCloud) and isinstance(Y, PointCloud):
+            if min(len(X.points), len(Y.points)) > _LARGE_CLOUD:
+                thread_map(lambda sites: sites.tree, [X._sites, Y._sites])
+        else:
+            # The order does not depend on the caller's, so the answer is symmetric.
+            X, Y = sorted((X, Y), key=_likely_first)
+        first = _directed(X, Y, tol, 0.0, bar).distance
+        return max(first, _directed(Y, X, tol, first, bar).distance)
+
+
+def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
+    X, Y = _borrowed(X, "X"), _borrowed(Y, "Y")
+    if X.dim != Y.dim:
+        raise InvalidInputError(f"X and Y must have the same dimension; received {X.dim} and {Y.dim}.")
+    return X, Y
+
+
+def _borrowed(value: Any, name: str) -> Set:
+    """`as_set`, without copying an array that is already fit. The set must not outlive the call."""
+    is_fit = type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == 2 and value.size > 0
+    return PointCloud._trusted(value.view()) if is_fit and np.isfinite(value).all() else as_set(value, name)
+
+
+def _likely_first(X: Set) -> tuple[bool, list[float], list[float], str]:
+    """Clouds are cheap to measure from, and the larger set tends to have the larger gap."""
+    lower, upper = X._bounds
+    return not isinstance(X, PointCloud), (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
+
+
+def _directed(X: Set, Y: Set, tol: float | None, floor: float, bar: Progress) -> GapWitness:
+    """The gap if it is above `floor`, and otherwise any true pair."""
+    if max(np.abs(X._bounds).max(), np.abs(Y._bounds).max()) > _MAX_COORDINATE:
+        raise LimitError(
+            f"Distances could overflow: a coordinate is beyond {_MAX_COORDINATE:g}. Scale X and Y down."
+        )
+    convex = as_convex(Y)
+    if convex is not None:
+        return gap_to_convex(X, convex, floor, bar)
+    if isinstance(X, PointCloud):
+        return finite_gap(X, Y, floor, bar)
+    if isinstance(X, BoxCover) and isinstance(Y, BoxCover) and _are_one_cover(X, Y):
+        corner = X._sites.starts[0].copy()
+        return GapWitness(0.0, corner, corner)
+    return filled_gap(X, cast("PointCloud | BoxCover | Region", Y), tol, floor, bar)
+
+
+def _are_one_cover(X: BoxCover, Y: BoxCover) -> bool:
+    return np.array_equal(X._sites.starts, Y._sites.starts) and np.array_equal(X._sites.ends, Y._sites.ends)

@@ -1,0 +1,119 @@
+"""A packet written out as affine maps on flat vectors, in whatever coordinates suit the work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.errors import LimitError
+from .._core.rounding import EPS, lengths
+from .._core.validate import FloatArray, IntArray
+from .._matrix_sets.forms import MAX_ENTRIES, Members
+from .._packet.packet import Packet
+
+# Up to this count, a list of vertices is quicker to use than the summands that it comes from.
+_MAX_LISTED = 64
+_LONG_EPS = float(np.finfo(np.longdouble).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """x ↦ the union over branches b of the sum over summands s of hull{linear[b, i] @ x + offset[b, i]}.
+
+    Summand s holds the i from starts[s] to starts[s + 1]. The shapes are (branches, n, d, e) and
+    (branches, n, d). A finite packet has one branch for each member, and n = 1.
+    """
+
+    linear: FloatArray
+    offset: FloatArray
+    starts: IntArray
+
+    @classmethod
+    def of(cls, J: Packet) -> Maps:
+        if J._is_finite:
+            A, B, sizes = J.A[:, None], J.B[:, None], [1]
+        else:
+            parts = [_summands(part) for part in J._convex_parts()]
+            A = np.array([np.concatenate([summand.A for summand in part]) for part in parts])
+            B = np.array([np.concatenate([summand.B for summand in part]) for part in parts])
+            sizes = [len(summand.A) for summand in parts[0]]
+        if A.size * J.m**2 > MAX_ENTRIES:
+            raise LimitError(
+                f"A grid cannot serve {J!r}: its maps would take more than {MAX_ENTRIES:,} numbers. "
+                "fix_box, fix_support and the image of a Box work in any dimension."
+            )
+        return cls(lifted(A, J.m), B.reshape(*B.shape[:2], -1), np.cumsum([0, *sizes]))
+
+    @property
+    def is_finite(self) -> bool:
+        return self.offset.shape[1] == 1
+
+    @property
+    def dim(self) -> int:
+        return int(self.offset.shape[2])
+
+    def member(self) -> tuple[FloatArray, FloatArray]:
+        """One of the maps."""
+        return self.linear[0, self.starts[:-1]].sum(axis=0), self.offset[0, self.starts[:-1]].sum(axis=0)
+
+    def random_images(self, points: FloatArray, generator: np.random.Generator) -> FloatArray:
+        """The images of the points under members drawn at random, one branch for all."""
+        branch = generator.integers(len(self.linear))
+        weights = generator.exponential(size=(self.offset.shape[1], len(points), 1))
+        weights /= np.repeat(np.add.reduceat(weights, self.starts[:-1]), np.diff(self.starts), axis=0)
+        return (weights * (points @ self.linear[branch].swapaxes(1, 2) + self.offset[branch, :, None])).sum(
+            axis=0
+        )
+
+    def largest(self, values: FloatArray) -> FloatArray:
+        """From (branches, n, …) values of a sublinear function, a bound on it over all the maps."""
+        return np.maximum.reduceat(values, self.starts[:-1], axis=1).sum(axis=1).max(axis=0)
+
+    def stretch(self, radius: FloatArray) -> FloatArray:
+        """How far along each axis the image moves when x moves within a box of that radius."""
+        return self.largest(np.abs(self.linear) @ radius)
+
+    def bounds(self, radius: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """A box around the image of the box of that radius about zero, up to rounding."""
+        moved = np.abs(self.linear) @ radius
+        return -self.largest(moved - self.offset), self.largest(moved + self.offset)
+
+    def recentred(self, source: NDArray[Any], target: NDArray[Any]) -> tuple[Maps, float]:
+        """The maps x ↦ J(source + x) − target, and a bound on the distance by which rounding moved them.
+
+        Extended precision, where the platform has it, keeps a far origin from costing digits.
+        """
+        offset = self.linear.astype(np.longdouble) @ source.astype(np.longdouble) + self.offset
+        # Each summand keeps only differences, so that large terms cancel here and not in a kernel.
+        anchors = offset[:, self.starts[:-1]]
+        offset -= np.repeat(anchors, np.diff(self.starts), axis=1)
+        offset[:, : self.starts[1]] += anchors.sum(axis=1, keepdims=True) - target
+        maps = replace(self, offset=offset.astype(float))
+        terms = self.stretch(np.abs(source).astype(float)) + self.largest(np.abs(self.offset))
+        terms += np.abs(target).astype(float)
+        error = (len(source) + len(self.starts) + 4) * _LONG_EPS * terms
+        return maps, float(lengths(error + EPS * maps.largest(np.abs(maps.offset))))
+
+    def between(self, source_basis: FloatArray, target_basis: FloatArray) -> Maps:
+        """The maps in the coordinates of two orthonormal bases, given as columns."""
+        return Maps(target_basis.T @ self.linear @ source_basis, self.offset @ target_basis, self.starts)
+
+    def in_units(self, source_unit: FloatArray, target_unit: FloatArray) -> Maps:
+        """The maps when each axis is measured in its own unit."""
+        ratios = source_unit / target_unit[:, None]
+        return Maps(self.linear * ratios, self.offset / target_unit, self.starts)
+
+
+def lifted(A: FloatArray, m: int) -> FloatArray:
+    """Each A as it acts on a matrix with m columns that is flattened row by row."""
+    return A if m == 1 else np.asarray(np.kron(A, np.eye(m)), dtype=float)
+
+
+def _summands(part: Packet) -> list[Members]:
+    if part._form.vertex_count > _MAX_LISTED:
+        return part._form.summands()
+    joined = np.unique(np.concatenate([part.A, part.B], axis=2), axis=0)
+    return [Members(joined[..., : part.p], joined[..., part.p :])]

@@ -1,0 +1,177 @@
+"""Proved bounds on the rate of one word: exact for small matrices, with rounding margins for large ones."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.budget import Deadline
+from ..._core.rounding import (
+    EPS,
+    adjoint,
+    eigenvalue_ceilings,
+    entrywise_bounds,
+    frobenius,
+    operator_norms,
+    slack,
+    times_power_of_two,
+)
+from ..costs import affords, product_seconds
+from ..entries import Array, Word
+from ..family import BREAKDOWNS, Family, product_error, scaled_bound
+from ..spectra import leading_eigenvalue
+from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
+
+_LAST_RESORT_SECONDS = 2.0
+_SQUARINGS = 48
+_PATIENCE = 14
+_DISTANCES = np.array([3e-10, 3e-9, 3e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.3])
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Bounds within `rtol` of each other or, when that is None, both on one side of 1."""
+
+    rtol: float | None
+
+    def met(self, lower: float, upper: float) -> bool:
+        return (lower >= 1 or upper < 1) if self.rtol is None else upper - lower <= self.rtol * lower
+
+
+def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> tuple[float, float]:
+    """Bounds on ρ(product of the true matrices)^(1/length), as close as the goal needs and time allows."""
+    if is_routine(family.entries, word):
+        return exact_rate(family.entries, word)
+    if goal.rtol is None and has_unit_eigenvalue(family.entries, word, 0.0):
+        return 1.0, math.inf
+    lower, upper = 0.0, math.inf
+    for low, high in _float_bounds(family, word, goal, deadline):
+        lower, upper = max(lower, family.unscaled(low, up=False)), min(upper, family.unscaled(high, up=True))
+        if goal.met(lower, upper):
+            return lower, upper
+    seconds = exact_seconds(family.entries, word)
+    if seconds <= _LAST_RESORT_SECONDS and affords(deadline, seconds):
+        return exact_rate(family.entries, word)
+    if lower < 1 <= upper and has_unit_eigenvalue(family.entries, word, deadline.remaining):
+        return 1.0, upper
+    return lower, upper
+
+
+def _float_bounds(
+    family: Family, word: Word, goal: Goal, deadline: Deadline
+) -> Iterator[tuple[float, float]]:
+    """Ever better bounds, in the family's scale."""
+    if len(word) > 1 and not affords(deadline, 8 * (len(word) - 1) * product_seconds(family.size)):
+        return
+    X, error, exponent = _product(family, word)
+    length = len(word)
+
+    def rate(value: float, power: int, shift: int, sign: int) -> float:
+        """(value·2^shift)^(1/power), moved past its rounding."""
+        level = (math.log2(value) + shift) / power if value > 0 else -math.inf
+        return 2.0**level * (1 + sign * slack(8 + min(abs(level), 2000)))
+
+    one = scaled_bound(1.0, -length * family.exponent - exponent, up=True) if goal.rtol is None else None
+    power, Y, wrong, shift, norm = length, X, error, exponent, math.inf
+    for squarings in range(_SQUARINGS):
+        if squarings == _PATIENCE and _is_hopeless(X, one):
+            return
+        if not (wrong < 1 and affords(deadline, 2 * product_seconds(family.size))):
+            break
+        # |trace| / p ≤ ρ ≤ ‖·‖₂, and ‖Y‖₂² ≤ the Frobenius norm of Y*Y.
+        trace = abs(np.trace(Y)) / len(Y) - wrong - slack(2 * len(Y)) * np.abs(np.diag(Y)).mean()
+        yield rate(trace, power, shift, -1), math.inf
+        rounding = float(product_error(Y, Y))
+        norm = min(norm, math.sqrt(entrywise_bounds(adjoint(Y) @ Y) + rounding) * (1 + slack(2)))
+        # Any excess in the norm multiplies the error at each step, so at times the true norm pays.
+        loose = norm < 0.9 * frobenius(Y) and (squarings == 1 or wrong > 1e-7 * norm)
+        if loose and deadline.remaining > 6 * product_seconds(family.size):
+            norm = min(norm, float(operator_norms(Y)))
+        yield 0.0, rate(norm + wrong, power, shift, 1)
+        Y, wrong, step = _normalised(Y @ Y, (2 * norm + wrong) * wrong + rounding)
+        norm = scaled_bound((norm * norm + rounding) * (1 + slack(2)), -step, up=True)
+        power, shift = 2 * power, 2 * shift + step
+
+    if deadline.remaining > 150 * product_seconds(family.size) and not _is_hopeless(X, one):
+        with contextlib.suppress(*BREAKDOWNS):
+            for low, high in _inertia_bounds(X, error, one, deadline):
+                yield rate(low, length, exponent, -1), rate(high, length, exponent, 1)
+
+
+def _is_hopeless(X: Array, threshold: float | None) -> bool:
+    """Whether a verdict hangs on the side of the threshold that ρ(X) lies on, and they agree to rounding."""
+    return threshold is not None and abs(abs(leading_eigenvalue(X)) - threshold) < 1e-12 * threshold
+
+
+def _normalised(X: Array, error: float) -> tuple[Array, float, int]:
+    exponent = math.frexp(frobenius(X) + error)[1]
+    return times_power_of_two(X, -exponent), math.ldexp(error, -exponent) * (1 + slack(4)) + EPS**2, exponent
+
+
+def _product(family: Family, word: Word) -> tuple[Array, float, int]:
+    """X, error and e with ‖product / 2^e − X‖₂ ≤ error. Halving the word keeps the error from compounding."""
+    if len(word) == 1:
+        return _normalised(family.A[word[0]], family.error)
+    middle = len(word) // 2
+    (X, x_error, x_power), (Y, y_error, y_power) = (
+        _product(family, w) for w in (word[:middle], word[middle:])
+    )
+    error = operator_norms(X) * y_error + x_error * (operator_norms(Y) + y_error) + product_error(X, Y)
+    Z, z_error, power = _normalised(X @ Y, float(error))
+    return Z, z_error, power + x_power + y_power
+
+
+def _inertia_bounds(
+    X: Array, error: float, threshold: float | None, deadline: Deadline
+) -> Iterator[tuple[float, float]]:
+    """Stein: if H − Y*HY is positive definite, then ρ(Y) < 1 when H is too, and ρ(Y) > 1 when it is not."""
+    from scipy.linalg import rsf2csf, schur
+
+    R, U = schur(X) if X.dtype.kind == "c" else rsf2csf(*schur(X))
+    radius = float(np.abs(np.diag(R)).max())
+    if threshold is None:
+        ladders = [radius * (1 + sign * _DISTANCES) for sign in (-1, 1)]
+    else:
+        ladders = [radius + (threshold - radius) * np.array([0.5, 0.99, 0.01])]
+    for ladder in ladders:
+        for r in ladder.tolist():
+            if deadline.remaining < 100 * product_seconds(len(X)) or not 1e-100 < r < 1e100:
+                return
+            H = U @ _stein_solution(R / r) @ adjoint(U)
+            H = H if X.dtype.kind == "c" else H.real
+            least = _proved_least_eigenvalue((H + adjoint(H)) / 2, X / r, error / r)
+            if least:
+                yield (r, math.inf) if least < 0 else (0.0, r)
+                break
+
+
+def _proved_least_eigenvalue(H: Array, Y: Array, error: float) -> float:
+    """That of H if its sign is sure and H − Z*HZ is positive definite for all Z near Y. Otherwise zero."""
+    wrong, size, height = error + EPS * frobenius(Y), entrywise_bounds(Y), entrywise_bounds(H)
+    rounding = slack(4 * len(Y)) * (entrywise_bounds(np.abs(Y).T @ np.abs(H) @ np.abs(Y)) + height)
+    residual = entrywise_bounds(H - adjoint(Y) @ H @ Y - np.eye(len(Y)))
+    if not residual + rounding + (2 * size + wrong) * wrong * height < 0.99:
+        return 0.0
+    values, vectors = np.linalg.eigh(H)
+    least, vector = float(values[0]), vectors[:, 0]
+    if least > 0:
+        ceiling = eigenvalue_ceilings(-H, -least / 2)
+        return least if ceiling is not None and ceiling < 0 else 0.0
+    margin = slack(4 * len(Y)) * height * np.vdot(vector, vector).real
+    return least if np.vdot(vector, H @ vector).real < -margin else 0.0
+
+
+def _stein_solution(R: Array) -> Array:
+    """H with H − R*HR = I for an upper triangular R, one column at a time."""
+    from scipy.linalg import solve_triangular
+
+    size, lower = len(R), adjoint(R)
+    H, identity = np.zeros((size, size), dtype=complex, order="F"), np.eye(size)
+    for j in range(size):
+        right = identity[j] + lower @ (H[:, :j] @ R[:j, j])
+        H[:, j] = solve_triangular(identity - R[j, j] * lower, right, lower=True, check_finite=False)
+    return H

@@ -1,0 +1,136 @@
+"""The vertices from which a polytope grows: eigenvectors of the best words, and small ones that span."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.validate import FloatArray
+from ..entries import Array, Word
+from ..spectra import multiply
+from .hulls import Hull, MonotoneHull, SymmetricHull
+
+# Eigenvalues of one product whose moduli are this close converge too slowly to be left to the growth.
+_CLOSE = 0.02
+_TIED = 1e-9
+_FILLER = 0.1
+_MAX_ROOTS = 12
+_DENSE_SIZE = 64
+_PROBE_WIDTH, _PROBE_DEPTH = 12, 8
+
+
+class _Root(NamedTuple):
+    """An eigenvector of a word's product, a left one with left·right = 1, and the word's rate on it."""
+
+    word: Word
+    right: Array
+    left: Array
+    rate: float
+
+
+def seeded_hull(
+    A: Array, words: list[Word], *, monotone: bool, allow_complex: bool
+) -> tuple[Hull, list[Word]]:
+    """A hull for matrices of rate near 1, and for each vertex a word of which it is an eigenvector.
+
+    `words` are the best, and the best of them comes first.
+    """
+    size = A.shape[1]
+    roots = [
+        root
+        for word in words[: 1 if size > _DENSE_SIZE else _MAX_ROOTS]
+        for root in _roots(A, word, monotone)
+    ]
+    top = max((root.rate for root in roots), default=0.0) * (1 - _TIED)
+    roots.sort(key=lambda root: root.rate < top)
+    leading = min(sum(root.rate >= top for root in roots), _MAX_ROOTS)
+    is_real = A.dtype.kind != "c" and not (
+        allow_complex and any(root.right.imag.any() for root in roots[:leading])
+    )
+    roots = roots[:leading] + [
+        root for root in roots[leading:_MAX_ROOTS] if not (is_real and root.right.imag.any())
+    ]
+    fillers = np.ones((1, size)) / np.sqrt(size) if monotone else np.eye(size)
+    starts = np.vstack([*(root.right for root in roots), fillers])
+    weights = _weights(_reach(A, starts, roots[:leading]), len(fillers)) if roots else np.ones(len(fillers))
+
+    points = list(weights[len(roots) :, None] * fillers)
+    origins: list[Word] = [()] * len(fillers)
+    for (word, vector, _, _), weight in zip(roots, weights, strict=False):
+        for turn in range(len(word), 0, -1) if weight else ():
+            points.append(weight * vector)
+            origins.append(word[turn:] + word[:turn])
+            vector = A[word[turn - 1]] @ vector
+    vertices = np.array(points).real.copy() if is_real else np.array(points, dtype=complex)
+    if not np.isfinite(vertices).all():
+        raise np.linalg.LinAlgError("The eigenvectors are not finite.")
+    if monotone:
+        return MonotoneHull(vertices), origins
+    return SymmetricHull(vertices, conjugates=not is_real and A.dtype.kind != "c"), origins
+
+
+def _roots(A: Array, word: Word, monotone: bool) -> list[_Root]:
+    product, exponent = multiply(A, word)
+    if monotone and len(product) > _DENSE_SIZE:
+        vector = np.ones(len(product))
+        for _ in range(200):
+            # Keeping a part of the old vector damps the other eigenvalues of equal modulus.
+            image = product @ vector
+            vector = vector + 4 * image / (np.linalg.norm(image) + 1e-300)
+            vector /= np.linalg.norm(vector)
+        return [_Root(word, vector, vector, 1.0)]
+    values, rights = np.linalg.eig(product)
+    lefts, moduli = np.linalg.pinv(rights), np.abs(values)
+    rates = (moduli * 2.0 ** np.clip(exponent, -900, 900)) ** (1 / len(word))
+    if monotone:
+        index = values.real.argmax()
+        return [_Root(word, np.abs(rights[:, index]), np.abs(lefts[index]), rates[index])]
+    wanted = (moduli >= moduli.max() * (1 - _CLOSE)) & ((values.imag >= 0) | (product.dtype.kind == "c"))
+    return [_Root(word, rights[:, i], lefts[i], rates[i]) for i in np.flatnonzero(wanted)]
+
+
+def _weights(reach: FloatArray, fillers: int) -> FloatArray:
+    """Weights under which no seed's orbit reaches as far along a leading root as that root itself.
+
+    An orbit that did would creep towards a larger multiple of that root for ever (Guglielmi and Protasov).
+    A leading root that cannot be balanced is left out: the orbit of another arrives at it exactly.
+    """
+    count = reach.shape[1]
+    logs, kept = np.log(np.clip(reach[:count], 1e-6, 1e6)), [0]
+    np.fill_diagonal(logs, -np.inf)
+    for root in range(1, count):
+        kept += [root] * bool((logs[root, kept] + logs[kept, root] < -2e-4).all())
+    logs, weights = logs[np.ix_(kept, kept)], np.zeros(len(reach))
+    weights[0] = 1.0
+    for margin in (0.1, 0.03, 0.01, 1e-3, 1e-4) if len(kept) > 1 else ():
+        levels = np.where(np.arange(len(kept)) == 0, 0.0, -3.0)
+        for _ in range(len(kept) + 1):
+            before, levels = levels, np.maximum(levels, (levels[:, None] + logs + margin).max(axis=0))
+        if (levels == before).all():
+            weights[kept] = np.exp(levels - levels.max())
+            break
+    used = np.flatnonzero(weights)
+    limits = np.nan_to_num(weights[used] / (reach[count:, used] + 1e-9)).min(axis=1)
+    weights[count:] = np.minimum(0.95 * limits, 1.0)
+    # Thin polytopes cost precision, and large fillers cost vertices.
+    weights[-fillers:] = np.clip(0.5 * limits[-fillers:], _FILLER / 10, _FILLER)
+    return weights
+
+
+def _reach(A: Array, starts: Array, roots: list[_Root]) -> FloatArray:
+    """At [i, j], the largest multiple of root j that a short search finds in the orbit of start i."""
+    reach, size = np.zeros((len(starts), len(roots))), A.shape[1]
+    if A.dtype.kind != "c" and starts.dtype.kind == "c":
+        probes = np.hstack([starts.T, starts.conj().T])
+    else:
+        probes = starts.T
+    for index, (word, _, left, _) in enumerate(roots):
+        lefts = np.array(list(itertools.accumulate(A[list(word[:-1])], np.matmul, initial=left)))
+        for _ in range(_PROBE_DEPTH):
+            heights = np.abs(lefts @ probes).max(axis=0).reshape(-1, len(starts)).max(axis=0)
+            reach[:, index] = np.maximum(reach[:, index], heights)
+            lefts = (lefts @ A).reshape(-1, size)
+            lefts = lefts[np.argsort(-np.abs(lefts @ probes).sum(axis=1), kind="stable")[:_PROBE_WIDTH]]
+    return reach

@@ -1,0 +1,82 @@
+"""Upper bounds from norms of products: a tree of words, cut wherever ‖product‖₂ ≤ rate^length."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.rounding import EPS, entrywise_bounds, frobenius, operator_norms, slack
+from ..._core.validate import FloatArray, IntArray
+from ..costs import norm_seconds
+from ..entries import Array
+from ..family import Family, Proof
+
+_MAX_LEVEL_ENTRIES = 4 * 10**6
+_MAX_LEVEL = 10**5
+_MAX_DEPTH = 400
+
+
+def norm_bounds(family: Family, *, tight: bool = True) -> FloatArray:
+    """Upper bounds on the norms of the true matrices, in the family's scale and basis."""
+    return ((operator_norms if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
+
+
+def flat_proof(family: Family) -> Proof:
+    """The proof that the largest norm is an upper bound."""
+    return family.proof("products", tree=[[]])
+
+
+class Tree:
+    """The words none of whose prefixes is proved to have ‖product‖₂ ≤ rate^length, level by level.
+
+    `products` are those of the open words, divided by rate^length. When none is left, JSR ≤ `upper`.
+    """
+
+    def __init__(self, family: Family, rate: float) -> None:
+        self.family, self.rate, self.upper = family, rate, 0.0
+        self._A = family.A / rate
+        self._A_errors = family.error / rate + EPS * frobenius(self._A)
+        self._A_sizes = entrywise_bounds(self._A)
+        self.products: Array = np.eye(family.size)[None]
+        self.words: IntArray = np.zeros((1, 0), dtype=np.int64)
+        self._norms, self.errors = np.ones(1), np.zeros(1)
+        self._A_norms = np.zeros(len(self._A))
+        self._branches: list[IntArray] = []
+
+    @property
+    def closed(self) -> bool:
+        return not len(self.products)
+
+    @property
+    def next_seconds(self) -> float:
+        return 2e-4 + norm_seconds(len(self.products) * len(self._A), self.family.size)
+
+    @property
+    def can_grow(self) -> bool:
+        children = len(self.products) * len(self._A)
+        fits = children <= _MAX_LEVEL and children * self.family.size**2 <= _MAX_LEVEL_ENTRIES
+        sane = len(self._branches) < _MAX_DEPTH and (self._norms < 1e70).all() and (self.errors < 1).all()
+        # The first level is no larger than the input, and a short second one is worth its memory.
+        is_early = not self._branches or (len(self._branches) == 1 and children <= 64)
+        return not self.closed and bool(sane) and (fits or is_early)
+
+    def grow(self) -> None:
+        A, (count, size, _), length = self._A, self._A.shape, len(self._branches) + 1
+        children = A if length == 1 else (self.products[:, None] @ A).reshape(-1, size, size)
+        norms = operator_norms(children)
+        self._A_norms = norms if length == 1 else self._A_norms
+        rounding = slack(2 * size) * np.outer(entrywise_bounds(self.products), self._A_sizes) * (length > 1)
+        carried = np.outer(self.errors, self._A_norms + self._A_errors) + np.outer(
+            self._norms, self._A_errors
+        )
+        errors = (rounding + carried).ravel() * (1 + slack(4))
+        is_leaf = norms + errors < 1 - 16 * EPS
+        if is_leaf.any():
+            largest = float((norms + errors)[is_leaf].max())
+            self.upper = max(self.upper, self.rate * largest ** (1 / length) * (1 + slack(4)))
+        kept = np.flatnonzero(~is_leaf)
+        self.products, self._norms, self.errors = children[kept], norms[kept], errors[kept]
+        self.words = np.column_stack([self.words[kept // count], kept % count])
+        self._branches.append(kept)
+
+    def proof(self) -> Proof:
+        return self.family.proof("products", tree=self._branches)
