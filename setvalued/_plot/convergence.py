@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from .._core.rounding import format_upper, lengths
 from .._fixed.enclosure import Enclosure
 from .._fixed.iteration import Iterate
 from .._operations.distance import gap, hausdorff
-from .._sets import PointCloud, Set, as_set
-from .canvas import Canvas
+from .._sets import PointCloud, Set, SetLike, as_set
+from .placement import Placement
 from .style import BLUE, GREY, VERMILION, count_along_x, show_legend
 
 _MOST_MEASURED = 40
@@ -22,7 +22,9 @@ _MOST_MEASURED = 40
 _PRECISION = 0.02
 
 
-def draw_convergence(iterates: Sequence[Iterate], canvas: Canvas, target: Any = None) -> Axes:
+def draw_convergence(
+    iterates: Sequence[Iterate], canvas: Placement, target: Enclosure[Set, Set] | SetLike | None = None
+) -> Axes:
     last = iterates[-1].set
     if target is None:
         reference, candidates, noun = last, iterates[:-1], "the last iterate"
@@ -53,7 +55,7 @@ def draw_convergence(iterates: Sequence[Iterate], canvas: Canvas, target: Any = 
     return ax
 
 
-def _distance(measure: Any, X: Set, Y: Set) -> float:
+def _distance(measure: Callable[..., float], X: Set, Y: Set) -> float:
     """The distance to a few per cent, by searches that start coarse."""
     boxes = X.bounding_box(), Y.bounding_box()
     corners = np.array([end for box in boxes for end in (box.lower, box.upper)])

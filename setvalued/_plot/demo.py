@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,19 +11,19 @@ from matplotlib.figure import Figure
 from .._fixed.enclosure import Enclosure
 from .._fixed.iteration import Iterate
 from .._packet import Packet
-from .._sets import Region
+from .._sets import Region, Set
 from .._stability import evaluate_word
 from .dispatch import plot
 from .growth import add_growth
 from .plane import Look, frame_plane
+from .projections import ProjectedOutline
 from .sets import add_shadow
-from .shadows import Outline
 from .style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, set_title, show_legend
 
 _STEP_COLOURS = (PURPLE, GREEN, VERMILION, SKY)
 
 
-def example_1_figure(enclosure: Enclosure[Any, Any], iterates: Sequence[Iterate]) -> Figure:
+def example_1_figure(enclosure: Enclosure[Set, Set], iterates: Sequence[Iterate]) -> Figure:
     """The first iterates on their way, the fixed set, and the distance between them at each step."""
     figure = Figure(figsize=(11.5, 4.4), layout="constrained")
     approach, fixed, distances = figure.subplots(1, 3)
@@ -74,7 +73,9 @@ def near_threshold_figure(enclosures: Mapping[float, Enclosure[Region, Region]],
     colours = colormaps["viridis"](np.linspace(0.1, 0.95, len(enclosures)))
     # The largest goes underneath.
     for (beta, enclosure), colour in reversed(list(zip(enclosures.items(), colours, strict=True))):
-        add_shadow(sets, Outline(enclosure.outer.geometry), 2, Look(tuple(colour), f"β = {beta}", rim=0.15))
+        add_shadow(
+            sets, ProjectedOutline(enclosure.outer.geometry), 2, Look(tuple(colour), f"β = {beta}", rim=0.15)
+        )
         box = enclosure.outer.bounding_box()
         reach.vlines(beta, box.lower[0], box.upper[0], color=colour, linewidth=5)
     frame_plane(sets)

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.validate import FloatArray
-from .canvas import Canvas, as_coordinates
 from .intervals import add_intervals, frame_intervals
+from .placement import Placement, as_coordinates
 from .plane import Look
 from .sets import OUTER_RIM
 from .style import GREY, INK, ORANGE, PALETTE, SKY, count_along_x, set_title, show_legend
@@ -28,7 +28,7 @@ _MOST_CURVES = 200
 _LARGEST = 1e300
 
 
-def draw_diagnosis(diagnosis: Diagnosis, canvas: Canvas, coordinates: Any = None) -> Axes:
+def draw_diagnosis(diagnosis: Diagnosis, canvas: Placement, coordinates: object = None) -> Axes:
     chosen, names, label = _entries(diagnosis.unrolled.shape, coordinates)
     ax = canvas.axes()
     if diagnosis.bounds is not None:
@@ -53,7 +53,7 @@ def draw_diagnosis(diagnosis: Diagnosis, canvas: Canvas, coordinates: Any = None
     return ax
 
 
-def draw_unrolled(unrolled: Unrolled, canvas: Canvas, coordinates: Any = None) -> Axes:
+def draw_unrolled(unrolled: Unrolled, canvas: Placement, coordinates: object = None) -> Axes:
     """Each entry of the Jacobian: against the step if there is a history, and otherwise as a mark."""
     jacobian = unrolled.jacobian
     chosen, names, label = _entries(jacobian.shape[-2:], coordinates)
@@ -75,7 +75,7 @@ def draw_unrolled(unrolled: Unrolled, canvas: Canvas, coordinates: Any = None) -
     return ax
 
 
-def _entries(shape: tuple[int, ...], coordinates: Any) -> tuple[list[int], list[Any], str]:
+def _entries(shape: tuple[int, ...], coordinates: object) -> tuple[list[int], list[object], str]:
     """The chosen entries of a flattened Jacobian, their names, and a label for the axis."""
     rows, columns = shape
     chosen = (

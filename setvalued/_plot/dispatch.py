@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
 from .._core.values import Immutable
-from .._sets import SetLike, as_set
+from .._sets import Set, SetLike, as_set
 from .backend import load_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
     from .._fixed.enclosure import Enclosure
 
 
 def plot(
-    thing: Any,
+    thing: object,
     *,
     ax: Axes | None = None,
     coordinates: Sequence[int] | Sequence[str] | None = None,
-    color: Any = None,
+    color: ColorType | None = None,
     label: str | None = None,
-    target: Enclosure[Any, Any] | SetLike | None = None,
-    at: Mapping[str, Any] | None = None,
+    target: Enclosure[Set, Set] | SetLike | None = None,
+    at: Mapping[str, object] | None = None,
 ) -> Axes:
     """Draw a set, an enclosure, iterates, a verdict, a JSR result, a diagnosis or a sweep.
 
@@ -60,10 +61,10 @@ def plot(
     return draw(thing, ax, {name: value for name, value in options.items() if value is not None})
 
 
-def draw(thing: Any, place: Axes | Figure | None, options: dict[str, Any]) -> Axes:
+def draw(thing: object, place: Axes | Figure | None, options: Mapping[str, object]) -> Axes:
     """Draw on the given axes, on new axes in the given figure, or in a new pyplot figure."""
     load_matplotlib()
-    from .canvas import Canvas
+    from .placement import Placement
 
     drawer, thing = _choose(thing)
     accepted = list(inspect.signature(drawer).parameters)[2:]
@@ -71,17 +72,16 @@ def draw(thing: Any, place: Axes | Figure | None, options: dict[str, Any]) -> Ax
         if name not in accepted:
             others = f"only {', '.join(accepted)} and ax" if accepted else "only ax"
             raise InvalidInputError(f"{name}= has no meaning for {brief(thing)}, which takes {others}.")
-    return drawer(thing, Canvas(place), **options)
+    return drawer(thing, Placement(place), **options)
 
 
-def _choose(thing: Any) -> tuple[Callable[..., Axes], Any]:
+def _choose(thing: object) -> tuple[Callable[..., Axes], object]:
     """The function that draws `thing`, and `thing` in the form that it takes."""
     from .._core.values import Bounds
     from .._fixed.enclosure import Enclosure
     from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
     from .._operations.distance import GapWitness
-    from .._sets import Set
     from .._stability import Contraction, JointSpectralRadius, Product
     from .._sweep import Sweep
     from ..autodiff import Diagnosis, Unrolled

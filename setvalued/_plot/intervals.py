@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.validate import FloatArray
 from .._core.values import Bounds
-from .canvas import Canvas
+from .placement import Placement
 from .plane import Look
 from .raster import add_rectangles
 from .style import BLUE, add_key, count_along_x, name_positions, set_title
 
 
-def draw_bounds(bounds: Bounds, canvas: Canvas) -> Axes:
+def draw_bounds(bounds: Bounds, canvas: Placement) -> Axes:
     ax = canvas.axes()
     lower, upper = np.ravel(bounds.lower), np.ravel(bounds.upper)
     add_intervals(ax, lower, upper, Look(BLUE, rim=1))
@@ -38,7 +37,7 @@ def add_intervals(ax: Axes, lower: FloatArray, upper: FloatArray, look: Look) ->
     add_key(ax, look.label, facecolor=look.fill)
 
 
-def frame_intervals(ax: Axes, names: Sequence[Any], label: str) -> None:
+def frame_intervals(ax: Axes, names: Sequence[object], label: str) -> None:
     count_along_x(ax, label)
     if list(names) != list(range(len(names))):
         name_positions(ax.xaxis, names)

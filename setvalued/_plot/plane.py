@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +15,20 @@ from matplotlib.path import Path
 from .._core.validate import FloatArray
 from .._geometry.arrays import column_range
 from .._geometry.nearest.outline import simple_parts
+from .projections import (
+    ProjectedCells,
+    ProjectedHull,
+    ProjectedOutline,
+    ProjectedPoints,
+    Projection,
+    hull_faces,
+)
 from .raster import add_rectangles
-from .shadows import Cells, Dots, Hull, Outline, Shadow, hull_faces
 from .style import add_key
+
+if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
+    from shapely import Geometry
 
 _MOST_MARKERS = 2000
 # Equal scales show distances truly, but would squeeze a longer set into a sliver.
@@ -27,7 +39,7 @@ _MOST_UNEQUAL = 5
 class Look:
     """`rim` is in points. It keeps a thin set visible, and a wider one shows an outer set around an inner."""
 
-    colour: Any
+    colour: ColorType
     label: str | None = None
     rim: float = 0.5
     opacity: float = 1.0
@@ -42,19 +54,21 @@ def marker_size(count: int) -> float:
     return float(np.clip(24 / count**0.33, 2, 6))
 
 
-def add_shadow_key(ax: Axes, shadow: Shadow, look: Look) -> None:
-    if isinstance(shadow, Dots):
+def add_shadow_key(ax: Axes, shadow: Projection, look: Look) -> None:
+    if isinstance(shadow, ProjectedPoints):
         add_key(ax, look.label, marker="o", markersize=5, color=look.colour)
     else:
         add_key(ax, look.label, facecolor=look.fill, edgecolor=look.colour)
 
 
-def draw_on_line(ax: Axes, shadow: Shadow, look: Look) -> None:
+def draw_on_line(ax: Axes, shadow: Projection, look: Look) -> None:
     """Intervals as bars and points as strokes, the taller for a wider rim."""
-    assert not isinstance(shadow, Outline)
-    lower, upper = (shadow.lower, shadow.upper) if isinstance(shadow, Cells) else (shadow.points,) * 2
+    assert not isinstance(shadow, ProjectedOutline)
+    lower, upper = (
+        (shadow.lower, shadow.upper) if isinstance(shadow, ProjectedCells) else (shadow.points,) * 2
+    )
     bars = [(lower, upper, look.colour)]
-    if isinstance(shadow, Hull):
+    if isinstance(shadow, ProjectedHull):
         ends = np.array(column_range(shadow.points))
         bars = [(ends[:1], ends[1:], look.fill), (ends, ends, look.colour)]
     for left, right, colour in bars:
@@ -63,12 +77,12 @@ def draw_on_line(ax: Axes, shadow: Shadow, look: Look) -> None:
         add_rectangles(ax, np.hstack([left, -height]), np.hstack([right, height]), colour, rim=rim)
 
 
-def draw_in_plane(ax: Axes, shadow: Shadow, look: Look) -> None:
-    if isinstance(shadow, Dots):
+def draw_in_plane(ax: Axes, shadow: Projection, look: Look) -> None:
+    if isinstance(shadow, ProjectedPoints):
         _draw_dots(ax, shadow.points, look)
-    elif isinstance(shadow, Cells):
+    elif isinstance(shadow, ProjectedCells):
         add_rectangles(ax, shadow.lower, shadow.upper, look.colour, rim=look.rim)
-    elif isinstance(shadow, Hull):
+    elif isinstance(shadow, ProjectedHull):
         (ring,) = hull_faces(shadow.points)
         if len(ring) == 1:
             _draw_dots(ax, ring, look)
@@ -116,7 +130,7 @@ def _draw_path(ax: Axes, path: Path, look: Look, *, filled: bool) -> None:
     ax.update_datalim(np.asarray(column_range(np.asarray(path.vertices))))
 
 
-def _draw_geometry(ax: Axes, geometry: Any, look: Look) -> None:
+def _draw_geometry(ax: Axes, geometry: Geometry, look: Look) -> None:
     import shapely
 
     parts = simple_parts(geometry)
@@ -131,7 +145,7 @@ def _draw_geometry(ax: Axes, geometry: Any, look: Look) -> None:
         _draw_dots(ax, shapely.get_coordinates(points), look)
 
 
-def _joined_path(lines: Any) -> Path:
+def _joined_path(lines: Sequence[Geometry]) -> Path:
     import shapely
 
     vertices, owners = shapely.get_coordinates(lines, return_index=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from .._core.rounding import format_upper, slack
 from .._core.validate import FloatArray
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .canvas import Canvas
 from .intervals import add_intervals, frame_intervals
+from .placement import Placement
 from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
-from .shadows import Shadow, shadow_of
+from .projections import Projection, projection_of
 from .space import draw_in_space, frame_space
 from .style import (
     BLUE,
@@ -31,6 +31,8 @@ from .style import (
 )
 
 if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
+
     from .._fixed.enclosure import Enclosure
     from .._fixed.invariant import Invariance
     from .._fixed.iteration import Iterate
@@ -42,7 +44,13 @@ _FINE_RIMS = (0.65, 0.15)
 _INVARIANCE_TITLES = {True: "Invariant", False: "Not invariant", None: "Invariance is undecided"}
 
 
-def draw_set(X: Set, canvas: Canvas, coordinates: Any = None, color: Any = None, label: Any = None) -> Axes:
+def draw_set(
+    X: Set,
+    canvas: Placement,
+    coordinates: object = None,
+    color: ColorType | None = None,
+    label: object = None,
+) -> Axes:
     check_colour(color)
     ax, chosen = _open_axes_for(X, canvas, coordinates)
     colour = next_colour(ax) if color is None else color
@@ -55,11 +63,11 @@ def draw_set(X: Set, canvas: Canvas, coordinates: Any = None, color: Any = None,
 
 
 def draw_enclosure(
-    enclosure: Enclosure[Any, Any],
-    canvas: Canvas,
-    coordinates: Any = None,
-    color: Any = None,
-    label: Any = None,
+    enclosure: Enclosure[Set, Set],
+    canvas: Placement,
+    coordinates: object = None,
+    color: ColorType | None = None,
+    label: object = None,
 ) -> Axes:
     check_colour(color)
     ax, chosen = _open_axes_for(enclosure.outer, canvas, coordinates)
@@ -96,7 +104,11 @@ def _leave_room_if_flat(ax: Axes, box: Box, chosen: list[int]) -> None:
 
 
 def draw_iterate(
-    iterate: Iterate, canvas: Canvas, coordinates: Any = None, color: Any = None, label: Any = None
+    iterate: Iterate,
+    canvas: Placement,
+    coordinates: object = None,
+    color: ColorType | None = None,
+    label: object = None,
 ) -> Axes:
     bound = f", bound {format_upper(iterate.bound)}" if math.isfinite(iterate.bound) else ""
     label = f"step {iterate.k}{bound}" if label is None else label
@@ -104,13 +116,19 @@ def draw_iterate(
 
 
 def draw_witness(
-    witness: GapWitness, canvas: Canvas, coordinates: Any = None, color: Any = INK, label: Any = None
+    witness: GapWitness,
+    canvas: Placement,
+    coordinates: object = None,
+    color: ColorType = INK,
+    label: object = None,
 ) -> Axes:
     label = f"gap {witness.distance:.3g}" if label is None else label
     return draw_set(Polytope(np.array([witness.x, witness.y])), canvas, coordinates, color, label)
 
 
-def draw_invariance(result: Invariance, canvas: Canvas, coordinates: Any = None, color: Any = None) -> Axes:
+def draw_invariance(
+    result: Invariance, canvas: Placement, coordinates: object = None, color: ColorType | None = None
+) -> Axes:
     """The set, and where the check fails, the step that leaves it."""
     check_colour(color)
     if coordinates is None and result.image is not None and canvas.is_new:
@@ -144,19 +162,19 @@ def _showing_escape(S: Set, image: FloatArray) -> list[int] | None:
     return sorted(np.argsort(-excess)[:2].tolist())
 
 
-def open_axes(canvas: Canvas, coordinates: Any, dim: int) -> tuple[Axes, list[int]]:
+def open_axes(canvas: Placement, coordinates: object, dim: int) -> tuple[Axes, list[int]]:
     chosen = canvas.choose(coordinates, dim)
     return canvas.axes(solid=len(chosen) == 3), chosen
 
 
-def _open_axes_for(X: Set, canvas: Canvas, coordinates: Any) -> tuple[Axes, list[int]]:
+def _open_axes_for(X: Set, canvas: Placement, coordinates: object) -> tuple[Axes, list[int]]:
     """Intervals show all of a box, where a projection would hide most of it."""
     if coordinates is None and isinstance(X, Box) and X.dim > 3 and canvas.is_new:
         coordinates = range(X.dim)
     return open_axes(canvas, coordinates, X.dim)
 
 
-def add_shadow(ax: Axes, shadow: Shadow, count: int, look: Look) -> None:
+def add_shadow(ax: Axes, shadow: Projection, count: int, look: Look) -> None:
     """Draw a shadow on `count` coordinates, which is one, two or three."""
     (draw_on_line, draw_in_plane, draw_in_space)[count - 1](ax, shadow, look)
     add_shadow_key(ax, shadow, look)
@@ -183,4 +201,4 @@ def _add_set(ax: Axes, X: Set, chosen: list[int], look: Look) -> None:
         box = X.bounding_box()
         add_intervals(ax, box.lower[chosen], box.upper[chosen], look)
     else:
-        add_shadow(ax, shadow_of(X, chosen), len(chosen), look)
+        add_shadow(ax, projection_of(X, chosen), len(chosen), look)

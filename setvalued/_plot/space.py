@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -11,8 +11,11 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from .._core.validate import FloatArray
 from .._geometry.arrays import column_range
 from .plane import Look, marker_size
+from .projections import ProjectedCells, ProjectedOutline, ProjectedPoints, Projection, hull_faces
 from .raster import paint
-from .shadows import Cells, Dots, Outline, Shadow, hull_faces
+
+if TYPE_CHECKING:
+    from mpl_toolkits.mplot3d import Axes3D
 
 _VOXELS_A_SIDE = 96
 _MOST_FACES = 24_000
@@ -21,15 +24,15 @@ _MOST_OUTLINED_FACES = 300
 _LIGHT = np.array([0.3, -0.5, 0.81])
 
 
-def draw_in_space(ax: Any, shadow: Shadow, look: Look) -> None:
-    assert not isinstance(shadow, Outline)
+def draw_in_space(ax: Axes3D, shadow: Projection, look: Look) -> None:
+    assert not isinstance(shadow, ProjectedOutline)
     # Sets stack in the order drawn, as they do in the plane.
     ax.computed_zorder = False
-    if isinstance(shadow, Dots):
+    if isinstance(shadow, ProjectedPoints):
         _draw_dots(ax, _thinned(shadow.points), look)
-    elif isinstance(shadow, Cells) and _is_faceless(shadow):
+    elif isinstance(shadow, ProjectedCells) and _is_faceless(shadow):
         _draw_dots(ax, _thinned(np.concatenate([shadow.lower, shadow.upper])), look)
-    elif isinstance(shadow, Cells):
+    elif isinstance(shadow, ProjectedCells):
         _draw_faces(ax, _surface(shadow), look, outlined=False)
     else:
         faces = hull_faces(shadow.points)
@@ -41,7 +44,7 @@ def draw_in_space(ax: Any, shadow: Shadow, look: Look) -> None:
             _draw_faces(ax, faces, look, outlined=len(faces) <= _MOST_OUTLINED_FACES)
 
 
-def frame_space(ax: Any) -> None:
+def frame_space(ax: Axes3D) -> None:
     spans = np.array([np.ptp(limits) for limits in (ax.get_xlim(), ax.get_ylim(), ax.get_zlim())])
     ax.set_box_aspect(np.maximum(spans / spans.max(), 0.4), zoom=0.88)
     ax.locator_params(nbins=4)
@@ -49,13 +52,13 @@ def frame_space(ax: Any) -> None:
         axis.labelpad = 9
 
 
-def _is_faceless(cells: Cells) -> bool:
+def _is_faceless(cells: ProjectedCells) -> bool:
     """Whether two of the widths are lost in rounding, so that no face would cover a pixel."""
     low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
     return int((high - low <= 1e-12 * np.abs(low)).sum()) >= 2
 
 
-def _draw_dots(ax: Any, points: FloatArray, look: Look) -> None:
+def _draw_dots(ax: Axes3D, points: FloatArray, look: Look) -> None:
     size = marker_size(len(points)) + 4 * (look.rim - 0.5)
     # Height is shown by lightness, without which a dense cloud would be one flat blot.
     height = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
@@ -65,7 +68,7 @@ def _draw_dots(ax: Any, points: FloatArray, look: Look) -> None:
     ax.scatter(*points.T, s=size**2, linewidths=0, depthshade=False, zorder=1, **shade)
 
 
-def _draw_faces(ax: Any, faces: Any, look: Look, *, outlined: bool) -> None:
+def _draw_faces(ax: Axes3D, faces: Any, look: Look, *, outlined: bool) -> None:
     corners = faces.reshape(-1, 3) if isinstance(faces, np.ndarray) else np.concatenate(faces)
     low, high = column_range(corners)
     first, second, third = (np.array([face[i] for face in faces]) - low for i in range(3))
@@ -95,7 +98,7 @@ def _thinned(points: FloatArray) -> FloatArray:
     return points
 
 
-def _surface(cells: Cells) -> FloatArray:
+def _surface(cells: ProjectedCells) -> FloatArray:
     """The outside of the boxes as (N, 4, 3) squares, on their own grid or on a coarser one that fits."""
     low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
     assert cells.spacing is not None

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
 from .._core.errors import InvalidInputError
-from .._core.rounding import format_lower, format_upper
+from .._core.rounding import Array, format_lower, format_upper
 from .._core.validate import FloatArray
-from .canvas import Canvas, as_coordinates
 from .growth import add_growth
 from .intervals import frame_intervals
+from .placement import Placement, as_coordinates
 from .plane import Look
+from .projections import ProjectedHull
 from .sets import add_shadow, finish, open_axes
-from .shadows import Hull
 from .style import BLUE, GREEN, INK, ORANGE, PALETTE, VERMILION, paler, set_title, show_legend
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ _POINTS_ON_AN_ELLIPSE = 96
 _EIGENVALUE_BUDGET = 5e8
 
 
-def draw_contraction(contraction: Contraction, canvas: Canvas) -> Axes:
+def draw_contraction(contraction: Contraction, canvas: Placement) -> Axes:
     if contraction.witness is not None:
         ax = draw_product(contraction.witness, canvas)
     else:
@@ -44,14 +43,14 @@ def draw_contraction(contraction: Contraction, canvas: Canvas) -> Axes:
     return ax
 
 
-def draw_product(product: Product, canvas: Canvas) -> Axes:
+def draw_product(product: Product, canvas: Placement) -> Axes:
     ax = canvas.axes()
     add_growth(ax, product.word, np.asarray(product.factors), {f"rate {product.rate:.6g}": product.rate})
     show_legend(ax)
     return ax
 
 
-def draw_jsr(result: JointSpectralRadius, canvas: Canvas, coordinates: Any = None) -> Axes:
+def draw_jsr(result: JointSpectralRadius, canvas: Placement, coordinates: object = None) -> Axes:
     matrices, ball = np.asarray(result._matrices), result._unit_ball
     lower, upper = format_lower(result.lower, 10), format_upper(result.upper, 10)
     if ball is None or not 0 < result.upper < np.inf:
@@ -68,7 +67,7 @@ def draw_jsr(result: JointSpectralRadius, canvas: Canvas, coordinates: Any = Non
     return ax
 
 
-def _draw_ball(ball: NDArray[Any], matrices: NDArray[Any], canvas: Canvas, coordinates: Any) -> Axes:
+def _draw_ball(ball: Array, matrices: Array, canvas: Placement, coordinates: object) -> Axes:
     """The invariant polytope, and inside it its images under the matrices over the upper bound."""
     dim = ball.shape[1]
     if len(canvas.choose(coordinates, dim)) > 3:
@@ -76,18 +75,18 @@ def _draw_ball(ball: NDArray[Any], matrices: NDArray[Any], canvas: Canvas, coord
     ax, chosen = open_axes(canvas, coordinates, dim)
     count = len(chosen)
     outline = Look(INK, "invariant polytope", rim=1.3, opacity=0.06)
-    add_shadow(ax, Hull(_real_points(ball[:, chosen])), count, outline)
+    add_shadow(ax, ProjectedHull(_real_points(ball[:, chosen])), count, outline)
     named = len(matrices) < len(PALETTE)
     for index, matrix in enumerate(matrices[:_MOST_IMAGES]):
         shown = min(len(matrices), _MOST_IMAGES)
         all_in_one = f"images under {shown} of {len(matrices)} matrices" if index == 0 else None
         label = f"image under matrix {index} / upper" if named else all_in_one
         look = Look(PALETTE[index if named else 0], label, opacity=0.6 / max(2, shown))
-        add_shadow(ax, Hull(_real_points(ball @ matrix[chosen].T)), count, look)
+        add_shadow(ax, ProjectedHull(_real_points(ball @ matrix[chosen].T)), count, look)
     return finish(ax, chosen, dim)
 
 
-def _real_points(vertices: NDArray[Any]) -> FloatArray:
+def _real_points(vertices: Array) -> FloatArray:
     """Points that span the real part of the balanced hull: ±v, or for a complex v the ellipse Re(e^it v)."""
     if not np.iscomplexobj(vertices):
         return np.concatenate([vertices, -vertices])

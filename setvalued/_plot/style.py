@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +18,11 @@ from matplotlib.transforms import ScaledTranslation
 
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
-from .canvas import is_solid
+from .placement import is_solid
+
+if TYPE_CHECKING:
+    from matplotlib.backend_bases import RendererBase
+    from matplotlib.typing import ColorType
 
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -33,7 +37,7 @@ _CHARACTERS_IN_A_LEGEND_ROW = 72
 _unused_colours: weakref.WeakKeyDictionary[Axes, Iterator[str]] = weakref.WeakKeyDictionary()
 
 
-def check_colour(color: Any) -> None:
+def check_colour(color: ColorType | None) -> None:
     if color is not None and not is_color_like(color):
         raise InvalidInputError(f"color must be a matplotlib colour such as 'teal'; received {brief(color)}.")
 
@@ -45,7 +49,7 @@ def next_colour(ax: Axes) -> str:
     return next(_unused_colours[ax])
 
 
-def paler(colour: Any, share: float = 0.6) -> tuple[float, ...]:
+def paler(colour: ColorType, share: float = 0.6) -> tuple[float, ...]:
     """The colour mixed with that share of white."""
     return tuple(share + (1 - share) * part for part in to_rgb(colour))
 
@@ -79,7 +83,7 @@ class _WholeOffset(ScalarFormatter):
         return self.fix_minus(min(plain, scientific, key=len).replace("e+", "e"))
 
 
-def name_positions(axis: Any, names: Sequence[Any], most: int = 12) -> None:
+def name_positions(axis: Any, names: Sequence[object], most: int = 12) -> None:
     """Label the positions 0, 1, … with their names, or with evenly spaced ones of them."""
     positions = range(0, len(names), -(-len(names) // most))
     labels = [shorten(str(names[position]), 24) for position in positions]
@@ -103,10 +107,10 @@ def add_key(ax: Axes, label: str | None, **look: Any) -> None:
 class _Key(Patch):
     """A patch with a look and no outline."""
 
-    def get_path(self) -> Any:
+    def get_path(self) -> Path:
         return Path(np.empty((0, 2)))
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         pass
 
     def do_3d_projection(self) -> float:

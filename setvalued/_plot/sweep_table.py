@@ -20,7 +20,7 @@ from .style import PALETTE, shorten
 _LARGEST = 1e300
 
 
-class Axis(NamedTuple):
+class SweepAxis(NamedTuple):
     """`centres` ascend. `names` is None for numbers, and else gives the value at each of 0, 1, …"""
 
     name: str
@@ -49,10 +49,10 @@ class Axis(NamedTuple):
         return np.exp(edges) if self.is_geometric else edges
 
 
-class Table(NamedTuple):
+class SweepTable(NamedTuple):
     """`values` holds numbers, or indices into `classes`. It is NaN where there is nothing to show."""
 
-    axes: list[Axis]
+    axes: list[SweepAxis]
     values: FloatArray
     classes: list[str] | None
     failed: NDArray[np.bool_]
@@ -60,7 +60,7 @@ class Table(NamedTuple):
     caption: str
 
 
-def table_of(sweep: Sweep, coordinates: Any, at: Any) -> Table:
+def table_of(sweep: Sweep, coordinates: object, at: object) -> SweepTable:
     drawn, held = _split(sweep, coordinates, {} if at is None else at)
     axes, orders = zip(*(_axis_of(name, sweep.grid[name]) for name in drawn), strict=True)
     mesh = dict(zip(drawn, np.ix_(*orders), strict=True))
@@ -70,10 +70,10 @@ def table_of(sweep: Sweep, coordinates: Any, at: Any) -> Table:
     values[~failed], classes, quantity = _read(cells[~failed])
     values[~(np.abs(values) < _LARGEST)] = np.nan
     caption = ", ".join(f"{shorten(name)} = {_text(sweep.grid[name][i])}" for name, i in held.items())
-    return Table(list(axes), values, classes, failed, quantity, shorten(caption, 80))
+    return SweepTable(list(axes), values, classes, failed, quantity, shorten(caption, 80))
 
 
-def _split(sweep: Sweep, coordinates: Any, at: Any) -> tuple[list[str], dict[str, int]]:
+def _split(sweep: Sweep, coordinates: object, at: object) -> tuple[list[str], dict[str, int]]:
     """The names to draw, and the position at which each other axis is held."""
     names = list(sweep.grid)
     if not isinstance(at, Mapping) or not all(name in names for name in at):
@@ -92,7 +92,7 @@ def _split(sweep: Sweep, coordinates: Any, at: Any) -> tuple[list[str], dict[str
     return drawn, {name: _position(name, sweep.grid[name], at[name]) if name in at else 0 for name in held}
 
 
-def _position(name: str, values: tuple[Any, ...], wanted: Any) -> int:
+def _position(name: str, values: tuple[object, ...], wanted: object) -> int:
     for position, value in enumerate(values):
         if value is wanted or np.array_equal(value, wanted):
             return position
@@ -104,17 +104,17 @@ def _position(name: str, values: tuple[Any, ...], wanted: Any) -> int:
     raise InvalidInputError(f"at[{name!r}] must be one of {brief(values)}; received {brief(wanted)}.")
 
 
-def _axis_of(name: str, values: tuple[Any, ...]) -> tuple[Axis, Any]:
+def _axis_of(name: str, values: tuple[object, ...]) -> tuple[SweepAxis, Any]:
     """The axis, and the order in which to take the cells along it."""
     if len(values) > 1 and all(map(_is_number, values)):
         centres, order = np.unique(_as_floats(values), return_index=True)
         if len(centres) == len(values) and (np.abs(centres) < _LARGEST).all():
-            return Axis(name, centres, None), order
+            return SweepAxis(name, centres, None), order
     order = np.arange(len(values))
-    return Axis(name, order.astype(float), list(map(_text, values))), order
+    return SweepAxis(name, order.astype(float), list(map(_text, values))), order
 
 
-def _read(cells: NDArray[Any]) -> tuple[Any, list[str] | None, str]:
+def _read(cells: NDArray[np.object_]) -> tuple[Any, list[str] | None, str]:
     """Numbers for the cells, the classes that they index if any, and what they measure."""
     if cells.dtype.kind == "b":
         return cells, ["False", "True"], "value"
@@ -140,7 +140,7 @@ def _read(cells: NDArray[Any]) -> tuple[Any, list[str] | None, str]:
     return [codes.get(text, len(classes)) for text in texts], classes + others, "value"
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool | enum.Enum)
 
 
@@ -149,7 +149,7 @@ def _as_floats(values: Any) -> FloatArray:
     return np.array([float(v) if v is not None and abs(v) < _LARGEST else np.nan for v in values])
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return value if isinstance(value, str) else getattr(value, "__name__", None) or brief(value)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._core.validate import FloatArray
 from .._sweep import Sweep
-from .canvas import Canvas
+from .placement import Placement
 from .raster import add_rectangles
 from .style import (
     BLUE,
@@ -30,7 +30,7 @@ from .style import (
     shorten,
     show_legend,
 )
-from .sweep_table import Axis, Table, table_of
+from .sweep_table import SweepAxis, SweepTable, table_of
 
 # A verdict has the same colour in every map.
 _USUAL_COLOURS = {
@@ -47,7 +47,7 @@ _USUAL_COLOURS = {
 _MOST_MARKED_CELLS = 2500
 
 
-def draw_sweep(sweep: Sweep, canvas: Canvas, coordinates: Any = None, at: Any = None) -> Axes:
+def draw_sweep(sweep: Sweep, canvas: Placement, coordinates: object = None, at: object = None) -> Axes:
     table = table_of(sweep, coordinates, at)
     ax = canvas.axes()
     for letter, axis in zip("xy", table.axes, strict=False):
@@ -62,7 +62,7 @@ def draw_sweep(sweep: Sweep, canvas: Canvas, coordinates: Any = None, at: Any = 
     return ax
 
 
-def _set_up_axis(ax: Axes, letter: str, axis: Axis) -> None:
+def _set_up_axis(ax: Axes, letter: str, axis: SweepAxis) -> None:
     getattr(ax, f"set_{letter}label")(shorten(axis.name, 60), **LITERAL)
     if axis.names is not None:
         name_positions(getattr(ax, f"{letter}axis"), axis.names, most=24)
@@ -73,7 +73,7 @@ def _set_up_axis(ax: Axes, letter: str, axis: Axis) -> None:
         getattr(ax, f"{letter}axis").set_major_locator(locator)
 
 
-def _draw_curve(ax: Axes, table: Table) -> None:
+def _draw_curve(ax: Axes, table: SweepTable) -> None:
     (axis,), values = table.axes, table.values
     style = "-" if axis.names is None else "none"
     # A value between two gaps has no line to show it.
@@ -93,10 +93,10 @@ def _draw_curve(ax: Axes, table: Table) -> None:
             ax.plot(axis.centres[gaps], np.zeros(gaps.sum()), marker, label=label, **floor)
 
 
-def _draw_map(ax: Axes, table: Table) -> None:
+def _draw_map(ax: Axes, table: SweepTable) -> None:
     """The first axis runs across. A lone axis gives a strip."""
     strip = len(table.axes) == 1
-    across, up = table.axes[0], Axis("", np.zeros(1), [""]) if strip else table.axes[1]
+    across, up = table.axes[0], SweepAxis("", np.zeros(1), [""]) if strip else table.axes[1]
     x, y = across.edges(), up.edges()
     values = table.values.reshape(len(x) - 1, len(y) - 1)
     if table.classes is not None:
@@ -129,7 +129,7 @@ def _draw_map(ax: Axes, table: Table) -> None:
         ax.set_box_aspect(0.15)
 
 
-def _blank(table: Table) -> NDArray[np.bool_]:
+def _blank(table: SweepTable) -> NDArray[np.bool_]:
     return np.isnan(table.values) & ~table.failed
 
 

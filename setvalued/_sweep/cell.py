@@ -7,52 +7,51 @@ import traceback
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True)
-class Cell:
-    function: Callable[..., Any]
-    point: dict[str, Any]
+class SweepCell:
+    function: Callable[..., object]
+    point: dict[str, object]
     # Dask runs equal calls only once. This keeps repeats of a random experiment apart.
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
 
 @dataclass(frozen=True)
-class Success:
-    value: Any
+class CellSuccess:
+    value: object
 
 
 @dataclass(frozen=True)
-class Failure:
+class CellFailure:
     """The function's exception. It is returned, so whatever a future raises is the executor's own trouble."""
 
     error: Exception
 
-    def __reduce__(self) -> tuple[type[Failure], tuple[Exception]]:
-        return Failure, (_portable(self.error),)
+    def __reduce__(self) -> tuple[type[CellFailure], tuple[Exception]]:
+        return CellFailure, (_portable(self.error),)
 
 
-Outcome = Success | Failure
+Outcome = CellSuccess | CellFailure
 
 
-def evaluate(function: Callable[..., Any], point: dict[str, Any]) -> Outcome:
+def evaluate(function: Callable[..., object], point: dict[str, object]) -> Outcome:
     try:
-        return Success(_unwrapped(function(**point)))
+        return CellSuccess(_unwrapped(function(**point)))
     except Exception as error:
         # The traceback would otherwise keep every failed call's local arrays alive.
         traceback.clear_frames(error.__traceback__)
-        return Failure(error)
+        return CellFailure(error)
 
 
-def sweep_cell(cell: Cell) -> Outcome:
+def sweep_cell(cell: SweepCell) -> Outcome:
     """What executors run. Dask shows its name."""
     return evaluate(cell.function, cell.point)
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(value: object) -> object:
     """The number inside a NumPy or JAX array with no axes. Any other value is left as it is."""
     is_array = type(value) is np.ndarray or type(value).__module__.startswith("jax")
     return np.asarray(value)[()] if is_array and getattr(value, "ndim", None) == 0 else value

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
-from .cell import Cell, Failure, Outcome, sweep_cell
+from .cell import CellFailure, Outcome, SweepCell, sweep_cell
 from .grid import Grid, Index, point_at
 
 _PENDING_PER_WORKER = 4
@@ -22,7 +22,7 @@ _LEAST_PENDING = 32
 _POLL_SECONDS = 0.25
 
 
-def as_executor(executor: Any, function: Callable[..., Any]) -> Executor:
+def as_executor(executor: Any, function: Callable[..., object]) -> Executor:
     """The executor itself, or that of a Dask client, checked to be able to run `function`."""
     from concurrent.futures import ProcessPoolExecutor
 
@@ -60,7 +60,7 @@ class Dispatcher:
     def __init__(
         self,
         executor: Executor,
-        function: Callable[..., Any],
+        function: Callable[..., object],
         grid: Grid,
         record: Callable[[Index, Outcome], None],
     ) -> None:
@@ -73,7 +73,7 @@ class Dispatcher:
             lost = self._attempt(indices, max_pending)
             # A dying worker takes its other cells with it. Run alone, only the cell at fault is lost again.
             for index, error in self._attempt(lost, 1).items():
-                self._record(index, Failure(error))
+                self._record(index, CellFailure(error))
         finally:
             self._salvage()
 
@@ -98,7 +98,7 @@ class Dispatcher:
             del self._pending[future]
 
     def _submit(self, index: Index) -> None:
-        future = self._executor.submit(sweep_cell, Cell(self._function, point_at(self._grid, index)))
+        future = self._executor.submit(sweep_cell, SweepCell(self._function, point_at(self._grid, index)))
         self._pending[future] = index
         # Unlike concurrent.futures.wait, a callback also hears of a future cancelled by a shutdown.
         future.add_done_callback(self._done.put)

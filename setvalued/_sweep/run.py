@@ -6,12 +6,12 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._core.errors import InvalidInputError
 from .._core.progress import Progress
 from .._core.validate import as_count, brief
-from .cell import Failure, Outcome, evaluate
+from .cell import CellFailure, Outcome, evaluate
 from .checkpoint import Checkpoint
 from .executors import Dispatcher, as_executor, default_max_pending
 from .grid import Grid, Index, as_grid, indices_of, point_at, shape_of
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    function: Callable[..., Any],
-    grid: Mapping[str, Iterable[Any]],
+    function: Callable[..., object],
+    grid: Mapping[str, Iterable[object]],
     *,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -60,7 +60,7 @@ def sweep(
         max_pending = as_count(max_pending, "max_pending", minimum=1)
     if executor is not None:
         executor = as_executor(executor, function)
-    with _Ledger(axes, checkpoint, progress) as ledger:
+    with _Tally(axes, checkpoint, progress) as ledger:
         waiting = (index for index in indices_of(axes) if index not in ledger.finished)
         if executor is None:
             for index in waiting:
@@ -71,18 +71,18 @@ def sweep(
     return Sweep(axes, tabulate(ledger.finished, shape_of(axes)), dict(sorted(ledger.errors.items())))
 
 
-class _Ledger:
+class _Tally:
     """The outcomes so far, kept in step with the checkpoint and the progress bar."""
 
     def __init__(self, grid: Grid, path: str | os.PathLike[str] | None, progress: bool | None) -> None:
         self._total = math.prod(shape_of(grid))
         self._bar = Progress(progress, "sweep", total=self._total, unit="cells")
         self._checkpoint = None if path is None else Checkpoint(path, grid)
-        self.finished: dict[Index, Any] = {} if self._checkpoint is None else self._checkpoint.finished
+        self.finished: dict[Index, object] = {} if self._checkpoint is None else self._checkpoint.finished
         self.errors: dict[Index, Exception] = {}
 
     def record(self, index: Index, outcome: Outcome) -> None:
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, CellFailure):
             self.errors[index] = outcome.error
         else:
             self.finished[index] = outcome.value
@@ -90,11 +90,11 @@ class _Ledger:
                 self._checkpoint.add(index, outcome.value)
         self._bar.advance(note=f"{len(self.errors)} failed" if self.errors else None)
 
-    def __enter__(self) -> _Ledger:
+    def __enter__(self) -> _Tally:
         self._bar.advance(len(self.finished))
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: Any) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: object) -> None:
         self._bar.__exit__(kind, error, trace)
         if error is not None:
             place = "this exception's `finished`" if self._checkpoint is None else self._checkpoint.path
@@ -106,7 +106,7 @@ class _Ledger:
             self._checkpoint.close()
 
 
-def _check_accepts(function: Callable[..., Any], grid: Grid) -> None:
+def _check_accepts(function: Callable[..., object], grid: Grid) -> None:
     """Refuse a mismatch of names once, rather than record it in every cell."""
     if not callable(function):
         raise InvalidInputError(f"function must be callable; received {brief(function)}.")

@@ -5,7 +5,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from setvalued._plot.canvas import is_solid
+from setvalued._plot.placement import is_solid
 
 
 def small_axes(**options):

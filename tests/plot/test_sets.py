@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 import setvalued as sv
+from setvalued._plot.projections import hull_faces, projection_of
 from setvalued._plot.raster import paint
-from setvalued._plot.shadows import hull_faces, shadow_of
 from setvalued._plot.space import _surface, _thinned
 from setvalued._plot.style import BLUE, ORANGE, VERMILION
 
@@ -178,7 +178,7 @@ def test_a_box_has_six_faces_that_run_round_their_edges():
 @pytest.mark.parametrize(("side", "count"), [(4, 20), (1000, 20_000)])
 def test_a_surface_is_that_of_the_cells_or_of_a_coarser_cover(side, count):
     cover = sv.BoxCover([0, 0, 0], 1, np.random.default_rng(0).integers(side, size=(count, 3)))
-    squares = _surface(shadow_of(cover, [0, 1, 2]))
+    squares = _surface(projection_of(cover, [0, 1, 2]))
     assert len(squares) <= 24_000
     assert (squares.min(axis=(0, 1)) <= cover.bounding_box().lower).all()
     assert (squares.max(axis=(0, 1)) >= cover.bounding_box().upper).all()

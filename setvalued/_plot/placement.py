@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +12,7 @@ from .._core.validate import brief
 from .backend import new_figure
 
 
-class Canvas:
+class Placement:
     """The user's axes, a figure to add axes to, or None for a new pyplot figure."""
 
     def __init__(self, place: Axes | Figure | None) -> None:
@@ -37,7 +36,7 @@ class Canvas:
             place = new_figure()
         return place.add_subplot(projection="3d" if solid else None)
 
-    def choose(self, coordinates: Any, dim: int) -> list[int]:
+    def choose(self, coordinates: object, dim: int) -> list[int]:
         """The coordinates to draw. By default: all of up to three, else two, or as many as the axes have."""
         if coordinates is not None:
             return as_coordinates(coordinates, dim)
@@ -50,7 +49,7 @@ def is_solid(ax: Axes) -> bool:
     return ax.name == "3d"
 
 
-def as_coordinates(coordinates: Any, dim: int) -> list[int]:
+def as_coordinates(coordinates: object, dim: int) -> list[int]:
     """Distinct indices below `dim`. Negative ones count from the end."""
     listed = list(coordinates) if hasattr(coordinates, "__len__") else [coordinates]
     whole = all(isinstance(i, numbers.Integral) and not isinstance(i, bool) for i in listed)

@@ -3,64 +3,69 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.validate import FloatArray
+from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
 from .._geometry.nearest.outline import simple_parts
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 # Relative to the picture, anything thinner is drawn as flat.
 _THIN = 1e-7
 
 
-class Dots(NamedTuple):
+class ProjectedPoints(NamedTuple):
     points: FloatArray
 
 
-class Hull(NamedTuple):
+class ProjectedHull(NamedTuple):
     points: FloatArray
 
 
-class Cells(NamedTuple):
+class ProjectedCells(NamedTuple):
     lower: FloatArray
     upper: FloatArray
     spacing: FloatArray | None = None
 
 
-class Outline(NamedTuple):
-    geometry: Any
+class ProjectedOutline(NamedTuple):
+    geometry: Geometry
 
 
-Shadow = Dots | Hull | Cells | Outline
+Projection = ProjectedPoints | ProjectedHull | ProjectedCells | ProjectedOutline
 
 
-def shadow_of(X: Set, coordinates: list[int]) -> Shadow:
+def projection_of(X: Set, coordinates: list[int]) -> Projection:
     """The exact projection. A polytope's needs no facets, so any dimension is quick."""
     if isinstance(X, PointCloud):
-        return Dots(X.points[:, coordinates])
+        return ProjectedPoints(X.points[:, coordinates])
     if isinstance(X, Polytope):
-        return Hull(X._points[:, coordinates])
+        return ProjectedHull(X._points[:, coordinates])
     if isinstance(X, BoxCover):
         origin, spacing, margin = (part[coordinates] for part in (X._origin, X._spacing, X._margin))
         offsets = X._cells[:, coordinates] * spacing
-        return Cells(origin + (offsets - margin), origin + (offsets + (spacing + margin)), spacing)
+        return ProjectedCells(origin + (offsets - margin), origin + (offsets + (spacing + margin)), spacing)
     if isinstance(X, Region):
         return _region_shadow(X.geometry, coordinates)
     box: Box = X.bounding_box()
-    return Hull(np.array(list(itertools.product(*[(box.lower[i], box.upper[i]) for i in coordinates]))))
+    return ProjectedHull(
+        np.array(list(itertools.product(*[(box.lower[i], box.upper[i]) for i in coordinates])))
+    )
 
 
-def _region_shadow(geometry: Any, coordinates: list[int]) -> Shadow:
+def _region_shadow(geometry: Geometry, coordinates: list[int]) -> Projection:
     import shapely
 
     if len(coordinates) == 2:
-        return Outline(shapely.transform(geometry, lambda points: points[:, coordinates]))
+        return ProjectedOutline(shapely.transform(geometry, lambda points: points[:, coordinates]))
     # Each part is connected, so its shadow on a line is an interval.
     bounds = shapely.bounds(simple_parts(geometry))
-    return Cells(bounds[:, coordinates], bounds[:, 2:][:, coordinates])
+    return ProjectedCells(bounds[:, coordinates], bounds[:, 2:][:, coordinates])
 
 
 def hull_faces(points: FloatArray) -> list[FloatArray]:
@@ -88,7 +93,7 @@ def hull_faces(points: FloatArray) -> list[FloatArray]:
     return [points[_around(spread, corners)] for corners in faces.values()]
 
 
-def _around(points: FloatArray, corners: list[int]) -> Any:
+def _around(points: FloatArray, corners: list[int]) -> list[int] | IntArray:
     """The corners of a convex face, once each and in order."""
     if len(corners) == 3:
         return corners
