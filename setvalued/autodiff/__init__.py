@@ -2,11 +2,11 @@
 
 from ._diagnose import diagnose
 from ._diagnosis import Diagnosis
-from ._forward_sets import forward_sets
-from ._iteration import Iteration
-from ._jacobian import Jacobian
+from ._interface.iteration import Iteration
+from ._interface.jacobian import Jacobian
 from ._jax import from_jax
-from ._unroll import Unrolled, forward, jvp, vjp
+from ._runs.forward_sets import forward_sets
+from ._runs.unroll import Unrolled, forward, jvp, vjp
 
 __all__ = [
     "Diagnosis",

@@ -12,21 +12,21 @@ from .._core.budget import Deadline
 from .._core.errors import InvalidInputError, LimitError, SetValuedError, warn_wider
 from .._core.rounding import format_upper
 from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
+from ._audit.divergence import gradient_remark
+from ._audit.goal import SHARE, Goal
+from ._audit.modes import Runner
+from ._audit.rounding_ties import Examined, rounding_ties
+from ._audit.trust import Trust, assess
 from ._diagnosis import Diagnosis
-from ._divergence import gradient_remark
-from ._goal import SHARE, Goal
-from ._hidden import project
-from ._iteration import Instance, Iteration, instance_of
-from ._jacobian import joined_matrix
-from ._limit import Limit, check_dense_size, find_limit, find_rest, uneven_signs
+from ._interface.iteration import Instance, Iteration, instance_of
+from ._interface.jacobian import joined_matrix
+from ._interface.loop import Loop
 from ._linear import resolvent, solve
-from ._loop import Loop
-from ._modes import Runner
-from ._rounding_ties import Examined, rounding_ties
+from ._proof.unobservable import project
+from ._proof.verdict import Finding, Question, judge
+from ._runs.limit import Limit, check_dense_size, find_limit, find_rest, uneven_signs
+from ._runs.unroll import DoubleLoop, read_out
 from ._text import counted
-from ._trust import Trust, assess
-from ._unroll import DoubleLoop, read_out
-from ._verdict import Finding, Question, judge
 
 # Unrolling sums thousands of rounded terms, so it may miss a bound by this share of a column's size.
 _UNROLLED_NOISE = 1e-12

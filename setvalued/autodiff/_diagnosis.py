@@ -14,8 +14,8 @@ from .._fixed.enclosure import Enclosure
 from .._packet import Packet
 from .._sets import Box
 from .._stability import Contraction
+from ._proof.verdict import Verdict
 from ._text import OUTSIDE, about, counted, not_finite, show_array
-from ._verdict import Verdict
 
 _MAX_TIES = 8
 _MAX_ENTRIES = 4

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, summed
 from ._matrices import Linear, Matrix, add, factorise
 

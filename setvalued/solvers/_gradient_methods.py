@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_positive, as_tolerance
-from ..autodiff._jacobian import Pull
+from ..autodiff._interface.jacobian import Pull
 from ._maps import Map
 from ._plan import Plan, ReadoutPlan, Stage
 from ._solver import ReadoutSolver, Solver, as_prox, as_smooth, steady

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, Tied
 from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range
 from ._parameter import Parameter, Slot

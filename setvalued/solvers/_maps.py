@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._parameter import Slot, common_size
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_array
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, Piecewise, diagonal_jacobian
 from ._parameter import Argument, Parameter, Slot, as_weight, weight_slot
 from ._terms import BuiltinProx

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, Piecewise, diagonal_jacobian
 from ._parameter import Parameter, Slot, as_argument, as_weight, weight_slot
 from ._terms import BuiltinSmooth

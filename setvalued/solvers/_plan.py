@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Jacobian, Pull
-from ._held import push_repeatedly
+from ..autodiff._interface.jacobian import Jacobian, Pull
 from ._maps import Map
+from ._squaring import push_repeatedly
 
 Stage = Callable[[FloatArray], FloatArray]
 Route = Callable[[FloatArray, Sequence[Stage]], FloatArray]

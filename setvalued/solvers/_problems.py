@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.errors import InvalidInputError
 from .._core.rounding import lengths
 from .._core.validate import FloatArray, as_count, as_flag, as_positive
-from ..autodiff._iteration import Iteration
+from ..autodiff._interface.iteration import Iteration
 from ._log_det import LogDet
 from ._matrices import Matrix
 from ._parameter import THETA, weight_slot

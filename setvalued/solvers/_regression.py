@@ -7,11 +7,11 @@ import itertools
 import numpy as np
 
 from .._core.validate import FloatArray
-from ..autodiff._jacobian import Push
+from ..autodiff._interface.jacobian import Push
 from ._gradient_methods import ForwardBackward, step_at
-from ._held import push_repeatedly
 from ._matrices import aligned, is_sparse
 from ._parameter import Parameter
+from ._squaring import push_repeatedly
 
 _FEWEST_STEPS = 64
 

@@ -14,8 +14,8 @@ from .._core.validate import FloatArray, as_array, brief
 from .._core.values import Immutable
 from .._matrix_sets.forms import MAX_ENTRIES
 from .._packet import Packet
-from ..autodiff._iteration import Branches, Instance, Iteration
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.iteration import Branches, Instance, Iteration
+from ..autodiff._interface.jacobian import Jacobian
 from ._plan import Plan, ReadoutPlan
 from ._terms import ProxTerm, SmoothTerm, Term, term_name
 from ._ties import plan_branches

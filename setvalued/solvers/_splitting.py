@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_tolerance
-from ..autodiff._jacobian import Pull
+from ..autodiff._interface.jacobian import Pull
 from ._affine import Minimiser
 from ._log_det import OnTriangle, Triangle
 from ._maps import Map, Shifted

@@ -14,7 +14,7 @@ import numpy as np
 from .._core.errors import InvalidInputError, LimitError
 from .._core.validate import FloatArray, as_array, as_count, as_positive, brief
 from .._core.values import Immutable
-from ..autodiff._jacobian import Jacobian
+from ..autodiff._interface.jacobian import Jacobian
 from ._affine import AffineGradient, AffineSum, Minimiser
 from ._maps import Map, Tied, UserMap
 from ._parameter import describe

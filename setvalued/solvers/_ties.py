@@ -20,8 +20,8 @@ from .._core.errors import LimitError
 from .._core.validate import FloatArray, IntArray
 from .._matrix_sets.forms import MAX_ENTRIES, Generators, Listed
 from .._packet import Packet
-from ..autodiff._iteration import Branches, Readouts
-from ..autodiff._jacobian import Jacobian, joined_matrix
+from ..autodiff._interface.iteration import Branches, Readouts
+from ..autodiff._interface.jacobian import Jacobian, joined_matrix
 from ._maps import Map, Tied
 from ._plan import Plan, ReadoutPlan, Route, Stage
 

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from ..._core.errors import InvalidInputError, MissingExtraError
 from ..._core.validate import brief
-from .._iteration import Iteration
+from .._interface.iteration import Iteration
 
 __all__ = ["from_jax"]
 

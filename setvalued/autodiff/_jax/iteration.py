@@ -11,10 +11,10 @@ from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, as_positive
 from ..._core.values import Immutable
 from ..._packet.packet import Packet
-from .._iteration import Branches, Instance, Iteration
-from .._jacobian import Jacobian
-from .._loop import Loop
-from .analysis import find_branches, find_packet
+from .._interface.iteration import Branches, Instance, Iteration
+from .._interface.jacobian import Jacobian
+from .._interface.loop import Loop
+from .._nonsmooth.analysis import find_branches, find_packet
 from .layout import Layout, flatten
 from .loop import JaxLoop, Kernels
 from .program import Program

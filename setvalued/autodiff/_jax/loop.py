@@ -12,13 +12,13 @@ import numpy as np
 from jax import lax
 
 from ..._core.validate import FloatArray
-from .._loop import Culprit, Loop
-from .blame import find_culprits, reverse_obstacle
-from .interpret import run_at_point
-from .ledger import Ledger
+from .._interface.loop import Culprit, Loop
+from .._nonsmooth.interpret import run_at_point
+from .._nonsmooth.tape import Ledger
+from .._nonsmooth.values import Value
+from .nan_sources import find_culprits, reverse_obstacle
 from .precision import loses_precision
 from .tracing import Traced, as_function, building, on_columns, running
-from .values import Value
 
 _BLOCK_ENTRIES = 2**18
 _MAX_BLOCK = 2**15

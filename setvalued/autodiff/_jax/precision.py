@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
-from .calls import all_equations, bind, callee, is_iterative_solve, linear_solve_parts, scan_counts, walk
+from .jaxprs import all_equations, bind, callee, is_iterative_solve, linear_solve_parts, scan_counts, walk
 
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
 # A linear solver that leaves a larger share of the right-hand side was cut short on purpose.

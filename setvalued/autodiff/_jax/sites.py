@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from .calls import all_equations
+from .jaxprs import all_equations
 
 _LIBRARIES = (os.path.dirname(jax.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
 _MAX_SOURCE = 100

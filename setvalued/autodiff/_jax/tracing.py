@@ -17,7 +17,7 @@ from jax.extend.core import Literal, jaxpr_as_fun
 
 from ..._core.budget import compiling
 from ..._core.errors import InvalidInputError, SetValuedError
-from .calls import all_equations, inner_jaxprs, uses, uses_references
+from .jaxprs import all_equations, inner_jaxprs, uses, uses_references
 from .layout import Layout
 
 Step = Callable[[Any, Any], Any]

@@ -1,0 +1,50 @@
+"""Says why an operation spoils a derivative, and what to write in its place."""
+
+from __future__ import annotations
+
+from .._interface.loop import Culprit, Loop
+
+_SECOND_WHERE = (
+    "A where around it is not enough, since autodiff multiplies the unused branch's derivative by 0 and gets "
+    "NaN. Guard the argument with a second where:"
+)
+_SAFE_FORMS = {
+    "division": "where(ok, a / where(ok, b, 1), other)",
+    "power": "where(ok, where(ok, v, 1) ** k, other)",
+    "norm": "s = sum(v * v); norm = where(s > 0, sqrt(where(s > 0, s, 1)), 0)",
+    **{name: f"where(ok, {name}(where(ok, v, 0)), other)" for name in ("asin", "acos", "atanh", "log1p")},
+    **{name: f"where(ok, {name}(where(ok, v, 1)), other)" for name in ("sqrt", "rsqrt", "cbrt", "log")},
+}
+_FACTORIZATIONS = ("eigh", "svd", "qr", "lu", "cholesky", "triangular_solve")
+
+
+def explain(culprits: list[Culprit], loop: Loop) -> tuple[str, str]:
+    """A line for each culprit, and the advice, with each piece of code on a line of its own."""
+    advice = dict.fromkeys(line for culprit in culprits for line in _mend(culprit, loop).splitlines())
+    return "\n".join(dict.fromkeys(_cause(culprit, loop) for culprit in culprits)), "\n".join(advice)
+
+
+def _cause(culprit: Culprit, loop: Loop) -> str:
+    when = f"at iterate {culprit.iterate:,}" if culprit.iterate else "at the start"
+    what = {
+        "singular": "is singular",
+        "overflow": f"overflows in {loop.precision}",
+        "rule": "has a derivative rule that is not finite",
+    }[culprit.kind]
+    return f"{culprit.operation}{culprit.place}, which {what} {when}"
+
+
+def _mend(culprit: Culprit, loop: Loop) -> str:
+    if culprit.kind == "rule":
+        return "Make that rule finite at every point that the run visits."
+    if culprit.function in _FACTORIZATIONS:
+        return (
+            "Its derivative divides by pivots, or by gaps between eigenvalues or singular values. Keep those "
+            "away from zero, or give the function around it a derivative rule of its own."
+        )
+    if culprit.kind == "overflow":
+        stable = "Use softplus, sigmoid, logaddexp or logsumexp" if culprit.function == "exp" else "Rescale"
+        wider = "" if loop.is_double else f" Or {loop.widening}."
+        return f"{stable}, or bound the argument with a second where, even on a branch not taken.{wider}"
+    function = "norm" if culprit.operation.endswith("norm") else culprit.function
+    return f"{_SECOND_WHERE}\n{_SAFE_FORMS.get(function, 'where(ok, f(where(ok, v, safe)), other)')}"

@@ -1,0 +1,63 @@
+"""Directions of the state that every step leaves alone and that no read-out sees.
+
+A solver whose dual solution is not unique has them. They give each A the eigenvalue 1, but the solution's
+derivative is the same with or without them, so they are projected out before contraction is judged.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.rounding import TINY, lengths, slack
+from ..._core.validate import FloatArray
+from ..._matrix_sets.forms import Generators, Listed
+from ..._packet import Packet
+from .._linear import ENTRY_ERROR, checked_svd
+from .family import Family
+
+
+def rank_tolerance(p: int) -> float:
+    """How far rounding may move a singular value of a Jacobian whose norm is about 1."""
+    return 4 * (ENTRY_ERROR + slack(p))
+
+
+def hidden_directions(step: Family, readout: Family) -> FloatArray:
+    """An orthonormal basis (p, h) of the v with A v = v and C v = 0 for every branch, to rounding."""
+    p = len(step.member)
+    member, *changes = step.state_blocks(p)
+    rows = np.vstack([*changes, *readout.state_blocks(p)])
+    return null_space(member - np.eye(p), rows, rank_tolerance(p))[0]
+
+
+def null_space(square: FloatArray, rows: FloatArray, tolerance: float) -> tuple[FloatArray, float]:
+    """An orthonormal basis of what both send to zero, and the least singular value that is left."""
+    # Scaling a row of the read-out or a tie changes nothing about what it sees.
+    rows = rows[rows.any(axis=1)]
+    _, values, directions = checked_svd(np.vstack([square, rows / np.maximum(lengths(rows), TINY)[:, None]]))
+    return directions[values <= tolerance].T, float(values[values > tolerance].min(initial=np.inf))
+
+
+def project(matrices: FloatArray, hidden: FloatArray) -> FloatArray:
+    """Each column without its part along `hidden`."""
+    return matrices - hidden @ (hidden.T @ matrices)
+
+
+def project_packet(packet: Packet, hidden: FloatArray) -> Packet:
+    """The Jacobians of the projected state. Since A keeps `hidden`, projecting its images is enough."""
+    form = packet._form
+    if isinstance(form, Generators):
+        parts = {name: project(getattr(form, name), hidden) for name in ("A0", "B0", "dA", "dB", "left")}
+        return Packet._from_form(replace(form, **parts))
+    return Packet._from_form(
+        Listed(project(packet.A, hidden), project(packet.B, hidden)), convex=packet.convex
+    )
+
+
+def shift_packet(packet: Packet, shift: FloatArray) -> Packet:
+    """The packet with `shift` (p, p + m) added to each [A, B]."""
+    form, (A, B) = packet._form, np.hsplit(shift, [packet.p])
+    if isinstance(form, Generators):
+        return Packet._from_form(replace(form, A0=form.A0 + A, B0=form.B0 + B))
+    return Packet._from_form(Listed(packet.A + A, packet.B + B), convex=packet.convex)

@@ -1,0 +1,277 @@
+"""Proves a verdict from all the Jacobians at a fixed point."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._core.budget import Deadline
+from ..._core.errors import NotContractiveError
+from ..._core.rounding import TINY
+from ..._core.validate import FloatArray
+from ..._fixed.enclosure import Enclosure
+from ..._packet import Packet
+from ..._sets import Box
+from ..._stability import Contraction, check_contraction, contracting_norm
+from .._interface.iteration import Branches, Instance
+from .._linear import ENTRY_ERROR, apply, resolvent, solve
+from .._runs.limit import Limit
+from .bounds import derivative_bounds, widened
+from .dissipation import common_limit, dissipating_vertices
+from .family import Family, readout_family, step_family
+from .neutral import Neutral, kept_by_run, neutral_directions
+from .uniqueness import is_several, is_unique
+from .unobservable import hidden_directions, project_packet, shift_packet
+
+Verdict = Literal["unique", "set", "unstable", "undecided"]
+
+_REASONS: dict[str, tuple[Verdict, str]] = {
+    "smooth": ("unique", "The step has only one true Jacobian at the fixed point, and it contracts."),
+    "agree": ("unique", "The step contracts, and all tied branches give the same derivative, to rounding."),
+    "differ": ("set", "The step contracts, but its tied branches lead to different derivatives."),
+    "fails": ("unstable", "A product of the step's Jacobians does not contract, so errors need not die out."),
+    "open": ("undecided", "Contraction was neither proved nor refuted. A larger time_limit may settle it."),
+    "enclosure fails": (
+        "undecided",
+        "The ties interact, so their Jacobians were enclosed in a larger packet. That packet is not proved "
+        "to contract, and no product of true Jacobians was found to fail.",
+    ),
+    "marginal": ("undecided", "An eigenvalue is too near 1 to tell contraction from rounding error."),
+    "unseen": (
+        "undecided",
+        "Some tied branches have an eigenvalue 1 that the solution does not see, and others do not.",
+    ),
+    "dissipates": (
+        "unique",
+        "The step does not contract in a direction that the solution ignores. But all tied branches give the "
+        "same derivative, and each shrinks any error that the solution does see.",
+    ),
+    "neutral": (
+        "unique",
+        "The step has an eigenvalue 1 that θ does not drive, and contracts in all other directions.",
+    ),
+    "unfollowed": (
+        "undecided",
+        "The step has an eigenvalue 1 that θ does not drive, so the derivative depends on the whole run. "
+        "Nearby runs did not show it: they converge too slowly, their limit has a kink, or time ran out.",
+    ),
+    "close": ("undecided", "The step contracts, but it was not settled whether its tied branches agree."),
+}
+# Past this, moving the fixed point within its own error would change the derivative's leading digit.
+_MAX_SENSITIVITY = 0.1
+# However poorly the fixed point is known, branches that differ by a larger share are not said to agree.
+_MAX_AGREEMENT = 1e-12
+# An inverse of I − A with larger entries may be that of an eigenvalue 1 and its rounding error.
+_NEARLY_SINGULAR = 1e9
+_BRIEF_SECONDS = 0.25
+
+
+class Finding(NamedTuple):
+    """A verdict with its evidence.
+
+    `hidden` (p, h) spans the directions that were projected out of `packet`. `implicit` is the solution's
+    derivative along one true Jacobian, and `allowance` (q, m) the error that the Jacobians may cause in it.
+    With `neutral` directions the bounds are those of the point that the run reaches.
+    """
+
+    verdict: Verdict
+    reason: str
+    packet: Packet
+    contraction: Contraction
+    hidden: FloatArray
+    bounds: Enclosure[Box, Box] | None = None
+    implicit: FloatArray | None = None
+    allowance: FloatArray | None = None
+    neutral: Neutral | None = None
+
+
+class _Solved(NamedTuple):
+    """The fixed point X of one member of a packet, with the error of each entry."""
+
+    step: Family
+    readout: Family
+    inverse: FloatArray
+    X: FloatArray
+    error: FloatArray
+
+
+class Question(NamedTuple):
+    """`drift` (p, p + m) is how much the Jacobian changes when the fixed point moves by its own error."""
+
+    instance: Instance
+    limit: Limit
+    drift: FloatArray
+    tol: float | None
+    deadline: Deadline
+    progress: bool | None
+
+
+def judge(branches: Branches, question: Question) -> Finding:
+    try:
+        return _judge(branches, question)
+    except (np.linalg.LinAlgError, NotContractiveError) as error:
+        packet = branches.packet
+        reason = f"A numerical step gave up: {str(error).rstrip('.')}."
+        return Finding("undecided", reason, packet, _brief_check(packet, question), np.zeros((packet.p, 0)))
+
+
+def _brief_check(packet: Packet, question: Question) -> Contraction:
+    """For the report only. No search can prove that an eigenvalue 1 contracts, so none may take long."""
+    return check_contraction(
+        packet, time_limit=min(_BRIEF_SECONDS, question.deadline.remaining), progress=False
+    )
+
+
+def _judge(branches: Branches, question: Question) -> Finding:
+    solved, hidden = _solve(branches), np.zeros((branches.packet.p, 0))
+    if solved is None and branches.readouts is not None:
+        branches, hidden = _without_hidden(branches)
+        solved = _solve(branches)
+    neutral = None
+    blur = question.limit.blur
+    if blur or solved is None or np.abs(solved.inverse).max() > _NEARLY_SINGULAR:
+        neutral = neutral_directions(step_family(branches.packet), question.drift, blur)
+    if blur:
+        # A point that only rests says nothing, unless a neutral direction explains its drift.
+        pinned = neutral and _judge_pinned(branches, neutral, hidden, question)
+        packet = branches.packet
+        return pinned or Finding(*_REASONS["marginal"], packet, _brief_check(packet, question), hidden)
+    if neutral is None:
+        return _judge_packet(branches, solved, hidden, question)
+    pinned = _judge_pinned(branches, neutral, hidden, question)
+    if pinned is not None and pinned.bounds is not None:
+        return pinned
+    finding = _judge_packet(branches, solved, hidden, question)
+    if finding.bounds is not None:
+        return finding
+    if pinned is None:
+        verdict, reason = _REASONS["unfollowed"]
+        return finding._replace(verdict=verdict, reason=reason)
+    return pinned if pinned.verdict == "undecided" else finding
+
+
+def _judge_pinned(
+    branches: Branches, neutral: Neutral, hidden: FloatArray, question: Question
+) -> Finding | None:
+    """The finding for the point that the run reaches, or None if its derivative was not estimated."""
+    kept = kept_by_run(question.instance, question.limit, neutral, question.deadline)
+    if kept is None:
+        return None
+    shift = neutral.correction(kept.value)
+    attained = None if branches.attained is None else shift_packet(branches.attained, shift)
+    pinned = replace(branches, packet=shift_packet(branches.packet, shift), attained=attained, joint=None)
+    solved, error = _solve(pinned), np.abs(neutral.right) @ kept.error
+    if solved is not None:
+        # Constants that are off by the share `blur` move the whole derivative, the more so in a slow run.
+        error = error + question.limit.blur * (8 + 1 / (1 - neutral.rate)) * np.abs(solved.X).max(axis=0)
+    finding = _judge_packet(pinned, solved, hidden, question, error)
+    contraction = _brief_check(branches.packet, question)
+    reason = _REASONS["neutral"][1] if finding.verdict == "unique" else finding.reason
+    return finding._replace(reason=reason, packet=branches.packet, contraction=contraction, neutral=neutral)
+
+
+def _judge_packet(
+    branches: Branches,
+    solved: _Solved | None,
+    hidden: FloatArray,
+    question: Question,
+    estimate_error: FloatArray | float = 0.0,
+) -> Finding:
+    """`estimate_error` (p, m) is how far the packet's limits may be from the state's Jacobians."""
+    _, limit, drift, tol, deadline, progress = question
+    packet = branches.packet
+    contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
+    if not contraction.holds or solved is None:
+        finding = _without_contraction(branches, contraction, hidden)
+        if finding is not None:
+            return finding
+    if not contraction.holds:
+        case, contraction = _explain_failure(branches, contraction, solved is None, deadline, progress)
+        return Finding(*_REASONS[case], packet, contraction, hidden)
+
+    true = branches.true_ones()
+    attained = solved if true is branches else _solve(true)
+    if solved is None or attained is None:
+        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+    location = float(limit.error.max()) / max(limit.scale, TINY)
+    if solved.step.varies:
+        # Moving the point may have crossed a tie, which is no error of the Jacobian.
+        drift = np.minimum(drift, location * np.abs(solved.step.member))
+    if (np.abs(solved.inverse) * drift[:, : packet.p].T).sum() > _MAX_SENSITIVITY:
+        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+
+    allowance = _allowance(solved._replace(error=solved.error + estimate_error), drift, location)
+    norm = contracting_norm(
+        packet, contraction=contraction, time_limit=deadline.remaining / 2, progress=progress
+    )
+    bounds = derivative_bounds(branches, norm, allowance, tol, deadline, progress)
+    inner_width = (bounds.inner.upper - bounds.inner.lower).reshape(allowance.shape)
+    # Branches that meet smoothly still differ by as much as the fixed point is off.
+    entry_error = ENTRY_ERROR + 16 * location
+    if not (solved.step.varies or solved.readout.varies):
+        case = "smooth"
+    elif is_unique(solved.step, solved.readout, solved.X, solved.error, min(entry_error, _MAX_AGREEMENT)):
+        case = "agree"
+    elif is_several(attained.step, attained.readout, attained.X, attained.error, entry_error):
+        case = "differ"
+    else:
+        # Two points of the inner box are limits as well; they catch what takes several branches to show.
+        case = "differ" if (inner_width > 32 * allowance.max(axis=0)).any() else "close"
+    implicit = apply(attained.readout.member, attained.X)
+    return Finding(*_REASONS[case], packet, contraction, hidden, bounds, implicit, allowance)
+
+
+def _families(branches: Branches) -> tuple[Family, Family]:
+    packet = branches.packet
+    return step_family(packet), readout_family(branches.readouts, packet.p, packet.m)
+
+
+def _solve(branches: Branches) -> _Solved | None:
+    step, readout = _families(branches)
+    inverse = resolvent(step.member[:, : branches.packet.p])
+    return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member, inverse))
+
+
+def _without_hidden(branches: Branches) -> tuple[Branches, FloatArray]:
+    hidden = hidden_directions(*_families(branches))
+    if not hidden.size:
+        return branches, hidden
+    attained = None if branches.attained is None else project_packet(branches.attained, hidden)
+    return replace(branches, packet=project_packet(branches.packet, hidden), attained=attained), hidden
+
+
+def _without_contraction(branches: Branches, contraction: Contraction, hidden: FloatArray) -> Finding | None:
+    packet = branches.packet
+    vertices = None if branches.joint is None else dissipating_vertices(branches.joint, packet.p)
+    if vertices is None:
+        return None
+    limit = common_limit(vertices, packet.p)
+    if limit is None:
+        return Finding(*_REASONS["unseen"], packet, contraction, hidden)
+    ends = np.stack([limit.derivative] * 2)
+    return Finding(
+        *_REASONS["dissipates"], packet, contraction, hidden, widened(ends, ends, limit.allowance), *limit
+    )
+
+
+def _explain_failure(
+    branches: Branches, contraction: Contraction, singular: bool, deadline: Deadline, progress: bool | None
+) -> tuple[str, Contraction]:
+    if branches.attained is not None:
+        # Only a product of true Jacobians proves anything against the iteration.
+        true = check_contraction(branches.attained, time_limit=deadline.remaining, progress=progress)
+        if true.holds is not False:
+            return "enclosure fails", contraction
+        contraction = true
+    if contraction.holds is False:
+        return "fails", contraction
+    return "marginal" if singular else "open", contraction
+
+
+def _allowance(solved: _Solved, drift: FloatArray, location: float) -> FloatArray:
+    """A first-order estimate, with room to spare, of what the errors in the Jacobians do to C X + D."""
+    size, readout = np.abs(solved.X), np.abs(solved.readout.member)
+    state = solved.error + np.abs(solved.inverse) @ apply(drift, size)
+    return 2 * (readout[:, : len(size)] @ state + (ENTRY_ERROR + location) * apply(readout, size))

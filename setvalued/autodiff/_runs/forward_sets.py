@@ -1,0 +1,144 @@
+"""The set-valued piggyback recursion along the actual iterates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.errors import InvalidInputError, warn_wider
+from ..._core.progress import Progress
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray, as_count, as_positive, as_tolerance
+from ..._matrix_sets.forms import Generators, Listed
+from ..._packet import Packet
+from ..._sets import Box, PointCloud, Polytope, Set
+from .._interface.iteration import Branches, Instance, Iteration, Readouts, instance_of
+from .._linear import apply
+from .limit import check_dense_size, default_tie_tol
+from .sampling import sample_image
+from .unroll import check_finite, start_jacobian
+
+# In the plane, the default tolerance is this share of the set's size, unless rounding would blur that.
+_DEFAULT_SHARE = 0.01
+_FINEST_SHARE = 1e-10
+
+
+def forward_sets(
+    F: Iteration,
+    theta: Any,
+    steps: int,
+    *,
+    x0: Any = None,
+    J0: ArrayLike | Set | None = None,
+    tol: float | None = None,
+    tie_tol: float | None = None,
+    progress: bool | None = None,
+) -> Iterator[Set]:
+    """For k from 0 to `steps`, every Jacobian that autodiff could give to the solution after k steps.
+
+    Each step applies the packet at the current iterate to the set so far. The sets lie in R^(q·m), and are
+    clouds of true Jacobians, each within `tol` of the image of the one before. By default that is 1% of the
+    set's size when p·m = 2, and for more a cloud is a sample of at most 2,000. For p·m = 1 an interval is
+    an exact `Box`. `J0` is a matrix (p, m) or a set in R^(p·m); a `Box` or a `Polytope` keeps its kind,
+    which gives outer sets. A step writes out its p × (p + m) Jacobians.
+
+    Examples
+    --------
+    >>> from setvalued import solvers
+    >>> F = solvers.GradientDescent(solvers.PiecewiseQuadratic(tilt=solvers.THETA))
+    >>> [X.bounding_box().upper.round(9).item() for X in forward_sets(F, 0.0, 3)]
+    [0.0, 1.0, 1.75, 2.3125]
+    """
+    instance, steps, tol = instance_of(F, theta, x0), as_count(steps, "steps"), as_tolerance(tol)
+    tie_tol = None if tie_tol is None else as_positive(tie_tol, "tie_tol", allow_zero=True)
+    p, m = len(instance.start), len(instance.theta)
+    check_dense_size(p, m, "forward_sets")
+    X = J0 if isinstance(J0, Set) else PointCloud(start_jacobian(instance, J0).reshape(1, -1))
+    if X.dim != p * m:
+        raise InvalidInputError(
+            f"J0 has dimension {X.dim}, but the state's Jacobian has p·m = {p}·{m} entries."
+        )
+    if not (instance.F._reads_state or isinstance(X, PointCloud | Box | Polytope)):
+        raise InvalidInputError(
+            f"With a read-out, J0 must be a matrix, a cloud, a box or a polytope; received {X!r}."
+        )
+    return _sets(instance, X, steps, tol, tie_tol, Progress(progress, "sets", total=steps, unit="steps"))
+
+
+def _sets(
+    instance: Instance, X: Set, steps: int, tol: float | None, tie_tol: float | None, bar: Progress
+) -> Iterator[Set]:
+    F, theta, x = instance
+    branches: Branches | None = None
+    rng = np.random.default_rng(0)
+    with bar:
+        for k in range(steps + 1):
+            if branches is None:
+                branches = F._branches(x, theta, default_tie_tol(F, x, theta) if tie_tol is None else tie_tol)
+            # A cloud promises true Jacobians, and the other kinds promise to hold them all.
+            true = branches.true_ones() if isinstance(X, PointCloud) else branches
+            if true is not branches:
+                warn_wider(
+                    "The ties interact, so the cloud omits some branches. A Box as J0 gives outer sets."
+                )
+            yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol, rng)
+            if k == steps:
+                return
+            X = _image(true.packet, X, tol, rng)
+            with np.errstate(all="ignore"):
+                previous, x = x, F._next(x, theta)
+            check_finite(x, k + 1)
+            branches = branches if np.array_equal(x, previous) else None
+            bar.advance()
+
+
+def _image(packet: Packet, X: Set, tol: float | None, rng: np.random.Generator) -> Set:
+    if not isinstance(X, PointCloud):
+        return packet(X, tol=tol, progress=False)
+    solid = packet.convex and not packet._is_finite
+    if solid and X.points.size == 1:
+        # On the line a convex packet takes an interval to an interval, so nothing needs to be left out.
+        return packet(X.bounding_box())
+    if packet._form.vertex_count == 1:
+        images = apply(np.hstack(packet._form.member()), X.points.reshape(-1, packet.p, packet.m))
+        return PointCloud(images.reshape(-1, X.dim))
+    if tol is None:
+        X_next = PointCloud(sample_image(packet, X.points, rng))
+        box = X_next.bounding_box()
+        tol = _DEFAULT_SHARE * float(lengths(box.upper - box.lower))
+        if not solid or X.dim > 2 or tol < _FINEST_SHARE * np.abs(X_next.points).max() or not tol:
+            return X_next
+    return packet(X, tol=tol, progress=False)
+
+
+def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None, rng: np.random.Generator) -> Set:
+    """The read-out acts as a packet too, once its matrices and the points are padded to one size."""
+    vertices, left, right = readouts
+    q, p = len(left), X.dim // m
+    if isinstance(X, PointCloud) and len(vertices) == 1 and not len(right):
+        return PointCloud(apply(vertices[0], X.points.reshape(-1, p, m)).reshape(-1, q * m))
+    size = max(p, q)
+    rows, columns = (0, size - q), (0, size - p)
+    A, B = (
+        np.pad(vertices[..., :p], [(0, 0), rows, columns]),
+        np.pad(vertices[..., p:], [(0, 0), rows, (0, 0)]),
+    )
+    form: Listed | Generators = Listed(A, B)
+    if len(right):
+        arms = np.pad(left, [rows, (0, 0)]), np.pad(right[:, :p], [(0, 0), columns]), right[:, p:].copy()
+        form = Generators.of_rank_one(A[0], B[0], *arms)
+    return _resized(_image(Packet._from_form(form), _resized(X, size * m), tol, rng), q * m)
+
+
+def _resized(X: Any, dim: int) -> Set:
+    """The set with its last coordinates dropped, or with zeros appended."""
+
+    def resize(points: FloatArray) -> FloatArray:
+        return np.pad(points[:, :dim], [(0, 0), (0, max(0, dim - X.dim))])
+
+    if isinstance(X, Box):
+        return Box(*resize(np.stack([X.lower, X.upper])))
+    return Polytope(resize(X._points)) if isinstance(X, Polytope) else PointCloud(resize(X.points))

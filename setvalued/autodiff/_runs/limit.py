@@ -1,0 +1,189 @@
+"""Runs an iteration to its fixed point."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.errors import InvalidInputError, LimitError, SetValuedError
+from ..._core.progress import Progress
+from ..._core.rounding import EPS, TINY
+from ..._core.validate import FloatArray
+from .._interface.iteration import Instance, Iteration
+from .._interface.jacobian import joined_matrix
+from .._linear import resolvent
+from .extrapolation import leap
+from .unroll import check_finite
+
+MAX_DENSE_SIZE = 5200
+_SHORTEST_BLOCK = 64
+# A residual that stops falling is taken for rounding noise only below this share of the state's size.
+_NOISE_CEILING = 1e-11
+# Along an eigenvalue 1, rounding can move the state by this share at every step, always the same way.
+_BIAS = 1e-13
+# Far below 1/EPS, so that a steady drift cannot grow the state until it drowns its own residual.
+_MAX_SKIPPED = 10**10
+_TIE_SHARE = 1e-12
+_LONGEST_REST = 20_000
+# An entry that tends to zero has no size of its own to be measured against, and the start's is no guide: a
+# run from 1e40 to 1 looks the same for long. So it is followed this far down, before squares vanish.
+_NEGLIGIBLE = 1e-100
+
+
+class Limit(NamedTuple):
+    """A fixed point `x`, reached by `steps` real steps and `skipped` ones that leaps stood in for.
+
+    `jacobian` is the [A, B] that autodiff takes there, and `error` (p,) estimates the distance to the exact
+    fixed point. `scale` is the size of the values that a step computes with, and `tie_tol` is wide enough to
+    find every tie that the exact fixed point has.
+
+    A `blur` above 0 says that x is no fixed point, and only rests to that share of its size.
+    """
+
+    x: FloatArray
+    residual: float
+    steps: int
+    skipped: int
+    jacobian: FloatArray
+    error: FloatArray
+    scale: float
+    tie_tol: float
+    blur: float = 0.0
+
+
+def default_tie_tol(F: Iteration, x: FloatArray, theta: FloatArray) -> float:
+    """What rounding leaves uncertain in a comparison at exactly x."""
+    return _TIE_SHARE * F._tie_scale(x, theta)
+
+
+def check_dense_size(p: int, m: int, function: str) -> None:
+    if p + m > MAX_DENSE_SIZE:
+        raise LimitError(
+            f"{function} writes the Jacobians out, so the state and theta together may have at most "
+            f"{MAX_DENSE_SIZE:,} entries; they have {p:,} and {m:,}. forward, jvp and vjp work at any size."
+        )
+
+
+def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Limit:
+    """Step until only rounding is left in the residual, or raise an error that says it does not converge."""
+    F, theta, x = instance
+    # Between leaps, wait for about as many steps as a leap costs.
+    leap_cost = max(1000, len(x) ** 2 // 100)
+    steps, skipped, next_leap, peak, length = 0, 0, leap_cost, 0.0, 0
+    previous, least_parameter = x, float(np.abs(theta[theta != 0]).min(initial=1.0))
+    trail: list[tuple[float, float]] = []
+    with Progress(progress, "fixed point", unit="steps") as bar, np.errstate(all="ignore"):
+        while True:
+            change = F._next(x, theta) - x
+            check_finite(change, steps + skipped + 1)
+            residual = float(np.abs(change).max())
+            peak = max(peak, float(np.abs(x).max()), residual)
+            floor = max(min(_NEGLIGIBLE, EPS * peak, EPS * least_parameter), TINY)
+            relative = float((np.abs(change) / np.maximum(np.abs(x), floor)).max())
+            # The state may be nothing but the rounding error of a solution that is far larger.
+            scale = max(
+                F._tie_scale(x, theta), float(np.abs(F.readout(x, theta)).max()), floor if peak else 0.0
+            )
+            trail.append((residual, relative))
+            drifting = np.abs(x - previous).max() > length * residual / 4 and residual > _BIAS * scale
+            if relative <= EPS or (residual <= _NOISE_CEILING * scale and _stalled(trail) and not drifting):
+                return _describe(instance._replace(start=x), change, steps, skipped, scale, peak)
+            if steps >= max_steps or skipped >= _MAX_SKIPPED:
+                raise _not_converged(trail, steps + skipped, max_steps if steps >= max_steps else None)
+            length = max(_SHORTEST_BLOCK, min(steps // 4, leap_cost))
+            if steps >= next_leap:
+                x, gained = leap(F, theta, x, change, _BIAS * scale, _MAX_SKIPPED - skipped)
+                skipped += gained
+                if gained > leap_cost // 4:
+                    length = _SHORTEST_BLOCK
+                else:
+                    next_leap = steps + max(leap_cost // 4, steps // 16)
+            length = min(length, max_steps - steps)
+            previous = x
+            for _ in range(length):
+                x = F._next(x, theta)
+            steps += length
+            bar.advance(length, note=f"residual {residual:.1e}")
+
+
+def find_rest(instance: Instance, blur: float, steps: int | None = None) -> Limit | None:
+    """Where a run that has no limit stops improving, if it then drifts by under the share `blur` of its size.
+
+    Constants that were rounded to float32 can do that to a neutral direction: two marginals no longer have
+    the same sum, or XᵀX loses its null space. With `steps`, the run is exactly that long.
+    """
+    F, theta, x = instance
+    done, before = 0, np.inf
+    with np.errstate(all="ignore"):
+        while done < (steps or _LONGEST_REST):
+            length = steps or max(_SHORTEST_BLOCK, done // 4)
+            for _ in range(length):
+                x = F._next(x, theta)
+            done, residual, scale = done + length, float(np.abs(F._next(x, theta) - x).max()), np.abs(x).max()
+            if not np.isfinite(residual):
+                break
+            if residual <= blur * scale and (steps or residual > 0.9 * before):
+                jacobian = joined_matrix(F.jacobian(x, theta), len(x), len(theta))
+                error = np.full(len(x), residual)
+                tie_tol = default_tie_tol(F, x, theta) + 16 * residual
+                return Limit(x, residual, done, 0, jacobian, error, float(scale), tie_tol, blur)
+            before = residual
+    return None
+
+
+def _stalled(trail: list[tuple[float, float]]) -> bool:
+    """Whether neither measure of the residual has set a clear record in the last two blocks."""
+    return len(trail) > 2 and bool((np.min(trail[-2:], axis=0) >= 0.9 * np.min(trail[:-2], axis=0)).all())
+
+
+def _describe(at: Instance, change: FloatArray, steps: int, skipped: int, scale: float, peak: float) -> Limit:
+    F, theta, x = at
+    p = len(x)
+    jacobian = joined_matrix(F.jacobian(x, theta), p, len(theta))
+    inverse = resolvent(jacobian[:, :p])
+    grain = _grain(at, jacobian[:, :p], scale, peak)
+    noise, scale = np.maximum(EPS * np.abs(x), grain), max(scale, grain / EPS)
+    # Autodiff's Jacobian may be wrong, so the length of the run also says how slowly it contracts.
+    error = (np.abs(change) + noise) * max(1, (steps + skipped) / -np.log(EPS))
+    if inverse is not None:
+        error = np.maximum(error, np.abs(inverse @ change) + np.abs(inverse) @ noise)
+    tie_tol = default_tie_tol(F, x, theta) + 16 * float(error.max())
+    return Limit(x, float(np.abs(change).max()), steps, skipped, jacobian, error, scale, tie_tol)
+
+
+def _grain(at: Instance, A: FloatArray, scale: float, peak: float) -> float:
+    """The largest move of x that the step misses although A says it should not, or 0 if there is none.
+
+    A step such as (x + 1)/2 − 1/2 rounds at the size of 1, so it stops near 1e-16 on its way to zero.
+    """
+    F, theta, x = at
+    direction = uneven_signs(len(x))
+    if not (np.abs(A @ direction) > 0.1).any():
+        return 0.0
+    image, missed, move = F._next(x, theta), 0.0, 64 * EPS * scale
+    while 0 < move < _TIE_SHARE * peak:
+        if all((F._next(x + side * move * direction, theta) != image).any() for side in (1, -1)):
+            return 16 * missed
+        missed, move = move, 4 * move
+    return 0.0
+
+
+def uneven_signs(length: int) -> FloatArray:
+    """A direction that is not lost on a step which only sees differences or sums."""
+    return np.sign(np.cos(np.arange(length) ** 2))
+
+
+def _not_converged(trail: list[tuple[float, float]], steps: int, max_steps: int | None) -> SetValuedError:
+    residuals = [residual for residual, _ in trail]
+    middle = len(residuals) // 2
+    found = f"after {steps:,} steps its residual |F(x) − x| is {residuals[-1]:.3g}"
+    if max_steps is not None and (len(residuals) < 8 or max(residuals[-3:]) < 0.9 * min(residuals[:middle])):
+        return LimitError(
+            f"The iteration did not converge within max_steps={max_steps:,}: {found}. "
+            "Raise max_steps, or pass an x0 that is nearer to the fixed point."
+        )
+    return InvalidInputError(
+        f"The iteration does not converge: {found}, and it was {residuals[0]:.3g} at the start. "
+        "Try a smaller step size or another start, and compute the step in float64."
+    )
