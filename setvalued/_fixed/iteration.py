@@ -18,8 +18,8 @@ from .._operations.distance import gap
 from .._packet import Packet, as_packet
 from .._packet.images import Image, image
 from .._sets import Box, PointCloud, Polytope, Region, Set, SetLike
+from .._sets.simplify import simplify_outward
 from .decay import Decay
-from .simplify import simplify_outward
 
 _MAX_EXACT_POINTS = 100_000
 # Without a tol, what all steps together may add to a region, and the range for one, as shares of its size.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
-from ..._packet.distance.projection import first_vertex
+from ..._geometry.convex.mixtures import first_vertex
 from ..._packet.distance.sums import centred, magnitude
 from .grid import Boxes, Grid
 from .linear import inverses

@@ -16,7 +16,7 @@ from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
-from ..._packet.distance.projection import first_vertex
+from ..._geometry.convex.mixtures import first_vertex
 from ..._packet.distance.sums import centred, halves, magnitude, sample_members
 from .linear import Preconditioned, inverses, neumann_bound
 from .separation import separate, split_boxes

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.rounding import TINY, lengths
 from ..._core.validate import FloatArray
-from ..._packet.distance.projection import Mixture, nearest
+from ..._geometry.convex.mixtures import Mixture, nearest
 from ..._packet.distance.sums import combine
 
 

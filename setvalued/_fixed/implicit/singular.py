@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray
+from ..._geometry.convex.mixtures import nearest
 from ..._matrix_sets.forms import Listed, Pairs
 from ..._packet import Packet
-from ..._packet.distance.projection import nearest
 from ..._packet.distance.sums import combine
 
 _MAX_STEPS = 80

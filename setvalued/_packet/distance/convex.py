@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray
+from ..._geometry.convex.mixtures import nearest
 from .barrier import farthest, norming_functionals, packet_norms, separations, step_cost
-from .projection import nearest
 from .sums import centred, combine
 
 RTOL = 1e-8

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.rounding import lengths
 from .._geometry.arrays import distinct_rows
-from .._sets import Box, Polytope
+from . import Box, Polytope
 
 _MAX_DIMENSION = 5
 _DEFAULT_VERTICES = 2000
