@@ -12,7 +12,7 @@ from .._core.rounding import TINY, format_upper, lengths, slack
 from .._core.validate import as_positive, as_tolerance
 from .._geometry.arrays import column_range
 from .._packet import Packet, as_packet
-from .._raster.trials import MAX_CELLS
+from .._raster.raster import MAX_CELLS
 from .._sets import BoxCover, PointCloud
 from .._stability import contracting_norm
 from .carving import MAX_DIMENSION, carve

@@ -12,7 +12,7 @@ import numpy as np
 from .._core.progress import Progress
 from .._core.rounding import slack
 from .._core.validate import FloatArray, IntArray
-from .maps import Maps
+from .maps import FlatMaps
 
 # What plans allow for `Canvas.stray`.
 STRAY = 2.0**-7
@@ -24,24 +24,24 @@ SHIFT = 0.3819660112501051
 BATCH_ENTRIES = 2**19
 
 
-class Budget(NamedTuple):
+class Cost(NamedTuple):
     """The most that one painting may take. A unit of work is about one test of a segment against a box."""
 
     cells: float
     work: float = math.inf
 
 
-class OverBudgetError(Exception):
+class OutOfBudget(Exception):
     """A painting passed its budget. It never reaches the user."""
 
 
-def coordinate_size(maps: Maps, source_radius: FloatArray) -> float:
+def coordinate_size(maps: FlatMaps, source_radius: FloatArray) -> float:
     """The largest term of an image, times the count of roundings in finding and testing one."""
     terms = maps.stretch(source_radius) + maps.largest(np.abs(maps.offset))
     return float(terms.max()) * (maps.dim + len(source_radius) + len(maps.starts) + 4)
 
 
-def open_canvas(maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> Canvas:
+def empty_grid(maps: FlatMaps, source_radius: FloatArray, budget: Cost, bar: Progress) -> Canvas:
     """A canvas for sources in the box of that radius about zero. This is what loads numba."""
     if maps.is_finite:
         from .point_grid import PointCanvas
@@ -61,7 +61,7 @@ class Canvas(ABC):
     # Many sources are painted fastest by first taking every so-many-th of them.
     strides: tuple[int, ...] = (1,)
 
-    def __init__(self, maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> None:
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, budget: Cost, bar: Progress) -> None:
         self.maps = maps
         self.count = 0
         self.work = 0.0
@@ -78,7 +78,7 @@ class Canvas(ABC):
             self.count += len(points)
             self._bar.advance(len(points))
             if self.count > self._budget.cells or self.work > self._budget.work:
-                raise OverBudgetError
+                raise OutOfBudget
         return pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros((0, self.maps.dim)), *pieces])
 
     @abstractmethod

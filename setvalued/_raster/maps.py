@@ -20,7 +20,7 @@ _LONG_EPS = float(np.finfo(np.longdouble).eps)
 
 
 @dataclass(frozen=True, eq=False)
-class Maps:
+class FlatMaps:
     """x ↦ the union over branches b of the sum over summands s of hull{linear[b, i] @ x + offset[b, i]}.
 
     Summand s holds the i from starts[s] to starts[s + 1]. The shapes are (branches, n, d, e) and
@@ -32,7 +32,7 @@ class Maps:
     starts: IntArray
 
     @classmethod
-    def of(cls, J: Packet) -> Maps:
+    def of(cls, J: Packet) -> FlatMaps:
         if J._is_finite:
             A, B, sizes = J.A[:, None], J.B[:, None], [1]
         else:
@@ -81,7 +81,7 @@ class Maps:
         moved = np.abs(self.linear) @ radius
         return -self.largest(moved - self.offset), self.largest(moved + self.offset)
 
-    def recentred(self, source: NDArray[Any], target: NDArray[Any]) -> tuple[Maps, float]:
+    def recentred(self, source: NDArray[Any], target: NDArray[Any]) -> tuple[FlatMaps, float]:
         """The maps x ↦ J(source + x) − target, and a bound on the distance by which rounding moved them.
 
         Extended precision, where the platform has it, keeps a far origin from costing digits.
@@ -97,14 +97,14 @@ class Maps:
         error = (len(source) + len(self.starts) + 4) * _LONG_EPS * terms
         return maps, float(lengths(error + EPS * maps.largest(np.abs(maps.offset))))
 
-    def between(self, source_basis: FloatArray, target_basis: FloatArray) -> Maps:
+    def between(self, source_basis: FloatArray, target_basis: FloatArray) -> FlatMaps:
         """The maps in the coordinates of two orthonormal bases, given as columns."""
-        return Maps(target_basis.T @ self.linear @ source_basis, self.offset @ target_basis, self.starts)
+        return FlatMaps(target_basis.T @ self.linear @ source_basis, self.offset @ target_basis, self.starts)
 
-    def in_units(self, source_unit: FloatArray, target_unit: FloatArray) -> Maps:
+    def in_units(self, source_unit: FloatArray, target_unit: FloatArray) -> FlatMaps:
         """The maps when each axis is measured in its own unit."""
         ratios = source_unit / target_unit[:, None]
-        return Maps(self.linear * ratios, self.offset / target_unit, self.starts)
+        return FlatMaps(self.linear * ratios, self.offset / target_unit, self.starts)
 
 
 def lifted(A: FloatArray, m: int) -> FloatArray:

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._core.progress import Progress
 from .._core.validate import FloatArray, IntArray
-from .grid import BATCH_ENTRIES, Budget, Canvas
+from .grid import BATCH_ENTRIES, Canvas, Cost
 from .hash_kernel import claim
-from .maps import Maps
+from .maps import FlatMaps
 
 
 class PointCanvas(Canvas):
-    def __init__(self, maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> None:
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, budget: Cost, bar: Progress) -> None:
         super().__init__(maps, source_radius, budget, bar)
         self._table = np.zeros(0, np.uint32)
         self._cells = np.zeros((0, maps.dim), np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.validate import FloatArray, IntArray
 from .grid import BATCH_ENTRIES
-from .maps import Maps
+from .maps import FlatMaps
 from .polygon_kernel import Polygon
 from .slab_kernel import TILE
 from .tree_kernel import (
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
 class Painter:
     """Marks the cells in its share of the grid, which is at first all of it."""
 
-    def __init__(self, maps: Maps, source_radius: FloatArray, pad: float) -> None:
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, pad: float) -> None:
         _, n, d, e = maps.linear.shape
         self._shapes: tuple[Polygon | None, FloatArray | None, Corral | None]
         if d == 2 and len(maps.starts) == 2:

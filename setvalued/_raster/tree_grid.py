@@ -10,8 +10,8 @@ from .._core.parallel import thread_map
 from .._core.progress import Progress
 from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
-from .grid import Budget, Canvas
-from .maps import Maps
+from .grid import Canvas, Cost
+from .maps import FlatMaps
 from .rasteriser import Painter
 
 # This many cells show how wide the set is.
@@ -27,7 +27,7 @@ class TreeCanvas(Canvas):
 
     strides = (64, 8, 1)
 
-    def __init__(self, maps: Maps, source_radius: FloatArray, budget: Budget, bar: Progress) -> None:
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, budget: Cost, bar: Progress) -> None:
         super().__init__(maps, source_radius, budget, bar)
         self._painters = [Painter(maps, source_radius, self._pad)]
         self._cells = [np.zeros((0, maps.dim), np.int64)]

@@ -10,9 +10,9 @@ from setvalued._core import parallel as _parallel
 from setvalued._core.progress import Progress
 from setvalued._raster import tree_grid as tree_canvas
 from setvalued._raster.covers import dilate
-from setvalued._raster.grid import Budget, open_canvas
+from setvalued._raster.grid import Cost, empty_grid
 from setvalued._raster.hash_kernel import claim
-from setvalued._raster.maps import Maps
+from setvalued._raster.maps import FlatMaps
 
 
 def distance_to_hull(vertices, point):
@@ -23,8 +23,8 @@ def distance_to_hull(vertices, point):
 
 
 def painted(linear, offset, sources):
-    maps = Maps(linear[None], offset[None], np.array([0, len(offset)]))
-    canvas = open_canvas(maps, np.abs(sources).max(axis=0), Budget(1e6), Progress(False, ""))
+    maps = FlatMaps(linear[None], offset[None], np.array([0, len(offset)]))
+    canvas = empty_grid(maps, np.abs(sources).max(axis=0), Cost(1e6), Progress(False, ""))
     return canvas.paint(sources), canvas.cells()
 
 
@@ -74,12 +74,14 @@ def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
     generator = np.random.default_rng(d * n)
     # A line must be longer to span several tiles.
     linear, length = generator.normal(size=(1, n, d, d)), 200 if d == 1 else 8
-    maps = Maps(linear * (50 if d == 1 else 1), length * generator.normal(size=(1, n, d)), np.array([0, n]))
+    maps = FlatMaps(
+        linear * (50 if d == 1 else 1), length * generator.normal(size=(1, n, d)), np.array([0, n])
+    )
     sources, found = generator.uniform(-3, 3, size=(300, d)), []
     for threshold, cores in [(np.inf, 1), (1, 1), (1, 2)]:
         monkeypatch.setattr(tree_canvas, "_SPLIT_CELLS", threshold)
         monkeypatch.setattr(_parallel, "thread_count", lambda cores=cores: cores)
-        canvas = open_canvas(maps, np.full(d, 3.0), Budget(1e6), Progress(False, ""))
+        canvas = empty_grid(maps, np.full(d, 3.0), Cost(1e6), Progress(False, ""))
         points = np.concatenate([canvas.paint(sources[:2]), canvas.paint(sources)])
         assert np.abs(points - canvas.cells() - 0.5).max() <= 0.504
         assert len(canvas._painters) == (2 if threshold == 1 else 1)

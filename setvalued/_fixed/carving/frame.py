@@ -14,7 +14,7 @@ from ..._core.errors import LimitError
 from ..._core.validate import FloatArray, IntArray
 from ..._matrix_sets.forms import Interval, Members
 from ..._packet import Packet
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 from ..centring import check_range
 from ..hull.maps import maps_of
 
@@ -85,9 +85,9 @@ class Frame:
         return _doubles(_inverse(self.basis))
 
     @cached_property
-    def maps(self) -> Maps:
+    def maps(self) -> FlatMaps:
         """The maps, with each entry rounded once."""
-        return Maps(_doubles(self.linear)[None], _doubles(self.offset)[None], self.starts)
+        return FlatMaps(_doubles(self.linear)[None], _doubles(self.offset)[None], self.starts)
 
     def seen_from(self, other: Frame) -> FloatArray:
         """The matrix that takes the other frame's coordinates to this one's."""

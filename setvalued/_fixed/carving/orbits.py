@@ -10,7 +10,7 @@ from ..._core.progress import Progress
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import blocks
 from ..._packet import Packet
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 from ..grid.cells import Cells, Flags
 from .supports import Directions, Table
 
@@ -24,7 +24,7 @@ _MAX_DOUBLINGS = 40
 _SETTLED, _MAX_SWEEPS = 0.002, 14
 
 
-def far_points(maps: Maps, table: Table, ball: float, count: float, lifetime: float) -> FloatArray:
+def far_points(maps: FlatMaps, table: Table, ball: float, count: float, lifetime: float) -> FloatArray:
     """Points on the rim, in about `count` directions. The better the table, the farther out they lie."""
     from .supports_kernel import follow
 
@@ -42,13 +42,13 @@ class Words:
     The members mix all vertices if `is_convex`, and otherwise those of equal A if `is_filled`.
     """
 
-    maps: Maps
+    maps: FlatMaps
     is_convex: bool
     is_filled: bool
     generator: np.random.Generator
 
     @classmethod
-    def of(cls, J: Packet, maps: Maps) -> Words:
+    def of(cls, J: Packet, maps: FlatMaps) -> Words:
         """Seeded, so that the same packet gives the same cloud. `maps` are J's, in any frame."""
         return cls(maps, J.convex, not J._is_finite, np.random.default_rng(0))
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.validate import FloatArray
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 from ..grid.cells import Cells, Flags
 from .supports import ROUNDING, Directions, Step, Table, longest_stride
 
@@ -59,7 +59,7 @@ class View:
 
 
 def image_pieces(
-    maps: Maps,
+    maps: FlatMaps,
     around: Table,
     cells: Cells,
     live: Flags,

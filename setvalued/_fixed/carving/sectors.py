@@ -19,7 +19,7 @@ from ..._core.validate import FloatArray, IntArray
 from ..._geometry.arrays import blocks
 from ..._geometry.convex.hull import Hull
 from ..._geometry.convex.projection import project
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 from .supports import Directions
 
 Sector = tuple[bool, ...]
@@ -36,7 +36,7 @@ class SectorImages(NamedTuple):
     size: float
 
 
-def kinks(maps: Maps) -> FloatArray:
+def kinks(maps: FlatMaps) -> FloatArray:
     """Rows (n, c) of the planes n · y + c = 0 on which two vertices agree. Any planes would be valid."""
     joined = np.concatenate([maps.linear[0], maps.offset[0, :, :, None]], axis=2)
     planes = np.zeros((0, maps.dim + 1))
@@ -53,7 +53,7 @@ def kinks(maps: Maps) -> FloatArray:
 
 
 def grow_sectors(
-    maps: Maps,
+    maps: FlatMaps,
     planes: FloatArray,
     points: FloatArray,
     measure: Callable[[FloatArray], float],
@@ -140,7 +140,7 @@ def _outside(points: FloatArray, hull: Hull | None) -> _Outside:
     return _Outside(points[doubtful], heights[doubtful], facets[doubtful])
 
 
-def _powers(maps: Maps) -> FloatArray:
+def _powers(maps: FlatMaps) -> FloatArray:
     """Each vertex to the powers 1, 2, 3, 4, 6, 8, 12, …, as matrices on (y, 1)."""
     count, d = maps.offset.shape[1:]
     power = np.tile(np.eye(d + 1), (count, 1, 1))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core.rounding import lengths, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,7 +38,7 @@ class Directions:
         )
 
     @classmethod
-    def for_maps(cls, maps: Maps, count: float) -> Directions:
+    def for_maps(cls, maps: FlatMaps, count: float) -> Directions:
         """Fewer directions where the maps are many, so that a step has a bounded cost."""
         return cls(maps.dim, min(count, _MAX_LOOKUPS / maps.offset.shape[1]))
 
@@ -94,12 +94,12 @@ class Table:
 class Stride(NamedTuple):
     """Any `length` steps take a point of the fixed set to within `defect` of its images under `maps`."""
 
-    maps: Maps
+    maps: FlatMaps
     length: int
     defect: float
 
 
-def longest_stride(maps: Maps, around: Table, defect_per_step: float, longest: float) -> Stride:
+def longest_stride(maps: FlatMaps, around: Table, defect_per_step: float, longest: float) -> Stride:
     """The most steps that the powers of the vertices can stand for. `around` holds the fixed set."""
     best = Stride(maps, 1, 0.0)
     for stride in _doublings(best, around):
@@ -125,7 +125,7 @@ def _doublings(stride: Stride, around: Table) -> Iterator[Stride]:
         norm = float(operator_norms(A).max())
         rounding = ROUNDING * maps.dim * (1 + norm) ** 2 * (around.radius + float(np.abs(b).max()))
         A, b, length, defect = A @ A, A @ b + b, 2 * length, (1 + norm) * defect + gap + rounding
-        yield Stride(Maps(A[None], b[None, :, :, 0], maps.starts), length, defect)
+        yield Stride(FlatMaps(A[None], b[None, :, :, 0], maps.starts), length, defect)
 
 
 class Step:

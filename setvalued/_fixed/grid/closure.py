@@ -19,13 +19,13 @@ from ..._raster.grid import (
     MAX_COORDINATE,
     SHIFT,
     STRAY,
-    Budget,
-    OverBudgetError,
+    Cost,
+    OutOfBudget,
     coordinate_size,
-    open_canvas,
+    empty_grid,
 )
-from ..._raster.maps import Maps
-from ..._raster.trials import Job, Painting
+from ..._raster.maps import FlatMaps
+from ..._raster.raster import Raster, RasterJob
 from ..._sets import BoxCover, PointCloud
 from ..enclosure import Enclosure
 from ..hull import Goal, hull_spans
@@ -37,7 +37,7 @@ _FLAT_CELLS = 8
 _HULL_FACETS, _HULL_SECONDS = 200_000, 10.0
 
 
-class FixedSetJob(Job):
+class FixedSetJob(RasterJob):
     """Cells have the sides size · `shape`, and fix(J) lies within size · `carried` of the painted ones."""
 
     alternative = "fix_hull or fix_box (--hull or --box), which reach small tolerances and high dimensions"
@@ -71,9 +71,9 @@ class FixedSetJob(Job):
         return math.exp(min(np.log(self.diameter / self._spacing(tol) + 2).sum(), 700))
 
     @abstractmethod
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting: ...
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster: ...
 
-    def enclosure(self, painting: Painting) -> Enclosure[PointCloud, BoxCover]:
+    def enclosure(self, painting: Raster) -> Enclosure[PointCloud, BoxCover]:
         system, spacing = self.system, painting.spacing
         size = spacing[0] / self._shape[0]
         carried = np.maximum(self._carried, painting.shortfall / size)
@@ -111,12 +111,12 @@ class Closure(FixedSetJob):
         """The logarithm of the cells in a unit of volume, at an error of 1."""
         return float(np.log(self._error_per_size / self._shape).sum())
 
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
         spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)
         maps, _ = self.system.maps.in_units(spacing, spacing).recentred(corner, corner)
         if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > budget.cells:
-            raise OverBudgetError
-        canvas = open_canvas(maps, self.system.radius / spacing + 1, budget, bar)
+            raise OutOfBudget
+        canvas = empty_grid(maps, self.system.radius / spacing + 1, budget, bar)
         seeds = self.system.seeds() / spacing + SHIFT
         kept = [canvas.paint(seeds)]
         # Samples fill most of the set first, so that the last pass, over every point, can skip most.
@@ -125,10 +125,10 @@ class Closure(FixedSetJob):
             while len(kept[-1]):
                 kept.append(canvas.paint(kept[-1][::stride]))
         points = np.concatenate([seeds, *kept])
-        return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work)
+        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work)
 
 
-def _likely_cells(maps: Maps) -> float:
+def _likely_cells(maps: FlatMaps) -> float:
     """A low guess from how seldom random orbits share a cell. It spares a hopeless painting."""
     generator, orbits = np.random.default_rng(0), [np.full((64, maps.dim), SHIFT)]
     for _ in range(64):
@@ -144,11 +144,11 @@ class FilledHull(FixedSetJob):
         super().__init__(system, np.ones(system.maps.dim), np.full(len(system.origin), 0.5))
         self._packet = J
 
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
         spacing = self._spacing(tol)
         hull = hull_spans(self._packet, Goal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
         corners = (prune(hull.inner) - self.system.origin) @ self.system.axes / spacing + SHIFT
-        maps = Maps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
-        canvas = open_canvas(maps, np.zeros(1), budget, bar)
+        maps = FlatMaps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
+        canvas = empty_grid(maps, np.zeros(1), budget, bar)
         points = np.concatenate([corners, canvas.paint(np.zeros((1, 1)))])
-        return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work, hull.error)
+        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work, hull.error)

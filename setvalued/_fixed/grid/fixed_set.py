@@ -6,15 +6,15 @@ from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import format_upper
 from ..._packet import Packet
-from ..._raster.grid import Budget
-from ..._raster.trials import paint_by_default, paint_within
+from ..._raster.grid import Cost
+from ..._raster.raster import run_by_default, run_within
 from ..decay import Decay
 from .cells import CloudAndCover, around_point
 from .closure import Closure, FilledHull, FixedSetJob
 from .spread import sensitive_axes
 from .system import System
 
-_DEFAULT_BUDGET = Budget(cells=1e6, work=1.5e8)
+_DEFAULT_BUDGET = Cost(cells=1e6, work=1.5e8)
 
 
 def close_on_grid(J: Packet, decay: Decay, tol: float | None, max_cells: int, bar: Progress) -> CloudAndCover:
@@ -25,9 +25,9 @@ def close_on_grid(J: Packet, decay: Decay, tol: float | None, max_cells: int, ba
     job = _plan(system, J)
     if tol is None:
         return job.enclosure(
-            paint_by_default(job, _DEFAULT_BUDGET._replace(cells=min(1e6, max_cells / 2)), bar)
+            run_by_default(job, _DEFAULT_BUDGET._replace(cells=min(1e6, max_cells / 2)), bar)
         )
-    return job.enclosure(paint_within(job, tol, max_cells, bar))
+    return job.enclosure(run_within(job, tol, max_cells, bar))
 
 
 def _plan(system: System, J: Packet) -> FixedSetJob:

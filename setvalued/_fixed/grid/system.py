@@ -11,7 +11,7 @@ from ..._core.errors import LimitError
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
 from ..._packet import Packet
-from ..._raster.maps import Maps, lifted
+from ..._raster.maps import FlatMaps, lifted
 from ..._raster.span import FLAT, basis_of, beyond, extend_basis
 from ..centring import Origin
 from ..decay import Decay, distinct_matrices
@@ -31,14 +31,14 @@ class System:
 
     origin: FloatArray
     basis: FloatArray | None
-    maps: Maps
+    maps: FlatMaps
     growth: Growth
     radius: float
     drift: float
 
     @classmethod
     def of(cls, J: Packet, decay: Decay) -> System:
-        maps = Maps.of(J)
+        maps = FlatMaps.of(J)
         d = maps.dim
         with np.errstate(over="ignore", invalid="ignore"):
             origin = _own_fixed_point(maps)
@@ -93,7 +93,7 @@ class System:
         return np.unique(points, axis=0) if len(points) else np.zeros((1, maps.dim))
 
 
-def _reach(maps: Maps, decay: Decay, p: int) -> float:
+def _reach(maps: FlatMaps, decay: Decay, p: int) -> float:
     """How far from zero the fixed set can lie, by the Euclidean norm or by the adapted one."""
     euclidean, norm = decay.total * float(maps.largest(lengths(maps.offset))), decay.norm
     if norm.distortion <= 1.001:
@@ -103,7 +103,7 @@ def _reach(maps: Maps, decay: Decay, p: int) -> float:
     return min(euclidean, float(lengths(sizes)) * norm.outer_radius / (1 - norm.rate) * (1 + 1e-9))
 
 
-def _own_fixed_point(maps: Maps) -> FloatArray:
+def _own_fixed_point(maps: FlatMaps) -> FloatArray:
     """The fixed point of one map, refined in extended precision so that it lies in a flat set's plane."""
     linear, offset = maps.member()
     matrix = np.eye(maps.dim) - linear
@@ -115,7 +115,7 @@ def _own_fixed_point(maps: Maps) -> FloatArray:
     return point + np.linalg.solve(matrix, residual)
 
 
-def _invariant_span(maps: Maps, noise: float) -> FloatArray | None:
+def _invariant_span(maps: FlatMaps, noise: float) -> FloatArray | None:
     """The least subspace that holds the offsets and that every map keeps, or None if that is everything."""
     d = maps.dim
     offsets, linear = maps.offset.reshape(-1, d), maps.linear.reshape(-1, d, d)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.rounding import operator_norms, slack
-from ..._raster.maps import Maps
+from ..._raster.maps import FlatMaps
 from .spread import Growth
 
 _MAX_DIMENSION = 16
@@ -19,7 +19,7 @@ _MAX_LENGTH = 1000
 _CELL_COST = 8
 
 
-def shorten_steps(maps: Maps, growth: Growth) -> tuple[Maps, Growth, int]:
+def shorten_steps(maps: FlatMaps, growth: Growth) -> tuple[FlatMaps, Growth, int]:
     """The cheapest such maps, how errors grow under them, and a bound on the length of their words."""
     best = maps, growth, 1
     d = maps.dim
@@ -41,7 +41,11 @@ def shorten_steps(maps: Maps, growth: Growth) -> tuple[Maps, Growth, int]:
             gain = rate / (1 - rate) * (1 + slack(2))
             if _cost(len(linear), gain, d) < least_cost:
                 least_cost = _cost(len(linear), gain, d)
-                best = Maps(linear[:, None], offset[:, None], maps.starts), Growth(linear, gain, None), length
+                best = (
+                    FlatMaps(linear[:, None], offset[:, None], maps.starts),
+                    Growth(linear, gain, None),
+                    length,
+                )
     return best
 
 

@@ -11,15 +11,15 @@ from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
 from ..._geometry.arrays import distinct_rows
 from ..._matrix_sets.forms import MAX_ENTRIES
-from ..._raster.grid import Budget
-from ..._raster.trials import MAX_CELLS, paint_by_default, paint_within
+from ..._raster.grid import Cost
+from ..._raster.raster import MAX_CELLS, run_by_default, run_within
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from ..packet import Packet
 from .boxes import box_image, magnitudes, rounding_of_numbers
 from .polytopes import polytope_image, vertex_images
 from .rasterised import CloudImage, CoverImage
 
-_DEFAULT_BUDGET = Budget(cells=250_000, work=5e7)
+_DEFAULT_BUDGET = Cost(cells=250_000, work=5e7)
 # The images under the vertices are the corners of the image, so a cloud keeps them while they are few.
 _MAX_CORNERS = 4096
 REGION_RTOL = 1e-6
@@ -75,9 +75,9 @@ def image(
         job = CoverImage(J, X)
     with Progress(progress, "image", unit="cells") as bar:
         if tol is None:
-            painting = paint_by_default(job, _DEFAULT_BUDGET, bar)
+            painting = run_by_default(job, _DEFAULT_BUDGET, bar)
         else:
-            painting = paint_within(job, tol, MAX_CELLS, bar)
+            painting = run_within(job, tol, MAX_CELLS, bar)
     if isinstance(job, CloudImage):
         return Image(job.cloud(painting), job.error(painting) + rounding)
     cover = job.cover(painting)

@@ -10,7 +10,7 @@ from ..._core.validate import FloatArray
 from ..._geometry.arrays import ranges
 from ..._geometry.nearest.outline import segments_of, simple_parts
 from ..._raster.covers import dilate
-from ..._raster.grid import OverBudgetError
+from ..._raster.grid import OutOfBudget
 from ..._sets import BoxCover, Region
 
 
@@ -27,12 +27,12 @@ def _cover_net(X: BoxCover, radius: FloatArray, limit: float) -> FloatArray:
     layers = np.where(narrow, 0, np.floor(X._margin / step))
     sides = parts + 2 * layers
     if np.log(sides).sum() > math.log(limit):
-        raise OverBudgetError
+        raise OutOfBudget
     corners, growth = X._cells * parts.astype(np.int64), sides.astype(np.int64) - 1
     cells = dilate(corners, growth, limit) if layers.any() else None
     if cells is None:
         if len(corners) * sides.prod() > limit:
-            raise OverBudgetError
+            raise OutOfBudget
         cells = corners
         for axis in np.flatnonzero(growth):
             cells = np.repeat(cells, growth[axis] + 1, axis=0)
@@ -56,7 +56,7 @@ def _along(starts: FloatArray, ends: FloatArray, limit: float) -> FloatArray:
     """Points of each segment, its ends among them, at most 1 apart along each axis."""
     steps = np.maximum(np.ceil(np.abs(ends - starts).max(axis=1)), 1)
     if not steps.sum() <= limit:
-        raise OverBudgetError
+        raise OutOfBudget
     counts = steps.astype(np.int64) + 1
     segment = np.repeat(np.arange(len(counts)), counts)
     shares = ranges(np.zeros_like(counts), counts) / steps[segment]

@@ -11,10 +11,10 @@ from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import distinct_rows
 from ..._raster.covers import cover_around, placing_error, widening
-from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, Budget, coordinate_size, open_canvas
-from ..._raster.maps import Maps
+from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, Cost, coordinate_size, empty_grid
+from ..._raster.maps import FlatMaps
+from ..._raster.raster import Raster, RasterJob
 from ..._raster.span import basis_of, beyond
-from ..._raster.trials import Job, Painting
 from ..._sets import BoxCover, PointCloud, Region, Set
 from ..packet import Packet
 from .boxes import rounding_of_numbers
@@ -25,13 +25,13 @@ from .polytopes import vertex_images
 _USUAL_SOURCES = 50_000
 
 
-class _ImageJob(Job):
+class _ImageJob(RasterJob):
     """Works from the centre of X's bounding box to one of that centre's images, `_origin`."""
 
     alternative = "the image of X.bounding_box() or of X.convex_hull()"
 
     def __init__(self, J: Packet, X: Set) -> None:
-        box, maps = X.bounding_box(), Maps.of(J)
+        box, maps = X.bounding_box(), FlatMaps.of(J)
         self._centre = box.lower / 2 + box.upper / 2
         self._radius = np.maximum(box.upper - self._centre, self._centre - box.lower) * (1 + slack(0))
         linear, offset = maps.member()
@@ -60,15 +60,15 @@ class _ImageJob(Job):
     def most_cells(self, tol: float) -> float:
         return math.exp(min(np.log(self._widths / self._spacing(tol) + 2).sum(), 700))
 
-    def _paint(self, sources: FloatArray, given: int, tol: float, budget: Budget, bar: Progress) -> Painting:
+    def _paint(self, sources: FloatArray, given: int, tol: float, budget: Cost, bar: Progress) -> Raster:
         spacing, unit = self._spacing(tol), np.where(self._radius > 0, self._radius, 1.0)
         maps = self._maps.in_units(self._radius, spacing)
         maps, _ = maps.recentred(np.zeros(len(unit)), np.full(self.dim, -SHIFT))
         share = max(1.0, given * len(maps.offset) / _USUAL_SOURCES)
-        canvas = open_canvas(maps, np.full(len(unit), 1.01), budget._replace(work=budget.work * share), bar)
+        canvas = empty_grid(maps, np.full(len(unit), 1.01), budget._replace(work=budget.work * share), bar)
         sources = np.clip(sources / unit, -1, 1)
         points = np.concatenate([canvas.paint(sources[::stride]) for stride in canvas.strides])
-        return Painting(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work / share)
+        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work / share)
 
 
 class CloudImage(_ImageJob):
@@ -102,10 +102,10 @@ class CloudImage(_ImageJob):
         )
         self._radius = np.abs(self._sources).max(axis=0)
 
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
         return self._paint(self._sources, len(self._sources), tol, budget, bar)
 
-    def cloud(self, painting: Painting) -> PointCloud:
+    def cloud(self, painting: Raster) -> PointCloud:
         points = painting.place(self._origin, self._basis)
         if not len(self._corners):
             return PointCloud._trusted(points)
@@ -114,7 +114,7 @@ class CloudImage(_ImageJob):
             corners if len(corners) == 1 == len(points) else np.concatenate([corners, points])
         )
 
-    def error(self, painting: Painting) -> float:
+    def error(self, painting: Raster) -> float:
         return float(lengths(painting.spacing)) * (1 + painting.stray) * (1 + slack(self.dim)) + self._floor
 
 
@@ -130,7 +130,7 @@ class CoverImage(_ImageJob):
         self._rounding += float(lengths(rounding_of_numbers(J, X.bounding_box()).ravel()))
         self._plan(1 + STRAY / 2 + float(widening(np.array(1 + STRAY / 2))))
 
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
         weights = self._maps.largest(np.abs(self._maps.linear).max(axis=2))
         # Each axis of X gets its own step, so that all of them move the image about equally far.
         shape = 1 / np.maximum(weights, 1e-300)
@@ -141,7 +141,7 @@ class CoverImage(_ImageJob):
         sources = net(self._set, radius, self._given + 4 * budget.cells) - self._centre
         return self._paint(sources, self._given, tol, budget, bar)
 
-    def cover(self, painting: Painting) -> BoxCover:
+    def cover(self, painting: Raster) -> BoxCover:
         corner, reach = self._origin - SHIFT * painting.spacing, np.full(self.dim, 1 + painting.stray / 2)
         return cover_around(corner, painting.spacing, painting.cells, reach, self._margin)
 

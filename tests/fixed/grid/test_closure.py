@@ -8,13 +8,13 @@ from setvalued._core.progress import Progress
 from setvalued._fixed.decay import Decay
 from setvalued._fixed.grid.closure import Closure
 from setvalued._fixed.grid.system import System
-from setvalued._raster.grid import SHIFT, Budget
+from setvalued._raster.grid import SHIFT, Cost
 
 
 def painted(J, tol):
     """The job, its painting, and the centres of the marked cells."""
     job = Closure.of(System.of(J, Decay.of(J, False)), J.p)
-    painting = job.attempt(tol, Budget(1e6), Progress(False, ""))
+    painting = job.attempt(tol, Cost(1e6), Progress(False, ""))
     return job, painting, job.system.origin + (painting.cells + 0.5 - SHIFT) * painting.spacing
 
 

@@ -13,19 +13,19 @@ from .._core.progress import Progress
 from .._core.rounding import format_upper, lengths
 from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
-from .grid import SHIFT, Budget, OverBudgetError
+from .grid import SHIFT, Cost, OutOfBudget
 
 MAX_CELLS = 50_000_000
 
 _DEFAULT_FRACTION = 1 / 500
 _WORK_PER_CELL = 400
-_TRIAL = Budget(cells=1e6, work=1.6e8)
+_TRIAL = Cost(cells=1e6, work=1.6e8)
 # Counts grow erratically until a set spans this many cells.
 _SETTLED_CELLS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Painting:
+class Raster:
     """What a canvas holds in the end. Points and cells are in units of `spacing`, with zero at SHIFT."""
 
     tol: float
@@ -54,7 +54,7 @@ class Painting:
         return float(lengths((high - low) * self.spacing))
 
 
-class Job(ABC):
+class RasterJob(ABC):
     """A set to be painted at any tolerance from `finest` up.
 
     It spans `dim` axes and at most `diameter`, in a space of `width` dimensions.
@@ -72,11 +72,11 @@ class Job(ABC):
         """The cells in a box that surely holds the set."""
 
     @abstractmethod
-    def attempt(self, tol: float, budget: Budget, bar: Progress) -> Painting:
-        """Paint, or raise `OverBudgetError`."""
+    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
+        """Paint, or raise `OutOfBudget`."""
 
 
-def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
+def run_by_default(job: RasterJob, budget: Cost, bar: Progress) -> Raster:
     """Paint at a five-hundredth of the set's diameter, or as finely as `budget` allows."""
     budget = _narrowed(budget, job)
     trials = [_first_trial(job, max(job.diameter, job.finest), bar)]
@@ -88,8 +88,8 @@ def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
         if last.tol <= 1.2 * max(goal, affordable):
             break
         try:
-            trials.append(job.attempt(tol, Budget(2 * budget.cells, 2 * budget.work), bar))
-        except OverBudgetError:
+            trials.append(job.attempt(tol, Cost(2 * budget.cells, 2 * budget.work), bar))
+        except OutOfBudget:
             break
     if last.tol > 1.2 * goal and last.tol > last.diameter:
         raise LimitError(
@@ -99,12 +99,12 @@ def paint_by_default(job: Job, budget: Budget, bar: Progress) -> Painting:
     return last
 
 
-def paint_within(job: Job, tol: float, max_cells: int, bar: Progress) -> Painting:
+def run_within(job: RasterJob, tol: float, max_cells: int, bar: Progress) -> Raster:
     """Paint at `tol`, or raise a `LimitError` that names a tolerance that fits."""
     # Memory goes with cells times dimension.
     cells = max_cells * min(1.0, 2 / job.width)
-    limit = Budget(cells, _WORK_PER_CELL * max(max_cells, MAX_CELLS))
-    trials: list[Painting] = []
+    limit = Cost(cells, _WORK_PER_CELL * max(max_cells, MAX_CELLS))
+    trials: list[Raster] = []
     if tol < job.finest or job.most_cells(tol) > limit.cells:
         trials = _explore(job, max(tol, job.finest), limit, bar)
         if tol < max(job.finest, _tolerance_within(trials, job.dim, limit)):
@@ -113,15 +113,15 @@ def paint_within(job: Job, tol: float, max_cells: int, bar: Progress) -> Paintin
             return trials[-1]
     try:
         return job.attempt(tol, limit._replace(work=math.inf), bar)
-    except OverBudgetError:
+    except OutOfBudget:
         _refuse(job, tol, trials, limit, max_cells, passed=True)
 
 
-def _explore(job: Job, tol: float, limit: Budget, bar: Progress) -> list[Painting]:
+def _explore(job: RasterJob, tol: float, limit: Cost, bar: Progress) -> list[Raster]:
     """Ever finer trials, until they show how the cost grows."""
     trials = [_first_trial(job, max(job.diameter, tol), bar)]
     trial = _narrowed(_TRIAL, job)
-    enough = Budget(min(trial.cells / 8, limit.cells), trial.work / 8)
+    enough = Cost(min(trial.cells / 8, limit.cells), trial.work / 8)
     while (last := trials[-1]).tol > tol:
         room = math.log(limit.cells / len(last.cells)) - job.dim * math.log(last.tol / tol)
         affordable = _tolerance_within(trials, job.dim, enough)
@@ -130,45 +130,45 @@ def _explore(job: Job, tol: float, limit: Budget, bar: Progress) -> list[Paintin
         try:
             finer = max(tol, affordable, last.tol / _largest_step(last, job.dim))
             trials.append(job.attempt(finer, trial, bar))
-        except OverBudgetError:
+        except OutOfBudget:
             break
     return trials
 
 
-def _first_trial(job: Job, tol: float, bar: Progress) -> Painting:
+def _first_trial(job: RasterJob, tol: float, bar: Progress) -> Raster:
     trial = _narrowed(_TRIAL, job)
     try:
         return job.attempt(tol, trial, bar)
-    except OverBudgetError:
+    except OutOfBudget:
         raise LimitError(
             f"A grid cannot serve this set of dimension {job.dim}: even an error of {tol:.2g}, about its "
             f"whole size, takes more than {trial.cells:,.0f} cells or their work. Use {job.alternative}."
         ) from None
 
 
-def _narrowed(budget: Budget, job: Job) -> Budget:
+def _narrowed(budget: Cost, job: RasterJob) -> Cost:
     """Fewer cells where each has many coordinates, so that memory does not grow with the dimension."""
     return budget._replace(cells=budget.cells * min(1.0, 4 / job.width))
 
 
-def _largest_step(last: Painting, dim: int) -> float:
+def _largest_step(last: Raster, dim: int) -> float:
     """By how much the next trial may be finer. In the plane, a count that has settled is predictable."""
     return 64.0 if dim <= 2 and len(last.cells) >= _SETTLED_CELLS else max(1.5, 64 ** (1 / max(dim, 2)))
 
 
-def _exponents(trials: list[Painting], dim: int) -> Budget:
+def _exponents(trials: list[Raster], dim: int) -> Cost:
     """The powers of 1/tol by which cells and work grow, as last seen."""
     last = trials[-1]
     earlier = [trial for trial in trials if trial.tol >= 1.4 * last.tol]
     if not earlier:
-        return Budget(min(dim, 8), min(dim, 8) + 1)
+        return Cost(min(dim, 8), min(dim, 8) + 1)
     before, steps = earlier[-1], math.log(earlier[-1].tol / last.tol)
     cells = min(max(math.log(len(last.cells) / len(before.cells)) / steps, 0.01), dim)
     work = min(max(math.log(last.work / before.work) / steps, cells), dim + 1)
-    return Budget(cells, work)
+    return Cost(cells, work)
 
 
-def _tolerance_within(trials: list[Painting], dim: int, budget: Budget) -> float:
+def _tolerance_within(trials: list[Raster], dim: int, budget: Cost) -> float:
     """The finest tolerance that is expected to fit the budget."""
     last, powers = trials[-1], _exponents(trials, dim)
     by_cells = math.log(len(last.cells) / budget.cells) / powers.cells
@@ -177,9 +177,9 @@ def _tolerance_within(trials: list[Painting], dim: int, budget: Budget) -> float
 
 
 def _refuse(
-    job: Job, tol: float, trials: list[Painting], limit: Budget, max_cells: int, *, passed: bool = False
+    job: RasterJob, tol: float, trials: list[Raster], limit: Cost, max_cells: int, *, passed: bool = False
 ) -> NoReturn:
-    roomy = Budget(limit.cells / 8, limit.work / 30)
+    roomy = Cost(limit.cells / 8, limit.work / 30)
     fitting = max(job.finest, _tolerance_within(trials, job.dim, roomy) if trials else 0, 3 * tol * passed)
     allowed = f"max_cells={max_cells:.3g}" + (
         f", or {limit.cells:.3g} in {job.width} dimensions" if limit.cells < max_cells else ""
