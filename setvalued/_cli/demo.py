@@ -10,8 +10,8 @@ import click
 
 from .. import examples
 from .._core.rounding import format_lower, format_upper
+from .._io.choosing.account import Reading
 from .._io.disk import WriteError, as_path
-from .._io.reading import Reading
 from .arguments import json_option
 from .check import contraction_record
 from .inputs import Inputs

@@ -12,7 +12,7 @@ from .. import examples
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
 from .._io import loading
-from .._io.reading import Found, Reading
+from .._io.choosing.account import Found, Reading
 from .._io.variables import NoVariablesError
 from .terminal import say, show_warning
 

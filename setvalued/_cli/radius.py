@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core.errors import CertificateError
 from .._core.rounding import format_lower, format_upper
+from .._io.choosing.account import Found, Reading
 from .._io.loading import load_claim
-from .._io.reading import Found, Reading
 from .arguments import (
     Amount,
     certificate_option,

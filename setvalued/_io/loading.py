@@ -13,13 +13,13 @@ from .._core.validate import brief
 from .._fixed.enclosure import Enclosure
 from .._packet import Packet
 from .._sets import Set
+from .choosing.account import Found, Reading
+from .choosing.content import find_packet, find_set, saved_record
+from .choosing.layouts import LAYOUTS
 from .disk import PathLike, as_path
-from .formats import Json, Text, opened
-from .json_text import fold_keys
-from .layouts import LAYOUTS
-from .packet_records import Listing
-from .reading import Found, Reading
-from .searching import find_packet, find_set, saved_record
+from .foreign.json_text import fold_keys
+from .foreign.opening import Json, Text, opened
+from .saved.packets import Listing
 
 if TYPE_CHECKING:
     from .._fixed.invariant import Invariance

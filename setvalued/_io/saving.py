@@ -14,11 +14,11 @@ from .._core.validate import brief
 from .._fixed.enclosure import Enclosure
 from .._sets import Set
 from . import limits
-from .csv_sets import csv_pieces
 from .disk import PathLike, as_path, replacing
-from .json_text import json_pieces
-from .records import as_arrays, record_of
-from .regions import as_geojson, enclosure_as_geojson, exact_geometry, exact_wkt
+from .foreign.json_text import json_pieces
+from .foreign.regions import as_geojson, enclosure_as_geojson, exact_geometry, exact_wkt
+from .saved.csv_sets import csv_pieces
+from .saved.results import as_arrays, record_of
 
 if TYPE_CHECKING:
     from shapely import Geometry

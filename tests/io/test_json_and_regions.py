@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import setvalued as sv
-from setvalued._io import json_text
+from setvalued._io.foreign import json_text
 from setvalued._io.loading import read_matrices
 
 FRAME = "POLYGON ((0 0, 4 0, 4 4, 0 4, 0 0), (1 1, 3 1, 3 3, 1 3, 1 1))"

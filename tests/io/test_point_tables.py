@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import setvalued as sv
-from setvalued._io import decoding, limits
+from setvalued._io import limits
+from setvalued._io.foreign import decoding
 
 POINTS = [[0.5, -1], [2, 1234.5], [-3, 0.25]]
 CLEAN = "0.5,-1\n2,1234.5\n-3,0.25\n"

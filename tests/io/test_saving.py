@@ -12,7 +12,7 @@ import shapely
 
 import setvalued as sv
 from setvalued._io import limits, saving
-from setvalued._io.packet_records import packet_from_record
+from setvalued._io.saved.packets import packet_from_record
 
 SAMPLES = Path(__file__).with_name("samples")
 AWKWARD = np.array([[0.1, -0.0], [1 / 3, 5e-324], [1e150, 1e9 + 1e-7]])

@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import setvalued as sv
-from setvalued._io.formats import opened
+from setvalued._io.foreign.opening import opened
 from setvalued._io.loading import read_matrices
 
 from . import mat_builders as mat

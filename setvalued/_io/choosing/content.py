@@ -1,0 +1,174 @@
+"""Finds the packet or the set in a file's content, whatever its format."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.errors import InvalidInputError
+from ..._core.validate import brief
+from ..._packet import Packet
+from ..._sets import Set
+from .. import limits
+from ..foreign.json_text import entries, fold_keys
+from ..foreign.opening import Content, Json, Sheets, Text
+from ..foreign.regions import enclosure_in_geojson, region_from_wkt
+from ..foreign.tables.matrices import read_blocks
+from ..foreign.tables.points import read_points
+from ..saved.csv_sets import set_of_table, table_mark
+from ..saved.packets import Listing, packet_from_record, saved_packet
+from ..saved.results import Saved, as_saved, saved_in
+from ..saved.sets import set_from_record
+from ..variables import NoVariablesError, Variable, Workspace, held, options, several, unreadable
+from .account import Found
+from .layouts import oriented
+from .packet import choose_packet
+from .set import choose_set
+
+_CERTIFICATE_KEYS = ("matrices", "lower", "upper", "word", "proof")
+
+
+def saved_record(content: Content) -> Saved | None:
+    if isinstance(content, Workspace):
+        return saved_in(content)
+    if not isinstance(content, Json) or not isinstance(content.value, dict):
+        return None
+    if enclosure := enclosure_in_geojson(content.value):
+        return Saved("enclosure", enclosure)
+    saved = as_saved(content.value)
+    body = fold_keys(saved.body if saved else content.value, _CERTIFICATE_KEYS)
+    # A certificate from another program has no version, and is known by its claim.
+    is_claim = saved.kind == "certificate" if saved else len(body.keys() & _CERTIFICATE_KEYS) > 2
+    return Saved("certificate", body) if is_claim else saved
+
+
+def find_packet(
+    content: Content, variable: str | None, layout: str | None, *, with_offsets: bool
+) -> Found[Listing | Packet]:
+    if variable is None and layout is None and (saved := saved_record(content)):
+        if saved.kind == "certificate":
+            return Found(packet_from_record({"matrices": saved.body.get("matrices")}), "the certificate")
+        return Found(saved_packet(_body(saved, "packet")), "the saved packet", "the saved B")
+    if isinstance(content, Json):
+        if variable is None and layout is None:
+            return _json_packet(content)
+        content = _json_variables(content)
+    elif isinstance(content, Text):
+        content = _blocks(content, by_name=variable is not None)
+    elif isinstance(content, Sheets):
+        content = _sheet_variables(content, variable)
+    return choose_packet(content, variable, layout, with_offsets=with_offsets)
+
+
+def _json_packet(content: Json) -> Found[Listing | Packet]:
+    value = packet_from_record(content.value)
+    keys = (
+        [key for key in content.value if content.value[key] is not None]
+        if isinstance(content.value, dict)
+        else []
+    )
+    B = [key for key in keys if "b" in key.lower()]
+    A = [key for key in keys if key not in B and key.strip().lower() != "convex"]
+    found = Found(value, ", ".join(A) or "the list", ", ".join(B) or None)
+    if not isinstance(value, Listing) or value.B is None:
+        return found
+    shapes = {np.array(part, dtype=object).shape for part in (value.A, value.B)}
+    if len(shapes) > 1 or len(shape := shapes.pop()) != 2 or shape[0] < 2:
+        return found
+    meanings = {A[0]: "this reading", f"{A[0]},{B[0]}": "the pair"}
+    return replace(
+        found, doubts=[f"{B[0]} is read as the offset, but may be a second matrix. {options(meanings)}"]
+    )
+
+
+def _json_variables(content: Json) -> Workspace:
+    """The keys of an object are variables once the user has named one."""
+    items = content.value if isinstance(content.value, dict) else {"": content.value}
+    if saved_record(content) or not all(isinstance(item, list | bool) for item in items.values()):
+        raise NoVariablesError("The file has no variable to choose; leave it out.")
+    arrays = {key: item if isinstance(item, bool) else entries(item, key) for key, item in items.items()}
+    return Workspace({key: held(np.array(item, dtype=object)) for key, item in arrays.items()})
+
+
+def _blocks(text: Text, *, by_name: bool) -> Workspace:
+    if text.is_wkt or table_mark(text.opening):
+        raise InvalidInputError("The file holds a set, not a packet.")
+    return read_blocks(text.whole(limits.MAX_MATRIX_TABLE_BYTES, "The table of matrices"), by_name=by_name)
+
+
+def _sheet_variables(sheets: Sheets, variable: str | None) -> Workspace:
+    """A sheet is a variable, and its labelled blocks are the fields of one. A lone sheet needs no name."""
+    variables: dict[str, Variable] = {}
+    ignored: list[str] = []
+    doubts: list[str] = []
+    for sheet, text in sheets.tables.items():
+        if len(sheets.tables) == 1 and sheet.casefold() != (variable or "").casefold():
+            return _blocks(text, by_name=variable is not None)
+        try:
+            blocks = _blocks(text, by_name=f"{sheet}." in (variable or ""))
+        except InvalidInputError as error:
+            variables[sheet] = unreadable(f"cannot be read. {str(error).rstrip('.')}", is_broken=True)
+            continue
+        variables |= {f"{sheet}.{name}" if name else sheet: item for name, item in blocks.variables.items()}
+        ignored += blocks.ignored
+        doubts += [f"On the sheet {brief(sheet)}: {doubt}" for doubt in blocks.doubts]
+    return Workspace(variables, from_matlab=True, ignored=ignored, doubts=doubts, is_strict=True)
+
+
+def find_set(
+    content: Content, variable: str | None, layout: str | None, side: str | None = None
+) -> Found[Set]:
+    wanted = (variable or "").lower()
+    if wanted in ("", "inner", "outer") and layout is None and (saved := saved_record(content)):
+        if saved.kind != "enclosure":
+            _refuse(variable)
+            return Found(set_from_record(_body(saved, "set")), "the saved set")
+        # In GeoJSON the union of the two is the outer one.
+        is_geojson = isinstance(content, Json) and "features" in content.value
+        if not (wanted := wanted or side or ("outer" if is_geojson else "")):
+            raise several("the set", {"inner": None, "outer": None})
+        return Found(set_from_record(saved.body.get(wanted)), f"the {wanted} set of the enclosure")
+    if isinstance(content, Workspace):
+        return choose_set(content, variable, layout)
+    if isinstance(content, Sheets):
+        return _sheet_set(content, variable, layout)
+    if isinstance(content, Text) and not content.is_wkt:
+        mark = table_mark(content.opening)
+        table, doubts = oriented(read_points(content.pieces(), variable), "", layout)
+        is_headed = variable or re.search(r"(?i)\bx_?1?\b", content.opening[:200])
+        X = set_of_table(mark, np.ascontiguousarray(table))
+        return Found(
+            X,
+            f"the columns {variable}" if variable else "the table",
+            None,
+            [] if mark or is_headed else doubts,
+        )
+    _refuse(variable or layout)
+    if isinstance(content, Text):
+        return Found(region_from_wkt(content.whole(limits.MAX_TEXT_BYTES, "The WKT")), "the WKT")
+    return Found(set_from_record(content.value), "the JSON")
+
+
+def _sheet_set(sheets: Sheets, variable: str | None, layout: str | None) -> Found[Set]:
+    named = [sheet for sheet in sheets.tables if sheet.casefold() == (variable or "").casefold()]
+    if not named and len(sheets.tables) > 1:
+        raise several("the set", dict.fromkeys(sheets.tables))
+    sheet = (named or list(sheets.tables))[0]
+    found = find_set(sheets.tables[sheet], None if named else variable, layout)
+    unused = [other for other in sheets.tables if other != sheet]
+    return replace(
+        found, place=f"the sheet {brief(sheet)}", unused=unused, doubts=[] if named else found.doubts
+    )
+
+
+def _body(saved: Saved, kind: str) -> dict[str, object]:
+    if saved.kind != kind:
+        raise InvalidInputError(f"The file holds a saved {saved.kind}, not a {kind}.")
+    return saved.body
+
+
+def _refuse(variable: str | None) -> None:
+    if variable is not None:
+        raise NoVariablesError(f"The file has no variable {brief(variable)} to choose; leave it out.")

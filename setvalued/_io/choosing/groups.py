@@ -1,0 +1,155 @@
+"""Gathers variables that belong together: A1, A2, … into a family, and an A with its B."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.errors import InvalidInputError, SetValuedError
+from ..variables import Variable, Workspace, how_to_choose, short_list, stacked, unrounded
+
+_NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One variable, or several that make a stack. `label` is what a user types to choose it.
+
+    `stem` is the name without its number, and `numbers` those of a family's members.
+    """
+
+    label: str
+    stem: str
+    members: dict[str, Variable]
+    matrices: Variable
+    numbers: tuple[int, ...] = ()
+
+    @classmethod
+    def listed(cls, workspace: Workspace, names: Sequence[str], numbers: Sequence[int] = ()) -> Group:
+        members = {name: workspace.variables[name] for name in names}
+        match = _NUMBERED.fullmatch(names[0])
+        is_alone = len(names) == 1 and not numbers
+        matrices = members[names[0]] if is_alone else _joined([members[name] for name in names])
+        return cls(",".join(names), match[1] if match else names[0], members, matrices, tuple(numbers))
+
+    @property
+    def scope(self) -> str:
+        """The struct that holds it, with its dot."""
+        return self.stem[: self.stem.rfind(".") + 1]
+
+    @property
+    def name(self) -> str:
+        return self.stem.removeprefix(self.scope)
+
+    def is_named(self, letter: str) -> bool:
+        return self.name.casefold() in (letter, f"{letter}s")
+
+    @property
+    def is_stack(self) -> bool:
+        return len(self.members) > 1 or (not self.numbers and len(self.matrices.shape or ()) == 3)
+
+    @property
+    def is_scalar(self) -> bool:
+        shapes = [member.shape for member in self.members.values()]
+        return not self.matrices.is_broken and all(set((shape or ())[-2:]) <= {1} for shape in shapes)
+
+    @property
+    def size(self) -> tuple[int, ...]:
+        """The shape of one matrix."""
+        return (self.matrices.shape or ())[-2:]
+
+    def covers(self, other: Group) -> bool:
+        """Whether `other` adds nothing: it is the same list, or loose matrices that are all in this one."""
+        if len(self.size) < 2 or self.size != other.size:
+            return False
+        try:
+            mine, theirs = (_distinct(group.read()) for group in (self, other))
+        except SetValuedError:
+            return False
+        return theirs == mine if other.is_stack and len(other.members) == 1 else theirs <= mine
+
+    def read(self) -> NDArray[Any]:
+        for name, member in self.members.items():
+            if member.shape is None:
+                member.read(name)
+        names = short_list(list(self.members))
+        if self.numbers and self.numbers[-1] - self.numbers[0] >= len(self.numbers):
+            raise InvalidInputError(
+                f"The numbers of {names} have a gap. If these are all the matrices, list them, "
+                f"{how_to_choose(names.replace(' ', ''))}."
+            )
+        return self.matrices.read(names)
+
+
+def _joined(items: Sequence[Variable]) -> Variable:
+    """One stack, from matrices and from stacks of them."""
+    shapes = [item.shape or () for item in items]
+    if all(len(shape) != 3 for shape in shapes) or len({shape[-2:] for shape in shapes}) > 1:
+        return stacked(items)
+    size, count = shapes[0][-2:], sum(shape[0] if shape[2:] else 1 for shape in shapes)
+    return Variable((count, *size), lambda: np.vstack([part.reshape(-1, *size) for part in unrounded(items)]))
+
+
+def _distinct(matrices: NDArray[Any]) -> set[tuple[object, ...]]:
+    rows = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]) if matrices.size else matrices[:0]
+    return {tuple(row.tolist()) for row in rows}
+
+
+def find_groups(workspace: Workspace) -> list[Group]:
+    """Every variable, in one group each."""
+    groups = []
+    families: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for name, variable in workspace.variables.items():
+        if (match := _NUMBERED.fullmatch(name)) and len(variable.shape or ()) < 3:
+            families[match[1]].append((int(match[2]), name))
+        else:
+            groups.append(Group.listed(workspace, [name]))
+    for family in _across_letter_cases(workspace, families):
+        numbers, names = zip(*sorted(family), strict=True)
+        group = Group.listed(workspace, names, numbers)
+        is_free = len(names) > 1 and group.stem not in workspace.variables
+        groups.append(replace(group, label=group.stem) if is_free else group)
+    return groups
+
+
+def _across_letter_cases(
+    workspace: Workspace, families: dict[str, list[tuple[int, str]]]
+) -> list[list[tuple[int, str]]]:
+    """A1 and a2 are one family, unless a number is repeated or the shapes differ."""
+    alike: dict[str, list[list[tuple[int, str]]]] = defaultdict(list)
+    for stem, family in families.items():
+        alike[stem.casefold()].append(family)
+    result = []
+    for parts in alike.values():
+        joined = [member for part in parts for member in part]
+        shapes = {workspace.variables[name].shape for _, name in joined}
+        result += [joined] if len(dict(joined)) == len(joined) and len(shapes) == 1 else parts
+    return result
+
+
+def offset_name(name: str) -> str | None:
+    """B for A, Bs for As, sys.B1 for sys.A1."""
+    scope, dot, own = name.rpartition(".")
+    return scope + dot + chr(ord(own[0]) + 1) + own[1:] if own[:1] in ("A", "a") else None
+
+
+def find_partner(group: Group, groups: Sequence[Group]) -> Group | None:
+    """The group that holds the B of `group`."""
+    wanted = offset_name(group.stem) or ""
+    others = [other for other in groups if other.scope == group.scope and other.stem != group.stem]
+    found = [other for other in others if other.stem == wanted]
+    # Under any other name, a variable must at least have the right height to be taken for B.
+    size = (group.matrices.shape or (0,))[-1]
+    fitting = [other for other in others if size in (other.matrices.shape or ())[-2:]]
+    found = found or [other for other in fitting if other.stem.casefold() == wanted.casefold()]
+    is_claimed = any(other.is_named("a") and not other.is_scalar for other in others)
+    if not found and (group.is_stack or group.is_named("a")) and not is_claimed:
+        found = [other for other in fitting if other.name in ("B", "Bs")]
+    # B1, B2 go with A1, A2, and a plain B with a plain A.
+    return max(found, key=lambda other: bool(other.numbers) == (len(group.members) > 1), default=None)

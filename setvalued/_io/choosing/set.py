@@ -1,0 +1,81 @@
+"""Finds the set among a file's variables."""
+
+from __future__ import annotations
+
+from ..._core.errors import InvalidInputError
+from ..._sets import PointCloud, Set
+from ..saved.sets import set_from_record
+from ..variables import Workspace, options, several, short_list
+from .account import Found
+from .alternatives import skipped_doubts
+from .layouts import oriented
+
+_KEYS = ("points", "vertices", "lower", "wkt")
+
+
+def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -> Found[Set]:
+    """The names of a set file's keys keep their meaning. Any other matrix is a cloud, a point to a row."""
+    name = _only_candidate(workspace) if variable is None else _resolved(workspace, variable)
+    key, names = _key(workspace, name), [name]
+    doubts: list[str] = []
+    if key == "lower":
+        names.append(workspace.find(name[:-5] + "upper") or "")
+        ends = [end.ravel() if end.size in end.shape else end for end in map(workspace.read, names)]
+        X = set_from_record({"lower": ends[0], "upper": ends[1]})
+    elif key == "wkt":
+        value = workspace.read(name)
+        X = set_from_record({key: value.item() if value.size == 1 else value})
+    else:
+        points, doubts = oriented(workspace.read(name), name, layout)
+        X = set_from_record({key: points}) if key else PointCloud(points)
+    if variable is not None:
+        doubts = []
+    elif key is None:
+        doubts += _rival_doubts(workspace, name) + skipped_doubts(workspace.skipped, name)
+    return Found(X, workspace.place(names), None, [] if key else doubts).among(workspace, set(names))
+
+
+def _rival_doubts(workspace: Workspace, name: str) -> list[str]:
+    """A wide matrix may hold points too, one in each column."""
+    shapes = {other: variable.shape or () for other, variable in workspace.variables.items() if other != name}
+    wide = [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]
+    if not wide:
+        return []
+    meanings = {name: "this reading", f"{wide[0]}:columns": f"the columns of {wide[0]}"}
+    return [f"{name} is read as the set, but {short_list(wide)} may hold the points. {options(meanings)}"]
+
+
+def _key(workspace: Workspace, name: str) -> str | None:
+    key = name.rpartition(".")[2].lower()
+    is_half_a_box = key == "lower" and workspace.find(name[:-5] + "upper") is None
+    return key if key in _KEYS and not is_half_a_box else None
+
+
+def _resolved(workspace: Workspace, variable: str) -> str:
+    for name in (variable, *(f"{variable}.{key}" for key in _KEYS)):
+        if found := workspace.find(name):
+            return found
+    raise workspace.unknown(variable)
+
+
+def _only_candidate(workspace: Workspace) -> str:
+    ranks = {name: rank for name in workspace.variables if (rank := _rank(workspace, name)) is not None}
+    if not ranks:
+        raise InvalidInputError(f"No variable is a table of points. The file holds {workspace.listing()}.")
+    best = [name for name in ranks if ranks[name] == min(ranks.values())]
+    if len(best) > 1:
+        raise several("the set", {name: workspace.variables[name].shape for name in best})
+    return best[0]
+
+
+def _rank(workspace: Workspace, name: str) -> int | None:
+    """0 for a set's key or a long table, 1 for another matrix or a vector, 2 for a last resort."""
+    variable = workspace.variables[name]
+    shape = variable.shape or ()
+    if "@" in name:
+        return None
+    if _key(workspace, name) or (len(shape) == 2 and shape[0] > shape[1] > 1):
+        return 0
+    if variable.is_broken or (len(shape) in (1, 2) and min(shape) > 0 and max(shape) > 1):
+        return 1
+    return 2 if len(workspace.variables) == 1 else None

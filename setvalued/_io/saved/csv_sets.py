@@ -1,0 +1,69 @@
+"""Sets as CSV. A first line marks every kind that a plain table of points would be mistaken for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._core.errors import InvalidInputError
+from ..._core.validate import FloatArray, brief
+from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from ..foreign.regions import exact_wkt
+from .results import FORMAT, VERSION, check_version
+
+_MARK = re.compile(rf'"?# {FORMAT} (\d{{1,9}}) (\w+)([^,;\t"\n]*)')
+_ROWS_AT_ONCE = 2**15
+
+
+def csv_pieces(X: Set) -> Iterator[str]:
+    """Headers are comments, which np.loadtxt passes over."""
+    axes = [f"x{axis + 1}" for axis in range(X.dim)]
+    if isinstance(X, Region):
+        yield f'WKT\n"{exact_wkt(X.geometry)}"\n'
+    elif isinstance(X, PointCloud):
+        yield f"# {','.join(axes)}\n"
+        yield from _rows(X.points)
+    elif isinstance(X, Polytope):
+        yield f"# {FORMAT} {VERSION} polytope{',' * (X.dim - 1)}\n"
+        yield from _rows(X.vertices)
+    elif isinstance(X, Box):
+        yield f"# {FORMAT} {VERSION} box{',' * (X.dim - 1)}\n"
+        yield from _rows(np.array([X.lower, X.upper]))
+    elif isinstance(X, BoxCover):
+        grid = " ".join(map(repr, np.r_[X._origin, X._spacing, X._margin].tolist()))
+        yield f"# {FORMAT} {VERSION} cover {grid}{',' * (3 * X.dim - 1)}\n"
+        yield f"# {','.join(f'{part}_{axis}' for part in ('lower', 'upper', 'cell') for axis in axes)}\n"
+        for start in range(0, len(X._cells), _ROWS_AT_ONCE):
+            cells = X._cells[start : start + _ROWS_AT_ONCE]
+            yield from _rows(np.hstack([*X._span(cells, cells), cells]))
+
+
+def _rows(table: FloatArray) -> Iterator[str]:
+    line = ",".join(["%r"] * table.shape[1]) + "\n"
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = table[start : start + _ROWS_AT_ONCE]
+        yield line * len(rows) % tuple(rows.ravel().tolist())
+
+
+def table_mark(opening: str) -> tuple[str, list[str]] | None:
+    """The kind of set that a table's first line declares, and the numbers after it."""
+    mark = _MARK.match(opening)
+    if mark is None:
+        return None
+    check_version(int(mark[1]))
+    return mark[2], mark[3].split()
+
+
+def set_of_table(mark: tuple[str, list[str]] | None, table: FloatArray) -> Set:
+    if mark is None:
+        return PointCloud._trusted(table)
+    (kind, grid), dim = mark, table.shape[1] // 3
+    if kind == "polytope":
+        return Polytope(table)
+    if kind == "box" and len(table) == 2:
+        return Box(*table)
+    if kind == "cover" and len(grid) == table.shape[1] == 3 * dim:
+        return BoxCover(grid[:dim], grid[dim : 2 * dim], table[:, 2 * dim :], grid[2 * dim :])
+    raise InvalidInputError(f"The first line marks the table as a {brief(kind)}, which its rows do not fit.")
