@@ -13,7 +13,7 @@ from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._packet import Packet
-from ..hull import Goal, Spans, hull_spans
+from ..hull import HullGoal, Spans, hull_spans
 from .convex_bound import NormBalls, polytope_heights, round_bound, summed_series, tightened
 from .frame import Frame
 from .orbits import Words, far_points
@@ -113,7 +113,9 @@ def _piece(frame: Frame, table: Table, hull: Spans | None, effort: float) -> Pie
 def _hull(J: Packet, effort: float, bar: Progress) -> Spans | None:
     """Polytopes serve sets with corners at any rate. For a smooth set and a slow rate there are none."""
     with contextlib.suppress(SetValuedError):
-        return hull_spans(J, Goal(None, int(_HULL_FACETS * effort**2)), Deadline(_HULL_SECONDS * effort), bar)
+        return hull_spans(
+            J, HullGoal(None, int(_HULL_FACETS * effort**2)), Deadline(_HULL_SECONDS * effort), bar
+        )
     return None
 
 

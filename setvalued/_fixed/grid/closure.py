@@ -28,7 +28,7 @@ from ..._raster.maps import FlatMaps
 from ..._raster.raster import Raster, RasterJob
 from ..._sets import BoxCover, PointCloud
 from ..enclosure import Enclosure
-from ..hull import Goal, hull_spans
+from ..hull import HullGoal, hull_spans
 from .spread import cell_shape, spread
 from .system import System
 
@@ -146,7 +146,7 @@ class FilledHull(FixedSetJob):
 
     def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
         spacing = self._spacing(tol)
-        hull = hull_spans(self._packet, Goal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
+        hull = hull_spans(self._packet, HullGoal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
         corners = (prune(hull.inner) - self.system.origin) @ self.system.axes / spacing + SHIFT
         maps = FlatMaps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
         canvas = empty_grid(maps, np.zeros(1), budget, bar)

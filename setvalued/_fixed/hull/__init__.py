@@ -5,6 +5,6 @@ doubles do not suffice). There `growth` builds and proves one polytope, and `ref
 """
 
 from .polytopes import Spans, fix_hull, hull_spans
-from .refinement import Goal
+from .refinement import HullGoal
 
-__all__ = ["Goal", "Spans", "fix_hull", "hull_spans"]
+__all__ = ["HullGoal", "Spans", "fix_hull", "hull_spans"]

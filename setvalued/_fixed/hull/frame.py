@@ -13,7 +13,7 @@ from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
 from ..centring import Origin, power_above
-from .maps import Maps
+from .maps import GroupedMaps
 
 ShapeFinder = Callable[[FloatArray], FloatArray]
 
@@ -33,7 +33,7 @@ class StepError(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class HullFrame:
     """The coordinates y of x = centre + (shift + axes @ y), where x is flattened.
 
     In them the packet's maps are `maps`, up to `error` in y. Where the axes span too little, true images
@@ -44,7 +44,7 @@ class Frame:
     centre: FloatArray
     shift: FloatArray
     axes: FloatArray
-    maps: Maps
+    maps: GroupedMaps
     error: StepError
     leak: StepError | None = None
 
@@ -78,7 +78,9 @@ class Frame:
         )
 
 
-def frame_of(maps: Maps, *, solid: bool = False, shape_of: ShapeFinder | None = None) -> Frame | None:
+def frame_of(
+    maps: GroupedMaps, *, solid: bool = False, shape_of: ShapeFinder | None = None
+) -> HullFrame | None:
     """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes.
 
     It is None where doubles do not suffice to find it. `shape_of` replaces the usual choice of axes.
@@ -90,7 +92,7 @@ def frame_of(maps: Maps, *, solid: bool = False, shape_of: ShapeFinder | None = 
         return None
 
 
-def _frame_of(maps: Maps, solid: bool, shape_of: ShapeFinder) -> Frame | None:
+def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFrame | None:
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
     centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
@@ -106,7 +108,7 @@ def _frame_of(maps: Maps, solid: bool, shape_of: ShapeFinder) -> Frame | None:
     axes, inverse = basis @ shape * unit, inverse / unit
 
     moved = _images(As, axes)
-    local = Maps(np.ascontiguousarray(inverse @ moved), offsets @ inverse.T, maps.first)
+    local = GroupedMaps(np.ascontiguousarray(inverse @ moved), offsets @ inverse.T, maps.first)
     rounding = slack(max(p, len(inverse)))
     drift = np.abs(moved - axes @ local.As) + rounding * (
         _images(largest_A[None], np.abs(axes)) + np.abs(axes) @ np.abs(local.As)
@@ -125,7 +127,7 @@ def _frame_of(maps: Maps, solid: bool, shape_of: ShapeFinder) -> Frame | None:
     # A flat frame has no better way to be found, so it is kept for as long as it can serve.
     if not (is_sound and error.drift.max(initial=0.0) <= (1e-6 if is_flat else _MAX_DRIFT)):
         return None
-    return Frame(centre.ravel(), shift.ravel(), axes, local, error, in_x if is_flat else None)
+    return HullFrame(centre.ravel(), shift.ravel(), axes, local, error, in_x if is_flat else None)
 
 
 def _images(As: FloatArray, columns: FloatArray) -> FloatArray:

@@ -12,7 +12,7 @@ from ..._core.budget import Deadline
 from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
-from .frame import Frame
+from .frame import HullFrame
 from .series import LONG_SERIES, outline, series_of
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Grower:
     """Grows polytopes in one frame, within one deadline."""
 
     def __init__(
-        self, frame: Frame, deadline: Deadline, bar: Progress, max_facets: int | None = None
+        self, frame: HullFrame, deadline: Deadline, bar: Progress, max_facets: int | None = None
     ) -> None:
         self.frame, self.deadline, self.bar = frame, deadline, bar
         self.max_facets = max_facets or _MAX_FACET_BYTES // (16 * frame.dimension + 28)

@@ -17,7 +17,7 @@ from ..._matrix_sets.forms import Form, Generators, Interval, Members, Pairs
 MAX_MAPS = 2**16
 
 
-class Maps(NamedTuple):
+class GroupedMaps(NamedTuple):
     """The maps x ↦ As[i] x + Bs[j] for first[i] ≤ j < first[i + 1].
 
     Where the packet's numbers or its vertices were rounded, `blur` bounds the error of each entry.
@@ -34,7 +34,7 @@ class Maps(NamedTuple):
         return np.repeat(np.arange(len(self.As)), np.diff(self.first))
 
 
-def maps_of(form: Form, rounding: Members | None = None) -> Maps:
+def maps_of(form: Form, rounding: Members | None = None) -> GroupedMaps:
     """Members of the packet whose images of any point have the same hull as the whole packet's.
 
     A form of fractions gives exact members. One of doubles may stand for numbers that are `rounding` away.
@@ -47,7 +47,7 @@ def maps_of(form: Form, rounding: Members | None = None) -> Maps:
     if isinstance(form, Pairs):
         offsets = replace(form, As=form.As[:1]).vertices().B
         first = np.arange(len(form.As) + 1) * len(offsets)
-        return Maps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first, rounding)
+        return GroupedMaps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first, rounding)
     maps = grouped(*form.vertices())
     if not isinstance(form, Generators) or maps.As.dtype.kind == "O":
         return maps._replace(blur=rounding)
@@ -56,14 +56,14 @@ def maps_of(form: Form, rounding: Members | None = None) -> Maps:
     return maps._replace(blur=Members(A, B) if rounding is None else Members(A + rounding.A, B + rounding.B))
 
 
-def grouped(A: FloatArray, B: FloatArray) -> Maps:
+def grouped(A: FloatArray, B: FloatArray) -> GroupedMaps:
     """Listed vertices, with equal A brought together and repeats dropped."""
     groups: dict[Hashable, dict[Hashable, int]] = {}
     for index in range(len(A)):
         groups.setdefault(_key(A[index]), {}).setdefault(_key(B[index]), index)
     order = np.array([index for group in groups.values() for index in group.values()])
     first = np.cumsum([0, *map(len, groups.values())])
-    return Maps(A[order[first[:-1]]], B[order], first)
+    return GroupedMaps(A[order[first[:-1]]], B[order], first)
 
 
 def _key(matrix: FloatArray) -> Hashable:

@@ -19,11 +19,11 @@ from ..._sets import Polytope
 from ..._stability import Contraction, contracting_norm
 from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
-from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, Frame, frame_of
+from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, HullFrame, frame_of
 from .growth import Grower
-from .maps import Maps, maps_of
+from .maps import GroupedMaps, maps_of
 from .precise_frame import precise_frame, precise_shape
-from .refinement import Goal, refine
+from .refinement import HullGoal, refine
 
 _DEFAULT_FACETS = 100_000
 _MAX_THICKENED_DIMENSION = 6
@@ -92,7 +92,7 @@ def fix_hull(
     """
     J, tol, deadline = as_packet(J), as_tolerance(tol), Deadline(time_limit)
     with Progress(progress, "fix_hull", unit="points") as bar:
-        goal = Goal(tol, _DEFAULT_FACETS if tol is None else None)
+        goal = HullGoal(tol, _DEFAULT_FACETS if tol is None else None)
         inner, outer, error = hull_spans(J, goal, deadline, bar, progress)
     if tol is not None and error > tol:
         cause = "rounding or size allows no finer"
@@ -104,7 +104,7 @@ def fix_hull(
 
 def hull_spans(
     J: Packet,
-    goal: Goal,
+    goal: HullGoal,
     deadline: Deadline,
     bar: Progress,
     progress: bool | None = False,
@@ -118,7 +118,7 @@ def hull_spans(
     if not maps.Bs.any():
         return _origin(maps)
 
-    def solid() -> Frame:
+    def solid() -> HullFrame:
         return frame_of(maps, solid=True) or precise_frame(maps_of(J._exact) if maps.blur else maps)
 
     frame = None if small else _least_frame(maps)
@@ -128,7 +128,7 @@ def hull_spans(
     return _flat_or_solid(Grower(frame, deadline, bar), solid, Decay.in_norm(J, norm).total, goal)
 
 
-def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Progress) -> Spans:
+def hull_points(maps: GroupedMaps, gain: float, goal: HullGoal, deadline: Deadline, bar: Progress) -> Spans:
     """An inner polytope and its distance from the hull. The outer one need not be invariant if it is flat.
 
     `gain` bounds the sum over k of the norms of products of k of the A.
@@ -142,7 +142,7 @@ def hull_points(maps: Maps, gain: float, goal: Goal, deadline: Deadline, bar: Pr
     return _spans(Grower(frame or precise_frame(maps), deadline, bar), gain, goal)[0]
 
 
-def _least_frame(maps: Maps) -> Frame | None:
+def _least_frame(maps: GroupedMaps) -> HullFrame | None:
     """A frame in the fixed set's own span, or None where that takes a precise and solid one."""
     frame = frame_of(maps)
     if frame is None and maps.Bs[0].size > MAX_DIMENSION:
@@ -152,7 +152,7 @@ def _least_frame(maps: Maps) -> Frame | None:
     return frame
 
 
-def _powers_vanish(maps: Maps) -> bool:
+def _powers_vanish(maps: GroupedMaps) -> bool:
     """True proves that there is one A, and that it contracts. Squaring shows that sooner than a norm does."""
     if len(maps.As) > 1:
         return False
@@ -166,7 +166,7 @@ def _powers_vanish(maps: Maps) -> bool:
     return False
 
 
-def _flat_or_solid(grower: Grower, solid: Callable[[], Frame], gain: float, goal: Goal) -> Spans:
+def _flat_or_solid(grower: Grower, solid: Callable[[], HullFrame], gain: float, goal: HullGoal) -> Spans:
     """Only a solid polytope can absorb rounding, so a flat one is the last resort where both are possible."""
     dim, deadline, bar = len(grower.frame.centre), grower.deadline, grower.bar
     flat, leak = _spans(grower, gain, goal)
@@ -181,18 +181,18 @@ def _flat_or_solid(grower: Grower, solid: Callable[[], Frame], gain: float, goal
     if dim <= _MAX_THICKENED_DIMENSION:
         with contextlib.suppress(LimitError):
             grower = Grower(solid(), deadline, bar, 2 * _DEFAULT_FACETS)
-            thick = _spans(grower, gain, Goal(goal.tol, _DEFAULT_FACETS))[0]
+            thick = _spans(grower, gain, HullGoal(goal.tol, _DEFAULT_FACETS))[0]
             if thick.error <= (max(goal.tol, flat.error) if goal.tol else _THICKENING_COST * flat.error):
                 return thick
     return flat
 
 
-def _origin(maps: Maps) -> Spans:
+def _origin(maps: GroupedMaps) -> Spans:
     point = np.zeros((1, maps.Bs[0].size))
     return Spans(point, point, 0.0)
 
 
-def _spans(grower: Grower, gain: float, goal: Goal) -> tuple[Spans, float]:
+def _spans(grower: Grower, gain: float, goal: HullGoal) -> tuple[Spans, float]:
     """The polytopes in the grower's frame, and how far an image of the outer one may leave a flat frame."""
     frame, deadline = grower.frame, grower.deadline
     k = frame.dimension

@@ -23,8 +23,8 @@ from ..multiprecision import (
     mean_of,
     spread_out,
 )
-from .frame import Frame, StepError
-from .maps import Maps
+from .frame import HullFrame, StepError
+from .maps import GroupedMaps
 
 _TOO_THIN = (
     "The packet is too badly conditioned for a polytope: rounding a vertex to doubles would move its images "
@@ -32,7 +32,7 @@ _TOO_THIN = (
 )
 
 
-def precise_frame(maps: Maps) -> Frame:
+def precise_frame(maps: GroupedMaps) -> HullFrame:
     """A solid frame for `maps`, whose entries are exact and may be fractions."""
     p, m = maps.Bs.shape[1:]
     with working_precision(PRECISIONS[-1]), np.errstate(all="ignore"):
@@ -53,8 +53,8 @@ def precise_frame(maps: Maps) -> Frame:
         floor = EPS * float((placing @ np.abs(centre.ravel())).max())
         unit = power_above(max(float(np.abs(np.hstack(Bs)).max()), floor, TINY**0.9))
         error = StepError(np.hstack(bias).max(axis=1) / unit, np.max(drift, axis=0), placing / unit)
-        local = Maps(np.array(As), np.ascontiguousarray(np.hstack(Bs).T / unit), maps.first)
-        frame = Frame(centre.ravel(), shift.ravel(), shape * unit, local, error)
+        local = GroupedMaps(np.array(As), np.ascontiguousarray(np.hstack(Bs).T / unit), maps.first)
+        frame = HullFrame(centre.ravel(), shift.ravel(), shape * unit, local, error)
         # Where margins grow as fast as the polytope does, none can be invariant.
         growth = error.placing @ np.abs(frame.axes) * EPS + error.drift
     if not (np.isfinite(error.bias).all() and growth.max() < 0.1 and (frame.axes / unit == shape).all()):

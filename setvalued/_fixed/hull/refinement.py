@@ -11,7 +11,7 @@ from ..._core.errors import LimitError
 from ..._core.rounding import EPS, format_upper, slack
 from ..._core.validate import FloatArray
 from .growth import Grower, Level
-from .maps import Maps
+from .maps import GroupedMaps
 
 DEFAULT_RTOL = 1e-7
 _STEPS_PER_FACET = 100
@@ -26,14 +26,14 @@ _MESH_RESOLUTION = 3e-13
 _GROWTH, _CHEAP_FACETS = 12, 20_000
 
 
-class Goal(NamedTuple):
+class HullGoal(NamedTuple):
     """`tol`, or `DEFAULT_RTOL` of the set's width. With `facets`, whatever so many give is good enough."""
 
     tol: float | None
     facets: int | None
 
 
-def refine(grower: Grower, goal: Goal) -> Level | None:
+def refine(grower: Grower, goal: HullGoal) -> Level | None:
     """The first proved level that meets the goal, or else the finest within the limits."""
     frame = grower.frame
     if goal.facets:
@@ -67,7 +67,7 @@ def refine(grower: Grower, goal: Goal) -> Level | None:
     return None
 
 
-def _next_push(levels: list[Level], aim: float, goal: Goal, limit: int) -> tuple[float, float]:
+def _next_push(levels: list[Level], aim: float, goal: HullGoal, limit: int) -> tuple[float, float]:
     """The push of the next level, and a forecast of its facets."""
     coarse, fine = levels[0], levels[-1]
     k = fine.points.shape[1]
@@ -107,7 +107,7 @@ def _refuse_if_hopeless(fine: Level, exponent: float, tol: float, limit: int) ->
         )
 
 
-def _periodic_points(maps: Maps) -> FloatArray:
+def _periodic_points(maps: GroupedMaps) -> FloatArray:
     """Fixed points of single maps and, where there are few, of pairs. Corners are often among them."""
     A, B = maps.As[maps.group], maps.Bs[:, :, None]
     k = A.shape[1]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._core.validate import FloatArray
 from ..._geometry.convex.polygon import corner_indices
-from .maps import Maps
+from .maps import GroupedMaps
 
 ComplexArray = NDArray[np.complex128]
 
@@ -23,7 +23,7 @@ LONG_SERIES = 256
 _ASKEW = np.exp(0.4321j)
 
 
-def series_of(maps: Maps, push: float) -> FloatArray:
+def series_of(maps: GroupedMaps, push: float) -> FloatArray:
     """The terms until they are far below the push. None are given for several A, or if there are too many."""
     k = maps.As.shape[1]
     chunk = np.vstack([maps.Bs, np.eye(k)])[:, :, None]

@@ -15,8 +15,8 @@ from ..._geometry.polygons.shapes import to_shapely
 from ..._matrix_sets.forms import Members
 from ..._sets import Region
 from ..enclosure import Enclosure
-from ..hull import Goal, Spans
-from ..hull.maps import Maps
+from ..hull import HullGoal, Spans
+from ..hull.maps import GroupedMaps
 from ..hull.polytopes import hull_points
 from .padding import SQUARE, Padded, Padding
 from .vertices import PlanarVertices
@@ -60,13 +60,15 @@ def from_hull(hull: Spans, padding: Padding, deadline: Deadline, *, solid: bool)
 
 
 def from_many_offsets(
-    vertices: PlanarVertices, goal: Goal, padding: Padding, deadline: Deadline, bar: Progress
+    vertices: PlanarVertices, goal: HullGoal, padding: Padding, deadline: Deadline, bar: Progress
 ) -> Regions:
     """One A with many offsets. The hull's own proof serves, for a second would pair each with each edge."""
     import shapely
 
     (A, b), blur = vertices.maps, Members(vertices.blur.A[0], vertices.blur.b.T)
-    hull = hull_points(Maps(A[:1], b[..., None], np.array([0, len(b)]), blur), 1.0, goal, deadline, bar)
+    hull = hull_points(
+        GroupedMaps(A[:1], b[..., None], np.array([0, len(b)]), blur), 1.0, goal, deadline, bar
+    )
     # GEOS decides orientation robustly, so this is the polygon that was proved.
     outer = shapely.multipoints(hull.outer).convex_hull
     frame = padding.frame

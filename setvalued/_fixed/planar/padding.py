@@ -19,9 +19,9 @@ from ..._geometry.polygons.clearance import maps_into
 from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
 from ..._geometry.polygons.rings import Rings, convex_ring, regular_polygon
 from ..._geometry.polygons.shapes import from_shapely, to_shapely
-from ..hull.maps import Maps
+from ..hull.maps import GroupedMaps
 from ..hull.polytopes import hull_points
-from ..hull.refinement import Goal
+from ..hull.refinement import HullGoal
 from .frame import PlaneFrame
 
 if TYPE_CHECKING:
@@ -54,9 +54,9 @@ class Padding:
     @classmethod
     def of(cls, frame: PlaneFrame, deadline: Deadline) -> Padding:
         As = np.unique(frame.maps.A, axis=0)
-        maps = Maps(As, np.tile(SQUARE[:, :, None], (len(As), 1, 1)), 4 * np.arange(len(As) + 1))
+        maps = GroupedMaps(As, np.tile(SQUARE[:, :, None], (len(As), 1, 1)), 4 * np.arange(len(As) + 1))
         with Progress(False, "") as quiet:
-            shape = convex_ring(hull_points(maps, 1.0, Goal(np.inf, 100_000), deadline, quiet).outer)
+            shape = convex_ring(hull_points(maps, 1.0, HullGoal(np.inf, 100_000), deadline, quiet).outer)
         return cls(frame, shape, frame.radius(shape))
 
     @property

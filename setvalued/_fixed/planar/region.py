@@ -19,7 +19,7 @@ from ..._packet import Packet, as_packet
 from ..._sets import Region
 from ..decay import proved_contraction
 from ..enclosure import Enclosure
-from ..hull import Goal, Spans, hull_spans
+from ..hull import HullGoal, Spans, hull_spans
 from .enclosures import Regions, from_hull, from_inside, from_many_offsets
 from .frame import PlaneFrame
 from .growth import PAD_SHARE, Growth, solid_seed
@@ -139,12 +139,12 @@ def enclose_region(
         hull_aim = 0.9 * max(aim - rounding * padding.gain, aim / 2)
         if len(A) > _MANY_OFFSETS and not is_flat:
             return from_many_offsets(
-                vertices, Goal(hull_aim, _HULL_FACETS), padding, _with_grace(deadline), bar
+                vertices, HullGoal(hull_aim, _HULL_FACETS), padding, _with_grace(deadline), bar
             )
         if hull.error > hull_aim:
             # The coarse hull stands if a finer one fails.
             with contextlib.suppress(LimitError):
-                finer = hull_spans(J, Goal(hull_aim, _HULL_FACETS), deadline.share(_SEARCH_SHARE), bar)
+                finer = hull_spans(J, HullGoal(hull_aim, _HULL_FACETS), deadline.share(_SEARCH_SHARE), bar)
                 hull = min(hull, finer, key=lambda spans: spans.error)
         return from_hull(hull, padding, deadline, solid=not is_flat)
     budget = Budget(deadline.share(_SEARCH_SHARE), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
@@ -158,9 +158,9 @@ def enclose_region(
 
 def _coarse_hull(J: Packet, deadline: Deadline, bar: Progress) -> Spans:
     with contextlib.suppress(LimitError):
-        return hull_spans(J, Goal(None, _COARSE_FACETS), deadline, bar)
+        return hull_spans(J, HullGoal(None, _COARSE_FACETS), deadline, bar)
     # A slow packet may have no invariant polygon with so few corners.
-    return hull_spans(J, Goal(math.inf, _HULL_FACETS), _with_grace(deadline), bar)
+    return hull_spans(J, HullGoal(math.inf, _HULL_FACETS), _with_grace(deadline), bar)
 
 
 def _with_grace(deadline: Deadline) -> Deadline:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._core.rounding import EPS, slack
 from ..._core.validate import FloatArray
-from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
-from .model import Model, dots, fixed_point, norms
+from .method import MAX_ENTRIES, Effort
+from .model import SupportModel, dots, fixed_point, norms
 
 _MAX_SWEEPS = 8
 _MAX_HELD_MEMBERS = 8
@@ -92,7 +92,7 @@ def held_points(envelope: Envelope, U: FloatArray, effort: Effort) -> tuple[Floa
     return points, distortion * float(errors.max())
 
 
-def _some_members(model: Model) -> list[tuple[FloatArray, FloatArray]]:
+def _some_members(model: SupportModel) -> list[tuple[FloatArray, FloatArray]]:
     U, X = np.random.default_rng(0).normal(size=(2, 8 * _MAX_HELD_MEMBERS, model.dim))
     choice = model.choose(U, X)
     distinct = {b"".join(part[row].tobytes() for part in choice): row for row in range(len(U))}

@@ -10,8 +10,8 @@ import numpy as np
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._matrix_sets.forms import Form, Members
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import dots, fixed_point, norms
 from .reduction import magnitudes
 from .vertex_model import VertexModel

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import norms
 
 # A word ends once its tail is this small beside what already parts it from the lower bound.
 _SHORT_TAIL = 0.01
 
 
-class _Words(NamedTuple):
+class _OpenWords(NamedTuple):
     """For each x in the fixed set, `low + direction · x` is attained. Over all words of one `owner`, and all
     x, the largest `high + direction · x` bounds its support value, and within one word so does `cap`.
     """
@@ -29,8 +29,8 @@ class _Words(NamedTuple):
     high: FloatArray
     cap: FloatArray
 
-    def take(self, rows: IntArray) -> _Words:
-        return _Words(*(part[rows] for part in self))  # type: ignore[arg-type]
+    def take(self, rows: IntArray) -> _OpenWords:
+        return _OpenWords(*(part[rows] for part in self))  # type: ignore[arg-type]
 
 
 def branch(
@@ -46,7 +46,7 @@ def branch(
     model, count = envelope.model, len(U)
     lower, closed = bounds[0].copy(), np.full(count, -np.inf)
     noise, everyone = model.noise(envelope.radius), np.arange(count)
-    words = _Words(everyone, everyone, U, norms(U), np.zeros(count), np.zeros(count), bounds[1])
+    words = _OpenWords(everyone, everyone, U, norms(U), np.zeros(count), np.zeros(count), bounds[1])
     while len(words.owner) and not effort.past(limit):
         room = _room(words, width)
         children = model.expand(words.direction, envelope, room, 0.01 * tol[words.owner])
@@ -65,7 +65,9 @@ def branch(
         effort.spend(
             100, 20 * len(words.owner) * model.breadth + len(parent) * (100 + len(envelope.points)), flops
         )
-        words = _Words(owner, parent, children.directions, sizes, low, high, cap).take(np.flatnonzero(~ended))
+        words = _OpenWords(owner, parent, children.directions, sizes, low, high, cap).take(
+            np.flatnonzero(~ended)
+        )
         if len(words.owner) and np.bincount(words.owner).max() > width:
             effort.spend(60, len(words.owner) * (200 + 10 * model.dim), 0)
             words = _merged(words, envelope, width, lower)
@@ -82,7 +84,7 @@ def _ranks(groups: IntArray, priority: FloatArray) -> IntArray:
     return ranks
 
 
-def _room(words: _Words, width: int) -> IntArray:
+def _room(words: _OpenWords, width: int) -> IntArray:
     """Each word's share of its direction's width. What is left over goes to the highest."""
     if width == 1:
         return np.ones_like(words.owner)
@@ -90,7 +92,7 @@ def _room(words: _Words, width: int) -> IntArray:
     return share + (_ranks(words.owner, words.cap) < rest)
 
 
-def _merged(words: _Words, envelope: Envelope, width: int, lower: FloatArray) -> _Words:
+def _merged(words: _OpenWords, envelope: Envelope, width: int, lower: FloatArray) -> _OpenWords:
     """At most `width` words for each direction. The others join their best sibling, which pays for them."""
     leading = _ranks(words.parent, words.high + envelope.reach(words.direction, words.size)) == 0
     leader = np.empty(words.parent.max() + 1, dtype=np.int64)

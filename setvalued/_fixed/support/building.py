@@ -1,4 +1,4 @@
-"""Turns a packet's form into a centred, scaled `Model`."""
+"""Turns a packet's form into a centred, scaled `SupportModel`."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from ..._core.validate import FloatArray
 from ..._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
 from ..._matrix_sets.rank_one import rank_one_factors
 from ..centring import Origin
-from ..hull.maps import Maps, grouped
-from .model import Model, fixed_point
+from ..hull.maps import GroupedMaps, grouped
+from .model import SupportModel, fixed_point
 from .signal_models import GeneratorModel, IntervalModel
 from .vertex_model import VertexModel
 
@@ -28,7 +28,7 @@ class Centred(NamedTuple):
     That is so up to an error in each image of `bias`, plus `blur` times the size of the point.
     """
 
-    model: Model
+    model: SupportModel
     origin: Origin
     unit: float
     bias: float
@@ -45,7 +45,7 @@ def centred(form: Form) -> Centred:
     if isinstance(form, Pairs):
         middle, spread = _middle_and_radius(form.B_lower, form.B_upper)
         count, offsets = len(form.As), form.Bs + middle
-        maps = Maps(form.As, np.tile(offsets, (count, 1, 1)), np.arange(count + 1) * len(offsets))
+        maps = GroupedMaps(form.As, np.tile(offsets, (count, 1, 1)), np.arange(count + 1) * len(offsets))
         return with_error(_from_vertices(maps, spread), EPS * (np.abs(middle) + spread))
     if isinstance(form, Interval):
         if (form.A_lower == form.A_upper).all():
@@ -79,7 +79,7 @@ def with_error(result: Centred, B_error: FloatArray, A_error: FloatArray | None 
     )
 
 
-def _from_vertices(maps: Maps, spread: FloatArray) -> Centred:
+def _from_vertices(maps: GroupedMaps, spread: FloatArray) -> Centred:
     counts, slices = np.diff(maps.first), list(map(slice, maps.first[:-1], maps.first[1:]))
     means = np.stack([(maps.Bs[part] / (part.stop - part.start)).sum(axis=0) for part in slices])
     origin = Origin.of_mean(maps.As.mean(axis=0), maps.As, means)
@@ -95,7 +95,7 @@ def _from_vertices(maps: Maps, spread: FloatArray) -> Centred:
     error += np.abs(np.tensordot(weights, offsets, 1)) + slack(len(offsets)) * np.abs(offsets).max(axis=0)
     unit = _unit(offsets, spread, error)
     flat = offsets.swapaxes(1, 2).reshape(len(offsets), -1) / unit
-    model = VertexModel(Maps(maps.As, flat, maps.first), spread.T.ravel() / unit)
+    model = VertexModel(GroupedMaps(maps.As, flat, maps.first), spread.T.ravel() / unit)
     return Centred(model, origin, unit, _length(error) / unit)
 
 
@@ -151,7 +151,7 @@ def _entry_generators(form: Interval) -> Generators:
     )
 
 
-def _as_rank_one(maps: Maps) -> Generators | None:
+def _as_rank_one(maps: GroupedMaps) -> Generators | None:
     """Listed vertices as rank-one generators: two that differ so, or all choices of rows with two values."""
     count, p, _ = maps.Bs.shape
     if len(maps.As) == 1 or count.bit_count() > 1:

@@ -19,7 +19,7 @@ from ..._stability.precise import as_balls, as_doubles
 from ..hull.refinement import DEFAULT_RTOL
 from ..multiprecision import MAX_SQUARINGS
 from .basis import Basis
-from .effort import MAX_ENTRIES, Allowance, Effort, Found
+from .method import MAX_ENTRIES, Allowance, Effort, SupportBounds
 from .model import norms, size_of
 from .parts import Parts
 
@@ -99,7 +99,9 @@ class PowerSeries:
 
         return values.swapaxes(1, 2), count, largest(values) + largest(errors), largest(errors)
 
-    def bounds(self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance) -> Found:
+    def bounds(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> SupportBounds:
         offsets, count, longest, blur = self._offsets(columns)
         flat = U.swapaxes(1, 2).reshape(len(U), -1)
         units = power_of_two(np.abs(flat).max(axis=1))
@@ -129,7 +131,7 @@ class PowerSeries:
             error += slack(levels + len(offsets) + 4) / 2 * (total + rest)
             found[:, batch] = np.maximum(total - error, 0.0), total + rest + error
         lower, upper = found[:, places.ravel()] * units
-        return Found(lower, upper, float((lower / np.maximum(lengths(flat), TINY)).max()))
+        return SupportBounds(lower, upper, float((lower / np.maximum(lengths(flat), TINY)).max()))
 
     def _summed(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.rounding import slack
 from ..._core.validate import FloatArray
-from .model import Model, norms
+from .model import SupportModel, norms
 
 _MAX_PRODUCT_ENTRIES = 2**21
 
@@ -20,7 +20,7 @@ class Envelope:
     `distortion · rate^k` bounds the norm of any product of k of the A, and `gain` the sum of those.
     """
 
-    def __init__(self, model: Model, rate: float, distortion: float) -> None:
+    def __init__(self, model: SupportModel, rate: float, distortion: float) -> None:
         self.model, self.rate, self.distortion = model, rate, distortion
         self.gain = distortion / (1 - rate) * (1 + slack(2))
         self.radius = self.gain * model.largest_B

@@ -9,10 +9,10 @@ from ..._core.rounding import slack
 from ..._matrix_sets.forms import Form
 from ..hull.maps import maps_of
 from ..hull.polytopes import hull_points
-from ..hull.refinement import Goal
+from ..hull.refinement import HullGoal
 from .building import Centred
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import norms, times
 from .vertex_model import VertexModel
 
@@ -48,7 +48,7 @@ def polytope(
 ) -> None:
     """Use the vertices of the inner polytope of `fix_hull`, unless that is out of reach."""
     try:
-        goal = Goal(max(tol, _FINEST * envelope.radius) * problem.unit, facets)
+        goal = HullGoal(max(tol, _FINEST * envelope.radius) * problem.unit, facets)
         inner, _, error = hull_points(
             maps_of(form), envelope.gain, goal, effort.deadline.share(0.5), effort.bar
         )

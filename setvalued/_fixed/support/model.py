@@ -29,7 +29,7 @@ class Children(NamedTuple):
     charges: FloatArray
 
 
-class Model:
+class SupportModel:
     """A packet whose fixed set has the origin in its hull, and B of size about 1.
 
     Points and directions are rows of length m·p: the columns of a p × m matrix, one after another.

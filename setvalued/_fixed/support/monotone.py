@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.validate import FloatArray
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import fixed_point, norms
 
 _MAX_STEPS = 50

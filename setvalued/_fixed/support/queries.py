@@ -17,7 +17,7 @@ from ..._packet import Packet, as_packet
 from ..._sets import Box
 from ..._stability import ContractingNorm
 from ..enclosure import Enclosure
-from .solver import Solver
+from .solver import SupportSolver
 
 # Without a tolerance, an error above this share of the set's size is worth a warning.
 _WIDE = 0.01
@@ -87,7 +87,7 @@ def fix_support(
         used = U.any(axis=1)
         # Directions within one column are solved there. All the others are solved together.
         kinds = np.where(used.sum(axis=1) > 1, J.m, used.argmax(axis=1))
-        solver = Solver(J, None, deadline, bar, len(np.unique(kinds)), progress)
+        solver = SupportSolver(J, None, deadline, bar, len(np.unique(kinds)), progress)
         lower, upper = np.empty((2, len(U)))
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
@@ -99,7 +99,9 @@ def fix_support(
     return Bounds(float(lower[0]), float(upper[0])) if given.ndim == 1 else Bounds(lower, upper)
 
 
-def _across_columns(solver: Solver, U: FloatArray, tol: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+def _across_columns(
+    solver: SupportSolver, U: FloatArray, tol: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
     columns = np.flatnonzero(U.any(axis=(0, 1)))
     U = U[:, :, columns]
     if len(columns) <= 1:
@@ -156,7 +158,7 @@ def readout_box(
     with Progress(progress, "fix_box", unit="steps") as bar:
         C = np.eye(J.p) if C is None else C
         D = np.zeros((len(C), J.m)) if D is None else D
-        solver, U = Solver(J, norm, deadline, bar, J.m, progress), np.vstack([C, -C])[:, :, None]
+        solver, U = SupportSolver(J, norm, deadline, bar, J.m, progress), np.vstack([C, -C])[:, :, None]
         aim = None if tol is None else np.full(len(U), tol / math.sqrt(D.size))
         ends = [solver.bounds(U, np.array([j]), aim, np.concatenate([D[:, j], -D[:, j]])) for j in range(J.m)]
     (inner_upper, inner_lower), (outer_upper, outer_lower) = np.transpose(ends, (1, 2, 0)).reshape(2, 2, -1)

@@ -20,7 +20,7 @@ from ..centring import check_range
 from ..multiprecision import PRECISIONS, Numbers, as_objects
 from .basis import Basis, gramian_basis
 from .doubling import PowerSeries
-from .effort import Allowance, Found, Method
+from .method import Allowance, SupportBounds, SupportMethod
 from .parts import Parts
 from .words import WordSearch
 
@@ -30,13 +30,15 @@ _MAX_BALLS = 1_000_000
 class Rebased(NamedTuple):
     """fix(J) is `origin` + T Y, for a set Y that `method` bounds and that lies within `radius` of zero."""
 
-    method: Method
+    method: SupportMethod
     radius: float
     origin: Numbers
     basis: Basis
     bits: int
 
-    def bounds(self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance) -> Found:
+    def bounds(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> SupportBounds:
         with working_precision(self.bits):
             moved, errors = self.basis.directions(U)
             place = as_balls(self.origin[:, columns].reshape(-1, 1))
@@ -47,7 +49,7 @@ class Rebased(NamedTuple):
         lower, upper, _ = self.method.bounds(moved, columns, aim, allowance)
         size = float((lower / np.maximum(lengths(U.reshape(len(U), -1)), TINY)).max())
         error += EPS * (np.abs(lower) + np.abs(upper) + error)
-        return Found(
+        return SupportBounds(
             np.nextafter(base + (lower - error), -np.inf), np.nextafter(base + (upper + error), np.inf), size
         )
 
@@ -81,7 +83,9 @@ class _Padded(NamedTuple):
 
     search: WordSearch
 
-    def bounds(self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance) -> Found:
+    def bounds(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> SupportBounds:
         extra = len(self.search.scales) - U.shape[1]
         return self.search.bounds(np.pad(U, ((0, 0), (0, extra), (0, 0))), columns, tol, allowance)
 

@@ -16,8 +16,8 @@ from .ascent import held_points, sweep
 from .ball import invariant_radius
 from .branching import branch
 from .building import Centred
-from .effort import MAX_ENTRIES, Effort
 from .envelope import Envelope
+from .method import MAX_ENTRIES, Effort
 from .model import norms
 from .monotone import monotone_box
 from .series import single_matrix_support
@@ -42,7 +42,7 @@ _STALL = 0.9
 _POOR, _MODEST = 0.7, 0.4
 
 
-class Search:
+class SupportSearch:
     """Bounds on the support of a model's fixed set, in the `wanted` rows of `directions`.
 
     The other rows are helpers: bounds on coordinates and signals, which tighten the envelope for all.

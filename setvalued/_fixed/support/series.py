@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._core.rounding import slack
 from ..._core.validate import FloatArray
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import norms, times
 
 _BLOCK_ENTRIES = 2**18

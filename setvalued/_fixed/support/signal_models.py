@@ -12,12 +12,12 @@ from ..._core.rounding import operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._matrix_sets.forms import Generators
 from .envelope import Envelope
-from .model import Children, Choice, Model, dots, norms, signs, size_of, times
+from .model import Children, Choice, SupportModel, dots, norms, signs, size_of, times
 
 _MAX_SIGNAL_ENTRIES = 10**7
 
 
-class GeneratorModel(Model):
+class GeneratorModel(SupportModel):
     """A `Generators` form whose B0 is zero."""
 
     def __init__(self, form: Generators) -> None:
@@ -95,7 +95,7 @@ class GeneratorModel(Model):
         return Children(parents, pulled, offsets, total + np.where(blunt, jointly, 0.0)[parents])
 
 
-class IntervalModel(Model):
+class IntervalModel(SupportModel):
     """One column of x ↦ middle x + E (x + centre) + e, where |E| ≤ radius and |e| ≤ spread entry by entry."""
 
     def __init__(

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._core.rounding import operator_norms, slack
 from ..._core.validate import FloatArray
-from .effort import Effort
 from .envelope import Envelope
+from .method import Effort
 from .model import dots, fixed_point, norms, size_of
 from .series import orbit
 from .signal_models import GeneratorModel

@@ -16,7 +16,7 @@ from ..._core.validate import FloatArray, IntArray
 from ..._packet import Packet
 from ..._stability import ContractingNorm, check_contraction, contracting_norm
 from ..decay import only_matrix
-from .effort import EARLY_SHARE, Allowance, Method
+from .method import EARLY_SHARE, Allowance, SupportMethod
 from .rebasing import rebased
 from .reduction import magnitudes, reached_rows
 from .words import WordSearch
@@ -34,7 +34,7 @@ _CLOSE = 1e-5
 _SECOND_NORM_SECONDS = 1.0
 
 
-class Solver:
+class SupportSolver:
     """Answers `parts` calls of `bounds`, which share one deadline. It raises unless J is proved to contract.
 
     `norm` is one in which that is proved already.
@@ -65,14 +65,14 @@ class Solver:
             return WordSearch(J._form, J._rounding, found, found.rate)
 
         @functools.cache
-        def in_basis() -> Method | None:
+        def in_basis() -> SupportMethod | None:
             try:
                 return rebased(J, has_one_matrix, deadline.share(0.75)) if is_small else None
             except np.linalg.LinAlgError:
                 return None
 
         # The first method answers, and the second is asked where it leaves a gap.
-        self.methods: list[Callable[[], Method | None]]
+        self.methods: list[Callable[[], SupportMethod | None]]
         if is_small and _needs_basis(J, has_one_matrix, deadline) and in_basis():
             second = functools.cache(functools.partial(_unless_refused, as_given))
             self.methods = [in_basis] if has_one_matrix else [in_basis, second]

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.validate import FloatArray, IntArray
-from ..hull.maps import Maps
+from ..hull.maps import GroupedMaps
 from .envelope import Envelope
-from .model import Children, Choice, Model, dots, norms, signs, size_of, times
+from .model import Children, Choice, SupportModel, dots, norms, signs, size_of, times
 
 
-class VertexModel(Model):
+class VertexModel(SupportModel):
     """The `maps`, whose B are flattened, each with any vector of size up to `spread` added."""
 
-    def __init__(self, maps: Maps, spread: FloatArray) -> None:
+    def __init__(self, maps: GroupedMaps, spread: FloatArray) -> None:
         self.As, self.Bs, self.first = maps.As, maps.Bs, maps.first
         self.group, self.spread = maps.group, spread
         count, self.p, _ = self.As.shape

@@ -14,10 +14,10 @@ from ..._stability import ContractingNorm
 from ..centring import Origin, precise_affine
 from .ball import RoughBalls
 from .building import centred, with_error
-from .effort import EARLY_SHARE, MAX_ENTRIES, Allowance, Effort, Found
 from .envelope import Envelope
+from .method import EARLY_SHARE, MAX_ENTRIES, Allowance, Effort, SupportBounds
 from .reduction import balancing, magnitudes, reached_rows, restricted
-from .search import Search
+from .search import SupportSearch
 from .vertex_model import VertexModel
 
 _MAX_BALL_DIMENSION = 64
@@ -37,7 +37,9 @@ class WordSearch:
         self.scales, self.distortion = balancing(norm, len(rounding.A))
         self.rough = RoughBalls(form, rounding, norm.distortion / (1 - rate))
 
-    def bounds(self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance) -> Found:
+    def bounds(
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+    ) -> SupportBounds:
         if not allowance.deadline.passed:
             rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
             try:
@@ -50,11 +52,11 @@ class WordSearch:
             else:
                 if not np.isnan(found[:2]).any():
                     return found
-        return Found(*self.rough.bounds(U, columns), 0.0)
+        return SupportBounds(*self.rough.bounds(U, columns), 0.0)
 
     def _searched(
         self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
-    ) -> Found:
+    ) -> SupportBounds:
         """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
         form = restricted(self.form, rows, columns, self.scales[rows])
         blur = restricted(
@@ -82,7 +84,9 @@ class WordSearch:
                 else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
             )
             effort = Effort(deadline.share(min(1.0, EARLY_SHARE / (len(batches) - done))), bar)
-            ends = Search(form, problem, envelope, directions, effort).run(aim, patience / len(batches))
+            ends = SupportSearch(form, problem, envelope, directions, effort).run(
+                aim, patience / len(batches)
+            )
             size = max(size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
             mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
             for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
@@ -90,7 +94,7 @@ class WordSearch:
                     end + side * (mismatch + 4 * EPS * (np.abs(end) + mismatch))
                 ) * problem.unit + side * error
                 bound[batch] = np.nextafter(base + (rest + value), side * np.inf) * sizes
-        return Found(found[0], found[1], size)
+        return SupportBounds(found[0], found[1], size)
 
     def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
         """Each column of the fixed set lies in a ball of the contracting norm."""

@@ -9,7 +9,7 @@ import setvalued as sv
 from setvalued._core.budget import Deadline
 from setvalued._core.progress import Progress
 from setvalued._fixed.decay import only_matrix
-from setvalued._fixed.support.effort import Allowance
+from setvalued._fixed.support.method import Allowance
 from setvalued._fixed.support.rebasing import rebased
 from tests.fixed.hull.checks import cube, directions, exact, rotation
 from tests.fixed.hull.conditioned import (

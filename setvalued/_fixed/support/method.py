@@ -22,7 +22,7 @@ class Allowance(NamedTuple):
     patience: float
 
 
-class Found(NamedTuple):
+class SupportBounds(NamedTuple):
     """Bounds for each direction, and how far the fixed set was seen to reach from a point of its hull."""
 
     lower: FloatArray
@@ -30,12 +30,12 @@ class Found(NamedTuple):
     size: float
 
 
-class Method(Protocol):
+class SupportMethod(Protocol):
     """Bounds the largest U[i] · x[:, columns] over a fixed set. U has shape (N, p, len(columns))."""
 
     def bounds(
         self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
-    ) -> Found: ...
+    ) -> SupportBounds: ...
 
 
 class Effort:
