@@ -20,7 +20,7 @@ _WORK_PER_ENTRY = 100
 _WORK_PER_PRODUCT = 1000
 
 
-class Claim(NamedTuple):
+class ExactClaim(NamedTuple):
     """Exact values. A complex matrix is held in its real form, which has the same norms and radii."""
 
     matrices: list[Any]
@@ -29,7 +29,7 @@ class Claim(NamedTuple):
     word: list[int]
 
 
-def read_claim(document: Any) -> Claim:
+def read_claim(document: Any) -> ExactClaim:
     given = items(field(document, "matrices"))
     size = len(items(given[0]))
     require_size(size)
@@ -40,7 +40,7 @@ def read_claim(document: Any) -> Claim:
         matrices = [fmpq_mat([[entry[0] for entry in row] for row in table]) for table in tables]
     lower, upper = rational(field(document, "lower")), rational(field(document, "upper"))
     require(lower <= upper and upper >= 0, "`upper` is below `lower` or below zero")
-    return Claim(matrices, lower, upper, indices(field(document, "word"), len(matrices)))
+    return ExactClaim(matrices, lower, upper, indices(field(document, "word"), len(matrices)))
 
 
 def real_form(table: list[Any]) -> Any:
@@ -104,7 +104,7 @@ def square(value: Any, size: int) -> Any:
     return fmpq_mat([[rational(x) for x in items(row, size)] for row in items(value, size)])
 
 
-class Budget:
+class WorkLimit:
     """Refuses a step before it starts, if the estimated work so far would pass the limit."""
 
     def __init__(self) -> None:

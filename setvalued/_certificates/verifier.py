@@ -15,7 +15,18 @@ from typing import Any
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq_mat, fmpq_poly
 
 from .._core.precision import working_precision
-from .reading import Budget, Claim, field, indices, items, number, rational, real_form, require, square
+from .reading import (
+    ExactClaim,
+    WorkLimit,
+    field,
+    indices,
+    items,
+    number,
+    rational,
+    real_form,
+    require,
+    square,
+)
 
 _PRECISIONS = (128, 512, 2048, 8192)
 _SQUARINGS = 80
@@ -25,16 +36,16 @@ class _Unsure(Exception):
     """The balls are too wide to decide."""
 
 
-def check(claim: Claim, proof: Any) -> None:
+def check(claim: ExactClaim, proof: Any) -> None:
     """Return only if both bounds are proved."""
-    budget = Budget()
+    budget = WorkLimit()
     if claim.lower > 0:
         reached = _side(claim.matrices, claim.word, claim.lower, 1, budget)
         require(reached, "the rate of `word` is below `lower`")
     _check_upper(claim.matrices, claim.upper, proof, budget)
 
 
-def _side(matrices: list[Any], word: list[int], rate: Any, sign: int, budget: Budget) -> bool:
+def _side(matrices: list[Any], word: list[int], rate: Any, sign: int, budget: WorkLimit) -> bool:
     """True proves that the word's rate is at least (sign 1) or at most (sign −1) the positive `rate`."""
     size, length, used = matrices[0].nrows(), len(word), {letter: matrices[letter] for letter in word}
 
@@ -58,7 +69,7 @@ def _product(factors: dict[int, Any], word: list[int]) -> Any:
     return _product(factors, word[:middle]) * _product(factors, word[middle:]) if middle else factors[word[0]]
 
 
-def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: WorkLimit) -> None:
     kind, size = field(proof, "kind"), matrices[0].nrows()
     if kind == "blocks":
         return _check_blocks(matrices, upper, proof, budget)
@@ -93,7 +104,7 @@ def _check_upper(matrices: list[Any], upper: Any, proof: Any, budget: Budget) ->
     )
 
 
-def _require_regular(T: Any, reason: str, budget: Budget) -> None:
+def _require_regular(T: Any, reason: str, budget: WorkLimit) -> None:
     budget.spend_on_products(1, T.nrows(), T.nrows() * budget.bits_of([T]))
     require(T.rank() == T.nrows(), reason)
 
@@ -123,7 +134,7 @@ def _at_most(value: Any, bound: Any) -> bool:
     return bool(value <= bound)
 
 
-def _radius_at_most_one(X: Any, budget: Budget, *, strictly: bool = False) -> bool:
+def _radius_at_most_one(X: Any, budget: WorkLimit, *, strictly: bool = False) -> bool:
     """True proves ρ(X) ≤ 1, or `strictly` below, and False proves ρ(X) > 1.
 
     Both follow from |trace(X^k)| / p ≤ ρ^k ≤ ‖X^k‖, in the row-sum norm and in Frobenius's.
@@ -143,7 +154,7 @@ def _radius_at_most_one(X: Any, budget: Budget, *, strictly: bool = False) -> bo
     raise _Unsure
 
 
-def _reaches_unit_circle(X: Any, bits: int, budget: Budget) -> bool:
+def _reaches_unit_circle(X: Any, bits: int, budget: WorkLimit) -> bool:
     """Whether the rational matrix X has an eigenvalue of modulus 1 or more."""
     size = X.nrows()
     identity = fmpq_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
@@ -153,7 +164,7 @@ def _reaches_unit_circle(X: Any, bits: int, budget: Budget) -> bool:
     return not _has_roots_inside(X.charpoly(), budget)
 
 
-def _stays_in_disc(X: Any, bits: int, budget: Budget) -> bool:
+def _stays_in_disc(X: Any, bits: int, budget: WorkLimit) -> bool:
     """Whether every eigenvalue of the rational matrix X has modulus 1 or less."""
     budget.spend_on_products(X.nrows(), X.nrows(), bits)
     q = X.charpoly()
@@ -164,12 +175,12 @@ def _stays_in_disc(X: Any, bits: int, budget: Budget) -> bool:
     return _has_roots_inside(q // paired, budget) and _has_roots_inside(paired.derivative(), budget)
 
 
-def _is_nilpotent(X: Any, budget: Budget) -> bool:
+def _is_nilpotent(X: Any, budget: WorkLimit) -> bool:
     budget.spend_on_products(X.nrows(), X.nrows(), budget.bits_of([X]))
     return not any(X.charpoly().coeffs()[:-1])
 
 
-def _has_roots_inside(polynomial: Any, budget: Budget) -> bool:
+def _has_roots_inside(polynomial: Any, budget: WorkLimit) -> bool:
     """Schur and Cohn: a monic q has all its roots inside the unit circle if and only if |q(0)| < 1 and
     (q − q(0)·reversed q) / z has too.
     """
@@ -183,7 +194,7 @@ def _has_roots_inside(polynomial: Any, budget: Budget) -> bool:
     return True
 
 
-def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: WorkLimit) -> None:
     """The JSR of block triangular matrices is the largest JSR of their diagonal blocks."""
     size = matrices[0].nrows()
     order, sizes = indices(field(proof, "order"), size), indices(field(proof, "sizes"), size)
@@ -205,7 +216,7 @@ def _check_blocks(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -
         start = end
 
 
-def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+def _products(matrices: list[Any], upper: Any, proof: Any, budget: WorkLimit) -> None:
     """Every long word splits into leaves of a full tree, and each leaf has ‖product‖₂ ≤ upper^length."""
     level: list[Any] = [1]
     for length, branches in enumerate(items(field(proof, "tree")), start=1):
@@ -225,7 +236,7 @@ def _products(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> No
     require(not level, "the last level of `tree` leaves words open")
 
 
-def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: WorkLimit) -> None:
     """The unit ball is {Σ c v : Σ |c| ≤ 1}, over the vertices v and their conjugates, with complex c.
 
     The matrices are real, so the image of a conjugate has the same norm as that of its vertex.
@@ -252,7 +263,7 @@ def _polytope(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> No
     _check_images(matrices, vertices, table, charge, upper, proof, budget)
 
 
-def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: Budget) -> None:
+def _monotone(matrices: list[Any], upper: Any, proof: Any, budget: WorkLimit) -> None:
     """The unit ball is {x : |x| ≤ Σ c v, c ≥ 0, Σ c ≤ 1} for non-negative vertices v, and |Mx| ≤ |M| |x|."""
     size = matrices[0].nrows()
     vertices = [[rational(x) for x in items(v, size)] for v in items(field(proof, "vertices"))]
@@ -277,7 +288,7 @@ def _check_images(
     charge: Callable[[Any], Any],
     upper: Any,
     proof: Any,
-    budget: Budget,
+    budget: WorkLimit,
 ) -> None:
     """M v / scale = Σ c·table[k] + leftover, so M v has norm at most scale·(Σ |c| + charge(leftover)).
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
-from numpy.typing import NDArray
 
+from .._core.rounding import Array
 from .._core.validate import FloatArray, brief
-from .._stability.lower.words import shown_word
+from .._stability.product import shown_word
 from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten
 
 _ALONE = (BLUE, GREEN, SKY, PURPLE)
@@ -23,7 +23,7 @@ _MOST_DECADES = 200
 def add_growth(
     ax: Axes,
     word: Sequence[int],
-    factors: NDArray[Any],
+    factors: Array,
     rates: dict[str, float],
     names: Sequence[str] | None = None,
 ) -> None:
@@ -77,7 +77,7 @@ def _draw_curves(ax: Axes, curves: list[tuple[FloatArray, dict[str, Any]]], floo
     ax.set_ylim(*(10**limits if fits else limits))
 
 
-def _leading_vector(factors: NDArray[Any]) -> NDArray[Any]:
+def _leading_vector(factors: Array) -> Array:
     product = np.eye(factors.shape[-1])
     for factor in factors:
         product = _normalised(product @ _normalised(factor)[0])[0]
@@ -85,7 +85,7 @@ def _leading_vector(factors: NDArray[Any]) -> NDArray[Any]:
     return vectors[:, np.abs(values).argmax()]
 
 
-def _decades(factors: NDArray[Any], start: NDArray[Any], steps: int) -> FloatArray:
+def _decades(factors: Array, start: Array, steps: int) -> FloatArray:
     """log10 of the length after each step. A word acts from its right end, and is repeated."""
     scaled = [_normalised(factor) for factor in factors[::-1]]
     decades = np.full(steps + 1, -np.inf)
@@ -100,7 +100,7 @@ def _decades(factors: NDArray[Any], start: NDArray[Any], steps: int) -> FloatArr
     return decades
 
 
-def _normalised(array: NDArray[Any]) -> tuple[NDArray[Any], float]:
+def _normalised(array: Array) -> tuple[Array, float]:
     """The array over its largest entry, and log10 of that entry."""
     largest = max(float(np.abs(array).max()), 1e-300)
     return array / largest, math.log10(largest)

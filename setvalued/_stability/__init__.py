@@ -1,11 +1,11 @@
 """Contraction, the joint spectral radius, and proofs of both."""
 
-from .certificate import Certificate, verify
+from .._certificates.certificate import Certificate, verify
 from .contraction import check_contraction
 from .joint import JointSpectralRadius, jsr
-from .lower.words import Product, evaluate_word
 from .norms.adapted import contracting_norm
 from .norms.kinds import ContractingNorm
+from .product import Product, evaluate_word
 from .verdict import Contraction
 
 __all__ = [

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from .._certificates.certificate import Certificate
 from .._core.budget import Deadline
+from .._core.entries import Entries, Word
 from .._core.progress import Progress
 from .._core.rounding import entrywise_bounds
 from .._core.validate import FloatArray, IntArray
-from .blocks import coordinate_blocks
-from .bracket import Bracket, bracket
-from .certificate import Certificate
-from .entries import Entries, Word
-from .lower.radius import Goal
+from .lower.radius import JsrGoal
 from .lower.shortest import shortest_failure
-from .lower.words import product_of
+from .matrices.blocks import coordinate_blocks
+from .matrices.cube import Corners, is_listable, listed, read_matrices
 from .precise import PRECISE_SIZE
+from .product import product_of
 from .quadratic.euclidean import largest_norm
+from .search.bracket import JsrBracket, bracket
 from .structured.ascent import climbs
-from .structured.common_norm import Uncertain
-from .structured.vertices import Corners, is_listable, listed, read_matrices
+from .structured.common_norm import CommonNormSearch
 from .verdict import Contraction, Verdict
 
 # With more vertices than this, one norm for all members is tried before the search over the list.
@@ -70,7 +70,7 @@ def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Cont
     if norm < 1:
         return Contraction("euclidean", norm, norm, _norm_certificate(entries, norm, []))
     if isinstance(source, Corners) and _FEW_VERTICES < entries.count <= 2**_LONG_LIST_DIRECTIONS:
-        for bases, rate in Uncertain(source, deadline.share(0.3)).bases():
+        for bases, rate in CommonNormSearch(source, deadline.share(0.3)).bases():
             if rate < 1:
                 return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, list(bases)))
     result = _check_listed(entries, names, norm, deadline, bar)
@@ -100,7 +100,7 @@ def _norm_certificate(entries: Entries, rate: float, bases: list[FloatArray]) ->
 def _check_listed(
     entries: Entries, names: Sequence[int], norm: float, deadline: Deadline, bar: Progress
 ) -> Contraction:
-    found = bracket(entries, Goal(None), "auto", deadline, bar)
+    found = bracket(entries, JsrGoal(None), "auto", deadline, bar)
     word, lower, witness, note = found.word, found.lower, None, ""
     if lower >= 1:
         word, note = _shortest(found, deadline)
@@ -116,7 +116,7 @@ def _check_listed(
     return Contraction(verdict, norm, found.upper if found.upper < 1 else None, certificate, witness, note)
 
 
-def _shortest(found: Bracket, deadline: Deadline) -> tuple[Word, str]:
+def _shortest(found: JsrBracket, deadline: Deadline) -> tuple[Word, str]:
     """A shortest failing word, and a note if a shorter one was not ruled out."""
     word, cleared, improved = found.word, len(found.word), False
     for block, search in found.parts:
@@ -130,7 +130,7 @@ def _shortest(found: Bracket, deadline: Deadline) -> tuple[Word, str]:
 
 
 def _check_unlisted(corners: Corners, deadline: Deadline, bar: Progress) -> Contraction:
-    uncertain = Uncertain(corners, deadline)
+    uncertain = CommonNormSearch(corners, deadline)
     norm = uncertain.euclidean_bound()
     if norm < 1:
         return Contraction("euclidean", norm, norm)

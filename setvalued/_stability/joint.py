@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .._certificates.certificate import Certificate
 from .._core.budget import Deadline
+from .._core.entries import Array, Word
 from .._core.errors import InvalidInputError, LimitError, warn_wider
 from .._core.progress import Progress
 from .._core.rounding import format_lower, format_upper
 from .._core.validate import as_positive, brief
 from .._core.values import Report
-from .bracket import bracket
-from .certificate import Certificate
-from .entries import Array, Word
-from .lower.radius import Goal
-from .lower.words import shown_word
+from .lower.radius import JsrGoal
+from .matrices.cube import listed, read_matrices
 from .polytope.picture import invariant_vertices
-from .schedule import METHODS
-from .structured.vertices import listed, read_matrices
+from .product import shown_word
+from .search.bracket import bracket
+from .search.schedule import METHODS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +84,7 @@ def jsr(
     >>> result.word, round(result.upper, 7), result.converged
     ((0, 1), 1.618034, True)
     """
-    goal, deadline = Goal(as_positive(rtol, "rtol", allow_zero=True)), Deadline(time_limit)
+    goal, deadline = JsrGoal(as_positive(rtol, "rtol", allow_zero=True)), Deadline(time_limit)
     if not isinstance(method, str) or method not in METHODS:
         raise InvalidInputError(
             f"method must be one of {', '.join(map(repr, METHODS))}; received {brief(method)}."

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._core.budget import Deadline
+from .._core.entries import Array, real_form
 from .._core.precision import working_precision
 from .._core.rounding import EPS
 from .._core.validate import SMALLEST, FloatArray
-from .costs import affords
-from .entries import Array, real_form
+from .matrices.costs import affords
 
 if TYPE_CHECKING:
     from flint import arb_mat, fmpq_mat

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from .._certificates.certificate import Certificate
+from .._core.entries import Array
 from .._core.rounding import format_lower, format_upper
 from .._core.values import Report
-from .certificate import Certificate
-from .entries import Array
-from .lower.words import Product, shown_word
+from .product import Product, shown_word
 
 Verdict = Literal["euclidean", "adapted", "fails", "undecided"]
 

@@ -8,11 +8,11 @@ import pytest
 
 import setvalued as sv
 from setvalued._core.budget import Deadline
+from setvalued._core.entries import to_fractions, to_rational
 from setvalued._stability import contracting_norm
-from setvalued._stability.entries import to_fractions, to_rational
+from setvalued._stability.matrices.cube import read_matrices
 from setvalued._stability.quadratic.semidefinite import semidefinite_bases
-from setvalued._stability.structured.common_norm import Uncertain
-from setvalued._stability.structured.vertices import read_matrices
+from setvalued._stability.structured.common_norm import CommonNormSearch
 
 from .test_exact_input import fractions
 from .truth import rotation, similar
@@ -102,7 +102,7 @@ def test_a_bound_in_a_precise_basis_holds_for_the_exact_vertices(kind):
     J = around(A, Fraction(1, 10**22))
     corners = read_matrices(J if kind == "interval" else sv.Packet.from_generators(A, A[0], steps, None), "J")
     with np.errstate(all="ignore"):
-        bases, bound = next(Uncertain(corners, Deadline(60))._precise_bases())
+        bases, bound = next(CommonNormSearch(corners, Deadline(60))._precise_bases())
     T = math.prod(map(to_rational, bases[1:]), start=to_rational(bases[0]))
     count = len(corners.moves_A)
     vertices = corners.at(np.vstack([np.ones(count), random.choice([-1.0, 1.0], (30, count))]))

@@ -12,13 +12,14 @@ import scipy.linalg
 
 import setvalued as sv
 from setvalued._core.budget import Deadline
+from setvalued._core.entries import Entries
 from setvalued._core.rounding import operator_norms
-from setvalued._stability import contracting_norm, tasks
-from setvalued._stability.entries import Entries
-from setvalued._stability.family import BREAKDOWNS
-from setvalued._stability.lower.radius import Goal, _inertia_bounds
-from setvalued._stability.schedule import _lasting_turns
-from setvalued._stability.search import Search
+from setvalued._stability import contracting_norm
+from setvalued._stability.lower.radius import JsrGoal, _inertia_bounds
+from setvalued._stability.matrices.family import BREAKDOWNS
+from setvalued._stability.search import tasks
+from setvalued._stability.search.schedule import _lasting_turns
+from setvalued._stability.search.state import JsrSearch
 
 from .truth import GOLDEN, GRIPENBERG, GRIPENBERG_JSR, PHI, brute_force, integer_similar
 
@@ -115,7 +116,7 @@ def test_each_method_under_a_failing_routine(monkeypatch, routine, fault):
     close = integer_similar(np.array([[[2.0, 1], [0, 2]], [[2, 1], [0, 1]]]), 0, 30)
     for matrices, value in [(SKEWED, PHI), (turning, 2), (close, 2)]:
         with np.errstate(all="ignore"), monkeypatch.context() as patch:
-            search = Search(Entries(matrices), Goal(1e-8), Deadline(600))
+            search = JsrSearch(Entries(matrices), JsrGoal(1e-8), Deadline(600))
             list(tasks.beam(search, 4, 3))
             methods = [turn.task for turn in _lasting_turns(search, "auto", True).values()]
             inject(patch, np.linalg, routine, fault)

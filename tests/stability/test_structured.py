@@ -5,8 +5,8 @@ import pytest
 
 import setvalued as sv
 from setvalued._core.budget import Deadline
-from setvalued._stability.structured.common_norm import Uncertain
-from setvalued._stability.structured.vertices import read_matrices
+from setvalued._stability.matrices.cube import read_matrices
+from setvalued._stability.structured.common_norm import CommonNormSearch
 
 from .truth import brute_force, radius, rate, similar
 
@@ -56,7 +56,7 @@ def test_the_verdict_is_that_of_the_listed_vertices(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_each_bound_on_all_members_holds_at_every_vertex(seed):
     J = small_packet(seed)
-    uncertain = Uncertain(read_matrices(J, "J"), Deadline(60))
+    uncertain = CommonNormSearch(read_matrices(J, "J"), Deadline(60))
     with np.errstate(all="ignore"):
         pairs = [(np.eye(3), uncertain.euclidean_bound()), *uncertain.bases()]
     for T, bound in pairs:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.entries import Array, Word
 from ..._core.rounding import frobenius
 from ..._core.validate import FloatArray, IntArray
-from ..costs import product_seconds
-from ..entries import Array, Word
-from ..spectra import eigenvalues, leading_eigenvalue, radius_ceilings
-from .words import canonical
+from ..matrices.costs import product_seconds
+from ..matrices.spectra import eigenvalues, leading_eigenvalue, radius_ceilings
+from ..product import canonical
 
 # Words this close to the best are kept: their eigenvectors help a polytope to close.
 NEAR = 1e-3
@@ -20,7 +20,7 @@ _MAX_KEPT = 48
 _TIED = 1e-9
 
 
-class Leaders:
+class CandidateWords:
     """The best words seen, with floating-point estimates of their rates."""
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ class Leaders:
         return list(self.rates)
 
 
-def beam_search(A: Array, leaders: Leaders, width: int, depth: int) -> Iterator[float]:
+def beam_search(A: Array, leaders: CandidateWords, width: int, depth: int) -> Iterator[float]:
     """Gripenberg's search, cut to `width` products a level. Yields the work of each level.
 
     Some rotation of a better word has every prefix's norm above best^length. Of such prefixes it keeps
@@ -98,7 +98,7 @@ def beam_search(A: Array, leaders: Leaders, width: int, depth: int) -> Iterator[
             words = np.column_stack([words, np.tile(np.arange(count), len(words) // count)])
 
 
-def examine_segments(A: Array, leaders: Leaders, word: Word) -> None:
+def examine_segments(A: Array, leaders: CandidateWords, word: Word) -> None:
     """Try every prefix and every suffix of a word along which some vector has grown."""
     for backward in (False, True):
         products, logs, product, log = [], [], np.eye(A.shape[1]), 0.0

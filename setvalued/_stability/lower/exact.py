@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.entries import Entries, Word
 from ..._core.precision import working_precision
-from ..entries import Entries, Word
-from ..family import scaled_bound
+from ..matrices.family import scaled_bound
 
 _RANK_SIZE = 600
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Array, Word
 from ..._core.rounding import (
     EPS,
     adjoint,
@@ -20,10 +21,9 @@ from ..._core.rounding import (
     slack,
     times_power_of_two,
 )
-from ..costs import affords, product_seconds
-from ..entries import Array, Word
-from ..family import BREAKDOWNS, Family, product_error, scaled_bound
-from ..spectra import leading_eigenvalue
+from ..matrices.costs import affords, product_seconds
+from ..matrices.family import BREAKDOWNS, ScaledFamily, product_error, scaled_bound
+from ..matrices.spectra import leading_eigenvalue
 from .exact import exact_rate, exact_seconds, has_unit_eigenvalue, is_routine
 
 _LAST_RESORT_SECONDS = 2.0
@@ -33,7 +33,7 @@ _DISTANCES = np.array([3e-10, 3e-9, 3e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.3])
 
 
 @dataclass(frozen=True)
-class Goal:
+class JsrGoal:
     """Bounds within `rtol` of each other or, when that is None, both on one side of 1."""
 
     rtol: float | None
@@ -42,7 +42,7 @@ class Goal:
         return (lower >= 1 or upper < 1) if self.rtol is None else upper - lower <= self.rtol * lower
 
 
-def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> tuple[float, float]:
+def rate_bounds(family: ScaledFamily, word: Word, goal: JsrGoal, deadline: Deadline) -> tuple[float, float]:
     """Bounds on ρ(product of the true matrices)^(1/length), as close as the goal needs and time allows."""
     if is_routine(family.entries, word):
         return exact_rate(family.entries, word)
@@ -62,7 +62,7 @@ def rate_bounds(family: Family, word: Word, goal: Goal, deadline: Deadline) -> t
 
 
 def _float_bounds(
-    family: Family, word: Word, goal: Goal, deadline: Deadline
+    family: ScaledFamily, word: Word, goal: JsrGoal, deadline: Deadline
 ) -> Iterator[tuple[float, float]]:
     """Ever better bounds, in the family's scale."""
     if len(word) > 1 and not affords(deadline, 8 * (len(word) - 1) * product_seconds(family.size)):
@@ -112,7 +112,7 @@ def _normalised(X: Array, error: float) -> tuple[Array, float, int]:
     return times_power_of_two(X, -exponent), math.ldexp(error, -exponent) * (1 + slack(4)) + EPS**2, exponent
 
 
-def _product(family: Family, word: Word) -> tuple[Array, float, int]:
+def _product(family: ScaledFamily, word: Word) -> tuple[Array, float, int]:
     """X, error and e with ‖product / 2^e − X‖₂ ≤ error. Halving the word keeps the error from compounding."""
     if len(word) == 1:
         return _normalised(family.A[word[0]], family.error)

@@ -5,39 +5,39 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.budget import Deadline
-from ..costs import affords
-from ..entries import Word
-from ..family import Family
-from ..quadratic.trees import Tree
-from ..spectra import eigenvalues, radius_ceilings
-from .radius import Goal, rate_bounds
-from .words import canonical
+from ..._core.entries import Word
+from ..matrices.costs import affords
+from ..matrices.family import ScaledFamily
+from ..matrices.spectra import eigenvalues, radius_ceilings
+from ..product import canonical
+from ..quadratic.trees import ProductTree
+from .radius import JsrGoal, rate_bounds
 
 # Estimates of a failing word's radius can fall this far short of 1.
 _DOUBT = 1e-6
 _WORK_SECONDS = 10.0
 
 
-def shortest_failure(family: Family, longest: int, deadline: Deadline) -> tuple[Word | None, int]:
+def shortest_failure(family: ScaledFamily, longest: int, deadline: Deadline) -> tuple[Word | None, int]:
     """A shortest failing word of at most `longest` letters, and the length below which none fails.
 
     Some rotation of a failing word has no prefix of norm below 1, so only the tree's open words are tried.
     """
-    tree, work = Tree(family, family.scaled(1.0)), 0.0
+    tree, work = ProductTree(family, family.scaled(1.0)), 0.0
     for length in range(1, longest + 1):
         work += 3 * tree.next_seconds
         if not tree.can_grow or work > _WORK_SECONDS or not affords(deadline, 3 * tree.next_seconds):
             return None, longest + 1 if tree.closed else length
         tree.grow()
         for word in _suspects(tree):
-            if rate_bounds(family, word, Goal(None), deadline)[0] >= 1:
+            if rate_bounds(family, word, JsrGoal(None), deadline)[0] >= 1:
                 return word, length
             if deadline.passed:
                 return None, length
     return None, longest + 1
 
 
-def _suspects(tree: Tree) -> list[Word]:
+def _suspects(tree: ProductTree) -> list[Word]:
     """Words that seem to fail, fastest first. Of equals, the one that mixes its letters most comes first."""
     chosen = np.flatnonzero(radius_ceilings(tree.products, 8) >= 1 - _DOUBT)
     radii = np.abs(eigenvalues(tree.products[chosen])).max(axis=1, initial=0)

@@ -9,27 +9,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Entries
 from ..._core.errors import NotContractiveError
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray
 from ..._packet import Packet
-from ..blocks import coordinate_blocks
 from ..contraction import check_contraction, decide
-from ..costs import norm_seconds
-from ..entries import Entries
-from ..family import BREAKDOWNS, Family
-from ..lower.beam import Leaders, beam_search
-from ..lower.radius import Goal, rate_bounds
-from ..polytope.growth import Growth
+from ..lower.beam import CandidateWords, beam_search
+from ..lower.radius import JsrGoal, rate_bounds
+from ..matrices.blocks import coordinate_blocks
+from ..matrices.costs import norm_seconds
+from ..matrices.cube import Corners, is_listable, read_matrices
+from ..matrices.family import BREAKDOWNS, ScaledFamily
+from ..matrices.spectra import leading_eigenvalue
+from ..polytope.growth import GrowingPolytope
 from ..polytope.hulls import SymmetricHull
 from ..precise import PRECISE_SIZE
 from ..quadratic.bases import conditioned, lyapunov_basis, lyapunov_families, shrinking_bases
-from ..quadratic.trees import Tree, norm_bounds
-from ..schedule import steps
-from ..search import Search
-from ..spectra import leading_eigenvalue
-from ..structured.common_norm import Uncertain
-from ..structured.vertices import Corners, is_listable, read_matrices
+from ..quadratic.trees import ProductTree, norm_bounds
+from ..search.schedule import steps
+from ..search.state import JsrSearch
+from ..structured.common_norm import CommonNormSearch
 from ..verdict import Contraction
 from .kinds import BlockNorm, ContractingNorm, PolytopeNorm, ProductNorm
 
@@ -122,7 +122,7 @@ def _structured_norms(
 ) -> Iterator[ContractingNorm]:
     if best is not None and 1 - abs(leading_eigenvalue(corners.centre)) < 3 * (1 - best.rate):
         return
-    uncertain = Uncertain(corners, deadline)
+    uncertain = CommonNormSearch(corners, deadline)
     bases = uncertain.bases()
     first = next((pair for pair in bases if pair[1] < 1), None) if best is None else None
     for factors, rate in itertools.chain(
@@ -135,8 +135,8 @@ def _structured_norms(
 def _listed_norm(
     entries: Entries, best: ContractingNorm | None, deadline: Deadline, bar: Progress
 ) -> ContractingNorm | None:
-    plain, leaders = Family.of(entries, balance=False), Leaders()
-    family = conditioned(Family.of(entries), deadline) if best is None and entries.count > 1 else plain
+    plain, leaders = ScaledFamily.of(entries, balance=False), CandidateWords()
+    family = conditioned(ScaledFamily.of(entries), deadline) if best is None and entries.count > 1 else plain
     small = plain.size <= 40 and entries.count <= 64
     for _ in beam_search(family.A, leaders, 12, 8 if small and entries.count > 1 else 1):
         bar.advance()
@@ -156,7 +156,7 @@ def _listed_norm(
 
 
 def _quadratic_norms(
-    plain: Family, family: Family, radius: float, deadline: Deadline
+    plain: ScaledFamily, family: ScaledFamily, radius: float, deadline: Deadline
 ) -> Iterator[ContractingNorm]:
     count, size, _ = plain.A.shape
     candidates = [family] if family.bases else []
@@ -184,12 +184,12 @@ def _quadratic_norms(
             yield _quadratic(rate, moved.bases, size)
 
 
-def _precise_norms(plain: Family, deadline: Deadline) -> Iterator[ContractingNorm]:
+def _precise_norms(plain: ScaledFamily, deadline: Deadline) -> Iterator[ContractingNorm]:
     if plain.size > PRECISE_SIZE:
         return
-    radius = rate_bounds(plain, (0,), Goal(1e-6), deadline)[0]
+    radius = rate_bounds(plain, (0,), JsrGoal(1e-6), deadline)[0]
     # The given units suit the distortion. Balanced ones leave more room for the matrices to differ.
-    for start in (plain, Family.of(plain.entries)):
+    for start in (plain, ScaledFamily.of(plain.entries)):
         least = math.inf
         for moved in lyapunov_families(start, radius, 1.0, deadline):
             if _rate(moved) >= 1 and len(moved.A) > 1:
@@ -207,11 +207,11 @@ def _precise_norms(plain: Family, deadline: Deadline) -> Iterator[ContractingNor
             return
 
 
-def _rate(family: Family) -> float:
+def _rate(family: ScaledFamily) -> float:
     return family.unscaled(float(norm_bounds(family).max()), up=True)
 
 
-def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterator[ContractingNorm]:
+def _polytope_norms(plain: ScaledFamily, radius: float, deadline: Deadline) -> Iterator[ContractingNorm]:
     """The hull of the orbit of a ball is the least distorted unit ball for its rate."""
     identity = np.eye(plain.size)
     pairs = [
@@ -220,7 +220,10 @@ def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterato
     for fraction in (0.4, 0.1):
         hull = SymmetricHull(np.vstack([identity, *pairs]), conjugates=False)
         scale = plain.scaled(radius + fraction * (1 - radius))
-        growth, work = Growth(plain, hull, [()] * len(hull.vertices), scale, 1 + (1 - radius) / 20), 0.0
+        growth, work = (
+            GrowingPolytope(plain, hull, [()] * len(hull.vertices), scale, 1 + (1 - radius) / 20),
+            0.0,
+        )
         while growth.can_grow and work < _WORK_SECONDS and not deadline.passed:
             work += growth.step()
         if not growth.closed:
@@ -230,17 +233,17 @@ def _polytope_norms(plain: Family, radius: float, deadline: Deadline) -> Iterato
 
 def _searched_norms(entries: Entries, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
     """The norm behind a proof for the matrices as a whole, whatever it costs."""
-    search = Search(entries, Goal(None), deadline)
+    search = JsrSearch(entries, JsrGoal(None), deadline)
     for _ in steps(search, "auto", needs_norm=True):
         bar.advance()
         if search.upper < 1 or search.lower >= 1 or deadline.passed:
             break
     source, rate = search.norm_source, search.upper
-    if rate < 1 and isinstance(source, Growth):
+    if rate < 1 and isinstance(source, GrowingPolytope):
         yield PolytopeNorm(rate, source.family.bases, source.hull)
-    elif rate < 1 and isinstance(source, Family):
+    elif rate < 1 and isinstance(source, ScaledFamily):
         rate += (1 - rate) / 100
-        tree, levels = Tree(source, source.scaled(rate)), []
+        tree, levels = ProductTree(source, source.scaled(rate)), []
         while tree.can_grow:
             tree.grow()
             levels.append((tree.products, tree.errors))

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._core.entries import Array
 from ..._core.rounding import entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
-from ..entries import Array
-from ..family import inverse_with_error
-from ..polytope.hulls import Hull
+from ..matrices.family import inverse_with_error
+from ..polytope.hulls import PolytopeBall
 from ..precise import PRECISE_SIZE, in_basis
 from ..quadratic.bases import diagonal_basis
 
@@ -111,7 +111,7 @@ class ProductNorm(_InBasis):
 class PolytopeNorm(_InBasis):
     """The norm whose unit ball is the real part of a hull."""
 
-    def __init__(self, rate: float, bases: Sequence[FloatArray], hull: Hull) -> None:
+    def __init__(self, rate: float, bases: Sequence[FloatArray], hull: PolytopeBall) -> None:
         self._hull, size = hull, hull.atoms.shape[1]
         super().__init__(rate, bases, size, float(_long(hull.prices)), float(_long(hull.vertices).max()))
         if not self._defect < 0.5:

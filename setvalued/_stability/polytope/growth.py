@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.entries import Array, Word, json_numbers
 from ..._core.rounding import EPS, lengths, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._core.values import Immutable
-from ..entries import Array, Word, json_numbers
-from ..family import Family, Proof
-from .hulls import Hull, SymmetricHull, Terms, single_terms
+from ..matrices.family import Proof, ScaledFamily
+from .hulls import PolytopeBall, SymmetricHull, Terms, single_terms
 from .simplex import best_matches
 
 _MAX_ENTRIES = 2 * 10**7
@@ -26,10 +26,12 @@ _PARALLEL = 0.999
 _LEAST_BATCH = 16
 
 
-class Growth:
+class GrowingPolytope:
     """Image k·n + i is A[i] @ vertex k / scale. It counts as inside when its cost is at most `enough`."""
 
-    def __init__(self, family: Family, hull: Hull, origins: list[Word], scale: float, enough: float) -> None:
+    def __init__(
+        self, family: ScaledFamily, hull: PolytopeBall, origins: list[Word], scale: float, enough: float
+    ) -> None:
         self.family, self.hull, self.scale, self.enough = family, hull, scale, enough
         self._A = (np.abs(family.A) if hull.kind == "monotone" else family.A) / scale
         self._origins = origins

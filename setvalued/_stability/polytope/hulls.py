@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.entries import Array
 from ..._core.validate import FloatArray, IntArray
 from ..._geometry.highs import isolated, new_model
 from ..._stored import stored_tuple
-from ..entries import Array
-from ..family import inverse_with_error
-from .simplex import Basis, minimise
+from ..matrices.family import inverse_with_error
+from .simplex import SimplexBasis, minimise
 
 # A point outside needs its norm only roughly: to this fraction of its excess over 1.
 _GAP = 0.3
@@ -42,7 +42,7 @@ class Terms(NamedTuple):
         return (real + 1j * imaginary).reshape(values.shape)
 
 
-class Hull:
+class PolytopeBall:
     """`atoms` are the vertices; with `stride` 2, each is followed by its conjugate."""
 
     kind: str
@@ -80,7 +80,7 @@ class Hull:
         return np.where(np.isnan(costs), np.inf, costs)
 
 
-class SymmetricHull(Hull):
+class SymmetricHull(PolytopeBall):
     """{Σ c·atom : Σ |c| ≤ 1}. The first vertices must span the space."""
 
     kind = "polytope"
@@ -117,9 +117,11 @@ class SymmetricHull(Hull):
     ) -> tuple[Terms, float]:
         count, copies = len(points), self.width // len(self.span)
         phases = np.repeat(np.array([1, 1j][:copies]), len(self.span))
-        cold = Basis(np.tile(self.span, (count, copies)), np.tile(phases, (count, 1)))
+        cold = SimplexBasis(np.tile(self.span, (count, copies)), np.tile(phases, (count, 1)))
         try:
-            solution = minimise(self.atoms, points, cold if start is None else Basis(*start[:2]), enough, gap)
+            solution = minimise(
+                self.atoms, points, cold if start is None else SimplexBasis(*start[:2]), enough, gap
+            )
         except np.linalg.LinAlgError:
             solution = minimise(self.atoms, points, cold, enough, gap)
         pivot_seconds = 1e-6 + 4e-9 * self.width**2 + 4e-10 * copies**2 * len(self.atoms)
@@ -134,7 +136,7 @@ def single_terms(indices: IntArray, multiples: Array, width: int) -> Terms:
     return terms
 
 
-class MonotoneHull(Hull):
+class MonotoneHull(PolytopeBall):
     """{x : |x| ≤ Σ c·vertex, c ≥ 0, Σ c ≤ 1}, for non-negative vertices.
 
     One HiGHS model serves all points x: the largest x·y with y ≥ 0 and vertex·y ≤ 1. Its duals are the c.

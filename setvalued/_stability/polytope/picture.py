@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from ..._core.budget import Deadline
-from ..entries import Array, Entries, Word
-from ..family import BREAKDOWNS, Family
+from ..._core.entries import Array, Entries, Word
+from ..matrices.family import BREAKDOWNS, ScaledFamily
 from ..quadratic.bases import conditioned
-from .growth import Growth
+from .growth import GrowingPolytope
 from .seeds import seeded_hull
 
 _MAX_SIZE = 24
@@ -23,10 +23,10 @@ def invariant_vertices(entries: Entries, word: Word, upper: float) -> Array | No
     if entries.doubles.shape[1] > _MAX_SIZE or upper == 0:
         return None
     with np.errstate(all="ignore"), contextlib.suppress(*BREAKDOWNS):
-        family = conditioned(Family.of(entries), Deadline(math.inf))
+        family = conditioned(ScaledFamily.of(entries), Deadline(math.inf))
         scale = family.scaled(upper)
         hull, origins = seeded_hull(family.A / scale, [word], monotone=False, allow_complex=True)
-        growth, work = Growth(family, hull, origins, scale, 1 + 1e-7), 0.0
+        growth, work = GrowingPolytope(family, hull, origins, scale, 1 + 1e-7), 0.0
         while growth.can_grow and work < _WORK_SECONDS:
             work += growth.step()
         if growth.closed:

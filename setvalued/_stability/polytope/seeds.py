@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.entries import Array, Word
 from ..._core.validate import FloatArray
-from ..entries import Array, Word
-from ..spectra import multiply
-from .hulls import Hull, MonotoneHull, SymmetricHull
+from ..matrices.spectra import multiply
+from .hulls import MonotoneHull, PolytopeBall, SymmetricHull
 
 # Eigenvalues of one product whose moduli are this close converge too slowly to be left to the growth.
 _CLOSE = 0.02
@@ -32,7 +32,7 @@ class _Root(NamedTuple):
 
 def seeded_hull(
     A: Array, words: list[Word], *, monotone: bool, allow_complex: bool
-) -> tuple[Hull, list[Word]]:
+) -> tuple[PolytopeBall, list[Word]]:
     """A hull for matrices of rate near 1, and for each vertex a word of which it is an eigenvector.
 
     `words` are the best, and the best of them comes first.

@@ -12,25 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.entries import Array
 from ..._core.validate import FloatArray, IntArray
-from ..entries import Array
 
 # Prices of one block of points against all atoms should stay in cache.
 _BLOCK_ENTRIES = 2**16
 _PIVOTS_PER_ROW = 8
 
 
-class Basis(NamedTuple):
+class SimplexBasis(NamedTuple):
     """Column j of point b is phases[b, j]·atoms[indices[b, j]]."""
 
     indices: IntArray
     phases: Array
 
 
-class Solution(NamedTuple):
+class SimplexSolution(NamedTuple):
     """Point b is Σ weights[b, j]·(column j), with real weights. `pivots` and `rounds` count the work."""
 
-    basis: Basis
+    basis: SimplexBasis
     weights: FloatArray
     pivots: int
     rounds: int
@@ -51,7 +51,7 @@ def best_matches(points: Array, atoms: Array) -> IntArray:
     return np.concatenate([block.argmax(axis=1) for block in blocks])
 
 
-def minimise(atoms: Array, points: Array, start: Basis, enough: float, gap: float) -> Solution:
+def minimise(atoms: Array, points: Array, start: SimplexBasis, enough: float, gap: float) -> SimplexSolution:
     """Pivot until Σ |c| ≤ `enough`, or until its excess over `enough` is known to the fraction `gap`."""
     indices, phases = start.indices.copy(), start.phases.copy()
     inverse = np.linalg.inv(as_real(phases[..., None] * atoms[indices]).swapaxes(1, 2))
@@ -79,7 +79,7 @@ def minimise(atoms: Array, points: Array, start: Basis, enough: float, gap: floa
         leaving = _pivot(x, signs, inverse, direction, height)
         indices[live, leaving], phases[live, leaving] = entering, phase
     weights[live] = x
-    return Solution(Basis(indices, phases), weights, pivots, rounds)
+    return SimplexSolution(SimplexBasis(indices, phases), weights, pivots, rounds)
 
 
 def _pivot(

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Array, to_rational
 from ..._core.rounding import adjoint, frobenius, operator_norms, slack
 from ..._core.validate import FloatArray
-from ..costs import affords, product_seconds
-from ..entries import Array, to_rational
-from ..family import BREAKDOWNS, Family
+from ..matrices.costs import affords, product_seconds
+from ..matrices.family import BREAKDOWNS, ScaledFamily
 from ..polytope.simplex import as_real
 from ..precise import PRECISE_SIZE, precise_lyapunov_bases
 
@@ -34,7 +34,7 @@ def hermitian_directions(size: int, *, is_complex: bool) -> Array:
     return np.concatenate([directions, 1j * (units - units.swapaxes(0, 1))[np.triu_indices(size, 1)]])
 
 
-def conditioned(family: Family, deadline: Deadline) -> Family:
+def conditioned(family: ScaledFamily, deadline: Deadline) -> ScaledFamily:
     """Undoes a badly conditioned basis: steps are taken while they cut the Frobenius norm by a tenth."""
     for _ in range(40):
         A = family.A
@@ -60,7 +60,9 @@ def _conditioning_step(A: Array) -> Array | None:
     return None
 
 
-def lyapunov_families(family: Family, radius: float, top: float, deadline: Deadline) -> Iterator[Family]:
+def lyapunov_families(
+    family: ScaledFamily, radius: float, top: float, deadline: Deadline
+) -> Iterator[ScaledFamily]:
     """The family in Lyapunov bases of its exact mean, for true rates between `radius` and `top`.
 
     That suits one matrix, or several that lie close together, even where doubles cannot hold their powers.
@@ -185,7 +187,7 @@ def inverse_factor(P: Array) -> Array | None:
     return T if np.isfinite(T).all() else None
 
 
-def decoupled(family: Family) -> Iterator[Family]:
+def decoupled(family: ScaledFamily) -> Iterator[ScaledFamily]:
     """Newton's method on the Frobenius norm over all bases, in stages.
 
     At the least norm, matrices similar to unitary ones are unitary. Matrices that are block triangular only

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Array, Entries
 from ..._core.rounding import EPS, entrywise_bounds, operator_norms
-from ..costs import affords, norm_seconds
-from ..entries import Array, Entries
-from ..family import Family
 from ..lower.exact import has_norm_at_most
+from ..matrices.costs import affords, norm_seconds
+from ..matrices.family import ScaledFamily
 
 _EXACT_COST = 2e7
 _CHUNK_SECONDS = 0.1
@@ -24,7 +24,7 @@ def largest_norm(entries: Entries, deadline: Deadline) -> float:
     """
     if not entries.majorant().any():
         return 0.0
-    family = Family.of(entries, balance=False)
+    family = ScaledFamily.of(entries, balance=False)
     bounds = (_norm_bounds(family.A, deadline) + family.error) * (1 + 2 * EPS)
     norm = family.unscaled(float(bounds.max()), up=True)
     doubtful = np.flatnonzero(bounds >= family.scaled(1 - 2 * EPS))

@@ -4,34 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.entries import Array
 from ..._core.rounding import EPS, entrywise_bounds, frobenius, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
-from ..costs import norm_seconds
-from ..entries import Array
-from ..family import Family, Proof
+from ..matrices.costs import norm_seconds
+from ..matrices.family import Proof, ScaledFamily
 
 _MAX_LEVEL_ENTRIES = 4 * 10**6
 _MAX_LEVEL = 10**5
 _MAX_DEPTH = 400
 
 
-def norm_bounds(family: Family, *, tight: bool = True) -> FloatArray:
+def norm_bounds(family: ScaledFamily, *, tight: bool = True) -> FloatArray:
     """Upper bounds on the norms of the true matrices, in the family's scale and basis."""
     return ((operator_norms if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
 
 
-def flat_proof(family: Family) -> Proof:
+def flat_proof(family: ScaledFamily) -> Proof:
     """The proof that the largest norm is an upper bound."""
     return family.proof("products", tree=[[]])
 
 
-class Tree:
+class ProductTree:
     """The words none of whose prefixes is proved to have ‖product‖₂ ≤ rate^length, level by level.
 
     `products` are those of the open words, divided by rate^length. When none is left, JSR ≤ `upper`.
     """
 
-    def __init__(self, family: Family, rate: float) -> None:
+    def __init__(self, family: ScaledFamily, rate: float) -> None:
         self.family, self.rate, self.upper = family, rate, 0.0
         self._A = family.A / rate
         self._A_errors = family.error / rate + EPS * frobenius(self._A)

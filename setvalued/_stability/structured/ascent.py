@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._core.budget import Deadline
 from ..._core.validate import FloatArray
-from ..costs import affords, product_seconds
-from ..family import BREAKDOWNS
-from ..spectra import leading_pair
-from .vertices import Corners
+from ..matrices.costs import affords, product_seconds
+from ..matrices.cube import Corners
+from ..matrices.family import BREAKDOWNS
+from ..matrices.spectra import leading_pair
 
 _CLIMBS = 12
 

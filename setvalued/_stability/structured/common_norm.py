@@ -10,24 +10,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Entries
 from ..._core.rounding import EPS, entrywise_bounds, operator_norms, slack
 from ..._core.validate import FloatArray, as_fractions
-from ..costs import affords, norm_seconds, product_seconds
-from ..entries import Entries
-from ..family import BREAKDOWNS, Family, inverse_with_error
-from ..lower.radius import Goal, rate_bounds
+from ..lower.radius import JsrGoal, rate_bounds
+from ..matrices.costs import affords, norm_seconds, product_seconds
+from ..matrices.cube import Corners
+from ..matrices.family import BREAKDOWNS, ScaledFamily, inverse_with_error
+from ..matrices.spectra import leading_eigenvalue
 from ..precise import PRECISE_SIZE
 from ..quadratic.bases import diagonal_basis, lyapunov_basis, lyapunov_families
-from ..spectra import leading_eigenvalue
-from .small_gain import Loop, descend, first_weights, proved_bound, rescaled, riccati_basis
-from .vertices import Corners
+from .small_gain import GainLoop, descend, first_weights, proved_bound, rescaled, riccati_basis
 
 # Squares of entries outside this range would leave that of doubles.
 _LARGEST = 1e100
 _TURNING_SIZE = 120
 
 
-class Uncertain:
+class CommonNormSearch:
     """Bounds the operator norms of all members at once, in one basis after another."""
 
     def __init__(self, corners: Corners, deadline: Deadline) -> None:
@@ -35,7 +35,7 @@ class Uncertain:
         self.centre, self.radius = corners.centre, corners.radius()
         self.majorant, self._corners = corners.majorant(), corners
         self._in_range = bool(self.majorant.max() < _LARGEST)
-        self._loop: Loop | None = None
+        self._loop: GainLoop | None = None
         self._loop_error = 0.0
         if self._in_range and (found := corners.loop()):
             self._loop, self._loop_error = found
@@ -57,7 +57,7 @@ class Uncertain:
         return bound
 
     @staticmethod
-    def _steps(loop: Loop) -> int:
+    def _steps(loop: GainLoop) -> int:
         return int(np.clip(1 / loop.seconds, 6, 80))
 
     def _entrywise_bound(self, centre: FloatArray, radius: FloatArray) -> float:
@@ -101,8 +101,8 @@ class Uncertain:
     def _precise_bases(self) -> Iterator[tuple[tuple[FloatArray, ...], float]]:
         """Where the centre is far from normal, the search starts again in a basis that mends that."""
         exact = as_fractions(self._corners.generators().A0)[None]
-        centre = Family.of(Entries(exact.astype(float), exact))
-        radius = rate_bounds(centre, (0,), Goal(1e-6), self.deadline)[1]
+        centre = ScaledFamily.of(Entries(exact.astype(float), exact))
+        radius = rate_bounds(centre, (0,), JsrGoal(1e-6), self.deadline)[1]
         if not radius < 1:
             return
         T = lyapunov_basis(self.centre, (1 + radius) / 2, self.deadline)
@@ -110,7 +110,7 @@ class Uncertain:
             return
         for family in itertools.islice(lyapunov_families(centre, radius, 1.0, self.deadline), 1):
             if (moved := self._corners.rebased(family.bases)) is not None:
-                uncertain = Uncertain(moved, self.deadline)
+                uncertain = CommonNormSearch(moved, self.deadline)
                 yield family.bases, uncertain.euclidean_bound()
                 for T, bound in uncertain._double_bases():
                     yield (*family.bases, T), bound

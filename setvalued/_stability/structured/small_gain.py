@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.budget import Deadline
+from ..._core.entries import Array
 from ..._core.rounding import TINY, eigenvalue_ceilings, entrywise_bounds, frobenius, slack
 from ..._core.validate import FloatArray, IntArray
-from ..costs import product_seconds
-from ..entries import Array
+from ..matrices.costs import product_seconds
 from ..quadratic.bases import descent_direction, hermitian_function, inverse_factor
 
 _KRYLOV_STEPS = 160
 
 
-class Loop(NamedTuple):
+class GainLoop(NamedTuple):
     """Generator k is sizes[k]·L[:, lefts[k]]·R[rights[k]], and has the weight s[k].
 
     The p² generators of an interval matrix share p columns and p rows, so that K costs p³ and not p⁴.
@@ -35,10 +35,10 @@ class Loop(NamedTuple):
     sizes: FloatArray
     s: FloatArray
 
-    def moved(self, W: Array, T: FloatArray) -> Loop:
+    def moved(self, W: Array, T: FloatArray) -> GainLoop:
         return self._replace(C=W @ self.C @ T, L=W @ self.L, R=self.R @ T)
 
-    def trimmed(self) -> Loop:
+    def trimmed(self) -> GainLoop:
         """Without the rows and columns that are zero in every member."""
         rows, columns = self.C.any(axis=1) | self.L.any(axis=1), self.C.any(axis=0) | self.R.any(axis=0)
         return self._replace(C=self.C[np.ix_(rows, columns)], L=self.L[rows], R=self.R[:, columns])
@@ -72,7 +72,7 @@ class Loop(NamedTuple):
         return 5e-4 + size**2 * (3e-7 + 3e-11 * len(self.R)) + product_seconds(size) / 3
 
 
-def first_weights(loop: Loop) -> Loop:
+def first_weights(loop: GainLoop) -> GainLoop:
     """The best of three guesses. Two are optimal, to a factor, where rows or columns vary one by one."""
     left, right = np.linalg.norm(loop.L, axis=0) + 1e-150, np.linalg.norm(loop.R, axis=1) + 1e-150
     U, V, left, right = loop.L / left, loop.R.T / right, left[loop.lefts], right[loop.rights]
@@ -87,7 +87,7 @@ def first_weights(loop: Loop) -> Loop:
     return min((loop._replace(s=s) for s in guesses), key=lambda guess: _spectrum(guess)[0][-1])
 
 
-def _spectrum(loop: Loop) -> tuple[FloatArray, FloatArray]:
+def _spectrum(loop: GainLoop) -> tuple[FloatArray, FloatArray]:
     """Eigenvalues and eigenvectors of K, or for a large K those of a Krylov subspace."""
     K = loop.matrix()
     if not np.isfinite(K).all():
@@ -109,7 +109,9 @@ def _spectrum(loop: Loop) -> tuple[FloatArray, FloatArray]:
     return values, basis.T @ vectors
 
 
-def descend(loop: Loop, steps: int, deadline: Deadline, *, turn: bool) -> tuple[Loop, FloatArray, float]:
+def descend(
+    loop: GainLoop, steps: int, deadline: Deadline, *, turn: bool
+) -> tuple[GainLoop, FloatArray, float]:
     """Better weights, with `turn` also a better basis T, and the estimate that they give.
 
     It follows the gradient of a soft maximum of the eigenvalues, which is sharpened as progress slows.
@@ -140,7 +142,7 @@ def descend(loop: Loop, steps: int, deadline: Deadline, *, turn: bool) -> tuple[
     return best
 
 
-def rescaled(loop: Loop, deadline: Deadline) -> tuple[Loop, float]:
+def rescaled(loop: GainLoop, deadline: Deadline) -> tuple[GainLoop, float]:
     """Newton's method for the common factor of weights that were meant for a norm of 1."""
     best = loop, float(_spectrum(loop)[0][-1])
     while 0 < best[1] < math.inf and deadline.remaining > 2 * loop.seconds:
@@ -152,7 +154,7 @@ def rescaled(loop: Loop, deadline: Deadline) -> tuple[Loop, float]:
     return best
 
 
-def proved_bound(loop: Loop, estimate: float) -> float:
+def proved_bound(loop: GainLoop, estimate: float) -> float:
     """A bound on the norm of every member, a little above the estimate of K's largest eigenvalue."""
     K = loop.matrix()
     if not (math.isfinite(estimate) and np.isfinite(K).all()):
@@ -168,7 +170,7 @@ def proved_bound(loop: Loop, estimate: float) -> float:
     return float(entrywise_bounds(K) + formed)
 
 
-def riccati_basis(loop: Loop, rate: float, floor: float, deadline: Deadline) -> FloatArray | None:
+def riccati_basis(loop: GainLoop, rate: float, floor: float, deadline: Deadline) -> FloatArray | None:
     """A basis in which these weights give the bound `rate`, if there is one (the bounded real lemma).
 
     It solves P = A'(P⁻¹ − G)⁻¹A + Q + floor, for A = C / rate, by structure-preserving doubling.

@@ -8,48 +8,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.budget import Deadline
-from .._core.progress import Progress
-from .blocks import Block, blocks_of, joined_proof, split
-from .entries import Entries, Word
-from .family import Proof
-from .lower.radius import Goal
+from ..._core.budget import Deadline
+from ..._core.entries import Entries, Word
+from ..._core.progress import Progress
+from ..lower.radius import JsrGoal
+from ..matrices.blocks import DiagonalBlock, blocks_of, joined_proof, split
+from ..matrices.family import Proof
 from .schedule import steps
-from .search import Search
+from .state import JsrSearch
 
 
 @dataclass(frozen=True, eq=False)
-class Bracket:
+class JsrBracket:
     """lower ≤ the rate of `word`, and `proof` shows that JSR ≤ upper."""
 
     lower: float
     upper: float
     word: Word
     proof: Proof
-    parts: list[tuple[Block, Search]]
+    parts: list[tuple[DiagonalBlock, JsrSearch]]
 
 
-def bracket(entries: Entries, goal: Goal, method: str, deadline: Deadline, bar: Progress) -> Bracket:
+def bracket(entries: Entries, goal: JsrGoal, method: str, deadline: Deadline, bar: Progress) -> JsrBracket:
     # Overflow and NaN can only lose a bound: each is kept after a comparison that they fail.
     with np.errstate(all="ignore"):
         tree = split(entries, deadline)
         blocks = blocks_of(tree)
-        searches = [Search(block.entries, goal, deadline) for block in blocks]
+        searches = [JsrSearch(block.entries, goal, deadline) for block in blocks]
         lower = _take_turns(searches, method, bar)
         if goal.rtol is None and lower < 1 <= max(search.upper for search in searches):
             # A verdict needs no lower bound below 1, but a report that gives none is better with one.
             for search in searches:
                 for word in search.leaders.ranked()[:1]:
-                    search.prove(word, Goal(1e-3))
+                    search.prove(word, JsrGoal(1e-3))
     parts = list(zip(blocks, searches, strict=True))
     block, best = max(parts, key=lambda part: part[1].lower)
     proof = joined_proof(tree, (search.proof for search in searches))
-    return Bracket(
+    return JsrBracket(
         best.lower, max(search.upper for search in searches), block.spelled(best.word), proof, parts
     )
 
 
-def _take_turns(searches: list[Search], method: str, bar: Progress) -> float:
+def _take_turns(searches: list[JsrSearch], method: str, bar: Progress) -> float:
     """Step the blocks in turn, those with the largest bounds first. Returns the best lower bound."""
     goal, deadline, lower = searches[0].goal, searches[0].deadline, 0.0
     queue = deque((search, steps(search, method)) for search in sorted(searches, key=lambda s: -s.upper))

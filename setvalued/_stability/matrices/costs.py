@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._core.budget import Deadline
+from ..._core.budget import Deadline
 
 # Small problems get their bounds even with no time at all.
 _GRACE_SECONDS = 0.25

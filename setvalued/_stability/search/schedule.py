@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from ..matrices.family import BREAKDOWNS
+from ..quadratic.bases import WORKING_SET, conditioned
 from . import tasks
-from .family import BREAKDOWNS
-from .quadratic.bases import WORKING_SET, conditioned
-from .search import Search
+from .state import JsrSearch
 
 METHODS = ("auto", "polytope", "quadratic", "products")
 
@@ -26,7 +26,7 @@ class _Turn:
     task: tasks.Task
 
 
-def steps(search: Search, method: str, *, needs_norm: bool = False) -> Iterator[float]:
+def steps(search: JsrSearch, method: str, *, needs_norm: bool = False) -> Iterator[float]:
     """Advances the search a little at each step. With `needs_norm`, every bound comes from a norm."""
     if len(search.plain.A) == 1 and not needs_norm:
         yield from tasks.single(search)
@@ -67,7 +67,7 @@ def steps(search: Search, method: str, *, needs_norm: bool = False) -> Iterator[
         yield 0.0
 
 
-def _lasting_turns(search: Search, method: str, has_polytopes: bool) -> dict[str, _Turn]:
+def _lasting_turns(search: JsrSearch, method: str, has_polytopes: bool) -> dict[str, _Turn]:
     """Most sets close by a polytope in a few hundredths of a second, so the other methods start late."""
     is_verdict = search.goal.rtol is None
     turns = {"beams": _Turn(0.1, 0.1, tasks.wider_beams(search))}

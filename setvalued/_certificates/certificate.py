@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from .._core.entries import Array, Entries, Word, json_numbers
 from .._core.errors import CertificateError, InvalidInputError
 from .._core.rounding import format_lower, format_upper
 from .._core.validate import brief, number_or_text
 from .._core.values import Bounds, Report
-from .entries import Array, Entries, Word, json_numbers
-from .family import Proof
-from .lower.words import shown_word
+from .._stability.matrices.family import Proof
+from .._stability.product import shown_word
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +43,7 @@ class Certificate(Report):
         claim = {"lower": self.lower, "upper": self.upper, "word": list(self.word)}
         if not isinstance(self._proof, str):
             return {"matrices": self._entries.to_json(), **claim, "proof": _plain(self._proof)}
-        from .._certificates.reading import rational
+        from .reading import rational
 
         # The file's bounds may be fractions. They stand only while the fields are their roundings.
         document = json.loads(self._proof)
@@ -54,7 +54,7 @@ class Certificate(Report):
     @classmethod
     def _from_json(cls, document: Mapping[str, Any]) -> Certificate:
         """Reads the claim. The proof is kept as it is, for `verify` to judge."""
-        from .._certificates.reading import field, number, read_claim
+        from .reading import field, number, read_claim
 
         claim = read_claim(document)
         try:
@@ -97,8 +97,8 @@ def verify(certificate: Certificate | Mapping[str, Any]) -> Bounds:
             "certificate must be a Certificate, such as jsr(matrices).certificate or load(path), or the JSON "
             f"object of one; received {brief(certificate)}."
         )
-    from .._certificates.reading import field, read_claim, require_size
-    from .._certificates.verifier import check
+    from .reading import field, read_claim, require_size
+    from .verifier import check
 
     if isinstance(certificate, Certificate):
         require_size(certificate.matrices.shape[1])

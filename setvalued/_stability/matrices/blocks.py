@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.budget import Deadline
-from .._core.validate import FloatArray, IntArray
-from .entries import Array, Entries, Word, to_fractions
+from ..._core.budget import Deadline
+from ..._core.entries import Array, Entries, Word, to_fractions
+from ..._core.validate import FloatArray, IntArray
+from ..product import canonical
 from .family import Proof, has_one_sign
-from .lower.words import canonical
 
 # Rational invariant subspaces are sought up to this size, and while n·p² stays below the second.
 _RATIONAL_SIZE = 24
@@ -21,7 +21,7 @@ _MAX_DEPTH = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class DiagonalBlock:
     """A diagonal block that does not split. `entries` are its distinct matrices, those of `letters`."""
 
     entries: Entries
@@ -33,16 +33,16 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class BlockSplit:
     """In `bases`, with coordinates in `order`, the matrices are block upper triangular."""
 
     bases: list[Array]
     order: IntArray
     sizes: list[int]
-    parts: list[Split | Block]
+    parts: list[BlockSplit | DiagonalBlock]
 
 
-def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block:
+def split(entries: Entries, deadline: Deadline, depth: int = 0) -> BlockSplit | DiagonalBlock:
     """By the pattern of zeros first, then by rational invariant subspaces."""
     groups = coordinate_blocks(entries.majorant())
     # Proofs speak of the real form, where a complex coordinate is two.
@@ -51,9 +51,9 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block
         order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
         pieces = [entries.restricted(rows) for rows in groups]
         parts = [split(piece, deadline, depth + 1) for piece in pieces]
-        return Split([], order, [width * len(rows) for rows in groups], parts)
+        return BlockSplit([], order, [width * len(rows) for rows in groups], parts)
     letters = entries.distinct()
-    block = Block(entries.part(letters), letters)
+    block = DiagonalBlock(entries.part(letters), letters)
     size = width * entries.doubles.shape[1]
     small = width < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
     # Irreducible non-negative matrices have an extremal norm, and another basis would cost them their signs.
@@ -69,16 +69,20 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> Split | Block
         return block
     pieces = [Entries(part.astype(float), part) for part in (moved[:, :rank, :rank], moved[:, rank:, rank:])]
     parts = [split(piece, deadline, depth + 1) for piece in pieces]
-    return Split([to_fractions(T)], np.arange(size), [rank, size - rank], parts)
+    return BlockSplit([to_fractions(T)], np.arange(size), [rank, size - rank], parts)
 
 
-def blocks_of(tree: Split | Block) -> list[Block]:
-    return [tree] if isinstance(tree, Block) else [block for part in tree.parts for block in blocks_of(part)]
+def blocks_of(tree: BlockSplit | DiagonalBlock) -> list[DiagonalBlock]:
+    return (
+        [tree]
+        if isinstance(tree, DiagonalBlock)
+        else [block for part in tree.parts for block in blocks_of(part)]
+    )
 
 
-def joined_proof(tree: Split | Block, proofs: Iterator[Proof]) -> Proof:
+def joined_proof(tree: BlockSplit | DiagonalBlock, proofs: Iterator[Proof]) -> Proof:
     """The proof for the whole, from one for each of `blocks_of(tree)` in turn."""
-    if isinstance(tree, Block):
+    if isinstance(tree, DiagonalBlock):
         proof = next(proofs)
         return proof if proof["kind"] == "single" else {**proof, "letters": tree.letters}
     parts = [joined_proof(part, proofs) for part in tree.parts]

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core.entries import Array, Entries, cut, json_fractions, to_fractions, to_rational
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import SMALLEST, FloatArray, IntArray, as_fractions
 from ..._core.values import Immutable
 from ..._matrix_sets.forms import Generators, Interval, Pairs, rounding_of
 from ..._packet import Packet
-from ..entries import Array, Entries, cut, json_fractions, to_fractions, to_rational
 from ..precise import as_balls, in_basis
-from .small_gain import Loop
+from ..structured.small_gain import GainLoop
 
 if TYPE_CHECKING:
     from flint import arb_mat
@@ -61,7 +61,7 @@ class Corners(Immutable):
         """The diagonal blocks on these rows. Letters keep their meaning."""
         raise NotImplementedError
 
-    def loop(self) -> tuple[Loop, float] | None:
+    def loop(self) -> tuple[GainLoop, float] | None:
         """Rank-one generators, and e such that each member is within e of one of theirs.
 
         None where they would be too many.
@@ -191,11 +191,11 @@ class IntervalCorners(Corners):
         centre, right = (lower + upper) / 2, halves[:, None] * identity[columns]
         return Generators.of_rank_one(centre, identity[:, :0], identity[:, rows], right, right[:, :0])
 
-    def loop(self) -> tuple[Loop, float] | None:
+    def loop(self) -> tuple[GainLoop, float] | None:
         radius = np.where(self.lower != self.upper, self.radius(), 0.0)
         sizes = radius[self._places]
         L, R = (np.diag(radius.any(axis=axis)).astype(np.float64) for axis in (1, 0))
-        return Loop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), self._rounding_norm()
+        return GainLoop(self.centre, L, R, *self._places, sizes, np.ones(len(sizes))), self._rounding_norm()
 
 
 class GeneratorCorners(Corners):
@@ -231,7 +231,7 @@ class GeneratorCorners(Corners):
         touched = (form.left != 0).astype(np.float32) @ (form.right_A != 0).astype(np.float32)
         return (total + self._rounding) * (1 + slack(len(self.moves_A))) + touched * np.float64(SMALLEST)
 
-    def loop(self) -> tuple[Loop, float] | None:
+    def loop(self) -> tuple[GainLoop, float] | None:
         form, dense = self.form, len(self.form.dA)
         can_factor = dense * form.A0.size <= _MAX_FACTOR_ENTRIES and len(form.A0) <= 600
         lefts, rights = [form.left[:, self.moves_A[dense:]]], [form.right_A[self.moves_A[dense:]]]
@@ -254,7 +254,7 @@ class GeneratorCorners(Corners):
             rights.append(right)
         L, R = np.hstack(lefts), np.vstack(rights)
         each, ones = np.arange(len(R)), np.ones(len(R))
-        return Loop(self.centre, L, R, each, each, ones, ones), error
+        return GainLoop(self.centre, L, R, each, each, ones, ones), error
 
 
 def _moving(form: Generators) -> Any:

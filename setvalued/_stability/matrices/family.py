@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
-from .._core.validate import SMALLEST, FloatArray, IntArray
-from .entries import Array, Entries, real_form
-from .precise import PRECISE_SIZE, in_basis
+from ..._core.entries import Array, Entries, real_form
+from ..._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
+from ..._core.validate import SMALLEST, FloatArray, IntArray
+from ..precise import PRECISE_SIZE, in_basis
 
 Proof = dict[str, Any]
 
@@ -22,7 +22,7 @@ BREAKDOWNS = (ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class ScaledFamily:
     """Each `A[i]` lies within `error`, in the spectral norm, of T⁻¹ M[i] T / 2^exponent.
 
     M are the true `entries`, and T is the product of `bases`. If `transposed`, it is near the adjoint.
@@ -36,7 +36,7 @@ class Family:
     transposed: bool = False
 
     @classmethod
-    def of(cls, entries: Entries, *, balance: bool = True) -> Family:
+    def of(cls, entries: Entries, *, balance: bool = True) -> ScaledFamily:
         """Scaled by powers of two, so that the largest entry is near 1 and rows match columns in size."""
         sizes = np.maximum(np.abs(entries.doubles.real), np.abs(entries.doubles.imag)).max(axis=0)
         if entries.slack is not None:
@@ -60,14 +60,14 @@ class Family:
     def is_complex(self) -> bool:
         return self.A.dtype.kind == "c"
 
-    def rebased(self, T: Array, *, accuracy: float = 1e-11) -> Family:
+    def rebased(self, T: Array, *, accuracy: float = 1e-11) -> ScaledFamily:
         """The family T⁻¹ A T. Where doubles cannot keep that relative accuracy, it is computed exactly."""
         T = T.astype(self.A.dtype)
         A, error = similar(self.A, self.error, T)
         moved = replace(self, A=A, error=error, bases=(*self.bases, T))
         return moved if error <= accuracy * np.abs(A).max() else moved.refined()
 
-    def refined(self) -> Family:
+    def refined(self) -> ScaledFamily:
         """The same family, rounded from its exact value where that is affordable."""
         count, size = len(self.A), self.size
         is_affordable = count * size**4 <= 2**22 or (size <= PRECISE_SIZE and count * size**2 <= 16_000)
@@ -85,12 +85,12 @@ class Family:
         error = float(frobenius(errors).max()) * (1 + slack(errors[0].size)) + size * math.sqrt(TINY)
         return replace(self, A=adjoint(A) if self.transposed else A, error=error)
 
-    def precisely_rebased(self, bases: tuple[FloatArray, ...]) -> Family | None:
+    def precisely_rebased(self, bases: tuple[FloatArray, ...]) -> ScaledFamily | None:
         """The family in a basis that doubles could not follow, where that is affordable."""
         moved = replace(self, error=math.inf, bases=(*self.bases, *bases)).refined()
         return moved if bases and moved.error < math.inf else None
 
-    def transpose(self) -> Family:
+    def transpose(self) -> ScaledFamily:
         """The adjoints, which have the same JSR. Their basis cannot be changed further."""
         return replace(self, A=np.ascontiguousarray(adjoint(self.A)), transposed=True)
 

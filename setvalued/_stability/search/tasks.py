@@ -8,14 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .costs import norm_seconds, product_seconds
-from .entries import Word
-from .family import Family
-from .lower.beam import Leaders, beam_search, examine_segments
-from .lower.radius import Goal, rate_bounds
-from .polytope.growth import Growth
-from .polytope.seeds import seeded_hull
-from .quadratic.bases import (
+from ..._core.entries import Word
+from ..lower.beam import CandidateWords, beam_search, examine_segments
+from ..lower.radius import JsrGoal, rate_bounds
+from ..matrices.costs import norm_seconds, product_seconds
+from ..matrices.family import ScaledFamily
+from ..matrices.spectra import leading_eigenvalue
+from ..polytope.growth import GrowingPolytope
+from ..polytope.seeds import seeded_hull
+from ..quadratic.bases import (
     WORKING_SET,
     averaged_basis,
     decoupled,
@@ -23,10 +24,9 @@ from .quadratic.bases import (
     lyapunov_families,
     shrinking_bases,
 )
-from .quadratic.semidefinite import semidefinite_bases, solve_seconds
-from .quadratic.trees import Tree, norm_bounds
-from .search import Search
-from .spectra import leading_eigenvalue
+from ..quadratic.semidefinite import semidefinite_bases, solve_seconds
+from ..quadratic.trees import ProductTree, norm_bounds
+from .state import JsrSearch
 
 # A task yields an estimate of its work, in seconds, wherever it can be paused.
 Task = Iterator[float]
@@ -35,7 +35,7 @@ _MAX_BEAM_ENTRIES = 2 * 10**6
 _MAX_TRACED = 1000
 
 
-def single(search: Search) -> Task:
+def single(search: JsrSearch) -> Task:
     """The JSR of one matrix is its spectral radius."""
     search.lower, upper = rate_bounds(search.plain, (0,), search.goal, search.deadline)
     if 0 < upper < search.upper:
@@ -44,7 +44,7 @@ def single(search: Search) -> Task:
     search.offer_norm(search.plain)
 
 
-def beam(search: Search, width: int, depth: int) -> Task:
+def beam(search: JsrSearch, width: int, depth: int) -> Task:
     count, size, _ = search.family.A.shape
     width = max(1, min(width, _MAX_BEAM_ENTRIES // (count * max(size**2, 50))))
     levels = beam_search(search.family.A, search.leaders, width, depth)
@@ -60,14 +60,14 @@ def beam(search: Search, width: int, depth: int) -> Task:
     yield 0.0
 
 
-def wider_beams(search: Search) -> Task:
+def wider_beams(search: JsrSearch) -> Task:
     for round_ in range(6):
         # The first product that is not nilpotent can have as many factors as there are rows.
         depth = max(int(20 * 1.6**round_), min(2 * search.family.size, 40 * 2**round_))
         yield from beam(search, 48 * 3**round_, depth)
 
 
-def decouple(search: Search) -> Task:
+def decouple(search: JsrSearch) -> Task:
     """Closes sets that are unitary in some basis, and prepares those that are reducible only to rounding."""
     start = search.family
     count, size, _ = start.A.shape
@@ -83,7 +83,7 @@ def decouple(search: Search) -> Task:
         search.family = family
 
 
-def diagonalise(search: Search) -> Task:
+def diagonalise(search: JsrSearch) -> Task:
     """Closes sets that one matrix dominates. No polytope can where that one turns in several planes."""
     start, words = search.family, search.leaders.ranked()
     work = 1e-3 + 20 * norm_seconds(len(start.A), start.size)
@@ -95,24 +95,24 @@ def diagonalise(search: Search) -> Task:
             yield from _tree(search, family, tight_scale(search), 0.05)
 
 
-def lyapunov(search: Search) -> Task:
+def lyapunov(search: JsrSearch) -> Task:
     """Closes sets that lie close together and far from normal, as companion matrices with close poles do."""
     A, work = search.plain.A, 1e-3 + 2e-5 * search.plain.size**3
     if np.ptp(A.real, axis=0).max() > 0.01 * np.abs(A).max() or not search.affords(work):
         return
     # An estimate in doubles can be far above the radius of such a matrix.
-    search.prove((0,), Goal(1e-6))
+    search.prove((0,), JsrGoal(1e-6))
     top = 1.0 if search.goal.rtol is None else 1.01 * search.lower
     for family in lyapunov_families(search.plain, search.lower, top, search.deadline):
         if (norm := float(norm_bounds(family).max())) < min(search.least_norm, 2 * family.scaled(top)):
             search.offer_norm(family)
             if search.leaders.best > norm or norm < family.scaled(top):
-                search.family, search.leaders = family, Leaders()
+                search.family, search.leaders = family, CandidateWords()
                 yield from beam(search, 12, 8)
         yield work
 
 
-def descend(search: Search) -> Task:
+def descend(search: JsrSearch) -> Task:
     """Quadratic norms from a cheap descent."""
     start = search.family
     count, whole = len(start.A), norm_seconds(len(start.A), start.size)
@@ -127,7 +127,7 @@ def descend(search: Search) -> Task:
             return
 
 
-def semidefinite(search: Search) -> Task:
+def semidefinite(search: JsrSearch) -> Task:
     """The best quadratic norms on products of length 1, 2, … that can be afforded."""
     count, size, _ = search.family.A.shape
     for length in itertools.count(1):
@@ -146,7 +146,7 @@ def semidefinite(search: Search) -> Task:
                 return
 
 
-def trees(search: Search) -> Task:
+def trees(search: JsrSearch) -> Task:
     """Bisects on the rate at which a tree of products closes, with ever more work allowed."""
     # For a verdict any rate below 1 will do, and the largest closes soonest.
     fractions = (0.5, 0.9, 0.999) if search.goal.rtol is None else (0.5, 0.75, 0.9)
@@ -158,8 +158,8 @@ def trees(search: Search) -> Task:
             yield 1e-3
 
 
-def _tree(search: Search, family: Family, rate: float, allowance: float) -> Task:
-    tree = Tree(family, rate)
+def _tree(search: JsrSearch, family: ScaledFamily, rate: float, allowance: float) -> Task:
+    tree = ProductTree(family, rate)
     while tree.can_grow and (work := tree.next_seconds) < allowance and search.affords(work):
         allowance -= work
         tree.grow()
@@ -168,14 +168,14 @@ def _tree(search: Search, family: Family, rate: float, allowance: float) -> Task
         yield work
 
 
-def tight_scale(search: Search) -> float:
+def tight_scale(search: JsrSearch) -> float:
     """The scale at which an invariant polytope would meet the goal."""
     if search.goal.rtol is None:
         return max(search.between(0.7), search.level * (1 + 1e-13))
     return search.level * (1 + search.goal.rtol / 4)
 
 
-def tight_polytope(search: Search, *, monotone: bool, transposed: bool = False) -> Task:
+def tight_polytope(search: JsrSearch, *, monotone: bool, transposed: bool = False) -> Task:
     """Aims straight at the goal. The transposes have the same JSR, and at times a much simpler polytope."""
     scale, rtol = tight_scale(search), search.goal.rtol
     if scale > 0:
@@ -186,7 +186,7 @@ def tight_polytope(search: Search, *, monotone: bool, transposed: bool = False) 
         search.settled = search.family.scaled(search.upper) <= scale * (1 + 1e-9)
 
 
-def majorant_polytope(search: Search) -> Task:
+def majorant_polytope(search: JsrSearch) -> Task:
     """The moduli of the entries bound the JSR at any size. That is sharp where signs cannot cancel."""
     if search.affords(100 * product_seconds(search.plain.size)):
         # No matrix of their convex hull has a radius above their JSR, so this rules most sets out.
@@ -200,7 +200,7 @@ def majorant_polytope(search: Search) -> Task:
                 return
 
 
-def loose_polytopes(search: Search) -> Task:
+def loose_polytopes(search: JsrSearch) -> Task:
     """Larger scales close sooner. They give the bound that stands if the tight polytope never closes."""
     while (excess := search.between(1.0) / (scale := search.between(0.3)) - 1) > 1e-12:
         before, words, tolerance = search.upper, search.leaders.ranked()[:1], min(excess / 30, 0.1)
@@ -214,7 +214,7 @@ def loose_polytopes(search: Search) -> Task:
 
 
 def _polytope(
-    search: Search, words: list[Word], scale: float, tolerance: float, *, monotone: bool, transposed: bool
+    search: JsrSearch, words: list[Word], scale: float, tolerance: float, *, monotone: bool, transposed: bool
 ) -> Task:
     family = search.plain if monotone else search.family
     if transposed:
@@ -224,7 +224,7 @@ def _polytope(
     hull, origins = seeded_hull(
         A, words, monotone=monotone, allow_complex=scale < search.leaders.best * 1.001
     )
-    growth = Growth(family, hull, origins, scale, 1 + tolerance)
+    growth = GrowingPolytope(family, hull, origins, scale, 1 + tolerance)
     untraced, trace_at, bounded_at = 0, 4.0, 0
     while growth.can_grow:
         work = growth.step()

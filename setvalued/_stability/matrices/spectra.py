@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from .._core.rounding import frobenius, times_power_of_two
-from .._core.validate import FloatArray
-from .entries import Array, Word
+from ..._core.entries import Array, Word
+from ..._core.rounding import frobenius, times_power_of_two
+from ..._core.validate import FloatArray
 
 # Above this size a few eigenvalues by Arnoldi's method cost much less than all of them.
 _DENSE_SIZE = 400

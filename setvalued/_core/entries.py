@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.rounding import EPS
-from .._core.validate import SMALLEST, FloatArray, IntArray, as_fractions, as_square_numbers, number_or_text
-from .._core.values import Immutable
+from .rounding import EPS
+from .validate import SMALLEST, FloatArray, IntArray, as_fractions, as_square_numbers, number_or_text
+from .values import Immutable
 
 Array = NDArray[Any]
 Word = tuple[int, ...]

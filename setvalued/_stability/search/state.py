@@ -4,35 +4,35 @@ from __future__ import annotations
 
 import math
 
-from .._core.budget import Deadline
-from .._core.validate import SMALLEST
-from .costs import affords, norm_seconds
-from .entries import Entries, Word
-from .family import Family, Proof, has_one_sign
-from .lower.beam import Leaders
-from .lower.radius import Goal, rate_bounds
-from .polytope.growth import Growth
-from .quadratic.trees import flat_proof, norm_bounds
+from ..._core.budget import Deadline
+from ..._core.entries import Entries, Word
+from ..._core.validate import SMALLEST
+from ..lower.beam import CandidateWords
+from ..lower.radius import JsrGoal, rate_bounds
+from ..matrices.costs import affords, norm_seconds
+from ..matrices.family import Proof, ScaledFamily, has_one_sign
+from ..polytope.growth import GrowingPolytope
+from ..quadratic.trees import flat_proof, norm_bounds
 
 
-class Search:
+class JsrSearch:
     """`lower` and `upper` are proved rates of the true matrices. `floor` is the best `lower` of any block.
 
     The matrices come in three bases of one scale: `plain` keeps their signs, `family` is well conditioned,
     and `roundest` has the least norms seen.
     """
 
-    def __init__(self, entries: Entries, goal: Goal, deadline: Deadline) -> None:
+    def __init__(self, entries: Entries, goal: JsrGoal, deadline: Deadline) -> None:
         self.goal, self.deadline = goal, deadline
-        self.family = self.plain = self.roundest = Family.of(entries)
-        self.leaders, self.is_monotone = Leaders(), has_one_sign(self.plain.A)
+        self.family = self.plain = self.roundest = ScaledFamily.of(entries)
+        self.leaders, self.is_monotone = CandidateWords(), has_one_sign(self.plain.A)
         self.word: Word = (0,)
         self.lower = self.floor = 0.0
         self.least_norm = math.inf
         norm = float(norm_bounds(self.plain, tight=False).max()) if entries.majorant().any() else 0.0
         self.upper, self.proof = self.plain.unscaled(norm, up=True), flat_proof(self.plain)
         # What defines the norm behind `upper`: a polytope, or the basis in which products are measured.
-        self.norm_source: Growth | Family = self.plain
+        self.norm_source: GrowingPolytope | ScaledFamily = self.plain
         # Set when a method has closed and still misses the goal, for want of precision.
         self.settled = False
         self._proved: set[Word] = set()
@@ -59,13 +59,13 @@ class Search:
     def affords(self, seconds: float) -> bool:
         return affords(self.deadline, seconds)
 
-    def offer(self, upper: float, proof: Proof, source: Growth | Family) -> None:
+    def offer(self, upper: float, proof: Proof, source: GrowingPolytope | ScaledFamily) -> None:
         """Keep an upper bound, given in the family's scale, if it is the best."""
         upper = self.family.unscaled(upper, up=True)
         if upper < self.upper:
             self.upper, self.proof, self.norm_source = upper, proof, source
 
-    def offer_norm(self, family: Family) -> None:
+    def offer_norm(self, family: ScaledFamily) -> None:
         if self.affords(norm_seconds(*family.A.shape[:2])):
             norm = float(norm_bounds(family).max())
             self.offer(norm, flat_proof(family), family)
@@ -79,9 +79,9 @@ class Search:
             # A Jordan block can move an estimate by far more than one rounding.
             wanted = 1 - 1e-6 if rtol is None else self.lower * (1 + 1e-13)
             if self.leaders.rates[word] > self.family.scaled(wanted) and (rtol is not None or self.lower < 1):
-                self.prove(word, Goal(None if rtol is None else rtol / 4))
+                self.prove(word, JsrGoal(None if rtol is None else rtol / 4))
 
-    def prove(self, word: Word, goal: Goal) -> None:
+    def prove(self, word: Word, goal: JsrGoal) -> None:
         if word not in self._proved:
             self._proved.add(word)
             lower, _ = rate_bounds(self.family, word, goal, self.deadline)

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.errors import InvalidInputError
-from ..._core.validate import as_count, brief
-from ..._core.values import Report
-from ..._packet import Packet
-from ..entries import Array, Entries, Word
-from ..family import Family, scaled_bound
-from ..spectra import leading_eigenvalue, multiply
-from ..structured.vertices import read_matrices
-from .exact import exact_eigenvalue, is_routine
+from .._core.entries import Array, Entries, Word
+from .._core.errors import InvalidInputError
+from .._core.validate import as_count, brief
+from .._core.values import Report
+from .._packet import Packet
+from .lower.exact import exact_eigenvalue, is_routine
+from .matrices.cube import read_matrices
+from .matrices.family import ScaledFamily, scaled_bound
+from .matrices.spectra import leading_eigenvalue, multiply
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +82,7 @@ def product_of(entries: Entries, word: Word, shown: Word) -> Product:
     if is_routine(entries, word):
         value, exponent = exact_eigenvalue(entries, word)
     else:
-        family = Family.of(entries)
+        family = ScaledFamily.of(entries)
         matrix, exponent = multiply(family.A, word)
         value, exponent = leading_eigenvalue(matrix), exponent + len(word) * family.exponent
     whole, rest = divmod(exponent, len(word))
