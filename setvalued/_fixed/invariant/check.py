@@ -81,7 +81,9 @@ def check_invariance(
 
 
 def _search_for(S: Set) -> Callable[..., Escape | None]:
-    from . import boxes, polytopes, regions
+    from . import box as boxes
+    from .polytope import search as polytopes
+    from .region import search as regions
 
     searches: dict[type[Set], Callable[..., Escape | None]] = {
         Box: boxes.find_escape,

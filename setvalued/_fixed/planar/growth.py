@@ -49,7 +49,7 @@ def solid_seed(parts: Sequence[PlaneMaps], budget: Budget) -> Rings | None:
     return None
 
 
-class Growth:
+class PolygonGrowth:
     """`polygon` lies in the fixed set at every moment, so the work may be cut short at any point."""
 
     def __init__(self, seed: Rings, padding: Padding, budget: Budget) -> None:

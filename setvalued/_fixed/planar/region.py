@@ -22,7 +22,7 @@ from ..enclosure import Enclosure
 from ..hull import HullGoal, Spans, hull_spans
 from .enclosures import Regions, from_hull, from_inside, from_many_offsets
 from .frame import PlaneFrame
-from .growth import PAD_SHARE, Growth, solid_seed
+from .growth import PAD_SHARE, PolygonGrowth, solid_seed
 from .padding import Padding
 from .rough import coarsest_level, rough_levels
 from .vertices import PlanarVertices
@@ -178,7 +178,7 @@ def _candidates(
 ) -> Iterator[Regions]:
     """Enclosures from inside, where sweeps give the set area, and then from outside."""
     if core is not None:
-        growth, padded, width = Growth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
+        growth, padded, width = PolygonGrowth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
         with contextlib.suppress(OutOfBudget):
             padded = growth.until_invariant(width)
         core = growth.polygon

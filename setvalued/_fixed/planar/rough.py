@@ -36,7 +36,7 @@ from ..._sets import PointCloud, Region
 from ..enclosure import Enclosure
 from .cloud import true_points
 from .enclosures import Regions, from_inside
-from .growth import PAD_SHARE, Growth, images, solid_seed
+from .growth import PAD_SHARE, PolygonGrowth, images, solid_seed
 from .padding import SQUARE, Padded, Padding
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def rough_levels(
     levels = int(math.log(max(size / 4 / tol, 1), _LEVEL_RATIO))
     polygon = dilated(around, 1e-6 * _DISC, budget)
     core = core or _proved_core(hull, padding, 0.0, 1, budget)
-    growth = core and Growth(core, padding, budget)
+    growth = core and PolygonGrowth(core, padding, budget)
     relaxed = _relaxed(padding, budget)
     for aim in [*(tol * _LEVEL_RATIO**level for level in range(levels, -1, -1)), tol / 1.4, tol / 2]:
         width = max(PAD_SHARE * aim / padding.gain, padding.least_width(hull))
@@ -88,7 +88,7 @@ def rough_levels(
             polygon, padded = _shrunk(polygon, padding, width / 3, bridge, budget)
         if not growth and size / 300 < aim < size / 10:
             core = _find_core(polygon, padding, aim / size, width / 2, budget)
-            growth = core and Growth(core, padding, budget)
+            growth = core and PolygonGrowth(core, padding, budget)
         core = growth.polygon if growth else None
         points = true_points(padding, aim / 2.2, core, budget)
         # Calls to shapely cannot be interrupted, so they are paid for beforehand.
@@ -108,11 +108,11 @@ def coarsest_level(padding: Padding, around: Rings, core: Rings | None, deadline
     return _measured(padding, true_points(padding, aim / 2, core, budget), core, outer, aim, budget)
 
 
-def _relaxed(padding: Padding, budget: Budget) -> Growth | None:
+def _relaxed(padding: Padding, budget: Budget) -> PolygonGrowth | None:
     """For a slow packet, the growth of its convex hull's fixed set. Small steps make the two sets alike."""
     frame = replace(padding.frame, parts=[padding.frame.maps])
     seed = solid_seed(frame.parts, budget) if padding.steps > _SLOW and len(padding.frame.parts) > 1 else None
-    return seed and Growth(seed, replace(padding, frame=frame), budget)
+    return seed and PolygonGrowth(seed, replace(padding, frame=frame), budget)
 
 
 def _shrunk(

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import setvalued as sv
-from setvalued._fixed.invariant import check_invariance, cones, polytopes
+from setvalued._fixed.invariant import check_invariance
+from setvalued._fixed.invariant.polytope import cones
+from setvalued._fixed.invariant.polytope import search as polytopes
 
 from .oracle import assert_witness, images, in_hull, keeps_hull
 

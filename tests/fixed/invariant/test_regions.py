@@ -7,8 +7,9 @@ import shapely
 from flint import fmpq
 
 import setvalued as sv
-from setvalued._fixed.invariant import check_invariance, sides
-from setvalued._fixed.invariant.patches import between_roots
+from setvalued._fixed.invariant import check_invariance
+from setvalued._fixed.invariant.region import sides
+from setvalued._fixed.invariant.region.patches import between_roots
 
 from .oracle import assert_witness, fractions, images, in_region
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from ..._core.rounding import slack
-from .chart import REACH, SimplexChart
-from .rationals import UNDERFLOW, Rationals, from_matrix, over_one_denominator, rounded, to_matrix, with_one
-from .work import Work
+from ...._core.rounding import slack
+from ..chart import REACH, SimplexChart
+from ..rationals import UNDERFLOW, Rationals, from_matrix, over_one_denominator, rounded, to_matrix, with_one
+from ..work import Work
 
 # After so many pivots for each dimension, Bland's rule takes over. It is slow, but cannot cycle.
 _GREEDY_PIVOTS = 20

@@ -12,23 +12,23 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq
 
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray
-from ..._geometry.highs import minimise_linear
-from .chart import REACH, SimplexChart
-from .family import Family
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray
+from ...._geometry.highs import minimise_linear
+from ..chart import REACH, SimplexChart
+from ..family import RationalPacket
+from ..rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, nearest, rounded
+from ..work import Work
 from .membership import Depth, ExactHull
-from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, nearest, rounded
-from .work import Work
 
 _ASCENT_STEPS = 4
 # A bound in doubles that passes 1 by less may be 1 in rationals.
 _NEAR_MISS = fmpq(10**6 + 1, 10**6)
 
 
-def decide_by_gauges(family: Family, chart: SimplexChart, work: Work) -> tuple[Escape | None, bool]:
+def decide_by_gauges(family: RationalPacket, chart: SimplexChart, work: Work) -> tuple[Escape | None, bool]:
     """A witness if one was found, and whether the question is decided."""
-    gauge, is_proved = _Gauge(chart, work), True
+    gauge, is_proved = _HullGauge(chart, work), True
     above, exactly = _homogeneous(gauge.above), _homogeneous(lambda move: ONE - gauge.depth(move).weight)
     for point in chart.points:
         work.advance()
@@ -61,7 +61,7 @@ def _homogeneous(function: Callable[[Rationals], fmpq]) -> Callable[[Rationals],
     return scaled
 
 
-class _Gauge:
+class _HullGauge:
     """The least t such that centre + move / t is in the hull, for moves in space along its affine hull."""
 
     def __init__(self, chart: SimplexChart, work: Work) -> None:

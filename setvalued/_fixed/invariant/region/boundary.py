@@ -9,13 +9,13 @@ from typing import TypeAlias
 import numpy as np
 from flint import fmpq
 
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.nearest.outline import simple_parts
-from ..._sets import Region
-from .chart import REACH, SimplexChart
-from .rationals import ONE, ZERO, nearest
-from .work import Work
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.nearest.outline import simple_parts
+from ...._sets import Region
+from ..chart import REACH, SimplexChart
+from ..rationals import ONE, ZERO, nearest
+from ..work import Work
 
 Point: TypeAlias = tuple[fmpq, fmpq]
 Edge: TypeAlias = tuple[Point, Point]
@@ -51,7 +51,7 @@ def doubt_at(size: float) -> float:
     return slack(14) * (size + REACH)
 
 
-class Boundary:
+class RegionBoundary:
     """The rings, lines and points of a region, as edges in a chart. A point is an edge of length zero.
 
     Rings do not cross, so the region is its edges and the points that an odd number of rings enclose.

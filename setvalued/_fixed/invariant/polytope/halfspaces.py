@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq
 
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray
-from ..._geometry.arrays import blocks
-from .family import Family
-from .rationals import UNDERFLOW, Escape, Rationals, rounded
-from .work import Work
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray
+from ...._geometry.arrays import blocks
+from ..family import RationalPacket
+from ..rationals import UNDERFLOW, Escape, Rationals, rounded
+from ..work import Work
 
 
 class ImageSupport:
     """The support function of the images of `points`, which are doubles, under a family."""
 
-    def __init__(self, family: Family, points: Rationals, work: Work) -> None:
+    def __init__(self, family: RationalPacket, points: Rationals, work: Work) -> None:
         self._family, self._points, self._work = family, points, work
         p, m = family.p, family.m
         identity = np.broadcast_to(np.eye(m), (len(points), m, m))

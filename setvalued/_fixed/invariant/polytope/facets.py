@@ -9,10 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 from flint import fmpz_mat
 
-from ..._core.rounding import slack
-from .chart import REACH, SimplexChart
-from .rationals import UNDERFLOW, Integers, from_matrix, over_one_denominator, rounded, to_matrix
-from .work import Work
+from ...._core.rounding import slack
+from ..chart import REACH, SimplexChart
+from ..rationals import UNDERFLOW, Integers, from_matrix, over_one_denominator, rounded, to_matrix
+from ..work import Work
 
 
 def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None:
@@ -28,7 +28,7 @@ def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None
         order = np.lexsort(rounded(chart.points).T)
         echelon = fmpz_mat(points[order].T.tolist()).rref()[0].tolist()
         corners = order[(np.array(echelon, dtype=object) != 0).argmax(axis=1)].tolist()
-    boundary = _Boundary(corners, points[corners])
+    boundary = _DoubleDescription(corners, points[corners])
     for index in order.tolist():
         work.advance(0)
         boundary.insert(index, points[index], floats[index])
@@ -37,7 +37,7 @@ def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None
     return np.array(list(boundary.rows.values()), dtype=object)
 
 
-class _Boundary:
+class _DoubleDescription:
     """The facets of the points so far, each in a slot, and which points lie on which."""
 
     def __init__(self, corners: list[int], simplex: Integers) -> None:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from ..._core.errors import LimitError
-from ..._core.validate import FloatArray, IntArray
-from .boundary import FAR, Boundary, Point, convex_outline, doubt_at
-from .chart import REACH
+from ...._core.errors import LimitError
+from ...._core.validate import FloatArray, IntArray
+from ..chart import REACH
+from ..rationals import Rationals, rounded, with_one
+from ..work import Work
+from .boundary import FAR, Point, RegionBoundary, convex_outline, doubt_at
 from .patches import between_roots
-from .rationals import Rationals, rounded, with_one
-from .work import Work
 
 MAX_VERTICES = 2**16
 MAX_PAIRS = 2**21
@@ -32,14 +32,14 @@ class Side(NamedTuple):
     end: Rationals
 
 
-def unproved_sides(summands: list[Rationals], boundary: Boundary, work: Work) -> Iterator[Side]:
+def unproved_sides(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
     """For maps (n, 2, 3) in the chart: every side whose patch floating point cannot prove inside."""
     sizes = [len(stack) for stack in summands]
     is_zonotope = max(sizes) == 2 and math.prod(sizes) > _FEW_VERTICES
     return (_of_zonotope if is_zonotope else _of_vertices)(summands, boundary, work)
 
 
-def _of_vertices(summands: list[Rationals], boundary: Boundary, work: Work) -> Iterator[Side]:
+def _of_vertices(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
     maps, pairs = _vertices_and_pairs(summands)
     floats, step = rounded(maps), max(1, _PATCHES_PER_CALL // len(pairs))
     size = float((np.abs(floats) @ [REACH, REACH, 1]).max())
@@ -90,7 +90,7 @@ def _check_size(vertices: int, pairs: int) -> None:
         )
 
 
-def _of_zonotope(summands: list[Rationals], boundary: Boundary, work: Work) -> Iterator[Side]:
+def _of_zonotope(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
     """A side runs along one generator, and takes each other with the sign of their cross product.
 
     Parallel generators lie end to end in the order of their indices. The sides at the few x where a sign
@@ -171,7 +171,9 @@ def _edge_images(maps: FloatArray, edges: FloatArray) -> FloatArray:
     return np.ascontiguousarray(images).reshape(len(edges), len(maps), 4)
 
 
-def _unproved(images: FloatArray, pairs: IntArray, size: float, boundary: Boundary, work: Work) -> IntArray:
+def _unproved(
+    images: FloatArray, pairs: IntArray, size: float, boundary: RegionBoundary, work: Work
+) -> IntArray:
     from .clearance_kernel import unproved_patches
 
     flags = np.ones((len(images), len(pairs)), dtype=bool)

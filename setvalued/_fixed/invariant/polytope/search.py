@@ -8,21 +8,21 @@ from collections.abc import Iterator
 import numpy as np
 from flint import fmpq
 
-from ..._core.errors import LimitError
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray
-from ..._geometry.arrays import distinct_rows
-from ..._packet import Packet
-from ..._sets import Polytope
-from .chart import SimplexChart
-from .cones import Cones
+from ...._core.errors import LimitError
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray
+from ...._geometry.arrays import distinct_rows
+from ...._packet import Packet
+from ...._sets import Polytope
+from ..chart import SimplexChart
+from ..family import RationalPacket, hull_of
+from ..rationals import UNDERFLOW, Escape, Rationals, over_one_denominator, rounded
+from ..work import Work
+from .cones import ConeLocator
 from .facets import exact_facets
-from .family import Family, hull_of
 from .gauges import decide_by_gauges
+from .halfspaces import ImageSupport
 from .membership import ExactHull
-from .rationals import UNDERFLOW, Escape, Rationals, over_one_denominator, rounded
-from .walls import ImageSupport
-from .work import Work
 
 MAX_IMAGES = 100_000_000
 MAX_FACETS = 20_000
@@ -37,7 +37,7 @@ def find_escape(J: Packet, S: Polytope, work: Work) -> Escape | None:
     return escape_from_hull(hull_of(J), S._points, work)
 
 
-def escape_from_hull(family: Family, points: FloatArray, work: Work) -> Escape | None:
+def escape_from_hull(family: RationalPacket, points: FloatArray, work: Work) -> Escape | None:
     chart = SimplexChart(points[distinct_rows(points)], work)
     escape = _off_affine_hull(family, chart, work)
     if escape is not None or chart.rank == 0:
@@ -78,7 +78,7 @@ def _is_worth_gauges(vertices: int, dim: int) -> bool:
     return vertices > (256 if dim > 8 else 2**16) and dim > 3
 
 
-def _off_affine_hull(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
+def _off_affine_hull(family: RationalPacket, chart: SimplexChart, work: Work) -> Escape | None:
     """An affine map keeps a flat polytope's plane if it keeps the corners that span it in the plane."""
     if chart.rank == len(chart.origin):
         return None
@@ -89,7 +89,9 @@ def _off_affine_hull(family: Family, chart: SimplexChart, work: Work) -> Escape 
     )
 
 
-def _past_facets(family: Family, chart: SimplexChart, facets: np.ndarray, work: Work) -> Escape | None:
+def _past_facets(
+    family: RationalPacket, chart: SimplexChart, facets: np.ndarray, work: Work
+) -> Escape | None:
     support = ImageSupport(family, chart.points, work)
     for facet in facets:
         normal = chart.normal(facet[:-1])
@@ -99,10 +101,10 @@ def _past_facets(family: Family, chart: SimplexChart, facets: np.ndarray, work: 
     return None
 
 
-def _among_images(family: Family, chart: SimplexChart, work: Work) -> Escape | None:
+def _among_images(family: RationalPacket, chart: SimplexChart, work: Work) -> Escape | None:
     k, count = chart.rank, len(chart.points)
     stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), work)]
-    cones, hull = Cones(chart.floats[:, :k], family.count * count, work), ExactHull(chart, work)
+    cones, hull = ConeLocator(chart.floats[:, :k], family.count * count, work), ExactHull(chart, work)
     integers, scale = over_one_denominator(np.concatenate(stacks))
     terms = np.split(integers, np.cumsum(family.sizes)[:-1])
     operands = np.c_[chart.numerators[:, :k], np.full(count, chart.denominator, dtype=object)]

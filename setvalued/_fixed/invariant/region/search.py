@@ -16,19 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.validate import FloatArray
-from ..._packet import Packet
-from ..._sets import Region
-from .boundary import Boundary, Point, between, convex_outline, turn
-from .family import convex_parts, hull_of
+from ...._core.validate import FloatArray
+from ...._packet import Packet
+from ...._sets import Region
+from ..family import convex_parts, hull_of
+from ..polytope.search import escape_from_hull
+from ..rationals import ZERO, Escape, Rationals, exact, rounded
+from ..work import Work
+from .boundary import Point, RegionBoundary, between, convex_outline, turn
 from .patches import Patch, leaving
-from .polytopes import escape_from_hull
-from .rationals import ZERO, Escape, Rationals, exact, rounded
 from .sides import unproved_sides
-from .work import Work
 
 
-class _Witness(NamedTuple):
+class _ChartWitness(NamedTuple):
     """A point and its image in the chart, and a member that takes one to the other where it is known."""
 
     point: Point
@@ -37,7 +37,7 @@ class _Witness(NamedTuple):
 
 
 def find_escape(J: Packet, S: Region, work: Work) -> Escape | None:
-    boundary = Boundary(S, work)
+    boundary = RegionBoundary(S, work)
     if _is_convex(boundary):
         return escape_from_hull(hull_of(J), boundary.coordinates, work)
     holes = boundary.points_in_holes(work)
@@ -53,7 +53,7 @@ def find_escape(J: Packet, S: Region, work: Work) -> Escape | None:
     return None
 
 
-def _is_convex(boundary: Boundary) -> bool:
+def _is_convex(boundary: RegionBoundary) -> bool:
     """A ring does not cross itself, so it is convex if it always turns one way."""
     if not boundary.is_one_ring:
         return False
@@ -67,20 +67,20 @@ def _apply(member: Rationals, point: Point) -> Point:
     return a * point[0] + b * point[1] + c, d * point[0] + e * point[1] + f
 
 
-def _swept_out(summands: list[Rationals], boundary: Boundary, work: Work) -> _Witness | None:
+def _swept_out(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> _ChartWitness | None:
     for index, first, last in unproved_sides(summands, boundary, work):
         edge = boundary.edge(index)
         patch = Patch(*(_apply(member, end) for member in (first, last) for end in edge))
         found = leaving(patch, boundary, work)
         if found is not None:
             s, t = found
-            return _Witness(between(*edge, s), patch.at(s, t), (1 - t) * first + t * last)
+            return _ChartWitness(between(*edge, s), patch.at(s, t), (1 - t) * first + t * last)
     return None
 
 
 def _hole_under_member(
-    member: Rationals, holes: list[Point], boundary: Boundary, work: Work
-) -> _Witness | None:
+    member: Rationals, holes: list[Point], boundary: RegionBoundary, work: Work
+) -> _ChartWitness | None:
     (a, b, c), (d, e, f) = member
     determinant = a * e - b * d
     # The image under a singular member is that of the boundary.
@@ -88,13 +88,13 @@ def _hole_under_member(
         work.advance()
         source = (e * (x - c) - b * (y - f)) / determinant, (a * (y - f) - d * (x - c)) / determinant
         if boundary.holds(source):
-            return _Witness(source, (x, y), member)
+            return _ChartWitness(source, (x, y), member)
     return None
 
 
 def _hole_under_point(
-    summands: list[Rationals], holes: list[Point], boundary: Boundary, work: Work
-) -> _Witness | None:
+    summands: list[Rationals], holes: list[Point], boundary: RegionBoundary, work: Work
+) -> _ChartWitness | None:
     if math.prod(map(len, summands)) < 3 or not holes:
         return None
     floats = rounded(np.array(holes, dtype=object))
@@ -109,11 +109,11 @@ def _hole_under_point(
         in_box = ((corners.min(axis=0) <= floats) & (floats <= corners.max(axis=0))).all(axis=1)
         for index in np.flatnonzero(in_box) if len(outline) > 2 else []:
             if all(turn(outline[i - 1], outline[i], holes[index]) >= 0 for i in range(len(outline))):
-                return _Witness(source, holes[index])
+                return _ChartWitness(source, holes[index])
     return None
 
 
-def _in_space(witness: _Witness, boundary: Boundary) -> Escape:
+def _in_space(witness: _ChartWitness, boundary: RegionBoundary) -> Escape:
     """The witness in the user's coordinates, moved to nearby doubles if they are a witness too."""
     chart, (point, image, member) = boundary.chart, witness
 

@@ -11,15 +11,15 @@ from flint import fmpq
 from ..._core.rounding import slack
 from ..._packet import Packet
 from ..._sets import Box
-from .family import Family, hull_of
+from .family import RationalPacket, hull_of
 from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, exact, nearest, rounded
 from .work import Work
 
 _MAX_SIGNS = 14
 
 
-class Entry(NamedTuple):
-    """One row of a `Family`, with one column of B. The last axis has length p + 1."""
+class ImageEntry(NamedTuple):
+    """One row of a `RationalPacket`, with one column of B. The last axis has length p + 1."""
 
     lists: tuple[Rationals, ...]
     generators: Rationals
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
     other_end: Rationals
 
 
-class Excess(NamedTuple):
+class CornerExcess(NamedTuple):
     """The function base + slope · z + Σ |values + rows @ z| of a corner z in {−1, 1}^p.
 
     `corner` holds the signs that are already chosen, and 0 for the rest. Their columns are zero.
@@ -55,16 +55,16 @@ def find_escape(J: Packet, S: Box, work: Work) -> Escape | None:
     return None
 
 
-def _entry(family: Family, row: int, column: int, sign: int) -> Entry:
+def _entry(family: RationalPacket, row: int, column: int, sign: int) -> ImageEntry:
     """What makes sign · (A x + B)[row, column] from that column of x."""
     used = [*range(family.p), family.p + column]
     lists = tuple(sign * stack[:, row, used] for stack in family.lists)
     ends = sign * family.lower[row, used], sign * family.upper[row, used]
-    return Entry(lists, family.generators[:, row, used], *ends)
+    return ImageEntry(lists, family.generators[:, row, used], *ends)
 
 
 def _corner_past(
-    entry: Entry, lower: Rationals, upper: Rationals, wall: fmpq, work: Work
+    entry: ImageEntry, lower: Rationals, upper: Rationals, wall: fmpq, work: Work
 ) -> np.ndarray | None:
     centre, radius = (lower + upper) / 2, (upper - lower) / 2
     # An interval's term depends on one coordinate, so on the corners it is affine in that sign.
@@ -76,13 +76,15 @@ def _corner_past(
     for terms in itertools.product(*lists):
         member = np.sum(terms, axis=0)
         level, slope = base + member[:-1] @ centre + member[-1], (high - low) / 2 + member[:-1] * radius
-        corner = _positive_corner(Excess(level, slope, values, rows, np.zeros(len(lower), dtype=int)), work)
+        corner = _positive_corner(
+            CornerExcess(level, slope, values, rows, np.zeros(len(lower), dtype=int)), work
+        )
         if corner is not None:
             return corner
     return None
 
 
-def _positive_corner(root: Excess, work: Work) -> np.ndarray | None:
+def _positive_corner(root: CornerExcess, work: Work) -> np.ndarray | None:
     """Branch and bound. The question is NP-hard once many generators share a row."""
     pending = [root]
     while pending:
@@ -100,13 +102,13 @@ def _positive_corner(root: Excess, work: Work) -> np.ndarray | None:
         guess = np.where(tilted > 0, 1, -1).astype(object)
         if base + slope @ guess + np.abs(values + rows @ guess).sum() > 0:
             return np.where(corner != 0, corner, guess)
-        excess = Excess(base, slope, values, rows, corner)
+        excess = CornerExcess(base, slope, values, rows, corner)
         if not _is_clearly_negative(excess):
             pending += _halves(excess, swings)
     return None
 
 
-def _is_clearly_negative(excess: Excess) -> bool:
+def _is_clearly_negative(excess: CornerExcess) -> bool:
     """Tries every sign in floating point, where there are few enough."""
     moving = (excess.rows != 0).any(axis=0)
     count = min(len(excess.rows), int(moving.sum()))
@@ -123,19 +125,21 @@ def _is_clearly_negative(excess: Excess) -> bool:
     return bool(peak < -slack(sum(rows.shape) + 2) * size - UNDERFLOW)
 
 
-def _halves(excess: Excess, swings: Rationals) -> list[Excess]:
+def _halves(excess: CornerExcess, swings: Rationals) -> list[CornerExcess]:
     """Fix the sign of one absolute value or of one coordinate, whichever there are fewer of."""
     base, slope, values, rows, corner = excess
     weights = np.abs(rows).sum(axis=0)
     if len(rows) <= np.count_nonzero(weights):
         k = int(np.argmax(swings - np.abs(values)))
         rest = np.delete(values, k), np.delete(rows, k, axis=0)
-        return [Excess(base + sign * values[k], slope + sign * rows[k], *rest, corner) for sign in (-1, 1)]
+        return [
+            CornerExcess(base + sign * values[k], slope + sign * rows[k], *rest, corner) for sign in (-1, 1)
+        ]
     axis = int(weights.argmax())
     fixed = np.arange(len(slope)) == axis
     free_slope, free_rows = np.where(fixed, ZERO, slope), np.where(fixed, ZERO, rows)
     return [
-        Excess(
+        CornerExcess(
             base + sign * slope[axis],
             free_slope,
             values + sign * rows[:, axis],

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from .boundary import Boundary, Edge, Point, between, stretches, turn
-from .rationals import ONE, ZERO
-from .work import Work
+from ..rationals import ONE, ZERO
+from ..work import Work
+from .boundary import Edge, Point, RegionBoundary, between, stretches, turn
 
 # A cell is halved while more edges than this are near it, since the sweep's cost is quadratic in them.
 _FEW_EDGES = 10
@@ -34,7 +34,7 @@ class Patch(NamedTuple):
         return between(*self.segment(t), s)
 
 
-def leaving(patch: Patch, boundary: Boundary, work: Work) -> tuple[fmpq, fmpq] | None:
+def leaving(patch: Patch, boundary: RegionBoundary, work: Work) -> tuple[fmpq, fmpq] | None:
     """The parameters (s, t) of a point of the patch outside the region."""
     pending = [(ZERO, ONE, ZERO, ONE, 0)]
     while pending:
@@ -63,7 +63,9 @@ def _length(a: Point, b: Point) -> fmpq:
     return abs(a[0] - b[0]) + abs(a[1] - b[1])
 
 
-def _swept_out(patch: Patch, near: list[Edge], boundary: Boundary, work: Work) -> tuple[fmpq, fmpq] | None:
+def _swept_out(
+    patch: Patch, near: list[Edge], boundary: RegionBoundary, work: Work
+) -> tuple[fmpq, fmpq] | None:
     """The region is closed, so the t whose segment leaves it form an open set. It can begin or end only at
     an event, and so one t between each two events decides, even where the events are irrational."""
     is_still = patch.segment(ZERO) == patch.segment(ONE)

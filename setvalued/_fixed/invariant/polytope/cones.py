@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.errors import LimitError
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import blocks
-from .chart import REACH
-from .rationals import UNDERFLOW
-from .work import Work
+from ...._core.errors import LimitError
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import blocks
+from ..chart import REACH
+from ..rationals import UNDERFLOW
+from ..work import Work
 
 _MAX_MESH_DIMENSION = 8
 _FEW_QUERIES = 100
@@ -29,16 +29,16 @@ class Combinations(NamedTuple):
     weights: FloatArray
 
 
-class Cones:
+class ConeLocator:
     """Proposes combinations of a chart's `points`, which are solid and include the standard simplex."""
 
     def __init__(self, points: FloatArray, queries: int, work: Work) -> None:
         self._points, self._work, k = points, work, points.shape[1]
         self._centre = np.full(k, 1 / (k + 1))
-        self._mesh: _Mesh | None = None
+        self._mesh: _ConeMesh | None = None
         if _is_worth_a_mesh(k, queries):
             try:
-                self._mesh = _Mesh(points - self._centre)
+                self._mesh = _ConeMesh(points - self._centre)
             except LimitError:
                 self._mesh = None
 
@@ -87,13 +87,13 @@ def _is_worth_a_mesh(dim: int, queries: int) -> bool:
     return dim == 1 or (dim <= _MAX_MESH_DIMENSION and queries > max(_FEW_QUERIES, 3**dim))
 
 
-class _Mesh:
+class _ConeMesh:
     """The boundary as Qhull cuts it into simplices, each the base of a cone from the origin. Only a hint."""
 
     def __init__(self, points: FloatArray) -> None:
         from scipy.spatial import KDTree, QhullError
 
-        from ..._geometry.convex.qhull import convex_hull
+        from ...._geometry.convex.qhull import convex_hull
 
         k = points.shape[1]
         if k == 1:

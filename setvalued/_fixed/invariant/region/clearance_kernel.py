@@ -12,8 +12,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.jit import inline, kernel, routine
-from ..._core.validate import FloatArray, IntArray
+from ...._core.jit import inline, kernel, routine
+from ...._core.validate import FloatArray, IntArray
 
 _MAX_DEPTH = 26
 _MAX_CELLS = 50_000
