@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.balls import PRECISIONS, as_balls
 from .._core.budget import Deadline
 from .._core.precision import working_precision
 from .._core.rounding import TINY, lengths, operator_norms, slack
 from .._core.validate import FloatArray
+from .._geometry.basis import MAX_SQUARINGS
 from .._matrix_sets.forms import Generators, Interval, Listed, Pairs
 from .._packet import Packet
 from .._stability import ContractingNorm, Contraction, check_contraction, contracting_norm
-from .._stability.precise import as_balls
-from .multiprecision import MAX_SQUARINGS, PRECISIONS, Numbers
 
 _MAX_DISTINCT = 1024
 _MAX_PRODUCT_ENTRIES = 2**11
@@ -93,7 +93,7 @@ def proved_contraction(J: Packet, deadline: Deadline, progress: bool | None) -> 
     return contraction
 
 
-def only_matrix(J: Packet) -> Numbers | None:
+def only_matrix(J: Packet) -> np.ndarray | None:
     """The exact A, if all members share it."""
     form = J._given or J._form
     A = form.member().A
@@ -105,7 +105,7 @@ def only_matrix(J: Packet) -> Numbers | None:
     return A if ((form.A if isinstance(form, Listed) else form.As) == A).all() else None
 
 
-def _octave_sums(A: Numbers) -> tuple[float, ...]:
+def _octave_sums(A: np.ndarray) -> tuple[float, ...]:
     """By Cauchy–Schwarz, n powers have norms that sum to at most √(n · trace Σ A^k A^kᵀ)."""
     with working_precision(PRECISIONS[-1]):
         power, gramian, sums = as_balls(A), as_balls(np.eye(len(A))), [1.0]

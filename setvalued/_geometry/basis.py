@@ -35,7 +35,7 @@ _SAMPLE = 8
 
 
 class BallBasis(NamedTuple):
-    """The coordinates y of x = T y. The methods take stacks of doubles, fractions or balls, and round once."""
+    """The coordinates y of x = T y. Each method takes a stack of exact numbers or balls, and rounds once."""
 
     T: arb_mat
     inverse: arb_mat

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from setvalued._fixed.centring import Origin, precise_affine
+from setvalued._geometry.origin import Origin
 from tests.fixed.hull.checks import exact, random_maps
 
 
@@ -13,11 +13,11 @@ def test_error_bounds_are_true_and_far_below_the_offset_s_rounding(p, offset):
     A, B = random_maps(p, p, 2, 0.9, m=2)
     point = offset * np.random.default_rng(0).normal(size=(p, 2))
     B += point - A @ point
-    value, error = precise_affine(A, point, B, point)
+    value, error = Origin.at(point).image(A, B, minus=Origin.at(point))
     assert (abs(exact(A) @ exact(point) + exact(B) - exact(point) - exact(value)) <= error).all()
 
-    origin = Origin.of_mean(A.mean(axis=0), A, B)
-    value, error = origin.image(A, B, moved=True)
+    origin = Origin.of_mean(A, B)
+    value, error = origin.image(A, B, minus=origin)
     place = exact(origin.centre) + exact(origin.shift)
     assert (abs(exact(A) @ place + exact(B) - place - exact(value)) <= error).all()
     assert error.max() < 1e-14 + 1e-19 * offset

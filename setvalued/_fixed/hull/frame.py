@@ -12,7 +12,8 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
-from ..centring import Origin, power_above
+from ..._geometry.arrays import power_of_two
+from ..._geometry.origin import Origin
 from .maps import GroupedMaps
 
 ShapeFinder = Callable[[FloatArray], FloatArray]
@@ -87,7 +88,9 @@ def frame_of(
     """
     try:
         with np.errstate(all="ignore"):
-            return _frame_of(maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION, shape_of or _push_shape)
+            return _frame_of(
+                maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION, shape_of or _contracting_axes
+            )
     except np.linalg.LinAlgError:
         return None
 
@@ -95,8 +98,8 @@ def frame_of(
 def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFrame | None:
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
-    centre, shift = origin = Origin.of_mean(each_A.mean(axis=0), each_A, maps.Bs)
-    offsets, bias = origin.image(each_A, maps.Bs, moved=True)
+    centre, shift = origin = Origin.of_mean(each_A, maps.Bs)
+    offsets, bias = origin.image(each_A, maps.Bs, minus=origin)
     offsets, largest_A = offsets.reshape(len(offsets), -1), np.abs(As).max(axis=0)
 
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
@@ -104,7 +107,7 @@ def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFram
     is_flat = basis.shape[1] < p * m
     shape = shape_of(basis.T @ _images(As, basis))
     inverse = np.linalg.inv(shape) @ basis.T
-    unit = power_above(max(float(np.abs(offsets @ inverse.T).max(initial=0.0)), floor, TINY**0.9))
+    unit = unit_above(offsets @ inverse.T, floor)
     axes, inverse = basis @ shape * unit, inverse / unit
 
     moved = _images(As, axes)
@@ -128,6 +131,11 @@ def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFram
     if not (is_sound and error.drift.max(initial=0.0) <= (1e-6 if is_flat else _MAX_DRIFT)):
         return None
     return HullFrame(centre.ravel(), shift.ravel(), axes, local, error, in_x if is_flat else None)
+
+
+def unit_above(offsets: FloatArray, floor: float) -> float:
+    """A power of two above `floor` and every entry. As a unit it rounds nothing."""
+    return 2 * float(power_of_two(min(max(np.abs(offsets).max(initial=floor), TINY**0.9), 2.0**1022)))
 
 
 def _images(As: FloatArray, columns: FloatArray) -> FloatArray:
@@ -156,7 +164,7 @@ def _reached_subspace(As: FloatArray, offsets: FloatArray, floor: float) -> Floa
     return np.eye(len(basis)) if basis.shape[1] == len(basis) else basis
 
 
-def _push_shape(As: FloatArray) -> FloatArray:
+def _contracting_axes(As: FloatArray) -> FloatArray:
     """O^(−1/2) for the observability Gramian O: of its volume, the ellipsoid whose images stay smallest."""
     k = As.shape[1]
     if k == 0:

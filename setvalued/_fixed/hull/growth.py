@@ -1,4 +1,4 @@
-"""One invariant polytope, for one size of push, and its proof."""
+"""One invariant polytope, for one size of dilation, and its proof."""
 
 from __future__ import annotations
 
@@ -27,11 +27,11 @@ _MAX_TEARS = 3
 
 @dataclass(frozen=True)
 class Level:
-    """A polytope in a frame's coordinates. Each of its `points` is within `error` of its shadow, in x."""
+    """A polytope in a frame's coordinates. Each of its `points` is within `error`, in x, of its `inner`."""
 
-    push: float
+    dilation: float
     points: FloatArray
-    shadows: FloatArray
+    inner: FloatArray
     error: float
     facets: int
     steps: int
@@ -41,10 +41,10 @@ class Level:
     def extent(self) -> FloatArray:
         return np.abs(self.points).max(axis=0)
 
-    def seeds(self, push: float) -> FloatArray:
-        """The same words with pushes of another size, as (point, shadow) pairs."""
-        points = self.shadows + (self.points - self.shadows) * (push / self.push)
-        return np.stack([points, self.shadows], axis=1)
+    def seeds(self, dilation: float) -> FloatArray:
+        """The same words with another dilation, as (outer, inner) pairs."""
+        points = self.inner + (self.points - self.inner) * (dilation / self.dilation)
+        return np.stack([points, self.inner], axis=1)
 
 
 class Grower:
@@ -61,40 +61,44 @@ class Grower:
         return self.frame.margin(extent) + 3 * _residual(extent)
 
     def grow(
-        self, push: float, seeds: FloatArray, extent: FloatArray, facets: float, mending: bool = False
+        self, dilation: float, seeds: FloatArray, extent: FloatArray, facets: float, mending: bool = False
     ) -> Level | None:
         """A polytope that seems invariant, or None past a limit. `extent` and `facets` are forecasts."""
         from .growth_kernel import grow
         from .mesh_kernel import CLOSED, FACETS, OPEN, POINTS, SEEDED, SPARE, STEPS, TORN, simplex_mesh
 
         k, maps = self.frame.dimension, self.frame.maps
-        series, margin = series_of(maps, push), 1.05 * self.margin(extent)
+        series, margin = series_of(maps, dilation), 1.05 * self.margin(extent)
         Bs = maps.Bs
         if k == 2 and not mending and series.shape[2] > LONG_SERIES:
             # The outline needs no images added, and `prove` tests them in a faster order.
-            seeds, series, Bs = outline(series, Bs, push + margin, push), series[:, :, :0].copy(), Bs[:0]
+            seeds, series, Bs = (
+                outline(series, Bs, dilation + margin, dilation),
+                series[:, :, :0].copy(),
+                Bs[:0],
+            )
         scores = np.empty((3, series.shape[2]))
         room, steps, tears = min(int(4 * facets) + 2 ** (k + 8), self.max_facets), 0, 0
         while tears < _MAX_TEARS:
-            mesh = simplex_mesh(k, push, min(room, _MAX_POINTS), room)
+            mesh = simplex_mesh(k, dilation, min(room, _MAX_POINTS), room)
             status = OPEN
             while status == OPEN:
                 if self.deadline.passed:
                     return None
                 before = mesh.counts[POINTS]
-                status = grow(mesh, maps.As, Bs, maps.first, seeds, series, scores, push, margin)
+                status = grow(mesh, maps.As, Bs, maps.first, seeds, series, scores, dilation, margin)
                 self.bar.advance(int(mesh.counts[POINTS] - before))
             alive = np.flatnonzero(mesh.corner[: mesh.counts[POINTS]] >= 0)
-            points, shadows = mesh.points[alive], mesh.shadows[alive]
+            points, inner = mesh.points[alive], mesh.inner[alive]
             used, steps = int(mesh.counts[FACETS] - mesh.counts[SPARE]), steps + int(mesh.counts[STEPS])
             if status == CLOSED:
-                distances = lengths((points - shadows) @ self.frame.axes.T)
-                return Level(push, points, shadows, float(distances.max()), used, steps, mesh)
+                distances = lengths((points - inner) @ self.frame.axes.T)
+                return Level(dilation, points, inner, float(distances.max()), used, steps, mesh)
             if used > 0.8 * self.max_facets or len(alive) > _MAX_POINTS / 2:
                 return None
             # Starting afresh from the vertices drops the points that were swallowed.
             seeds = np.concatenate(
-                [np.stack([points, shadows], axis=1), seeds[max(mesh.counts[SEEDED] - 1, 0) :]]
+                [np.stack([points, inner], axis=1), seeds[max(mesh.counts[SEEDED] - 1, 0) :]]
             )
             room, tears = min(max(room, 10 * used), self.max_facets), tears + (status == TORN)
         return None
@@ -112,14 +116,14 @@ class Grower:
             k = self.frame.dimension
             around = np.repeat(images, 2**k, axis=0)
             nudges = 1 + 0.2 * np.random.default_rng(len(images)).random((len(around), k))
-            reach = 1.1 * self.margin(level.extent) + level.push / k
+            reach = 1.1 * self.margin(level.extent) + level.dilation / k
             around[:, 0] += np.tile(_corners(k), (len(images), 1)) * nudges * reach
-            seeds = np.concatenate([level.seeds(level.push), around])
-            level = self.grow(level.push, seeds, 1.5 * level.extent, level.facets, mending=True)
+            seeds = np.concatenate([level.seeds(level.dilation), around])
+            level = self.grow(level.dilation, seeds, 1.5 * level.extent, level.facets, mending=True)
         return None
 
     def _unproved_images(self, level: Level) -> FloatArray | None:
-        """The images, with their shadows, that could not be shown to lie inside with their margins.
+        """The images, with their inner points, that could not be shown to lie inside with their margins.
 
         If there are none, then J(P) + E ⊂ P + E for the box E of residuals, and E cancels as P is convex.
         None when too much has failed to be worth mending.
@@ -145,8 +149,8 @@ class Grower:
             for corner in _corners(k):
                 inside &= _total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
             which, source = np.divmod(doubtful[~inside], moved.shape[1])
-            shadows = maps.As[group[which]] @ level.shadows[start + source, :, None]
-            failed.append(np.stack([images[doubtful[~inside]], shadows[..., 0] + maps.Bs[which]], axis=1))
+            inner = maps.As[group[which]] @ level.inner[start + source, :, None]
+            failed.append(np.stack([images[doubtful[~inside]], inner[..., 0] + maps.Bs[which]], axis=1))
             if sum(map(len, failed)) * 2**k > _IMAGES_PER_CALL:
                 return None
         return np.concatenate(failed) if failed else np.empty((0, 2, k))

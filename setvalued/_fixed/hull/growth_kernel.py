@@ -1,14 +1,13 @@
 """Grows a polytope until it holds the images of its own vertices.
 
-Invariant: each point's shadow is a word of the maps applied to a point of the fixed set's hull, and the
-point is the same word with a small push added at each step. Each new point lies a good part of one push
+Invariant: each inner point is a word of the maps applied to a point of the fixed set's hull. Its vertex is
+the same word, with each image moved outward by about `dilation`. Each new vertex lies a good part of that
 beyond the polytope, so only finitely many fit.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from ..._core.jit import bare_kernel, inline, routine
 from ..._core.validate import FloatArray, IntArray
@@ -19,6 +18,7 @@ from .mesh_kernel import (
     POINTS,
     SEEDED,
     STEPS,
+    Indices,
     Mesh,
     climb,
     gauge,
@@ -39,16 +39,16 @@ def grow(
     seeds: FloatArray,
     series: FloatArray,
     scores: FloatArray,
-    push: float,
+    dilation: float,
     margin: FloatArray,
 ) -> int:
-    """Add the `seeds` (point, shadow), then go on until every image, widened by `margin`, is inside.
+    """Add the `seeds` (outer, inner), then go on until every image, widened by `margin`, is inside.
 
     The maps are y ↦ As[i] y + Bs[j] for first[i] ≤ j < first[i + 1]. `series` is empty, or for a single
     A holds A^t times each B and then each unit vector, with t along the last axis. `scores` is room for
     three numbers for each t.
     """
-    points, shadows, corner, counts = mesh.points, mesh.shadows, mesh.corner, mesh.counts
+    points, inner, corner, counts = mesh.points, mesh.inner, mesh.corner, mesh.counts
     planes, neighbours, vertices, hints = mesh.planes, mesh.neighbours, mesh.vertices, mesh.hints
     y, probe, normal = mesh.vectors[0], mesh.vectors[1], mesh.vectors[2]
     pause = counts[STEPS] + _STEPS_PER_CALL
@@ -77,10 +77,10 @@ def grow(
 
         if seeding:
             counts[SEEDED] += 1
-            if not height > 1 + 0.05 * push * _normal(planes, facet, normal):
+            if not height > 1 + 0.05 * dilation * _normal(planes, facet, normal):
                 continue
             _copy(y, points[new])
-            _copy(seeds[counts[SEEDED] - 1, 1], shadows[new])
+            _copy(seeds[counts[SEEDED] - 1, 1], inner[new])
         else:
             if new > measured:
                 depth, measured = _depth(planes, neighbours, facet, margin, probe), new + 16 + new // 4
@@ -91,15 +91,15 @@ def grow(
             steepness = _normal(planes, facet, normal)
             gain = 0.0
             if series.shape[2] > 0:
-                _extreme_point(series, normal, push, margin, scores, points[new], shadows[new])
+                _extreme_point(series, normal, dilation, margin, scores, points[new], inner[new])
                 counts[STEPS] += series.size // 64
                 gain = (gauge(planes, facet, points[new]) - 1) / steepness
-            if not gain > 0.3 * push:
+            if not gain > 0.3 * dilation:
                 best = _best_offset(Bs, first[group], first[group + 1], normal)
-                _map(As[group], shadows[source], Bs[best], shadows[new])
+                _map(As[group], inner[source], Bs[best], inner[new])
                 _map(As[group], points[source], Bs[best], probe)
-                _push(probe, normal, push, margin, points[new])
-            _nudge(points[new], new, push)
+                _dilate(probe, normal, dilation, margin, points[new])
+            _nudge(points[new], new, dilation)
         status = insert(mesh, facet)
         if status != OPEN:
             return status
@@ -119,7 +119,9 @@ def _map(A: FloatArray, x: FloatArray, B: FloatArray, image: FloatArray) -> None
 
 
 @routine
-def _depth(planes: FloatArray, neighbours: Any, facet: int, margin: FloatArray, probe: FloatArray) -> float:
+def _depth(
+    planes: FloatArray, neighbours: Indices, facet: int, margin: FloatArray, probe: FloatArray
+) -> float:
     """Below 1 − depth, a point's gauge leaves room for the margin at every facet."""
     depth = 0.0
     for side in range(2 * len(probe)):
@@ -131,7 +133,7 @@ def _depth(planes: FloatArray, neighbours: Any, facet: int, margin: FloatArray, 
 
 @routine
 def _crossed(
-    planes: FloatArray, neighbours: Any, facet: int, y: FloatArray, margin: FloatArray, probe: FloatArray
+    planes: FloatArray, neighbours: Indices, facet: int, y: FloatArray, margin: FloatArray, probe: FloatArray
 ) -> int:
     """A facet that some corner of y ± margin is beyond, or −1."""
     for signs in range(1 << len(y)):
@@ -144,12 +146,12 @@ def _crossed(
 
 
 @inline
-def _nudge(point: FloatArray, state: int, push: float) -> None:
+def _nudge(point: FloatArray, state: int, dilation: float) -> None:
     """A small pseudo-random move keeps the points in general position."""
     for j in range(len(point)):
         state = (state * 1103515245 + 12345) & 0x7FFFFFFF
         state = (state * state >> 15) & 0x7FFFFFFF
-        point[j] += 0.1 * push / len(point) * (state / 0x40000000 - 1)
+        point[j] += 0.1 * dilation / len(point) * (state / 0x40000000 - 1)
 
 
 @inline
@@ -176,7 +178,9 @@ def _best_offset(Bs: FloatArray, start: int, stop: int, normal: FloatArray) -> i
 
 
 @inline
-def _push(y: FloatArray, normal: FloatArray, push: float, margin: FloatArray, pushed: FloatArray) -> None:
+def _dilate(
+    y: FloatArray, normal: FloatArray, dilation: float, margin: FloatArray, dilated: FloatArray
+) -> None:
     """Away from the origin, which swallows y at once, unless that would only graze the facet."""
     length, along = 0.0, 0.0
     for j in range(len(y)):
@@ -185,23 +189,23 @@ def _push(y: FloatArray, normal: FloatArray, push: float, margin: FloatArray, pu
         along += y[j] * normal[j]
     length = math.sqrt(length)
     for j in range(len(y)):
-        pushed[j] = y[j] + push * (y[j] / length if along > 0.4 * length else normal[j])
+        dilated[j] = y[j] + dilation * (y[j] / length if along > 0.4 * length else normal[j])
 
 
 @routine
 def _extreme_point(
     series: FloatArray,
     normal: FloatArray,
-    push: float,
+    dilation: float,
     margin: FloatArray,
     scores: FloatArray,
     point: FloatArray,
-    shadow: FloatArray,
+    inner: FloatArray,
 ) -> None:
-    """The farthest point along `normal` of Σ A^t (B + a cube of pushes), and of Σ A^t B."""
+    """The farthest point along `normal` of Σ A^t (B + the dilation's cube), and of Σ A^t B."""
     rows, k, terms = series.shape
     for j in range(k):
-        point[j] = shadow[j] = 0.0
+        point[j] = inner[j] = 0.0
     for row in range(rows):
         for t in range(terms):
             scores[0, t] = 0.0
@@ -218,10 +222,10 @@ def _extreme_point(
                 total = 0.0
                 for t in range(terms):
                     total += series[row, j, t] if scores[0, t] > 0 else -series[row, j, t]
-                point[j] += (push + margin[row - rows + k]) * total
+                point[j] += (dilation + margin[row - rows + k]) * total
     for j in range(k):
         total = 0.0
         for t in range(terms - 1, -1, -1):
             total += series[int(scores[2, t]), j, t]
-        shadow[j] = total
+        inner[j] = total
         point[j] += total

@@ -7,13 +7,16 @@ non-convex, so nothing is concluded from it alone: see `certificate_kernel`.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core.jit import inline, routine
 from ..._core.rounding import EPS
-from ..._core.validate import FloatArray
+from ..._core.validate import FloatArray, IntArray
+
+Indices = NDArray[np.int32]
 
 # Slots of `Mesh.counts`.
 POINTS, FACETS, SPARE, CURSOR, SEEDED, STEPS = range(6)
@@ -28,17 +31,17 @@ _MAX_MISS = 8 * EPS
 
 class Mesh(NamedTuple):
     points: FloatArray
-    shadows: FloatArray  # for each point, a nearby one in the hull of the fixed set
-    corner: Any  # a facet at each point, or −1 − the point that swallowed it
-    vertices: Any
-    neighbours: Any
+    inner: FloatArray  # for each point, a nearby one in the hull of the fixed set
+    corner: Indices  # a facet at each point, or −1 − the point that swallowed it
+    vertices: Indices
+    neighbours: Indices
     planes: FloatArray  # a last column estimates the plane's error, in roundings
     heights: FloatArray  # of the point being added, over each facet that it was tested against
-    tested: Any  # that point's index
-    spare: Any  # a stack of unused facet slots
-    visible: Any
-    hints: Any  # a point in each cell of a grid of directions, where walks start
-    counts: Any
+    tested: Indices  # that point's index
+    spare: Indices  # a stack of unused facet slots
+    visible: Indices
+    hints: Indices  # a point in each cell of a grid of directions, where walks start
+    counts: IntArray
     system: FloatArray  # room for a k × (k + 1) linear system
     vectors: FloatArray  # room for three vectors
 
@@ -65,7 +68,7 @@ def _solve(system: FloatArray) -> None:
 
 
 @routine
-def weigh(points: FloatArray, vertices: Any, facet: int, y: FloatArray, system: FloatArray) -> int:
+def weigh(points: FloatArray, vertices: Indices, facet: int, y: FloatArray, system: FloatArray) -> int:
     """Put the weights that make y from the facet's vertices in the last column. Returns the lowest's slot."""
     k = len(y)
     for i in range(k):
@@ -90,7 +93,7 @@ def gauge(planes: FloatArray, facet: int, y: FloatArray) -> float:
 
 
 @routine
-def climb(planes: FloatArray, neighbours: Any, facet: int, y: FloatArray) -> int:
+def climb(planes: FloatArray, neighbours: Indices, facet: int, y: FloatArray) -> int:
     """The facet that the ray through y meets: the simplex method on the polar polytope."""
     height = gauge(planes, facet, y)
     previous = start = -1
@@ -106,7 +109,9 @@ def climb(planes: FloatArray, neighbours: Any, facet: int, y: FloatArray) -> int
 
 
 @routine
-def locate(planes: FloatArray, neighbours: Any, vertices: Any, corner: Any, hints: Any, y: FloatArray) -> int:
+def locate(
+    planes: FloatArray, neighbours: Indices, vertices: Indices, corner: Indices, hints: Indices, y: FloatArray
+) -> int:
     """`climb`, from where the last walk in about this direction ended."""
     k = len(y)
     side, cell, total = hints[-1], 0, 1e-300
@@ -236,7 +241,7 @@ def _refit(mesh: Mesh, facet: int, size: float) -> None:
 
 @inline
 def _link(
-    vertices: Any, neighbours: Any, heights: FloatArray, old: int, slot: int, side: int, seen: int
+    vertices: Indices, neighbours: Indices, heights: FloatArray, old: int, slot: int, side: int, seen: int
 ) -> bool:
     """Join the facet made on ridge `slot` of `old` to the next new one, by turning round their common face.
 
@@ -267,7 +272,7 @@ def simplex_mesh(k: int, radius: float, max_points: int, max_facets: int) -> Mes
     side = max(2, int((max_facets / 16) ** (1 / max(k - 1, 1))))
     mesh = Mesh(
         points=np.empty((max_points, k)),
-        shadows=np.empty((max_points, k)),
+        inner=np.empty((max_points, k)),
         corner=np.empty(max_points, np.int32),
         vertices=np.empty((max_facets, k), np.int32),
         neighbours=np.empty((max_facets, k), np.int32),
@@ -285,7 +290,7 @@ def simplex_mesh(k: int, radius: float, max_points: int, max_facets: int) -> Mes
     mesh.hints[-2:] = 0, side
     others = np.array([[j for j in range(k + 1) if j != i] for i in range(k + 1)])
     mesh.points[: k + 1] = radius * np.vstack([np.eye(k), np.full(k, -(k**-0.5))])
-    mesh.shadows[: k + 1] = 0.0
+    mesh.inner[: k + 1] = 0.0
     mesh.corner[: k + 1] = others[:, 0]
     mesh.vertices[: k + 1] = mesh.neighbours[: k + 1] = others
     mesh.planes[: k + 1, :k] = (1 - (k + k**0.5) * np.eye(k + 1, k)) / radius

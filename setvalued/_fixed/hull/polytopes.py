@@ -196,7 +196,7 @@ def _spans(grower: Grower, gain: float, goal: HullGoal) -> tuple[Spans, float]:
     """The polytopes in the grower's frame, and how far an image of the outer one may leave a flat frame."""
     frame, deadline = grower.frame, grower.deadline
     k = frame.dimension
-    shadows = points = np.zeros((1, k))
+    inner = points = np.zeros((1, k))
     error = 0.0
     if k:
         level = refine(grower, goal)
@@ -208,8 +208,8 @@ def _spans(grower: Grower, gain: float, goal: HullGoal) -> tuple[Spans, float]:
                 f"No invariant polytope in {k} dimensions was found within {limit}. "
                 "Use fix_box or fix_support, which need no polytope."
             )
-        shadows, points, error = level.shadows, level.points, level.error
+        inner, points, error = level.inner, level.points, level.error
     extent = np.abs(points).max(axis=0)
     leak = frame.leakage(extent)
     error += 2 * math.hypot(*frame.placing_error(extent)) + leak * gain
-    return Spans(frame.place(shadows), frame.place(points), error * (1 + slack(k))), leak
+    return Spans(frame.place(inner), frame.place(points), error * (1 + slack(k))), leak

@@ -1,4 +1,4 @@
-"""For one A, the set Σ Aᵗ(B + a cube of pushes) is invariant with a push to spare. It guides the growth.
+"""For one A, the set Σ Aᵗ(B + a small cube) is invariant with that cube to spare. It guides the growth.
 
 A series has shape (rows, k, terms). Its rows are Aᵗ times each B, and then times each unit vector. Any
 choice of one B in each term sums to a point of the fixed set's hull, so all else here is only a hint.
@@ -23,8 +23,8 @@ LONG_SERIES = 256
 _ASKEW = np.exp(0.4321j)
 
 
-def series_of(maps: GroupedMaps, push: float) -> FloatArray:
-    """The terms until they are far below the push. None are given for several A, or if there are too many."""
+def series_of(maps: GroupedMaps, dilation: float) -> FloatArray:
+    """The terms until they are far below the dilation. There are none for several A, or if too many."""
     k = maps.As.shape[1]
     chunk = np.vstack([maps.Bs, np.eye(k)])[:, :, None]
     nothing = chunk[:, :, :0].copy()
@@ -32,24 +32,24 @@ def series_of(maps: GroupedMaps, push: float) -> FloatArray:
         return nothing
     power, seen, total = maps.As[0], 0, 0.0
     kept: list[FloatArray] = []
-    while chunk.size < _CHUNK_ENTRIES and np.abs(power).sum() * chunk.shape[2] >= 0.01 * min(push, 1):
+    while chunk.size < _CHUNK_ENTRIES and np.abs(power).sum() * chunk.shape[2] >= 0.01 * min(dilation, 1):
         chunk, power = np.concatenate([chunk, power @ chunk], axis=2), power @ power
     changes = _sign_changes(maps.As[0]) if chunk.shape[2] > LONG_SERIES else 0.0
     while seen < _MAX_SEEN_ENTRIES and sum(part.size for part in kept) < _MAX_KEPT_ENTRIES:
-        kept.append(_merged(chunk, push, changes) if changes else chunk)
-        seen, total = seen + chunk.size, total + float(_sizes(chunk, push).sum())
+        kept.append(_merged(chunk, dilation, changes) if changes else chunk)
+        seen, total = seen + chunk.size, total + float(_sizes(chunk, dilation).sum())
         chunk = power @ chunk
         # The rest of the series is the whole of it, times the power that starts the next chunk.
-        if np.abs(chunk[-k:, :, 0]).sum() * total < 0.02 * push:
+        if np.abs(chunk[-k:, :, 0]).sum() * total < 0.02 * dilation:
             terms = np.concatenate(kept, axis=2)
-            rests = np.cumsum(_sizes(terms, push)[::-1])
-            return terms[:, :, : 1 + np.count_nonzero(rests > 0.2 * push)].copy()
+            rests = np.cumsum(_sizes(terms, dilation)[::-1])
+            return terms[:, :, : 1 + np.count_nonzero(rests > 0.2 * dilation)].copy()
     return nothing
 
 
-def _sizes(terms: FloatArray, push: float) -> FloatArray:
+def _sizes(terms: FloatArray, dilation: float) -> FloatArray:
     k, lengths = terms.shape[1], np.abs(terms).sum(axis=1)
-    return lengths[:-k].max(axis=0) + push * lengths[-k:].sum(axis=0)
+    return lengths[:-k].max(axis=0) + dilation * lengths[-k:].sum(axis=0)
 
 
 def _sign_changes(A: FloatArray) -> float:
@@ -62,27 +62,27 @@ def _sign_changes(A: FloatArray) -> float:
     return changes if changes < 1e17 else 0.0
 
 
-def _merged(terms: FloatArray, push: float, changes: float) -> FloatArray:
+def _merged(terms: FloatArray, dilation: float, changes: float) -> FloatArray:
     """Sums of runs of terms that differ little. A run loses about length² · difference / 4 at a sign change.
 
     Even and odd terms make separate runs, as a negative pole needs.
     """
-    weights = np.sqrt(_sizes(terms[:, :, 2::2] - terms[:, :, :-2:2], push) * (4 * changes / push))
+    weights = np.sqrt(_sizes(terms[:, :, 2::2] - terms[:, :, :-2:2], dilation) * (4 * changes / dilation))
     progress = np.floor(np.cumsum(np.r_[0.0, np.minimum(weights, 1.0)]))
     starts = np.flatnonzero(np.diff(progress, prepend=-1.0))
     halves = [np.add.reduceat(terms[:, :, parity::2], starts, axis=2) for parity in (0, 1)]
     return np.stack(halves, axis=3).reshape(*terms.shape[:2], -1)
 
 
-def outline(series: FloatArray, Bs: FloatArray, pushes: FloatArray, push: float) -> FloatArray:
-    """(point, shadow) pairs whose polygon is within half a `push` of the sum of a series in the plane.
+def outline(series: FloatArray, Bs: FloatArray, dilations: FloatArray, dilation: float) -> FloatArray:
+    """(outer, inner) pairs whose polygon is within half a `dilation` of the sum of a series in the plane.
 
-    `pushes` is the cube's half-width on each axis. The edges of a sum of polygons are all their edges, in
+    `dilations` is the cube's half-width on each axis. The edges of a sum of polygons are all their edges, in
     the order of their angles.
     """
     corners = corner_indices(Bs)
     terms = series[:, 0] + 1j * series[:, 1]
-    first, second = terms[-2:] * pushes[:, None]
+    first, second = terms[-2:] * dilations[:, None]
     flipped = (first.conj() * second).imag < 0
     cube = np.stack([first + second, second - first, -first - second, first - second])
     (start, edges, angles), (cube_start, cube_edges, cube_angles) = (
@@ -90,8 +90,8 @@ def outline(series: FloatArray, Bs: FloatArray, pushes: FloatArray, push: float)
     )
     angles = np.r_[angles, cube_angles]
     order = np.argsort(angles, kind="stable")
-    shadows = _partial_sums(start, np.r_[edges, np.zeros_like(cube_edges)][order])
-    points = shadows + _partial_sums(cube_start, np.r_[np.zeros_like(edges), cube_edges][order])
+    inner = _partial_sums(start, np.r_[edges, np.zeros_like(cube_edges)][order])
+    points = inner + _partial_sums(cube_start, np.r_[np.zeros_like(edges), cube_edges][order])
     angles = angles[order]
 
     # Each chord is split at the vertex farthest beyond it, until that is near.
@@ -101,12 +101,12 @@ def outline(series: FloatArray, Bs: FloatArray, pushes: FloatArray, push: float)
         chords = points[right] - points[left]
         middle = np.clip(np.searchsorted(angles, np.angle(chords / _ASKEW)), left + 1, right - 1)
         heights = ((points[middle] - points[left]).conj() * chords).imag
-        split = (heights > 0.4 * push * np.abs(chords)) & (right - left > 1)
+        split = (heights > 0.4 * dilation * np.abs(chords)) & (right - left > 1)
         chosen.append(middle[split])
         left, right = np.r_[left[split], middle[split]], np.r_[middle[split], right[split]]
     # After a coarse polygon, points go in order, so that each is found next to the last.
     rows = np.r_[np.concatenate(chosen[:5]), np.sort(np.concatenate(chosen))]
-    return np.stack([points[rows], shadows[rows]], axis=1).view(float).reshape(-1, 2, 2)
+    return np.stack([points[rows], inner[rows]], axis=1).view(float).reshape(-1, 2, 2)
 
 
 def _edges(polygons: ComplexArray) -> tuple[complex, ComplexArray, FloatArray]:

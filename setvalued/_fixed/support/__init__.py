@@ -1,7 +1,7 @@
 """Support values and bounding boxes of a fixed set, in any dimension.
 
-`queries` asks a `solver`, which chooses among methods. `words` searches in the coordinates given. `rebasing`
-moves the exact `parts` of a packet into a Gramian's `basis`, for that search or for `doubling` with one A.
+`queries` asks the `solver`, which tries the methods in turn. Each is a `method.SupportMethod`. `words/`
+searches in the coordinates given. `gramian/` first moves the packet into a better basis, in ball arithmetic.
 """
 
 from .queries import fix_box, fix_support, readout_box

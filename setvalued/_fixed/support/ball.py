@@ -7,12 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import dots
 from ..._matrix_sets.forms import Form, Members
 from .envelope import Envelope
-from .method import Effort
-from .model import dots, fixed_point, norms
+from .method import work
+from .model import fixed_point, norms
 from .reduction import magnitudes
 from .vertex_model import VertexModel
 
@@ -53,7 +55,7 @@ class RoughBalls:
         return attained - margin, attained + margin if is_point else sizes @ radii
 
 
-def invariant_radius(model: VertexModel, envelope: Envelope, effort: Effort) -> float:
+def invariant_radius(model: VertexModel, envelope: Envelope, budget: Budget) -> float:
     """The radius of a ball that every map keeps. It gains on |B| / (1 − ρ) unless B lies along a slow axis.
 
     For λ > ρ², the S-lemma gives |A x + B|² ≤ λ |x|² + λ Bᵀ M⁻¹ B, where M = λ − A Aᵀ.
@@ -65,7 +67,7 @@ def invariant_radius(model: VertexModel, envelope: Envelope, effort: Effort) -> 
     gaps = (1 - square) * np.array(_MULTIPLIERS)[:, None]
     multipliers = square + gaps * 1.01
     for A, start, stop in zip(model.As, model.first[:-1], model.first[1:], strict=True):
-        if effort.deadline.passed:
+        if budget.deadline.passed:
             return math.inf
         B = model.Bs[start:stop]
         M = multipliers[..., None] * np.eye(model.p) - A @ A.T
@@ -82,5 +84,5 @@ def invariant_radius(model: VertexModel, envelope: Envelope, effort: Effort) -> 
             radius,
             float(np.fmin.reduce(reach * np.sqrt(multipliers / (1 - multipliers)), None, initial=np.inf)),
         )
-    effort.spend(40 * len(model.As), 20 * model.Bs.size, flops)
+    budget.count(work(40 * len(model.As), 20 * model.Bs.size, flops))
     return radius * (1 + slack(8))

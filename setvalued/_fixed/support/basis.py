@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._core.balls import as_balls, as_doubles, as_objects
 from ..._core.budget import Deadline
-from ..._core.validate import FloatArray
-from ..._stability.precise import as_balls, as_doubles
-from ..multiprecision import Numbers, as_objects, gramian_factor, inverse_of, spread_out
+from ..._core.validate import ExactArray
+from ..._geometry.basis import BallBasis, gramian_factor, spread_out
 from .parts import Parts, distinct_matrices_of
 
 if TYPE_CHECKING:
@@ -22,32 +22,7 @@ _MAX_ENTRY = 1e4
 _SAMPLED_CORNERS = 3
 
 
-class Basis(NamedTuple):
-    """The coordinates y of x = T y. The midpoints of `T` are exact."""
-
-    T: arb_mat
-    inverse: arb_mat
-
-    def matrices(self, As: Numbers) -> tuple[FloatArray, FloatArray]:
-        """T⁻¹ A T for each of a stack, and the errors of the entries."""
-        distinct = {tuple(A.flat): A for A in As}
-        images = {key: as_doubles(self.inverse * as_balls(A) * self.T) for key, A in distinct.items()}
-        moved = np.array([images[tuple(A.flat)] for A in As])
-        moved = moved.reshape(len(As), 2, *As.shape[1:])
-        return moved[:, 0], moved[:, 1]
-
-    def points(self, Bs: Numbers) -> tuple[FloatArray, FloatArray]:
-        """T⁻¹ B for each of a stack, and the errors of the entries."""
-        count, p, m = Bs.shape
-        values, errors = as_doubles(self.inverse * as_balls(Bs.swapaxes(0, 1).reshape(p, count * m)))
-        return values.reshape(p, count, m).swapaxes(0, 1), errors.reshape(p, count, m).swapaxes(0, 1)
-
-    def directions(self, U: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Tᵀ U for each of a stack, and the errors of the entries."""
-        return Basis(self.T, self.T.transpose()).points(U)
-
-
-def gramian_basis(parts: Parts, deadline: Deadline) -> Basis | None:
+def gramian_basis(parts: Parts, deadline: Deadline) -> BallBasis | None:
     """The basis for a centred packet, or None where the working precision does not find one."""
     p, box = len(parts.radius), as_balls(parts.radius)
     columns = as_balls(np.concatenate(parts.offsets()).swapaxes(0, 1).reshape(p, -1)).mid()
@@ -57,13 +32,13 @@ def gramian_basis(parts: Parts, deadline: Deadline) -> Basis | None:
     T = gramian_factor(members, source, deadline)
     if T is None:
         return None
-    basis = Basis(T, inverse_of(T))
+    basis = BallBasis.of(T)
     moved = basis.inverse * members[0] * T
     is_sharp = as_doubles(moved - moved.mid())[1].max() < 1e-50
     return basis if is_sharp and np.abs(as_doubles(moved)[0]).max() < _MAX_ENTRY else None
 
 
-def _squared_units(A: arb_mat, source: arb_mat) -> Numbers:
+def _squared_units(A: arb_mat, source: arb_mat) -> ExactArray:
     """The square of each coordinate's size when B first reaches it. The rest get the least of those."""
     squares, weights = (
         as_objects(source.mid()).diagonal().copy(),

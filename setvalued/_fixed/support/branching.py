@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
 from .envelope import Envelope
-from .method import Effort
+from .method import work
 from .model import norms
 
 # A word ends once its tail is this small beside what already parts it from the lower bound.
@@ -39,15 +40,14 @@ def branch(
     bounds: tuple[FloatArray, FloatArray],
     tol: FloatArray,
     width: int,
-    effort: Effort,
-    limit: float,
+    budget: Budget,
 ) -> tuple[FloatArray, FloatArray]:
-    """Tighter `bounds`, from at most `width` open words for each direction. Stops when past `limit`."""
+    """Tighter `bounds`, from at most `width` open words for each direction."""
     model, count = envelope.model, len(U)
     lower, closed = bounds[0].copy(), np.full(count, -np.inf)
     noise, everyone = model.noise(envelope.radius), np.arange(count)
     words = _OpenWords(everyone, everyone, U, norms(U), np.zeros(count), np.zeros(count), bounds[1])
-    while len(words.owner) and not effort.past(limit):
+    while len(words.owner) and not budget.exhausted:
         room = _room(words, width)
         children = model.expand(words.direction, envelope, room, 0.01 * tol[words.owner])
         parent, sizes = children.parents, norms(children.directions)
@@ -62,14 +62,16 @@ def branch(
         ended |= cap <= np.maximum(lower + tol, closed)[owner]
         np.maximum.at(closed, owner[ended], cap[ended])
         flops = len(words.owner) * model.flops + len(parent) * envelope.points.size
-        effort.spend(
-            100, 20 * len(words.owner) * model.breadth + len(parent) * (100 + len(envelope.points)), flops
+        budget.count(
+            work(
+                100, 20 * len(words.owner) * model.breadth + len(parent) * (100 + len(envelope.points)), flops
+            )
         )
         words = _OpenWords(owner, parent, children.directions, sizes, low, high, cap).take(
             np.flatnonzero(~ended)
         )
         if len(words.owner) and np.bincount(words.owner).max() > width:
-            effort.spend(60, len(words.owner) * (200 + 10 * model.dim), 0)
+            budget.count(work(60, len(words.owner) * (200 + 10 * model.dim), 0))
             words = _merged(words, envelope, width, lower)
     np.maximum.at(closed, words.owner, words.cap)
     return lower, np.minimum(closed, bounds[1])

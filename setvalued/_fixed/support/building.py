@@ -10,9 +10,9 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
+from ..._geometry.origin import Origin
 from ..._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
 from ..._matrix_sets.rank_one import rank_one_factors
-from ..centring import Origin
 from ..hull.maps import GroupedMaps, grouped
 from .model import SupportModel, fixed_point
 from .signal_models import GeneratorModel, IntervalModel
@@ -82,8 +82,8 @@ def with_error(result: Centred, B_error: FloatArray, A_error: FloatArray | None 
 def _from_vertices(maps: GroupedMaps, spread: FloatArray) -> Centred:
     counts, slices = np.diff(maps.first), list(map(slice, maps.first[:-1], maps.first[1:]))
     means = np.stack([(maps.Bs[part] / (part.stop - part.start)).sum(axis=0) for part in slices])
-    origin = Origin.of_mean(maps.As.mean(axis=0), maps.As, means)
-    images = [origin.image(A, maps.Bs[part], moved=True) for A, part in zip(maps.As, slices, strict=True)]
+    origin = Origin.of_mean(maps.As, means)
+    images = [origin.image(A, maps.Bs[part], minus=origin) for A, part in zip(maps.As, slices, strict=True)]
     offsets, errors = (np.concatenate(parts) for parts in zip(*images, strict=True))
     # The means of B were rounded, so the origin is moved once more, to the fixed point of the exact mean.
     weights = np.repeat(1 / (counts * len(counts)), counts)
@@ -100,8 +100,8 @@ def _from_vertices(maps: GroupedMaps, spread: FloatArray) -> Centred:
 
 
 def _from_generators(form: Generators) -> Centred:
-    origin = Origin.of_mean(form.A0, form.A0[None], form.B0[None])
-    rest, rest_error = origin.image(form.A0, form.B0, moved=True)
+    origin = Origin.of_mean(form.A0[None], form.B0[None])
+    rest, rest_error = origin.image(form.A0, form.B0, minus=origin)
     # Columns of `left` get length about 1, which is what the bound by Cauchy–Schwarz likes.
     scales = np.ldexp(1.0, np.frexp(lengths(form.left.T))[1])[:, None]
     left, right = form.left / scales.T, form.right_A * scales
@@ -116,8 +116,8 @@ def _from_generators(form: Generators) -> Centred:
 def _from_interval(form: Interval) -> Centred:
     middle, radius = _middle_and_radius(form.A_lower, form.A_upper)
     offset, spread = _middle_and_radius(form.B_lower, form.B_upper)
-    origin = Origin.of_mean(middle, middle[None], offset[None])
-    rest, error = origin.image(middle, offset, moved=True)
+    origin = Origin.of_mean(middle[None], offset[None])
+    rest, error = origin.image(middle, offset, minus=origin)
     # Columns of A that do not vary have no use for the centre, which may be huge beside the unit.
     centre = np.where(radius.any(axis=0).reshape(-1, 1), origin.centre + origin.shift, 0.0)
     error += np.abs(rest) + EPS * (radius @ np.abs(centre))

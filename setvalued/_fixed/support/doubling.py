@@ -11,23 +11,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.balls import as_balls, as_doubles
+from ..._core.budget import Budget
 from ..._core.precision import working_precision
-from ..._core.rounding import EPS, TINY, lengths, operator_norms, slack
+from ..._core.rounding import EPS, TINY, entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._geometry.arrays import power_of_two
-from ..._stability.precise import as_balls, as_doubles
+from ..._geometry.basis import MAX_SQUARINGS, BallBasis
 from ..hull.refinement import DEFAULT_RTOL
-from ..multiprecision import MAX_SQUARINGS
-from .basis import Basis
-from .method import MAX_ENTRIES, Allowance, Effort, SupportBounds
-from .model import norms, size_of
+from .method import MAX_ENTRIES, SERIES_PATIENCE, SupportBounds, work
+from .model import norms
 from .parts import Parts
 
 _BATCH = 128
 _BLOCK_ENTRIES = 2**18
 _VANISHED = 1e-25
-# Without a tolerance, the sum ends after this many times the patience of a search.
-_LONG_PATIENCE = 20
 
 
 @dataclass(frozen=True)
@@ -39,21 +37,21 @@ class PowerSeries:
     """
 
     parts: Parts
-    basis: Basis
+    basis: BallBasis
     bits: int
     powers: list[FloatArray]
     stretches: FloatArray
     errors: FloatArray
 
     @classmethod
-    def of(cls, parts: Parts, basis: Basis, bits: int) -> PowerSeries | None:
+    def of(cls, parts: Parts, basis: BallBasis, bits: int) -> PowerSeries | None:
         """None unless the powers are proved to vanish, which proves contraction."""
         power, levels = basis.inverse * as_balls(parts.As[0]) * basis.T, []
         for _ in range(MAX_SQUARINGS):
             values, errors = as_doubles(power)
             if not np.abs(values).max() + errors.max() < 2:
                 break
-            error = float(lengths(errors.ravel())) + slack(len(values)) / 2 * size_of(values)
+            error = float(lengths(errors.ravel())) + slack(len(values)) / 2 * float(entrywise_bounds(values))
             levels.append((values, float(operator_norms(values)) + error, error))
             if levels[-1][1] < _VANISHED:
                 powers, stretches, roundings = zip(*levels, strict=True)
@@ -100,7 +98,7 @@ class PowerSeries:
         return values.swapaxes(1, 2), count, largest(values) + largest(errors), largest(errors)
 
     def bounds(
-        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
         offsets, count, longest, blur = self._offsets(columns)
         flat = U.swapaxes(1, 2).reshape(len(U), -1)
@@ -119,15 +117,12 @@ class PowerSeries:
         # Summed over all k, the errors of the factors of each term, and of its last inner product.
         relative = float((self.errors / (1 + self.stretches)).sum()) + slack(flat.shape[1]) / 2
         noise = 1.01 * self.gain * (relative * longest + blur) + TINY
-        effort, found = Effort(allowance.deadline, allowance.bar), np.empty((2, len(rows)))
-        limit = _LONG_PATIENCE * allowance.patience if tol is None else math.inf
+        budget, found = budget.part(SERIES_PATIENCE * budget.limit), np.empty((2, len(rows)))
         for start in range(0, len(rows), _BATCH):
             batch = slice(start, start + _BATCH)
             error = noise * norms(rows[batch])
             aim = None if tol is None else 0.9 * aims[batch] - 2 * error
-            total, rest = self._summed(
-                rows[batch], terms, count, aim, error, self.gain * longest, effort, limit
-            )
+            total, rest = self._summed(rows[batch], terms, count, aim, error, self.gain * longest, budget)
             error += slack(levels + len(offsets) + 4) / 2 * (total + rest)
             found[:, batch] = np.maximum(total - error, 0.0), total + rest + error
         lower, upper = found[:, places.ravel()] * units
@@ -141,8 +136,7 @@ class PowerSeries:
         aim: FloatArray | None,
         error: FloatArray,
         radius: float,
-        effort: Effort,
-        limit: float,
+        budget: Budget,
     ) -> tuple[FloatArray, FloatArray]:
         """The sum of the first terms, which are all non-negative, and a bound on the sum of the others."""
         kinds, length = terms.shape[:2]
@@ -154,18 +148,15 @@ class PowerSeries:
             best = scores[:, :count].max(axis=1, initial=0.0)
             step = _folded(best) + _folded(np.abs(scores[:, count:])).sum(axis=1) - lost[rows]
             raised = total[rows] + step
-            total[rows], lost[rows], done = (
-                raised,
-                (raised - total[rows]) - step,
-                done + length,
-            )  # Kahan's sum
+            total[rows], lost[rows] = raised, (raised - total[rows]) - step  # Kahan's sum
+            done += length
             pulled, miss = self._pulled(U[rows], done)
             rest[rows] = (norms(pulled) + miss) * radius * (1 + 4 * EPS)
-            effort.spend(60, 3 * scores.size, 2 * scores.size * len(block))
+            budget.count(work(60, 3 * scores.size, 2 * scores.size * len(block)))
             wanted = 0.5 * DEFAULT_RTOL * total if aim is None else aim
             is_open = rest[rows] > np.maximum(wanted, error / 4)[rows]
             rows, pulled = rows[is_open], pulled[is_open]
-            if effort.past(limit) or done >> (len(self.powers) - 1):
+            if budget.exhausted or done >> (len(self.powers) - 1):
                 break
         return total, rest
 

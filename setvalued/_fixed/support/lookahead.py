@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.errors import LimitError
 from ..._core.rounding import slack
 from ..._matrix_sets.forms import Form
@@ -12,7 +13,7 @@ from ..hull.polytopes import hull_points
 from ..hull.refinement import HullGoal
 from .building import Centred
 from .envelope import Envelope
-from .method import Effort
+from .method import work
 from .model import norms, times
 from .vertex_model import VertexModel
 
@@ -23,7 +24,7 @@ _MAX_LEVELS = 40
 _FINEST = 1e-11
 
 
-def first_images(model: VertexModel, envelope: Envelope, effort: Effort) -> None:
+def first_images(model: VertexModel, envelope: Envelope, budget: Budget) -> None:
     """Use the images of the origin under all short words. The rest of a word adds at most Σ |A…A B|."""
     transposed = model.As.swapaxes(1, 2)
     points, level = np.zeros((1, model.dim)), model.Bs
@@ -31,7 +32,7 @@ def first_images(model: VertexModel, envelope: Envelope, effort: Effort) -> None
     while len(level) * len(model.As) * model.dim <= _MAX_LEVEL_ENTRIES and len(largest) < _MAX_LEVELS:
         level = np.concatenate([times(level, A) for A in transposed])
         largest.append(float(norms(level).max()))
-        effort.spend(10 + 3 * len(model.As), 3 * level.size, level.size * model.p)
+        budget.count(work(10 + 3 * len(model.As), 3 * level.size, level.size * model.p))
     while len(points) * len(model.Bs) <= _MAX_POINTS and depth < len(largest) - 1:
         moved = np.stack([times(points, A) for A in transposed])[model.group]
         points, depth = (moved + model.Bs[:, None]).reshape(-1, model.dim), depth + 1
@@ -44,13 +45,13 @@ def first_images(model: VertexModel, envelope: Envelope, effort: Effort) -> None
 
 
 def polytope(
-    form: Form, problem: Centred, envelope: Envelope, tol: float, facets: int, effort: Effort
+    form: Form, problem: Centred, envelope: Envelope, tol: float, facets: int, budget: Budget
 ) -> None:
     """Use the vertices of the inner polytope of `fix_hull`, unless that is out of reach."""
     try:
         goal = HullGoal(max(tol, _FINEST * envelope.radius) * problem.unit, facets)
         inner, _, error = hull_points(
-            maps_of(form), envelope.gain, goal, effort.deadline.share(0.5), effort.bar
+            maps_of(form), envelope.gain, goal, budget.deadline.share(0.5), budget.bar
         )
     except LimitError:
         return

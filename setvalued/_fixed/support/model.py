@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._core.rounding import slack
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import dots
 
 if TYPE_CHECKING:
     from .envelope import Envelope
 
 # Names one member of the packet for each of N rows. Every array has N rows.
-Choice = tuple[Any, ...]
+Choice = tuple[np.ndarray, ...]
 
 
 class Children(NamedTuple):
@@ -86,10 +86,6 @@ def times(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], blocks * matrix.shape[1])
 
 
-def dots(U: FloatArray, X: FloatArray) -> FloatArray:
-    return np.einsum("...i,...i->...", U, X)
-
-
 def norms(rows: FloatArray) -> FloatArray:
     """Upper bounds on Euclidean lengths, for rows of moderate size."""
     return np.sqrt(dots(rows, rows)) * (1 + slack(rows.shape[-1]))
@@ -106,10 +102,3 @@ def fixed_point(A: FloatArray, B: FloatArray) -> FloatArray:
 
 def signs(values: FloatArray) -> FloatArray:
     return np.copysign(1.0, values)
-
-
-def size_of(matrix: FloatArray) -> float:
-    """At least the operator norm of the matrix of absolute values."""
-    sizes = np.abs(matrix)
-    bound = math.sqrt(sizes.sum(axis=0).max(initial=0.0)) * math.sqrt(sizes.sum(axis=1).max(initial=0.0))
-    return min(bound, float(norms(sizes.ravel()))) * (1 + slack(max(matrix.shape)))

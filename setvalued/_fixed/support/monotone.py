@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.validate import FloatArray
 from .envelope import Envelope
-from .method import Effort
+from .method import work
 from .model import fixed_point, norms
 
 _MAX_STEPS = 50
 
 
-def monotone_box(envelope: Envelope, effort: Effort) -> None:
+def monotone_box(envelope: Envelope, budget: Budget) -> None:
     """Tighten the envelope by a box, and by the fixed points of the members that come nearest its corners."""
     for side in (1.0, -1.0):
-        corner, bound = _corner(envelope, side, effort)
+        corner, bound = _corner(envelope, side, budget)
         envelope.shrink(lower=-bound if side < 0 else None, upper=bound if side > 0 else None)
         # Where rows vary independently, one member makes the best choice in all of them.
         model = envelope.model
@@ -25,7 +26,7 @@ def monotone_box(envelope: Envelope, effort: Effort) -> None:
         envelope.blur = max(envelope.blur, envelope.miss(A, B, point))
 
 
-def _corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray, FloatArray]:
+def _corner(envelope: Envelope, side: float, budget: Budget) -> tuple[FloatArray, FloatArray]:
     """A guess at the largest `side` · x[i] for each i, and a bound on it, which may be infinite.
 
     Non-negative A keep order, so the set {x ≤ corner} is invariant as soon as each member maps the
@@ -42,10 +43,10 @@ def _corner(envelope: Envelope, side: float, effort: Effort) -> tuple[FloatArray
         if step and (rows @ points[0] + offsets + spare <= corner).all():
             upper = corner
             break
-        effort.spend(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size))
+        budget.count(work(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size)))
         proposal = fixed_point(side * rows, offsets + 1.5 * spare)
         # A mixture of rows of different members need not contract.
-        if not (proposal.min() >= 0 and 0 < proposal.max() < 1e100) or effort.deadline.passed:
+        if not (proposal.min() >= 0 and 0 < proposal.max() < 1e100) or budget.deadline.passed:
             break
         corner, radius = proposal, float(norms(proposal))
     return corner, upper

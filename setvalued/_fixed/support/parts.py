@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..._core.balls import as_balls, as_objects
 from ..._core.validate import FloatArray, as_fractions
+from ..._geometry.origin import mean_fixed_point
 from ..._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
-from ..._stability.precise import as_balls
-from ..multiprecision import Numbers, as_objects, fixed_point_of, mean_of
 
 if TYPE_CHECKING:
     from flint import arb_mat
@@ -24,15 +24,15 @@ class Parts(NamedTuple):
     otherwise with each of them. Entries are fractions or balls.
     """
 
-    As: Numbers
-    Bs: Numbers
+    As: np.ndarray
+    Bs: np.ndarray
     paired: bool
-    dA: Numbers
-    dB: Numbers
-    left: Numbers
-    right_A: Numbers
-    right_B: Numbers
-    radius: Numbers
+    dA: np.ndarray
+    dB: np.ndarray
+    left: np.ndarray
+    right_A: np.ndarray
+    right_B: np.ndarray
+    radius: np.ndarray
 
     @classmethod
     def of(cls, form: Form) -> Parts:
@@ -96,7 +96,7 @@ class Parts(NamedTuple):
             if np.count_nonzero(self.radius) > _MAX_LISTED_ENTRIES:
                 return self, as_balls(np.zeros(self.radius.shape))
             return self._listed().centred()
-        origin = fixed_point_of(mean_of(self.As), mean_of(self.Bs))
+        origin = mean_fixed_point(self.As, self.Bs)
         centred = self._replace(Bs=_objects(self.Bs) + _times(self.As, origin) - as_objects(origin))
         dB = _objects(self.dB) + _times(self.dA, origin)
         return centred._replace(dB=dB, right_B=_objects(self.right_B) + _times(self.right_A, origin)), origin
@@ -120,22 +120,22 @@ class Parts(NamedTuple):
         vertices = len(self.As) * (1 if self.paired else len(self.Bs) * corners)
         return ((vertices + len(self.dA) + len(self.right_A)) * p + entries) * (p + m) // 2
 
-    def offsets(self) -> tuple[Numbers, Numbers]:
+    def offsets(self) -> tuple[np.ndarray, np.ndarray]:
         """The listed B, and the generators of B but for those of the box."""
         rank_one = _objects(self.left).T[:, :, None] * _objects(self.right_B)[:, None, :]
         return _objects(self.Bs), np.concatenate([_objects(self.dB), rank_one])
 
 
-def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[Numbers, Numbers]:
+def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     low, high = as_fractions(lower), as_fractions(upper)
     return (low + high) / 2, (high - low) / 2
 
 
-def distinct_matrices_of(stack: Numbers) -> Numbers:
+def distinct_matrices_of(stack: np.ndarray) -> np.ndarray:
     return stack[list({tuple(matrix.flat): index for index, matrix in enumerate(stack)}.values())]
 
 
-def _factors(matrix: Numbers) -> tuple[Numbers, Numbers] | None:
+def _factors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """A column and a row of fractions whose product is exactly the matrix, which is not zero."""
     if not matrix.any():
         return None
@@ -148,11 +148,11 @@ def _factors(matrix: Numbers) -> tuple[Numbers, Numbers] | None:
     )
 
 
-def _objects(array: Numbers) -> Numbers:
+def _objects(array: np.ndarray) -> np.ndarray:
     """The entries as balls, which keep every sum and product with them rigorous."""
     return as_objects(as_balls(array.reshape(-1, 1))).reshape(array.shape)
 
 
-def _times(stack: Numbers, right: arb_mat) -> Numbers:
+def _times(stack: np.ndarray, right: arb_mat) -> np.ndarray:
     product = as_balls(stack.reshape(-1, stack.shape[-1])) * right
     return as_objects(product).reshape(*stack.shape[:-1], right.ncols())

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.balls import PRECISIONS, as_balls, as_doubles, as_objects
+from ..._core.budget import Budget, Deadline
 from ..._core.errors import NotContractiveError
 from ..._core.precision import working_precision
 from ..._core.rounding import EPS, TINY, lengths, slack
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import ExactArray, FloatArray, IntArray
 from ..._geometry.arrays import power_of_two
+from ..._geometry.basis import BallBasis
+from ..._geometry.origin import check_range
 from ..._matrix_sets.forms import Form, Generators, Listed, Members, Pairs
 from ..._packet import Packet
 from ..._stability import contracting_norm
-from ..._stability.precise import as_balls, as_doubles
-from ..centring import check_range
-from ..multiprecision import PRECISIONS, Numbers, as_objects
-from .basis import Basis, gramian_basis
+from .basis import gramian_basis
 from .doubling import PowerSeries
-from .method import Allowance, SupportBounds, SupportMethod
+from .method import SupportBounds, SupportMethod
 from .parts import Parts
 from .words import WordSearch
 
@@ -32,12 +32,12 @@ class Rebased(NamedTuple):
 
     method: SupportMethod
     radius: float
-    origin: Numbers
-    basis: Basis
+    origin: ExactArray
+    basis: BallBasis
     bits: int
 
     def bounds(
-        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
         with working_precision(self.bits):
             moved, errors = self.basis.directions(U)
@@ -46,7 +46,7 @@ class Rebased(NamedTuple):
         check_range(moved, base)
         error = error + lengths(errors.reshape(len(U), -1)) * self.radius * (1 + slack(errors[0].size))
         aim = None if tol is None else np.maximum(tol - 2 * error - 4 * EPS * np.abs(base), tol / 8)
-        lower, upper, _ = self.method.bounds(moved, columns, aim, allowance)
+        lower, upper, _ = self.method.bounds(moved, columns, aim, budget)
         size = float((lower / np.maximum(lengths(U.reshape(len(U), -1)), TINY)).max())
         error += EPS * (np.abs(lower) + np.abs(upper) + error)
         return SupportBounds(
@@ -84,10 +84,10 @@ class _Padded(NamedTuple):
     search: WordSearch
 
     def bounds(
-        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
         extra = len(self.search.scales) - U.shape[1]
-        return self.search.bounds(np.pad(U, ((0, 0), (0, extra), (0, 0))), columns, tol, allowance)
+        return self.search.bounds(np.pad(U, ((0, 0), (0, extra), (0, 0))), columns, tol, budget)
 
 
 def _search(form: Form, rounding: Members, deadline: Deadline) -> WordSearch | None:
@@ -102,7 +102,7 @@ def _search(form: Form, rounding: Members, deadline: Deadline) -> WordSearch | N
     return WordSearch(form, rounding, norm, rate, sparse=False) if rate < 1 else None
 
 
-def _rounded_form(parts: Parts, basis: Basis) -> tuple[Form, Members]:
+def _rounded_form(parts: Parts, basis: BallBasis) -> tuple[Form, Members]:
     """The packet in the basis, and how far each entry of a member may be from the true one."""
     (As, A_error), (Bs, B_error) = basis.matrices(parts.As), basis.points(parts.Bs)
     A_error, B_error = A_error.max(axis=0), B_error.max(axis=0)
@@ -125,7 +125,7 @@ def _rounded_form(parts: Parts, basis: Basis) -> tuple[Form, Members]:
 
 
 def _with_delayed_box(
-    As: FloatArray, Bs: FloatArray, rounding: Members, radius: Numbers, basis: Basis
+    As: FloatArray, Bs: FloatArray, rounding: Members, radius: np.ndarray, basis: BallBasis
 ) -> tuple[Form, Members]:
     """The basis skews a box of B. So extra states hold its entries for one step, and A feeds them in."""
     rows = np.flatnonzero(radius.any(axis=1))

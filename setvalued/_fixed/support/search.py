@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._matrix_sets.forms import Form
 from ..hull.refinement import DEFAULT_RTOL
 from . import lookahead
-from .ascent import held_points, sweep
+from .ascent import steady_points, sweep
 from .ball import invariant_radius
 from .branching import branch
 from .building import Centred
 from .envelope import Envelope
-from .method import MAX_ENTRIES, Effort
+from .method import MAX_ENTRIES, SERIES_PATIENCE, portion
 from .model import norms
 from .monotone import monotone_box
 from .series import single_matrix_support
@@ -27,15 +27,15 @@ from .vertex_model import VertexModel
 
 _WIDENING = 4
 _SLOW_RATE = 0.98
-_MAX_HELD_DIMENSION = 300
+_MAX_STEADY_DIMENSION = 300
 _MAX_PEAK_RANK = 64
 _MAX_POLYTOPE_DIMENSION = 5
-# The effort after which a polytope is worth growing, and the facets that it may then have.
+# The work after which a polytope is worth growing, and the facets that it may then have.
 _POLYTOPES = (0.125, 6000), (1.6, 100_000)
 # Words gain little at a slow rate.
 _SLOW_POLYTOPES = (0.0, 6000), (0.1, 100_000)
 _MAX_HELPERS = 1500
-# Rounds that take less effort than this are too cheap to be worth saving: the second, with a `tol`.
+# Rounds that take less work than this are too cheap to be worth saving: the second, with a `tol`.
 _CHEAP_ROUND, _DEAR_ROUND = 0.25, 3.0
 # A round that leaves more than this share of the gap has made no progress.
 _STALL = 0.9
@@ -49,9 +49,9 @@ class SupportSearch:
     """
 
     def __init__(
-        self, form: Form, problem: Centred, envelope: Envelope, U: FloatArray, effort: Effort
+        self, form: Form, problem: Centred, envelope: Envelope, U: FloatArray, budget: Budget
     ) -> None:
-        self.form, self.problem, self.envelope, self.effort = form, problem, envelope, effort
+        self.form, self.problem, self.envelope, self.budget = form, problem, envelope, budget
         self.model = model = problem.model
         rank_one = isinstance(model, GeneratorModel) and not len(model.dA)
         has_box = model.dim <= _MAX_HELPERS and not model.single_A
@@ -73,146 +73,145 @@ class SupportSearch:
                 first_step = model.left_norm * float(norms(model.bias))
                 envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
 
-    def run(self, tol: FloatArray | None, patience: float) -> tuple[FloatArray, FloatArray]:
-        """The bounds. With no `tol`, the search settles for fair ones after an effort of `patience`."""
+    def run(self, tol: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+        """The bounds. With no `tol`, the search settles for fair ones after the budget's limit of work."""
         if tol is not None:
             self._given = np.full(len(self.sizes), np.inf)
             np.minimum.at(self._given, self.wanted, tol)
         self._take_stock()
-        for _ in self._stages(patience if tol is None else math.inf):
+        for _ in self._stages():
             self._take_stock()
-            if not len(self._open(self.wanted)) or self.effort.deadline.passed:
+            if not len(self._open(self.wanted)) or self.budget.deadline.passed:
                 break
         return self.lower[self.wanted], self.upper[self.wanted]
 
-    def _stages(self, patience: float) -> Iterator[None]:
-        model, envelope, effort = self.model, self.envelope, self.effort
+    def _stages(self) -> Iterator[None]:
+        model, envelope, budget = self.model, self.envelope, self.budget
         yield
         if model.non_negative and model.m == 1:
-            monotone_box(envelope, effort)
+            monotone_box(envelope, budget)
             yield
         if model.single_A:
-            yield from self._series(20 * patience)
+            yield from self._series()
             return
         if isinstance(model, VertexModel):
-            envelope.shrink(invariant_radius(model, envelope, effort))
-            lookahead.first_images(model, envelope, effort)
+            envelope.shrink(invariant_radius(model, envelope, budget))
+            lookahead.first_images(model, envelope, budget)
             yield
         if isinstance(model, GeneratorModel) and not len(model.dA):
             if model.rank > 2:
-                energy, radius = energy_bounds(model, envelope, effort)
+                energy, radius = energy_bounds(model, envelope, budget)
                 envelope.energy = min(envelope.energy, energy)
                 envelope.shrink(radius)
             if model.m == 1 and model.rank <= _MAX_PEAK_RANK:
-                upper = peak_bounds(
-                    model, envelope, self.directions, effort, effort.spent + 4 * min(patience, 4)
-                )
-                self.upper = np.minimum(self.upper, upper)
+                with portion(budget, 4 * min(budget.limit, 4)) as part:
+                    self.upper = np.minimum(self.upper, peak_bounds(model, envelope, self.directions, part))
             yield
-        if envelope.rate > _SLOW_RATE and model.dim <= _MAX_HELD_DIMENSION:
-            points, blur = held_points(envelope, self.directions[self.wanted], effort)
+        if envelope.rate > _SLOW_RATE and model.dim <= _MAX_STEADY_DIMENSION:
+            points, blur = steady_points(envelope, self.directions[self.wanted], budget)
             attained = np.max([self.directions @ point for point in points], axis=0)
             self.lower = np.maximum(self.lower, attained - (blur + model.noise(envelope.radius)) * self.sizes)
             yield
-        yield from self._rounds(patience)
+        yield from self._rounds()
 
-    def _series(self, limit: float) -> Iterator[None]:
+    def _series(self) -> Iterator[None]:
         # A rough sum comes first, since it sets the default tolerance.
         for rough in (True, False) if self._given is None else (False,):
             for rows in self._batches(self._open(self.wanted), 1):
                 tol = np.maximum(self.tol[rows], rough * 1e-4 * (self.upper - self.lower)[rows])
-                self._learn(
-                    rows,
-                    *single_matrix_support(self.envelope, self.directions[rows], tol, self.effort, limit),
-                )
+                with portion(self.budget, SERIES_PATIENCE * self.budget.limit - self.budget.spent) as part:
+                    self._learn(rows, *single_matrix_support(self.envelope, self.directions[rows], tol, part))
             yield
 
-    def _rounds(self, patience: float) -> Iterator[None]:
-        model, effort = self.model, self.effort
-        width, allowance, stalls, settle = 1, 0.0, 0, 0.0
+    def _rounds(self) -> Iterator[None]:
+        model, budget = self.model, self.budget
+        width, quota, stalls, settle = 1, 0.0, 0, 0.0
         climbing = helping = True
         schedule = _SLOW_POLYTOPES if self.envelope.rate > _SLOW_RATE else _POLYTOPES
         polytopes = list(schedule) if model.dim <= _MAX_POLYTOPE_DIMENSION else []
         while stalls < 2:
-            start, gap, rows = effort.spent, self._gap(self.wanted), self._open(self.wanted)
-            ceiling = patience if self._fair() else 10 * patience
+            start, gap, rows = budget.spent, self._gap(self.wanted), self._open(self.wanted)
+            ceiling = budget.limit if self._fair() else 10 * budget.limit
             if start >= ceiling:
                 return
             one_pass = 30 * (2e-4 + len(self.sizes) * (1e-10 * model.flops + 4e-8 * model.breadth))
-            allowance = min(
-                max(_WIDENING * allowance, 4 * one_pass, _CHEAP_ROUND), max(ceiling - start, one_pass)
-            )
+            quota = min(max(_WIDENING * quota, 4 * one_pass, _CHEAP_ROUND), max(ceiling - start, one_pass))
             if helping or width * len(rows) >= _WIDENING * len(self.helpers):
-                helping = self._help(max(1, width * len(rows) // (2 * len(self.helpers) + 1)), allowance)
-            finished = self._branch(rows, width, allowance, settle)
+                helping = self._help(max(1, width * len(rows) // (2 * len(self.helpers) + 1)), quota)
+            finished = self._branch(rows, width, quota, settle)
             yield
-            if polytopes and effort.spent > polytopes[0][0]:
+            if polytopes and budget.spent > polytopes[0][0]:
                 facets, rows = polytopes.pop(0)[1], self._open(self.wanted)
                 tol = float((self.tol[rows] / self.sizes[rows]).min())
-                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, facets, effort)
+                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, facets, budget)
                 yield
-            if climbing and effort.spent > _CHEAP_ROUND / 10:
-                climbing = self._climb(allowance) or not finished
+            if climbing and budget.spent > _CHEAP_ROUND / 10:
+                climbing = self._climb(quota) or not finished
                 yield
             left = self._gap(self.wanted) / gap
-            dear = effort.spent - start > (_CHEAP_ROUND if self._given is None else _DEAR_ROUND)
+            dear = budget.spent - start > (_CHEAP_ROUND if self._given is None else _DEAR_ROUND)
             stalls = 0 if left < _STALL else stalls + (dear or width >= self._widest)
             # Words near the lower bound crowd out the others, so a poor round is followed by a modest one.
             settle = _MODEST if left > _POOR and not settle else 0.0
             # A round that halved the gap has tightened the envelope, and is worth repeating as it is.
             if finished and (left > 0.3 or isinstance(model, VertexModel)):
                 width = min(_WIDENING * width, self._widest)
-                allowance = min(allowance, 3 * (effort.spent - start))
+                quota = min(quota, 3 * (budget.spent - start))
 
     @property
     def _widest(self) -> int:
         return max(1, MAX_ENTRIES // (self.model.breadth + 16))
 
-    def _help(self, width: int, allowance: float) -> bool:
+    def _help(self, width: int, quota: float) -> bool:
         """Bound the helpers for as long as that gains much. Returns whether it gained anything."""
-        first, limit = self._gap(self.helpers), self.effort.spent + allowance
+        first, limit = self._gap(self.helpers), self.budget.spent + quota
         while len(rows := self._open(self.helpers)):
             before = self._gap(self.helpers)
-            self._branch(rows, width, limit - self.effort.spent)
+            self._branch(rows, width, limit - self.budget.spent)
             self._take_stock()
-            if self._gap(self.helpers) > 0.7 * before or self.effort.past(limit):
+            if (
+                self._gap(self.helpers) > 0.7 * before
+                or self.budget.spent > limit
+                or self.budget.deadline.passed
+            ):
                 break
         return self._gap(self.helpers) < 0.97 * first
 
-    def _branch(self, rows: IntArray, width: int, allowance: float, settle: float = 0.0) -> bool:
-        """Aim to leave the share `settle` of each gap. Returns whether every word ended in the allowance."""
+    def _branch(self, rows: IntArray, width: int, quota: float, settle: float = 0.0) -> bool:
+        """Aim to leave the share `settle` of each gap. Returns whether every word ended in the quota."""
 
-        def work(batch: IntArray, limit: float) -> None:
+        def work(batch: IntArray, part: Budget) -> None:
             U, bounds = self.directions[batch], (self.lower[batch], self.upper[batch])
             tol = np.maximum(self.tol[batch], settle * (bounds[1] - bounds[0]))
-            self._learn(batch, *branch(self.envelope, U, bounds, tol, width, self.effort, limit))
+            self._learn(batch, *branch(self.envelope, U, bounds, tol, width, part))
 
-        return self._share(rows, width, allowance, work)
+        return self._share(rows, width, quota, work)
 
-    def _climb(self, allowance: float) -> bool:
+    def _climb(self, quota: float) -> bool:
         """Look for better words. Returns whether they closed much of the gap."""
 
-        def work(batch: IntArray, limit: float) -> None:
+        def work(batch: IntArray, part: Budget) -> None:
             gaps = np.minimum(self.upper - self.lower, self.lower + 0.01 * self.upper)[batch]
             tol = np.maximum(self.tol[batch] / 4, 0.003 * gaps)
-            self._learn(batch, sweep(self.envelope, self.directions[batch], tol, self.effort, limit), np.inf)
+            self._learn(batch, sweep(self.envelope, self.directions[batch], tol, part), np.inf)
 
         before = self._gap(self.wanted)
-        self._share(self._open(self.wanted), 32, allowance, work)
+        self._share(self._open(self.wanted), 32, quota, work)
         return self._gap(self.wanted) < 0.95 * before
 
     def _share(
-        self, rows: IntArray, width: int, allowance: float, work: Callable[[IntArray, float], None]
+        self, rows: IntArray, width: int, quota: float, work: Callable[[IntArray, Budget], None]
     ) -> bool:
-        limit, left = self.effort.spent + allowance, len(rows)
+        limit, left = self.budget.spent + quota, len(rows)
         finished = True
         for batch in self._batches(rows, width):
-            if self.effort.deadline.passed:
+            if self.budget.deadline.passed:
                 break
             # Directions differ in cost, so a batch may run to twice its share of what is left.
-            share = self.effort.spent + (limit - self.effort.spent) * min(1.0, 2 * len(batch) / left)
-            work(batch, share)
-            finished, left = finished and not self.effort.past(share), left - len(batch)
+            share = (limit - self.budget.spent) * min(1.0, 2 * len(batch) / left)
+            with portion(self.budget, share) as part:
+                work(batch, part)
+            finished, left = finished and not part.exhausted, left - len(batch)
         return finished
 
     def _batches(self, rows: IntArray, width: int) -> list[IntArray]:

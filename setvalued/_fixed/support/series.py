@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import slack
 from ..._core.validate import FloatArray
 from .envelope import Envelope
-from .method import Effort
+from .method import work
 from .model import norms, times
 
 _BLOCK_ENTRIES = 2**18
@@ -34,7 +35,7 @@ def orbit(matrix: FloatArray, rows: FloatArray, breadth: int) -> Iterator[tuple[
 
 
 def single_matrix_support(
-    envelope: Envelope, U: FloatArray, tol: FloatArray, effort: Effort, limit: float
+    envelope: Envelope, U: FloatArray, tol: FloatArray, budget: Budget
 ) -> tuple[FloatArray, FloatArray]:
     """With one A, the support is the series Σ max over B of (Aᵀ)^k u · B."""
     model = envelope.model
@@ -48,7 +49,7 @@ def single_matrix_support(
         error += residuals * envelope.radius + model.noise(envelope.radius) * sizes[:-1].sum(axis=0)
         error += slack(len(offsets)) * np.abs(offsets).sum(axis=0) + slack(0) * np.abs(total)
         attained, reach = envelope.bracket(terms[-1], sizes[-1])
-        effort.spend(80, 20 * len(flat) * model.breadth, 4 * len(flat) * model.flops)
-        if (reach - attained <= np.maximum(tol - 2 * error, error / 4)).all() or effort.past(limit):
+        budget.count(work(80, 20 * len(flat) * model.breadth, 4 * len(flat) * model.flops))
+        if (reach - attained <= np.maximum(tol - 2 * error, error / 4)).all() or budget.exhausted:
             break
     return total + attained - error, total + reach + error

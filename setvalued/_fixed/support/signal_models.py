@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.rounding import operator_norms, slack
+from ..._core.rounding import entrywise_bounds, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import dots
 from ..._matrix_sets.forms import Generators
 from .envelope import Envelope
-from .model import Children, Choice, SupportModel, dots, norms, signs, size_of, times
+from .model import Children, Choice, SupportModel, norms, signs, times
 
 _MAX_SIGNAL_ENTRIES = 10**7
 
@@ -26,7 +27,7 @@ class GeneratorModel(SupportModel):
         self.rank, dense = len(self.right), len(self.dA)
         self.bias, self.dB = form.right_B.T.ravel(), form.dB.swapaxes(1, 2).reshape(dense, self.dim)
         variation = np.abs(self.left) @ np.abs(self.right) + np.abs(self.dA).sum(axis=0)
-        self.largest_A = size_of(np.abs(self.A0) + variation)
+        self.largest_A = float(entrywise_bounds(np.abs(self.A0) + variation))
         B_sizes = np.abs(self.left) @ np.abs(form.right_B) + np.abs(form.dB).sum(axis=0)
         self.largest_B = float(norms(B_sizes.ravel()))
         self.terms = 2 * (self.dim + self.rank + dense) + 16
@@ -103,7 +104,7 @@ class IntervalModel(SupportModel):
     ) -> None:
         self.middle, self.radius, self.centre, self.spread = middle, radius, centre, spread
         self.p, self.m = len(middle), 1
-        self.largest_A = size_of(np.abs(middle) + radius)
+        self.largest_A = float(entrywise_bounds(np.abs(middle) + radius))
         self.largest_B = float(norms(radius @ np.abs(centre) + spread))
         self.terms, self.flops, self.breadth = 2 * self.p + 16, 3 * self.p**2, 3 * self.p
         self.single_A, self.non_negative = not radius.any(), bool((middle >= radius * (1 - slack(2))).all())

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.rounding import operator_norms, slack
+from ..._core.budget import Budget
+from ..._core.rounding import entrywise_bounds, operator_norms, slack
 from ..._core.validate import FloatArray
+from ..._geometry.arrays import dots
 from .envelope import Envelope
-from .method import Effort
-from .model import dots, fixed_point, norms, size_of
+from .method import portion, work
+from .model import fixed_point, norms
 from .series import orbit
 from .signal_models import GeneratorModel
 
@@ -21,24 +23,17 @@ _MAX_ENERGY_TERMS = 100
 _MAX_LOOP_RANK = 200
 
 
-def peak_bounds(
-    model: GeneratorModel, envelope: Envelope, U: FloatArray, effort: Effort, limit: float
-) -> FloatArray:
+def peak_bounds(model: GeneratorModel, envelope: Envelope, U: FloatArray, budget: Budget) -> FloatArray:
     """Upper bounds on the support, from the range of each w[j]. Infinite where the loop gain is 1 or more."""
     # The member of least trace tends to forget fastest, and makes w one-sided where z keeps its sign.
     fastest = np.where(dots(model.right, model.left.T) > 0, -1.0, 1.0)
-    halfway = (effort.spent + limit) / 2
-    one_sided = _peak_bounds(model, envelope, U, fastest, effort, halfway)
-    return np.minimum(one_sided, _peak_bounds(model, envelope, U, 0 * fastest, effort, limit))
+    with portion(budget, budget.limit / 2) as half:
+        one_sided = _peak_bounds(model, envelope, U, fastest, half)
+    return np.minimum(one_sided, _peak_bounds(model, envelope, U, 0 * fastest, budget))
 
 
 def _peak_bounds(
-    model: GeneratorModel,
-    envelope: Envelope,
-    U: FloatArray,
-    nominal: FloatArray,
-    effort: Effort,
-    limit: float,
+    model: GeneratorModel, envelope: Envelope, U: FloatArray, nominal: FloatArray, budget: Budget
 ) -> FloatArray:
     rank = model.rank
     A, B = model.member((nominal[None], np.zeros((1, 0))), 0)
@@ -55,8 +50,8 @@ def _peak_bounds(
         )
         signed += terms[:-1].sum(axis=0)
         lost += residuals + (rounding + slack(len(terms)) / envelope.gain) * lengths[:-1].sum(axis=0)
-        effort.spend(40, 4 * len(terms) * absolute.size, terms.size * (len(readers) + 2 * model.p))
-        if (lengths[-1] * envelope.gain**2 < 1e-3).all() or effort.past(limit):
+        budget.count(work(40, 4 * len(terms) * absolute.size, terms.size * (len(readers) + 2 * model.p)))
+        if (lengths[-1] * envelope.gain**2 < 1e-3).all() or budget.exhausted:
             break
     # What was cut off or rounded away is carried on by powers of A, whose norms sum to `gain` at most.
     missed = np.outer(lost + lengths[-1], sizes) * envelope.gain + 1e-12 * absolute
@@ -92,22 +87,26 @@ def _invariant_bound(constants: FloatArray, slopes: FloatArray) -> FloatArray | 
     return None
 
 
-def energy_bounds(model: GeneratorModel, envelope: Envelope, effort: Effort) -> tuple[float, float]:
+def energy_bounds(model: GeneratorModel, envelope: Envelope, budget: Budget) -> tuple[float, float]:
     """Bounds on |z| and |x| from the loop gain in the Euclidean norm. They suit many generators."""
     right_norm, rounding = float(operator_norms(model.right)), slack(model.terms) * (model.largest_A + 1)
     response, loop, spread, lost = model.left, 0.0, 0.0, 0.0
     size = model.left_norm
     for _ in range(_MAX_ENERGY_TERMS):
-        if size * envelope.gain * right_norm < 0.003 or loop >= 1 or effort.deadline.passed:
+        if size * envelope.gain * right_norm < 0.003 or loop >= 1 or budget.deadline.passed:
             break
         # The product is rank × rank, which is too large to form when the generators far outnumber the rows.
         few = model.rank <= max(2 * model.p, _MAX_LOOP_RANK)
         loop += float(operator_norms(model.right @ response)) if few else right_norm * size
         spread += size
-        lost += rounding * size_of(response) * (1 + size_of(model.right) / max(right_norm, 1e-300))
+        lost += (
+            rounding
+            * float(entrywise_bounds(response))
+            * (1 + float(entrywise_bounds(model.right)) / max(right_norm, 1e-300))
+        )
         response = model.A0 @ response
         size = float(operator_norms(response))
-        effort.spend(40, response.size, 12 * response.size * model.p)
+        budget.count(work(40, response.size, 12 * response.size * model.p))
     rest = (size + lost) * envelope.gain
     loop = (loop + right_norm * rest) * (1 + slack(_MAX_ENERGY_TERMS))
     if loop >= 1:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline
 from ..._core.errors import LimitError, NotContractiveError
 from ..._core.progress import Progress
 from ..._core.rounding import EPS, TINY, lengths
@@ -16,12 +16,12 @@ from ..._core.validate import FloatArray, IntArray
 from ..._packet import Packet
 from ..._stability import ContractingNorm, check_contraction, contracting_norm
 from ..decay import only_matrix
-from .method import EARLY_SHARE, Allowance, SupportMethod
+from .method import EARLY_SHARE, SupportMethod
 from .rebasing import rebased
 from .reduction import magnitudes, reached_rows
 from .words import WordSearch
 
-# The effort, in nominal seconds, after which a call without a tolerance settles for fair bounds.
+# The work, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5
 # Ball arithmetic takes seconds at this size.
 _MAX_REBASED_SIZE = 100
@@ -119,12 +119,12 @@ class SupportSolver:
         rows, sizes = np.arange(len(U)), lengths(U.reshape(len(U), -1))
         refusal = None
         for tried, prepare in enumerate(self.methods, 1):
-            allowance = Allowance(deadline, self.bar, self.patience / tried**2)
+            budget = Budget(deadline, self.bar, self.patience / tried**2 if tol is None else math.inf)
             try:
                 method = prepare()
                 if method is None:
                     continue
-                found = method.bounds(U[rows], columns, None if tol is None else tol[rows], allowance)
+                found = method.bounds(U[rows], columns, None if tol is None else tol[rows], budget)
             except LimitError as error:
                 refusal = refusal or error
                 continue

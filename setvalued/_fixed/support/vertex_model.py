@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.rounding import entrywise_bounds
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.arrays import dots
 from ..hull.maps import GroupedMaps
 from .envelope import Envelope
-from .model import Children, Choice, SupportModel, dots, norms, signs, size_of, times
+from .model import Children, Choice, SupportModel, norms, signs, times
 
 
 class VertexModel(SupportModel):
@@ -18,7 +20,7 @@ class VertexModel(SupportModel):
         self.group, self.spread = maps.group, spread
         count, self.p, _ = self.As.shape
         self.m = len(spread) // self.p
-        self.largest_A = size_of(np.abs(self.As).max(axis=0))
+        self.largest_A = float(entrywise_bounds(np.abs(self.As).max(axis=0)))
         self.largest_B = float(norms(np.abs(self.Bs) + spread).max())
         self.terms, self.flops = self.dim + 4, self.dim * (count * self.p + len(self.Bs))
         self.breadth = count * self.dim + len(self.Bs)

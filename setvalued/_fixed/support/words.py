@@ -6,16 +6,17 @@ import math
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, lengths, slack
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.origin import Origin
 from ..._matrix_sets.forms import Form, Listed, Members
 from ..._stability import ContractingNorm
-from ..centring import Origin, precise_affine
 from .ball import RoughBalls
 from .building import centred, with_error
 from .envelope import Envelope
-from .method import EARLY_SHARE, MAX_ENTRIES, Allowance, Effort, SupportBounds
+from .method import EARLY_SHARE, MAX_ENTRIES, SupportBounds
 from .reduction import balancing, magnitudes, reached_rows, restricted
 from .search import SupportSearch
 from .vertex_model import VertexModel
@@ -38,12 +39,12 @@ class WordSearch:
         self.rough = RoughBalls(form, rounding, norm.distortion / (1 - rate))
 
     def bounds(
-        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
-        if not allowance.deadline.passed:
+        if not budget.deadline.passed:
             rows = reached_rows(self.A_pattern, self.B_pattern[:, columns])
             try:
-                found = self._searched(U[:, rows], rows, columns, tol, allowance)
+                found = self._searched(U[:, rows], rows, columns, tol, budget)
             except np.linalg.LinAlgError:
                 pass  # The rough bounds need no factorisation.
             except LimitError:
@@ -55,7 +56,7 @@ class WordSearch:
         return SupportBounds(*self.rough.bounds(U, columns), 0.0)
 
     def _searched(
-        self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, allowance: Allowance
+        self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
         """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
         form = restricted(self.form, rows, columns, self.scales[rows])
@@ -63,7 +64,7 @@ class WordSearch:
             Listed(*(part[None] for part in self.rounding)), rows, columns, self.scales[rows]
         ).member()
         problem = with_error(centred(form), blur.B, blur.A) if blur.A.any() or blur.B.any() else centred(form)
-        model, size, (deadline, bar, patience) = problem.model, 0.0, allowance
+        model, size = problem.model, 0.0
         rate = self.rate + self.distortion * problem.blur
         if rate >= 1:
             raise LimitError(f"The packet's rate, {self.norm.rate!r}, is within rounding of 1.")
@@ -83,10 +84,10 @@ class WordSearch:
                 if tol is None
                 else _aim(tol[batch] / sizes, error + 2 * EPS * np.abs(base), problem.unit)
             )
-            effort = Effort(deadline.share(min(1.0, EARLY_SHARE / (len(batches) - done))), bar)
-            ends = SupportSearch(form, problem, envelope, directions, effort).run(
-                aim, patience / len(batches)
+            part = budget.part(
+                budget.limit / len(batches), time=min(1.0, EARLY_SHARE / (len(batches) - done))
             )
+            ends = SupportSearch(form, problem, envelope, directions, part).run(aim)
             size = max(size, problem.unit * float((ends[0] / lengths(directions / scales)).max()))
             mismatch = (problem.bias + problem.blur * envelope.radius) * envelope.gain * lengths(directions)
             for bound, end, side in zip(found, ends, (-1.0, 1.0), strict=True):
@@ -109,11 +110,10 @@ class WordSearch:
 
 def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each direction times the origin, as a sum of two terms, and a bound on the error of that."""
-    centre, shift = (part.T.reshape(-1, 1) for part in origin)
-    base = directions @ centre
-    rest, error = precise_affine(directions, centre, directions @ shift, base)
-    error += slack(len(shift)) * (np.abs(directions) @ np.abs(shift)) + 2 * EPS * np.abs(rest)
-    return base[:, 0], rest[:, 0], error[:, 0]
+    column = Origin(*(part.T.reshape(-1, 1) for part in origin))
+    base = directions @ column.centre
+    rest, error = column.image(directions, np.zeros(()), minus=Origin.at(base))
+    return base[:, 0], rest[:, 0], (error + 2 * EPS * np.abs(rest))[:, 0]
 
 
 def _aim(tol: FloatArray, rounding: FloatArray, unit: float) -> FloatArray:

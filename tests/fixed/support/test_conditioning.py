@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import setvalued as sv
-from setvalued._core.budget import Deadline
-from setvalued._core.progress import Progress
+from setvalued._core.budget import Budget
 from setvalued._fixed.decay import only_matrix
-from setvalued._fixed.support.method import Allowance
 from setvalued._fixed.support.rebasing import rebased
 from tests.fixed.hull.checks import cube, directions, exact, rotation
 from tests.fixed.hull.conditioned import (
@@ -156,9 +154,9 @@ def test_several_matrices_in_a_slanted_basis_match_the_upright_ones(size):
 def test_every_form_has_the_same_bounds_in_a_gramian_s_basis(kind, p, m):
     rng = np.random.default_rng(p)
     J, U = random_packet(kind, rng, p, m), rng.normal(size=(4, p, m))
-    allowance = Allowance(Deadline(60), Progress(False, ""), 1.0)
-    method = rebased(J, only_matrix(J) is not None, allowance.deadline)
-    lower, upper, _ = method.bounds(U, np.arange(m), np.full(4, 0.02), allowance)
+    budget = Budget()
+    method = rebased(J, only_matrix(J) is not None, budget.deadline)
+    lower, upper, _ = method.bounds(U, np.arange(m), np.full(4, 0.02), budget)
     plain = sv.fix_support(J, U.reshape(4, -1), tol=0.02)
     assert (lower <= plain.upper).all() and (plain.lower <= upper).all()
     assert (upper - lower <= 0.02).all()
