@@ -22,7 +22,7 @@ from .basis import gramian_basis
 from .doubling import PowerSeries
 from .method import SupportBounds, SupportMethod
 from .parts import Parts
-from .words import WordSearch
+from .word_search import WordSearch
 
 _MAX_BALLS = 1_000_000
 

@@ -19,7 +19,7 @@ from ..decay import only_matrix
 from .method import EARLY_SHARE, SupportMethod
 from .rebasing import rebased
 from .reduction import magnitudes, reached_rows
-from .words import WordSearch
+from .word_search import WordSearch
 
 # The work, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5
