@@ -16,10 +16,10 @@ from ..._core.validate import FloatArray, IntArray
 from ..._packet import Packet
 from ..._stability import ContractingNorm, check_contraction, contracting_norm
 from ..decay import only_matrix
+from .gramian.rebasing import rebased
 from .method import EARLY_SHARE, SupportMethod
-from .rebasing import rebased
 from .reduction import magnitudes, reached_rows
-from .word_search import WordSearch
+from .words.word_search import WordSearch
 
 # The work, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5

@@ -98,7 +98,7 @@ def test_a_read_out(kind):
 @pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_slow_tie_of_rank_one_against_the_polytopes_of_fix_hull(seed, monkeypatch):
-    monkeypatch.setattr("setvalued._fixed.support.search._MAX_POLYTOPE_DIMENSION", 0)
+    monkeypatch.setattr("setvalued._fixed.support.words.rounds._MAX_POLYTOPE_DIMENSION", 0)
     monkeypatch.setattr("setvalued._fixed.support.solver._PATIENCE", 0.05)
     rng = np.random.default_rng(seed)
     turn, b = rotation(rng.uniform(0, np.pi)), rng.standard_normal(2)

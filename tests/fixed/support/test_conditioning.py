@@ -8,7 +8,7 @@ import pytest
 import setvalued as sv
 from setvalued._core.budget import Budget
 from setvalued._fixed.decay import only_matrix
-from setvalued._fixed.support.rebasing import rebased
+from setvalued._fixed.support.gramian.rebasing import rebased
 from tests.fixed.hull.checks import cube, directions, exact, rotation
 from tests.fixed.hull.conditioned import (
     ONE_SIGNED,

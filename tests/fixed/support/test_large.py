@@ -71,7 +71,7 @@ def test_a_wide_search_that_is_cut_short_still_holds_every_run():
 
 
 def test_directions_in_several_batches(monkeypatch):
-    monkeypatch.setattr("setvalued._fixed.support.word_search.MAX_ENTRIES", 40)
+    monkeypatch.setattr("setvalued._fixed.support.words.word_search.MAX_ENTRIES", 40)
     U = np.random.default_rng(4).standard_normal((70, 2))
     found = sv.fix_support(sv.examples.sierpinski(), U, tol=1e-8)
     corners = np.linalg.solve(np.eye(2) - sv.examples.sierpinski().A, sv.examples.sierpinski().B)[..., 0]

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.rounding import entrywise_bounds, operator_norms, slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import dots
-from ..._matrix_sets.forms import Generators
+from ...._core.rounding import entrywise_bounds, operator_norms, slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import dots
+from ...._matrix_sets.forms import Generators
 from .envelope import Envelope
 from .model import Children, Choice, SupportModel, norms, signs, times
 

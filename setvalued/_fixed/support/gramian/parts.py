@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._core.balls import as_balls, as_objects
-from ..._core.validate import FloatArray, as_fractions
-from ..._geometry.origin import mean_fixed_point
-from ..._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
+from ...._core.balls import as_balls, as_objects
+from ...._core.validate import FloatArray, as_fractions
+from ...._geometry.origin import mean_fixed_point
+from ...._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
 
 if TYPE_CHECKING:
     from flint import arb_mat

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.validate import FloatArray
+from ...._core.budget import Budget
+from ...._core.validate import FloatArray
+from ..method import work
 from .envelope import Envelope
-from .method import work
 from .model import fixed_point, norms
 
 _MAX_STEPS = 50

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import EPS
-from ..._core.validate import FloatArray, IntArray
+from ...._core.budget import Budget
+from ...._core.rounding import EPS
+from ...._core.validate import FloatArray, IntArray
+from ..method import work
 from .envelope import Envelope
-from .method import work
 from .model import norms
 
 # A word ends once its tail is this small beside what already parts it from the lower bound.

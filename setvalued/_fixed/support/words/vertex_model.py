@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.rounding import entrywise_bounds
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import dots
-from ..hull.maps import GroupedMaps
+from ...._core.rounding import entrywise_bounds
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import dots
+from ...hull.maps import GroupedMaps
 from .envelope import Envelope
 from .model import Children, Choice, SupportModel, norms, signs, times
 

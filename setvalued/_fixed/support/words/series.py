@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray
+from ...._core.budget import Budget
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray
+from ..method import work
 from .envelope import Envelope
-from .method import work
 from .model import norms, times
 
 _BLOCK_ENTRIES = 2**18

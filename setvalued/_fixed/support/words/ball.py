@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import lengths, slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import dots
-from ..._matrix_sets.forms import Form, Members
+from ...._core.budget import Budget
+from ...._core.rounding import lengths, slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import dots
+from ...._matrix_sets.forms import Form, Members
+from ..method import work
+from ..reduction import magnitudes
 from .envelope import Envelope
-from .method import work
 from .model import fixed_point, norms
-from .reduction import magnitudes
 from .vertex_model import VertexModel
 
 _MULTIPLIERS = (0.03, 0.15, 0.5)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.errors import LimitError
-from ..._core.rounding import EPS, TINY, lengths, slack
-from ..._core.validate import FloatArray
-from ..._geometry.origin import Origin
-from ..._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
-from ..._matrix_sets.rank_one import rank_one_factors
-from ..hull.maps import GroupedMaps, grouped
+from ...._core.errors import LimitError
+from ...._core.rounding import EPS, TINY, lengths, slack
+from ...._core.validate import FloatArray
+from ...._geometry.origin import Origin
+from ...._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
+from ...._matrix_sets.rank_one import rank_one_factors
+from ...hull.maps import GroupedMaps, grouped
 from .model import SupportModel, fixed_point
 from .signal_models import GeneratorModel, IntervalModel
 from .vertex_model import VertexModel

@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import operator_norms, slack
-from ..._core.validate import FloatArray, IntArray
-from ..._matrix_sets.forms import Form
-from ..hull.refinement import DEFAULT_RTOL
+from ...._core.budget import Budget
+from ...._core.rounding import operator_norms, slack
+from ...._core.validate import FloatArray, IntArray
+from ...._matrix_sets.forms import Form
+from ...hull.refinement import DEFAULT_RTOL
+from ..method import MAX_ENTRIES, SERIES_PATIENCE, portion
 from . import lookahead
 from .ascent import steady_points, sweep
 from .ball import invariant_radius
 from .branching import branch
 from .building import Centred
 from .envelope import Envelope
-from .method import MAX_ENTRIES, SERIES_PATIENCE, portion
 from .model import norms
 from .monotone import monotone_box
 from .series import single_matrix_support

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import EPS, slack
-from ..._core.validate import FloatArray
-from ..._geometry.arrays import dots
+from ...._core.budget import Budget
+from ...._core.rounding import EPS, slack
+from ...._core.validate import FloatArray
+from ...._geometry.arrays import dots
+from ..method import MAX_ENTRIES, work
 from .envelope import Envelope
-from .method import MAX_ENTRIES, work
 from .model import SupportModel, fixed_point, norms
 
 _MAX_SWEEPS = 8

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray
 from .model import SupportModel, norms
 
 _MAX_PRODUCT_ENTRIES = 2**21

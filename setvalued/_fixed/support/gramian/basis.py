@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._core.balls import as_balls, as_doubles, as_objects
-from ..._core.budget import Deadline
-from ..._core.validate import ExactArray
-from ..._geometry.basis import BallBasis, gramian_factor, spread_out
+from ...._core.balls import as_balls, as_doubles, as_objects
+from ...._core.budget import Deadline
+from ...._core.validate import ExactArray
+from ...._geometry.basis import BallBasis, gramian_factor, spread_out
 from .parts import Parts, distinct_matrices_of
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.rounding import entrywise_bounds, operator_norms, slack
-from ..._core.validate import FloatArray
-from ..._geometry.arrays import dots
+from ...._core.budget import Budget
+from ...._core.rounding import entrywise_bounds, operator_norms, slack
+from ...._core.validate import FloatArray
+from ...._geometry.arrays import dots
+from ..method import portion, work
 from .envelope import Envelope
-from .method import portion, work
 from .model import fixed_point, norms
 from .series import orbit
 from .signal_models import GeneratorModel

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.balls import as_balls, as_doubles
-from ..._core.budget import Budget
-from ..._core.precision import working_precision
-from ..._core.rounding import EPS, TINY, entrywise_bounds, lengths, operator_norms, slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import power_of_two
-from ..._geometry.basis import MAX_SQUARINGS, BallBasis
-from ..hull.refinement import DEFAULT_RTOL
-from .method import MAX_ENTRIES, SERIES_PATIENCE, SupportBounds, work
-from .model import norms
+from ...._core.balls import as_balls, as_doubles
+from ...._core.budget import Budget
+from ...._core.precision import working_precision
+from ...._core.rounding import EPS, TINY, entrywise_bounds, lengths, operator_norms, slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import power_of_two
+from ...._geometry.basis import MAX_SQUARINGS, BallBasis
+from ...hull.refinement import DEFAULT_RTOL
+from ..method import MAX_ENTRIES, SERIES_PATIENCE, SupportBounds, work
+from ..words.model import norms
 from .parts import Parts
 
 _BATCH = 128

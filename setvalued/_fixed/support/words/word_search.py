@@ -6,19 +6,19 @@ import math
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.errors import LimitError
-from ..._core.rounding import EPS, lengths, slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.origin import Origin
-from ..._matrix_sets.forms import Form, Listed, Members
-from ..._stability import ContractingNorm
+from ...._core.budget import Budget
+from ...._core.errors import LimitError
+from ...._core.rounding import EPS, lengths, slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.origin import Origin
+from ...._matrix_sets.forms import Form, Listed, Members
+from ...._stability import ContractingNorm
+from ..method import EARLY_SHARE, MAX_ENTRIES, SupportBounds
+from ..reduction import balancing, magnitudes, reached_rows, restricted
 from .ball import RoughBalls
 from .building import centred, with_error
 from .envelope import Envelope
-from .method import EARLY_SHARE, MAX_ENTRIES, SupportBounds
-from .reduction import balancing, magnitudes, reached_rows, restricted
-from .search import SupportSearch
+from .rounds import SupportSearch
 from .vertex_model import VertexModel
 
 _MAX_BALL_DIMENSION = 64

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.budget import Budget
-from ..._core.errors import LimitError
-from ..._core.rounding import slack
-from ..._matrix_sets.forms import Form
-from ..hull.maps import maps_of
-from ..hull.polytopes import hull_points
-from ..hull.refinement import HullGoal
+from ...._core.budget import Budget
+from ...._core.errors import LimitError
+from ...._core.rounding import slack
+from ...._matrix_sets.forms import Form
+from ...hull.maps import maps_of
+from ...hull.polytopes import hull_points
+from ...hull.refinement import HullGoal
+from ..method import work
 from .building import Centred
 from .envelope import Envelope
-from .method import work
 from .model import norms, times
 from .vertex_model import VertexModel
 

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.balls import PRECISIONS, as_balls, as_doubles, as_objects
-from ..._core.budget import Budget, Deadline
-from ..._core.errors import NotContractiveError
-from ..._core.precision import working_precision
-from ..._core.rounding import EPS, TINY, lengths, slack
-from ..._core.validate import ExactArray, FloatArray, IntArray
-from ..._geometry.arrays import power_of_two
-from ..._geometry.basis import BallBasis
-from ..._geometry.origin import check_range
-from ..._matrix_sets.forms import Form, Generators, Listed, Members, Pairs
-from ..._packet import Packet
-from ..._stability import contracting_norm
+from ...._core.balls import PRECISIONS, as_balls, as_doubles, as_objects
+from ...._core.budget import Budget, Deadline
+from ...._core.errors import NotContractiveError
+from ...._core.precision import working_precision
+from ...._core.rounding import EPS, TINY, lengths, slack
+from ...._core.validate import ExactArray, FloatArray, IntArray
+from ...._geometry.arrays import power_of_two
+from ...._geometry.basis import BallBasis
+from ...._geometry.origin import check_range
+from ...._matrix_sets.forms import Form, Generators, Listed, Members, Pairs
+from ...._packet import Packet
+from ...._stability import contracting_norm
+from ..method import SupportBounds, SupportMethod
+from ..words.word_search import WordSearch
 from .basis import gramian_basis
 from .doubling import PowerSeries
-from .method import SupportBounds, SupportMethod
 from .parts import Parts
-from .word_search import WordSearch
 
 _MAX_BALLS = 1_000_000
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._core.rounding import slack
-from ..._core.validate import FloatArray, IntArray
-from ..._geometry.arrays import dots
+from ...._core.rounding import slack
+from ...._core.validate import FloatArray, IntArray
+from ...._geometry.arrays import dots
 
 if TYPE_CHECKING:
     from .envelope import Envelope
