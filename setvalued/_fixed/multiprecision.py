@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._core.budget import Deadline
 from .._core.validate import FloatArray
-from .._stability.precise import as_balls, as_doubles
+from .._core.balls import as_balls, as_doubles
 
 if TYPE_CHECKING:
     from flint import arb_mat

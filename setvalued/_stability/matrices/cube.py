@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core.balls import as_balls
 from ..._core.entries import Array, Entries, cut, json_fractions, to_fractions, to_rational
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import SMALLEST, FloatArray, IntArray, as_fractions
 from ..._core.values import Immutable
+from ..._geometry.basis import in_basis
 from ..._matrix_sets.forms import Generators, Interval, Pairs, rounding_of
 from ..._packet import Packet
-from ..precise import as_balls, in_basis
 from ..structured.small_gain import GainLoop
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ import numpy as np
 from ..._core.entries import Array, Entries, real_form
 from ..._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
 from ..._core.validate import SMALLEST, FloatArray, IntArray
-from ..precise import PRECISE_SIZE, in_basis
+from ..._geometry.basis import in_basis
+from ..precise import PRECISE_SIZE
 
 Proof = dict[str, Any]
 

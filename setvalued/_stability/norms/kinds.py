@@ -10,9 +10,10 @@ import numpy as np
 from ..._core.entries import Array
 from ..._core.rounding import entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import FloatArray, IntArray
+from ..._geometry.basis import in_basis
 from ..matrices.family import inverse_with_error
 from ..polytope.hulls import PolytopeBall
-from ..precise import PRECISE_SIZE, in_basis
+from ..precise import PRECISE_SIZE
 from ..quadratic.bases import diagonal_basis
 
 _CHUNK = 2000
