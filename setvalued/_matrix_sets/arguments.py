@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from .._core.errors import InvalidInputError
 from .._core.validate import Numbers, as_fractions, as_numbers, as_square_numbers, number_or_text
 from .._sets import Box, PointCloud, Polytope, Set
-from .forms import Form, Generators, Interval, Listed, Pairs
+from .form import Form
+from .generators import Generators
+from .interval import Interval
+from .listed import Listed
+from .product import Pairs
 from .rank_one import rank_one_factors
 
 
@@ -108,8 +112,7 @@ def generators_form(A0: Any, B0: Any, dA: Any, dB: Any) -> Forms:
     if is_held and all(found.is_exact for found in factors):
         return forms
     all_A, all_B = (_select(steps, dense + factored).given for steps in (steps_A, steps_B))
-    no_factors = np.zeros((p, 0)), np.zeros((0, p)), np.zeros((0, m))
-    return Forms(forms.doubles, Generators(centre_A.given, centre_B.given, all_A, all_B, *no_factors))
+    return Forms(forms.doubles, Generators.of_dense(centre_A.given, centre_B.given, all_A, all_B))
 
 
 def _select(numbers: Numbers, index: Any) -> Numbers:

@@ -1,4 +1,4 @@
-"""Writes a matrix of rank one as a column times a row."""
+"""Writes a matrix of low rank as columns times rows."""
 
 from __future__ import annotations
 
@@ -27,6 +27,22 @@ def rank_one_factors(matrix: FloatArray) -> RankOneFactors | None:
         return _factors_through(matrix, i, j)
     flipped = _factors_through(matrix.T, j, i)
     return flipped and RankOneFactors(flipped.row, flipped.column, flipped.is_exact)
+
+
+def low_rank_factors(matrix: FloatArray, *, may_decompose: bool) -> tuple[FloatArray, FloatArray] | None:
+    """Few columns and rows whose product is near a nonzero matrix. Past rank one that takes an SVD."""
+    row, column = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
+    left, right = matrix[:, [column]] / matrix[row, column], matrix[[row]]
+    if np.abs(matrix - left @ right).max() <= 1e-13 * abs(matrix[row, column]):
+        return left, right
+    if not may_decompose:
+        return None
+    try:
+        U, values, Vt = np.linalg.svd(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    kept = values > 1e-14 * values[0]
+    return U[:, kept], values[kept, None] * Vt[kept]
 
 
 def _factors_through(matrix: FloatArray, i: int, j: int) -> RankOneFactors | None:

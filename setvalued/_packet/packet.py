@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, TypeVar, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError
-from .._core.validate import FloatArray, as_flag, as_tolerance, brief
-from .._core.values import Immutable, read_only
+from .._core.validate import as_flag, as_tolerance, brief
+from .._matrix_sets import MatrixSet
 from .._matrix_sets.arguments import generators_form, interval_form, joined_form, listed_form, pairs_form
-from .._matrix_sets.forms import Form, Listed, Members, Pairs
 from .._sets import Box, PointCloud, Polytope, Set, SetLike, as_set
 
 _Kind = TypeVar("_Kind", bound=Set)
 
 
-class Packet(Immutable):
+class Packet(MatrixSet):
     """A set of matrices [A, B], which acts on sets by J(X) = {A x + B : [A, B] in J, x in X}.
 
     Parameters
@@ -42,31 +38,9 @@ class Packet(Immutable):
     array([2., 4.])
     """
 
-    _form: Form
-    _convex: bool
-    # The numbers given, where `_form` does not hold them.
-    _given: Form | None
-
     def __init__(self, A: ArrayLike, B: ArrayLike | None = None, *, convex: bool = True) -> None:
         form, given = listed_form(A, B)
         self._store(_form=form, _convex=as_flag(convex, "convex"), _given=given)
-
-    @classmethod
-    def _from_form(cls, form: Form, given: Form | None = None, *, convex: bool = True) -> Packet:
-        packet = cls.__new__(cls)
-        packet._store(_form=form, _convex=as_flag(convex, "convex"), _given=given)
-        return packet
-
-    def __getstate__(self) -> dict[str, object]:
-        return {"_form": self._form, "_convex": self._convex, "_given": self._given}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Older pickles hold exact numbers only for listed matrices A.
-        form, exact_A = state["_form"], state.get("_exact_A")
-        given = state.get("_given")
-        if exact_A is not None:
-            given = replace(form, **{"As" if isinstance(form, Pairs) else "A": exact_A})
-        self._store(_form=form, _convex=state["_convex"], _given=given)
 
     @classmethod
     def from_matrices(cls, M: ArrayLike, *, convex: bool = True) -> Packet:
@@ -116,67 +90,6 @@ class Packet(Immutable):
         """
         return cls._from_form(*generators_form(A0, B0, dA, dB))
 
-    @property
-    def p(self) -> int:
-        """The size of each A."""
-        return int(self._form.member().B.shape[0])
-
-    @property
-    def m(self) -> int:
-        """The number of columns of each B."""
-        return int(self._form.member().B.shape[1])
-
-    @property
-    def convex(self) -> bool:
-        """Whether the packet is the convex hull of its vertices."""
-        return self._convex
-
-    @property
-    def A(self) -> FloatArray:
-        """The vertices' A, with shape (n, p, p). A `LimitError` when there are too many to list."""
-        return self._vertices.A
-
-    @property
-    def B(self) -> FloatArray:
-        """The vertices' B, with shape (n, p, m). A `LimitError` when there are too many to list."""
-        return self._vertices.B
-
-    @cached_property
-    def _vertices(self) -> Members:
-        return read_only(self._form.vertices())
-
-    @cached_property
-    def _exact(self) -> Form:
-        """The numbers given, as `Fraction`s. It has the vertices of `_form`, in their order."""
-        return (self._given or self._form).in_fractions()
-
-    @property
-    def _is_rounded(self) -> bool:
-        return self._given is not None
-
-    @cached_property
-    def _rounding(self) -> Members:
-        """Entry by entry, how far a true member can be from the member of `_form` with the same weights."""
-        if self._given is None:
-            return read_only(Members(np.zeros((self.p, self.p)), np.zeros((self.p, self.m))))
-        with np.errstate(under="ignore"):
-            return read_only(self._form.rounding(self._given))
-
-    @property
-    def _is_finite(self) -> bool:
-        """Whether the packet is its vertices and nothing else."""
-        filled = self._convex or (isinstance(self._form, Pairs) and self._form.filled)
-        return not filled or self._form.vertex_count == 1
-
-    def _convex_parts(self) -> list[Packet]:
-        """Convex packets whose union is this one."""
-        if self._convex:
-            return [self]
-        parts = _parts_of(self._form)
-        if self._given is None:
-            return [self._from_form(part) for part in parts]
-        return [self._from_form(*pair) for pair in zip(parts, _parts_of(self._exact), strict=True)]
-
     def _as_operand(self, value: SetLike, name: str) -> Set:
         """`value` as a set that this packet can act on."""
         X = as_set(value, name)
@@ -202,20 +115,6 @@ class Packet(Immutable):
         from .images import image
 
         return image(self, self._as_operand(X, "X"), as_tolerance(tol), progress).set
-
-    def __repr__(self) -> str:
-        count = self._form.vertex_count
-        vertices = f"2^{count.bit_length() - 1}" if count > 10**6 else str(count)
-        about = "over " if count > 10**6 and count.bit_count() > 1 else ""
-        noun = "vertex" if count == 1 else "vertices"
-        shape = "convex" if self._convex else "not convex"
-        return f"Packet({about}{vertices} {noun}, p={self.p}, m={self.m}, {shape})"
-
-
-def _parts_of(form: Form) -> list[Form]:
-    if isinstance(form, Pairs) and form.filled:
-        return [replace(form, As=A[None]) for A in form.As]
-    return [Listed(A[None], B[None]) for A, B in zip(*form.vertices(), strict=True)]
 
 
 def as_packet(value: object, name: str = "J") -> Packet:

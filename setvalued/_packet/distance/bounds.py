@@ -112,4 +112,4 @@ def _largest_entry(form: Form) -> float:
 
 def _same_numbers(J: Packet, K: Packet) -> bool:
     form, other = (packet._given or packet._form for packet in (J, K))
-    return type(form) is type(other) and all(map(np.array_equal, vars(form).values(), vars(other).values()))
+    return form.is_same(other)

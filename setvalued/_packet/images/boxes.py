@@ -27,7 +27,9 @@ def box_image(J: Packet, X: Box, tol: float | None) -> Box:
             f"The box holds the image, but may be {format_upper(excess)} larger than its bounding box, not "
             f"tol={tol:g}: too many generators share a row to try all their signs."
         )
-    exact = not excess and not isinstance(form, Generators) and _are_short(lower, upper, *vars(form).values())
+    exact = (
+        not excess and not isinstance(form, Generators) and _are_short(lower, upper, *form.arrays().values())
+    )
     rounding = rounding_of_numbers(J, X)
     if J._is_rounded or not exact:
         rounding += slack(J.p + form.vertex_count.bit_length() + 8) * magnitudes(J, X)
