@@ -20,10 +20,15 @@ _RELEASED_MODULES = (
     "_distance.witness",
     "_errors",
     "_packet.forms",
+    "_stability.certificate",
     "_stability.corners",
+    "_stability.entries",
     "_stability.hulls",
     "_stability.words",
     "_values",
+    "autodiff._iteration",
+    "autodiff._jacobian",
+    "autodiff._unroll",
 )
 # Stored names whose class is now called something else.
 _RENAMED: dict[str, str] = {}
