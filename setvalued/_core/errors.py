@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .._stability import Contraction
 
 
 class SetValuedError(Exception):
@@ -21,7 +24,7 @@ class NotContractiveError(SetValuedError):
     `contraction` is the `Contraction` report that says why.
     """
 
-    def __init__(self, message: str, contraction: Any = None) -> None:
+    def __init__(self, message: str, contraction: Contraction | None = None) -> None:
         super().__init__(message)
         self.contraction = contraction
 

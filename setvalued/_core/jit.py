@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from .budget import compiling
 
@@ -13,7 +13,7 @@ with compiling():
     import numba
     from numba.core import caching, event
 
-_F = TypeVar("_F", bound=Callable[..., Any])
+_F = TypeVar("_F", bound=Callable[..., object])
 
 # No fastmath: the rounding margins assume IEEE arithmetic. No parallel=True: numba's thread pools
 # break under fork or concurrent callers, so kernels release the GIL and `_parallel` runs them.

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Mapping
 from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .validate import as_flag
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _DELAY_SECONDS = 1.0
 
@@ -24,7 +28,7 @@ class Progress:
         self._due = time.monotonic() + (_DELAY_SECONDS if show is None else 0) if wanted else float("inf")
         self._options = {"desc": label, "total": total, "unit": f" {unit}" if unit else "it"}
         self._count = 0.0
-        self._bar: Any = None
+        self._bar: tqdm | None = None
 
     def advance(self, amount: float = 1, *, note: str | None = None) -> None:
         self._count += amount
@@ -50,7 +54,7 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def _open_bar(options: dict[str, Any]) -> Any:
+def _open_bar(options: Mapping[str, object]) -> tqdm:
     # The plain bar also works in notebooks, where tqdm.auto warns unless ipywidgets is installed.
     from tqdm import tqdm
 

@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 from .errors import InvalidInputError
 
+# Real or complex doubles, as the caller allows.
+Array = NDArray[Any]
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 ExactArray = NDArray[np.object_]
@@ -47,11 +49,11 @@ class Numbers(NamedTuple):
     Each double is within one unit of rounding of its number, and has its sign, so only zero becomes zero.
     """
 
-    doubles: NDArray[Any]
+    doubles: Array
     exact: ExactArray | None = None
 
     @property
-    def given(self) -> NDArray[Any]:
+    def given(self) -> Array:
         return self.doubles if self.exact is None else self.exact
 
     def reshaped(self, *shape: int) -> Numbers:
@@ -96,7 +98,7 @@ def number_or_text(value: Fraction) -> float | str:
     return numerator if denominator == "1" else f"{numerator}/{denominator}"
 
 
-def as_fractions(array: NDArray[Any]) -> ExactArray:
+def as_fractions(array: Array) -> ExactArray:
     """Real doubles, or numbers that are exact already, as `Fraction`s."""
     if array.dtype == object:
         return array
@@ -106,7 +108,7 @@ def as_fractions(array: NDArray[Any]) -> ExactArray:
     return fractions
 
 
-def as_numbers(value: Any, name: str, *, allow_complex: bool = False) -> Numbers:
+def as_numbers(value: object, name: str, *, allow_complex: bool = False) -> Numbers:
     """A fresh, C-ordered, non-empty array of finite doubles, with the numbers that they were rounded from."""
     value, raw = _as_raw(value, name)
     doubles = _as_doubles(raw, name, allow_complex)
@@ -129,16 +131,16 @@ def as_numbers(value: Any, name: str, *, allow_complex: bool = False) -> Numbers
     return Numbers(rounded, None if held else np.array(exact, dtype=object).reshape(raw.shape))
 
 
-def as_array(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
+def as_array(value: object, name: str, *, allow_complex: bool = False) -> Array:
     """The nearest doubles alone, for arguments that no proof is about."""
     return _as_doubles(_as_raw(value, name)[1], name, allow_complex)
 
 
-def _as_raw(value: Any, name: str) -> tuple[Any, NDArray[Any]]:
+def _as_raw(value: object, name: str) -> tuple[object, Array]:
     """`value` without sparse matrices, and NumPy's reading of it. Text and what is beside it stay objects."""
-    is_list = isinstance(value, list | tuple)
-    has_arrays = is_list and not set(map(type, value)) <= {list, tuple, float, int, np.ndarray}
-    parts = value if has_arrays else [value]
+    items = value if isinstance(value, list | tuple) else ()
+    has_arrays = not set(map(type, items)) <= {list, tuple, float, int, np.ndarray}
+    parts = items if has_arrays else [value]
     if any(map(np.ma.is_masked, parts)):
         raise InvalidInputError(f"{name} has masked entries. Fill or remove them.")
     parts = [part.toarray() if hasattr(part, "toarray") else part for part in parts]
@@ -156,7 +158,7 @@ def _as_raw(value: Any, name: str) -> tuple[Any, NDArray[Any]]:
     return value, np.asarray(value, dtype=object) if raw.dtype.kind == "U" else raw
 
 
-def _as_doubles(raw: NDArray[Any], name: str, allow_complex: bool) -> NDArray[Any]:
+def _as_doubles(raw: Array, name: str, allow_complex: bool) -> Array:
     if raw.dtype == object:
         raw = np.array([_as_entry(entry, name) for entry in raw.ravel()]).reshape(raw.shape)
     if raw.dtype.kind == "c" and not raw.imag.any():
@@ -191,7 +193,7 @@ def _as_entry(entry: object, name: str) -> float | complex:
         raise InvalidInputError(f"{name} must hold finite numbers; it holds {brief(entry)}.") from None
 
 
-def _has_large_entries(doubles: NDArray[Any]) -> bool:
+def _has_large_entries(doubles: Array) -> bool:
     return bool(max(doubles.real.max(), -doubles.real.min()) >= 2.0**53)
 
 
@@ -229,7 +231,7 @@ def _signed_double(value: Fraction | ExactComplex) -> float | complex:
     return float(value) or (SMALLEST if value > 0 else -SMALLEST if value < 0 else 0.0)
 
 
-def as_square_numbers(value: Any, name: str, *, allow_complex: bool = False) -> Numbers:
+def as_square_numbers(value: object, name: str, *, allow_complex: bool = False) -> Numbers:
     """A stack of shape (n, p, p). One matrix counts as a stack of one."""
     found = as_numbers(value, name, allow_complex=allow_complex)
     shape = found.doubles.shape
@@ -240,12 +242,12 @@ def as_square_numbers(value: Any, name: str, *, allow_complex: bool = False) -> 
     return found.reshaped(-1, *shape[-2:])
 
 
-def as_square_matrices(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
+def as_square_matrices(value: object, name: str, *, allow_complex: bool = False) -> Array:
     """The doubles of `as_square_numbers`."""
     return as_square_numbers(value, name, allow_complex=allow_complex).doubles
 
 
-def as_number(value: Any, name: str, *, allow_infinite: bool = False) -> float:
+def as_number(value: object, name: str, *, allow_infinite: bool = False) -> float:
     """One real number."""
     if isinstance(value, bool | str) or value is None:
         raise InvalidInputError(f"{name} must be a number; received {brief(value)}.")
@@ -257,7 +259,7 @@ def as_number(value: Any, name: str, *, allow_infinite: bool = False) -> float:
     return float(array)
 
 
-def as_positive(value: Any, name: str, *, allow_zero: bool = False, allow_infinite: bool = False) -> float:
+def as_positive(value: object, name: str, *, allow_zero: bool = False, allow_infinite: bool = False) -> float:
     """One number above zero, or with `allow_zero` at least zero."""
     number = as_number(value, name, allow_infinite=allow_infinite)
     if number < 0 or (number == 0 and not allow_zero):
@@ -266,19 +268,19 @@ def as_positive(value: Any, name: str, *, allow_zero: bool = False, allow_infini
     return number
 
 
-def as_tolerance(tol: Any, name: str = "tol") -> float | None:
+def as_tolerance(tol: object, name: str = "tol") -> float | None:
     """A positive distance, or None for the default."""
     return None if tol is None else as_positive(tol, name)
 
 
-def as_count(value: Any, name: str, *, minimum: int = 0) -> int:
+def as_count(value: object, name: str, *, minimum: int = 0) -> int:
     """A whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise InvalidInputError(f"{name} must be a whole number, {minimum} or more; received {brief(value)}.")
     return int(value)
 
 
-def as_flag(value: Any, name: str) -> bool:
+def as_flag(value: object, name: str) -> bool:
     """True or False. The text "false" would be truthy, so nothing else is taken."""
     if not isinstance(value, bool | np.bool_):
         raise InvalidInputError(f"{name} must be True or False; received {brief(value)}.")

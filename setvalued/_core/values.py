@@ -37,7 +37,7 @@ class Immutable:
         is_plain = reduced[0] is vars(copyreg)["__newobj__"]
         return (blank, (name,), *reduced[2:]) if is_plain and name else reduced
 
-    def _store(self, **attributes: Any) -> None:
+    def _store(self, **attributes: object) -> None:
         self.__dict__.update({name: read_only(value) for name, value in attributes.items()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from .._core.rounding import format_upper, lengths
 from .._fixed.enclosure import Enclosure
 from .._fixed.iteration import Iterate
 from .._operations.distance import gap, hausdorff
-from .._sets import PointCloud, Set, SetLike, as_set
+from .._sets import Set, SetLike, as_set
 from .placement import Placement
 from .style import BLUE, GREY, VERMILION, count_along_x, show_legend
 
@@ -23,7 +23,7 @@ _PRECISION = 0.02
 
 
 def draw_convergence(
-    iterates: Sequence[Iterate], canvas: Placement, target: Enclosure[Set, Set] | SetLike | None = None
+    iterates: Sequence[Iterate], placement: Placement, target: Enclosure[Set, Set] | SetLike | None = None
 ) -> Axes:
     last = iterates[-1].set
     if target is None:
@@ -34,13 +34,13 @@ def draw_convergence(
     if reference.dim != last.dim:
         raise InvalidInputError(f"target has dimension {reference.dim}, and the iterates {last.dim}.")
     # The bound of an outer approximation speaks only of what sticks out of it.
-    measure = hausdorff if isinstance(last, PointCloud) else gap
+    measure = hausdorff if last._is_finite else gap
     name = f"how far {noun} sticks out" if measure is gap else f"distance to {noun}"
     picks = np.linspace(0, len(candidates) - 1, min(len(candidates), _MOST_MEASURED)).round().astype(int)
     measured = [candidates[pick] for pick in picks]
     distances = [_distance(measure, reference, iterate.set) for iterate in measured]
 
-    ax = canvas.axes()
+    ax = placement.axes()
     bounds = [iterate.bound for iterate in iterates]
     if any(0 < value < np.inf for value in bounds + distances):
         ax.set_yscale("log")
@@ -64,7 +64,7 @@ def _distance(measure: Callable[..., float], X: Set, Y: Set) -> float:
         return 0.0
     tol = size * _PRECISION / 20
     distance = measure(X, Y, tol=tol)
-    exact = isinstance(X, PointCloud) and (measure is gap or isinstance(Y, PointCloud))
+    exact = X._is_finite and (measure is gap or Y._is_finite)
     while not exact and 0 < distance < tol / _PRECISION / 2 and tol > 1e-7 * size:
         tol = max(distance * _PRECISION, tol / 100)
         distance = measure(X, Y, tol=tol)

@@ -17,7 +17,7 @@ from .dispatch import plot
 from .growth import add_growth
 from .plane import Look, frame_plane
 from .projections import ProjectedOutline
-from .sets import add_shadow
+from .sets import add_projection
 from .style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, set_title, show_legend
 
 _STEP_COLOURS = (PURPLE, GREEN, VERMILION, SKY)
@@ -73,7 +73,7 @@ def near_threshold_figure(enclosures: Mapping[float, Enclosure[Region, Region]],
     colours = colormaps["viridis"](np.linspace(0.1, 0.95, len(enclosures)))
     # The largest goes underneath.
     for (beta, enclosure), colour in reversed(list(zip(enclosures.items(), colours, strict=True))):
-        add_shadow(
+        add_projection(
             sets, ProjectedOutline(enclosure.outer.geometry), 2, Look(tuple(colour), f"β = {beta}", rim=0.15)
         )
         box = enclosure.outer.bounding_box()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,9 +29,9 @@ _MOST_CURVES = 200
 _LARGEST = 1e300
 
 
-def draw_diagnosis(diagnosis: Diagnosis, canvas: Placement, coordinates: object = None) -> Axes:
+def draw_diagnosis(diagnosis: Diagnosis, placement: Placement, coordinates: object = None) -> Axes:
     chosen, names, label = _entries(diagnosis.unrolled.shape, coordinates)
-    ax = canvas.axes()
+    ax = placement.axes()
     if diagnosis.bounds is not None:
         outer, inner = diagnosis.bounds.outer, diagnosis.bounds.inner
         add_intervals(ax, outer.lower[chosen], outer.upper[chosen], Look(ORANGE, "outer bound", OUTER_RIM))
@@ -53,11 +54,11 @@ def draw_diagnosis(diagnosis: Diagnosis, canvas: Placement, coordinates: object 
     return ax
 
 
-def draw_unrolled(unrolled: Unrolled, canvas: Placement, coordinates: object = None) -> Axes:
+def draw_unrolled(unrolled: Unrolled, placement: Placement, coordinates: object = None) -> Axes:
     """Each entry of the Jacobian: against the step if there is a history, and otherwise as a mark."""
     jacobian = unrolled.jacobian
     chosen, names, label = _entries(jacobian.shape[-2:], coordinates)
-    ax = canvas.axes()
+    ax = placement.axes()
     ax.set_ylabel("derivative of the solution")
     if jacobian.ndim == 2:
         _add_marks(ax, jacobian.ravel()[chosen], "unrolled", "o")
@@ -75,7 +76,7 @@ def draw_unrolled(unrolled: Unrolled, canvas: Placement, coordinates: object = N
     return ax
 
 
-def _entries(shape: tuple[int, ...], coordinates: object) -> tuple[list[int], list[object], str]:
+def _entries(shape: tuple[int, ...], coordinates: object) -> tuple[list[int], Sequence[object], str]:
     """The chosen entries of a flattened Jacobian, their names, and a label for the axis."""
     rows, columns = shape
     chosen = (

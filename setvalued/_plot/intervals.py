@@ -15,8 +15,8 @@ from .raster import add_rectangles
 from .style import BLUE, add_key, count_along_x, name_positions, set_title
 
 
-def draw_bounds(bounds: Bounds, canvas: Placement) -> Axes:
-    ax = canvas.axes()
+def draw_bounds(bounds: Bounds, placement: Placement) -> Axes:
+    ax = placement.axes()
     lower, upper = np.ravel(bounds.lower), np.ravel(bounds.upper)
     add_intervals(ax, lower, upper, Look(BLUE, rim=1))
     frame_intervals(ax, range(len(lower)), "entry")

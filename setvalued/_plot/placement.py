@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ def is_solid(ax: Axes) -> bool:
     return ax.name == "3d"
 
 
-def as_coordinates(coordinates: object, dim: int) -> list[int]:
+def as_coordinates(coordinates: Any, dim: int) -> list[int]:
     """Distinct indices below `dim`. Negative ones count from the end."""
     listed = list(coordinates) if hasattr(coordinates, "__len__") else [coordinates]
     whole = all(isinstance(i, numbers.Integral) and not isinstance(i, bool) for i in listed)

@@ -1,4 +1,4 @@
-"""Draws shadows on a line and in the plane."""
+"""Draws projected sets on a line and in the plane."""
 
 from __future__ import annotations
 
@@ -54,22 +54,24 @@ def marker_size(count: int) -> float:
     return float(np.clip(24 / count**0.33, 2, 6))
 
 
-def add_shadow_key(ax: Axes, shadow: Projection, look: Look) -> None:
-    if isinstance(shadow, ProjectedPoints):
+def add_projection_key(ax: Axes, projection: Projection, look: Look) -> None:
+    if isinstance(projection, ProjectedPoints):
         add_key(ax, look.label, marker="o", markersize=5, color=look.colour)
     else:
         add_key(ax, look.label, facecolor=look.fill, edgecolor=look.colour)
 
 
-def draw_on_line(ax: Axes, shadow: Projection, look: Look) -> None:
+def draw_on_line(ax: Axes, projection: Projection, look: Look) -> None:
     """Intervals as bars and points as strokes, the taller for a wider rim."""
-    assert not isinstance(shadow, ProjectedOutline)
+    assert not isinstance(projection, ProjectedOutline)
     lower, upper = (
-        (shadow.lower, shadow.upper) if isinstance(shadow, ProjectedCells) else (shadow.points,) * 2
+        (projection.lower, projection.upper)
+        if isinstance(projection, ProjectedCells)
+        else (projection.points,) * 2
     )
     bars = [(lower, upper, look.colour)]
-    if isinstance(shadow, ProjectedHull):
-        ends = np.array(column_range(shadow.points))
+    if isinstance(projection, ProjectedHull):
+        ends = np.array(column_range(projection.points))
         bars = [(ends[:1], ends[1:], look.fill), (ends, ends, look.colour)]
     for left, right, colour in bars:
         height = np.full_like(left, 0.05 + 0.1 * look.rim)
@@ -77,13 +79,13 @@ def draw_on_line(ax: Axes, shadow: Projection, look: Look) -> None:
         add_rectangles(ax, np.hstack([left, -height]), np.hstack([right, height]), colour, rim=rim)
 
 
-def draw_in_plane(ax: Axes, shadow: Projection, look: Look) -> None:
-    if isinstance(shadow, ProjectedPoints):
-        _draw_dots(ax, shadow.points, look)
-    elif isinstance(shadow, ProjectedCells):
-        add_rectangles(ax, shadow.lower, shadow.upper, look.colour, rim=look.rim)
-    elif isinstance(shadow, ProjectedHull):
-        (ring,) = hull_faces(shadow.points)
+def draw_in_plane(ax: Axes, projection: Projection, look: Look) -> None:
+    if isinstance(projection, ProjectedPoints):
+        _draw_dots(ax, projection.points, look)
+    elif isinstance(projection, ProjectedCells):
+        add_rectangles(ax, projection.lower, projection.upper, look.colour, rim=look.rim)
+    elif isinstance(projection, ProjectedHull):
+        (ring,) = hull_faces(projection.points)
         if len(ring) == 1:
             _draw_dots(ax, ring, look)
         elif len(ring) == 2:
@@ -91,7 +93,7 @@ def draw_in_plane(ax: Axes, shadow: Projection, look: Look) -> None:
         else:
             _draw_path(ax, Path(np.vstack([ring, ring[:1]]), closed=True), look, filled=True)
     else:
-        _draw_geometry(ax, shadow.geometry, look)
+        _draw_geometry(ax, projection.geometry, look)
 
 
 def frame_line(ax: Axes) -> None:

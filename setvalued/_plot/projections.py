@@ -1,4 +1,4 @@
-"""The shadow of a set on a few of its coordinates, in one of the four forms that get drawn."""
+"""The projection of a set on a few of its coordinates, in one of the four forms that get drawn."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
 from .._geometry.nearest.outline import simple_parts
-from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .._sets import Box, BoxCover, ConvexSet, Polytope, Region, Set
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -42,8 +42,8 @@ Projection = ProjectedPoints | ProjectedHull | ProjectedCells | ProjectedOutline
 
 def projection_of(X: Set, coordinates: list[int]) -> Projection:
     """The exact projection. A polytope's needs no facets, so any dimension is quick."""
-    if isinstance(X, PointCloud):
-        return ProjectedPoints(X.points[:, coordinates])
+    if X._is_finite:
+        return ProjectedPoints(X._hull_points()[:, coordinates])
     if isinstance(X, Polytope):
         return ProjectedHull(X._points[:, coordinates])
     if isinstance(X, BoxCover):
@@ -51,19 +51,21 @@ def projection_of(X: Set, coordinates: list[int]) -> Projection:
         offsets = X._cells[:, coordinates] * spacing
         return ProjectedCells(origin + (offsets - margin), origin + (offsets + (spacing + margin)), spacing)
     if isinstance(X, Region):
-        return _region_shadow(X.geometry, coordinates)
-    box: Box = X.bounding_box()
+        return _region_projection(X.geometry, coordinates)
+    if isinstance(X, ConvexSet) and not isinstance(X, Box):
+        return ProjectedHull((np.eye(X.dim)[coordinates] @ X)._outer_polytope()._points)
+    box = X.bounding_box()
     return ProjectedHull(
         np.array(list(itertools.product(*[(box.lower[i], box.upper[i]) for i in coordinates])))
     )
 
 
-def _region_shadow(geometry: Geometry, coordinates: list[int]) -> Projection:
+def _region_projection(geometry: Geometry, coordinates: list[int]) -> Projection:
     import shapely
 
     if len(coordinates) == 2:
         return ProjectedOutline(shapely.transform(geometry, lambda points: points[:, coordinates]))
-    # Each part is connected, so its shadow on a line is an interval.
+    # Each part is connected, so its projection on a line is an interval.
     bounds = shapely.bounds(simple_parts(geometry))
     return ProjectedCells(bounds[:, coordinates], bounds[:, 2:][:, coordinates])
 

@@ -1,10 +1,10 @@
-"""Draws millions of rectangles by painting pixels, afresh for each zoom and resolution."""
+"""Draws millions of rectangles as pixels, afresh for each zoom and resolution."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,11 +15,15 @@ from numpy.typing import NDArray
 from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
 
+if TYPE_CHECKING:
+    from matplotlib.backend_bases import RendererBase
+    from matplotlib.typing import ColorType
+
 _CHUNK = 1 << 20
 _OUTLINE_SAMPLES = 400
 
 
-def paint(first: IntArray, stop: IntArray, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def rasterise(first: IntArray, stop: IntArray, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     """Which cells of an array lie in a block first[:, k] ≤ index < stop[:, k]. Both have shape (axes, N).
 
     Each block adds ±1 at its corners, and running sums spread that over it, so its size costs nothing.
@@ -40,12 +44,12 @@ def paint(first: IntArray, stop: IntArray, shape: tuple[int, ...]) -> NDArray[np
 class Rectangles(Artist):
     """A union of rectangles, each grown by `rim` points on every side and so never too thin to see."""
 
-    def __init__(self, lower: FloatArray, upper: FloatArray, colour: Any, rim: float) -> None:
+    def __init__(self, lower: FloatArray, upper: FloatArray, colour: ColorType, rim: float) -> None:
         super().__init__()
         self._lower, self._upper, self._rim = lower, upper, rim
         self._rgba = np.round(255 * np.array(to_rgba(colour))).astype(np.uint8)
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         axes = self.axes
         if not self.get_visible() or axes is None:
             return
@@ -55,7 +59,7 @@ class Rectangles(Artist):
         width, height = np.ceil((axes.bbox.max - corner) * zoom).astype(int).tolist()
         image = np.zeros((height, width, 4), np.uint8)
         image[..., :3] = self._rgba[:3]
-        rim = renderer.points_to_pixels(self._rim) * zoom
+        rim = np.asarray(renderer.points_to_pixels(self._rim)) * zoom
         size = np.array([[width], [height]])
         for start in range(0, len(self._lower), _CHUNK):
             one, other = (
@@ -66,16 +70,16 @@ class Rectangles(Artist):
             first = np.floor(np.minimum(one, other) - rim + 0.5)
             stop = np.maximum(np.floor(np.maximum(one, other) + rim + 0.5), first + 1)
             first, stop = (np.fmin(np.fmax(ends, 0), size).astype(np.int64) for ends in (first, stop))
-            image[paint(first[::-1], stop[::-1], (height, width)), 3] = self._rgba[3]
+            image[rasterise(first[::-1], stop[::-1], (height, width)), 3] = self._rgba[3]
         context = renderer.new_gc()
         context.set_clip_rectangle(axes.bbox)
-        renderer.draw_image(context, *corner, image)
+        renderer.draw_image(context, corner[0], corner[1], image)
         context.restore()
         self.stale = False
 
 
 def add_rectangles(
-    ax: Axes, lower: FloatArray, upper: FloatArray, colour: Any, *, rim: float, zorder: float = 1
+    ax: Axes, lower: FloatArray, upper: FloatArray, colour: ColorType, *, rim: float, zorder: float = 1
 ) -> None:
     """Add the rectangles with these (N, 2) corners. A point is a rectangle whose corners are equal."""
     artist = Rectangles(lower, upper, colour, rim)

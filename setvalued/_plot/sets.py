@@ -14,7 +14,7 @@ from .._core.validate import FloatArray
 from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from .intervals import add_intervals, frame_intervals
 from .placement import Placement
-from .plane import Look, add_shadow_key, draw_in_plane, draw_on_line, frame_line, frame_plane
+from .plane import Look, add_projection_key, draw_in_plane, draw_on_line, frame_line, frame_plane
 from .projections import Projection, projection_of
 from .space import draw_in_space, frame_space
 from .style import (
@@ -46,31 +46,31 @@ _INVARIANCE_TITLES = {True: "Invariant", False: "Not invariant", None: "Invarian
 
 def draw_set(
     X: Set,
-    canvas: Placement,
+    placement: Placement,
     coordinates: object = None,
     color: ColorType | None = None,
     label: object = None,
 ) -> Axes:
     check_colour(color)
-    ax, chosen = _open_axes_for(X, canvas, coordinates)
+    ax, chosen = _open_axes_for(X, placement, coordinates)
     colour = next_colour(ax) if color is None else color
     # Pixels have no outline that would keep a translucent speck visible.
-    painted = isinstance(X, BoxCover) or (isinstance(X, Region) and len(chosen) == 1) or len(chosen) > 3
+    rasterised = isinstance(X, BoxCover) or (isinstance(X, Region) and len(chosen) == 1) or len(chosen) > 3
     _add_set(
-        ax, X, chosen, Look(colour, None if label is None else str(label), opacity=1 if painted else 0.45)
+        ax, X, chosen, Look(colour, None if label is None else str(label), opacity=1 if rasterised else 0.45)
     )
     return finish(ax, chosen, X.dim)
 
 
 def draw_enclosure(
     enclosure: Enclosure[Set, Set],
-    canvas: Placement,
+    placement: Placement,
     coordinates: object = None,
     color: ColorType | None = None,
     label: object = None,
 ) -> Axes:
     check_colour(color)
-    ax, chosen = _open_axes_for(enclosure.outer, canvas, coordinates)
+    ax, chosen = _open_axes_for(enclosure.outer, placement, coordinates)
     alone = color is None and not ax.has_data()
     inner = next_colour(ax) if color is None else color
     outer = ORANGE if alone and inner == BLUE else paler(inner)
@@ -105,35 +105,35 @@ def _leave_room_if_flat(ax: Axes, box: Box, chosen: list[int]) -> None:
 
 def draw_iterate(
     iterate: Iterate,
-    canvas: Placement,
+    placement: Placement,
     coordinates: object = None,
     color: ColorType | None = None,
     label: object = None,
 ) -> Axes:
     bound = f", bound {format_upper(iterate.bound)}" if math.isfinite(iterate.bound) else ""
     label = f"step {iterate.k}{bound}" if label is None else label
-    return draw_set(iterate.set, canvas, coordinates, color, label)
+    return draw_set(iterate.set, placement, coordinates, color, label)
 
 
 def draw_witness(
     witness: GapWitness,
-    canvas: Placement,
+    placement: Placement,
     coordinates: object = None,
     color: ColorType = INK,
     label: object = None,
 ) -> Axes:
     label = f"gap {witness.distance:.3g}" if label is None else label
-    return draw_set(Polytope(np.array([witness.x, witness.y])), canvas, coordinates, color, label)
+    return draw_set(Polytope(np.array([witness.x, witness.y])), placement, coordinates, color, label)
 
 
 def draw_invariance(
-    result: Invariance, canvas: Placement, coordinates: object = None, color: ColorType | None = None
+    result: Invariance, placement: Placement, coordinates: object = None, color: ColorType | None = None
 ) -> Axes:
     """The set, and where the check fails, the step that leaves it."""
     check_colour(color)
-    if coordinates is None and result.image is not None and canvas.is_new:
+    if coordinates is None and result.image is not None and placement.is_new:
         coordinates = _showing_escape(result._set, result.image)
-    ax, chosen = _open_axes_for(result._set, canvas, coordinates)
+    ax, chosen = _open_axes_for(result._set, placement, coordinates)
     is_titled = bool(ax.get_title())
     colour = next_colour(ax) if color is None else color
     _add_set(ax, result._set, chosen, Look(colour, "the set", opacity=0.45))
@@ -162,22 +162,22 @@ def _showing_escape(S: Set, image: FloatArray) -> list[int] | None:
     return sorted(np.argsort(-excess)[:2].tolist())
 
 
-def open_axes(canvas: Placement, coordinates: object, dim: int) -> tuple[Axes, list[int]]:
-    chosen = canvas.choose(coordinates, dim)
-    return canvas.axes(solid=len(chosen) == 3), chosen
+def open_axes(placement: Placement, coordinates: object, dim: int) -> tuple[Axes, list[int]]:
+    chosen = placement.choose(coordinates, dim)
+    return placement.axes(solid=len(chosen) == 3), chosen
 
 
-def _open_axes_for(X: Set, canvas: Placement, coordinates: object) -> tuple[Axes, list[int]]:
+def _open_axes_for(X: Set, placement: Placement, coordinates: object) -> tuple[Axes, list[int]]:
     """Intervals show all of a box, where a projection would hide most of it."""
-    if coordinates is None and isinstance(X, Box) and X.dim > 3 and canvas.is_new:
+    if coordinates is None and isinstance(X, Box) and X.dim > 3 and placement.is_new:
         coordinates = range(X.dim)
-    return open_axes(canvas, coordinates, X.dim)
+    return open_axes(placement, coordinates, X.dim)
 
 
-def add_shadow(ax: Axes, shadow: Projection, count: int, look: Look) -> None:
-    """Draw a shadow on `count` coordinates, which is one, two or three."""
-    (draw_on_line, draw_in_plane, draw_in_space)[count - 1](ax, shadow, look)
-    add_shadow_key(ax, shadow, look)
+def add_projection(ax: Axes, projection: Projection, count: int, look: Look) -> None:
+    """Draw a projection on `count` coordinates, which is one, two or three."""
+    (draw_on_line, draw_in_plane, draw_in_space)[count - 1](ax, projection, look)
+    add_projection_key(ax, projection, look)
 
 
 def finish(ax: Axes, chosen: Sequence[int], dim: int) -> Axes:
@@ -201,4 +201,4 @@ def _add_set(ax: Axes, X: Set, chosen: list[int], look: Look) -> None:
         box = X.bounding_box()
         add_intervals(ax, box.lower[chosen], box.upper[chosen], look)
     else:
-        add_shadow(ax, projection_of(X, chosen), len(chosen), look)
+        add_projection(ax, projection_of(X, chosen), len(chosen), look)

@@ -1,4 +1,4 @@
-"""Draws shadows in three dimensions, where matplotlib can sort only some thousands of faces a second."""
+"""Draws sets in three dimensions, where matplotlib can sort only some thousands of faces a second."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .._core.validate import FloatArray
 from .._geometry.arrays import column_range
 from .plane import Look, marker_size
 from .projections import ProjectedCells, ProjectedOutline, ProjectedPoints, Projection, hull_faces
-from .raster import paint
+from .raster import rasterise
 
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
@@ -24,18 +24,18 @@ _MOST_OUTLINED_FACES = 300
 _LIGHT = np.array([0.3, -0.5, 0.81])
 
 
-def draw_in_space(ax: Axes3D, shadow: Projection, look: Look) -> None:
-    assert not isinstance(shadow, ProjectedOutline)
+def draw_in_space(ax: Axes3D, projection: Projection, look: Look) -> None:
+    assert not isinstance(projection, ProjectedOutline)
     # Sets stack in the order drawn, as they do in the plane.
     ax.computed_zorder = False
-    if isinstance(shadow, ProjectedPoints):
-        _draw_dots(ax, _thinned(shadow.points), look)
-    elif isinstance(shadow, ProjectedCells) and _is_faceless(shadow):
-        _draw_dots(ax, _thinned(np.concatenate([shadow.lower, shadow.upper])), look)
-    elif isinstance(shadow, ProjectedCells):
-        _draw_faces(ax, _surface(shadow), look, outlined=False)
+    if isinstance(projection, ProjectedPoints):
+        _draw_dots(ax, _thinned(projection.points), look)
+    elif isinstance(projection, ProjectedCells) and _is_faceless(projection):
+        _draw_dots(ax, _thinned(np.concatenate([projection.lower, projection.upper])), look)
+    elif isinstance(projection, ProjectedCells):
+        _draw_faces(ax, _surface(projection), look, outlined=False)
     else:
-        faces = hull_faces(shadow.points)
+        faces = hull_faces(projection.points)
         if len(faces[0]) == 1:
             _draw_dots(ax, faces[0], look)
         elif len(faces[0]) == 2:
@@ -108,7 +108,7 @@ def _surface(cells: ProjectedCells) -> FloatArray:
         # A hundredth of a voxel is forgiven, or a margin for rounding would add a whole layer.
         first = np.floor((cells.lower - low) / voxel + 0.01).astype(np.int64).T
         stop = np.maximum(np.ceil((cells.upper - low) / voxel - 0.01).astype(np.int64).T, first + 1)
-        filled = np.pad(paint(first, stop, tuple(stop.max(axis=1))), 1)
+        filled = np.pad(rasterise(first, stop, tuple(stop.max(axis=1))), 1)
         walls = [np.argwhere(np.diff(filled, axis=axis)) for axis in range(3)]
         count = sum(map(len, walls))
         if count <= _MOST_FACES:

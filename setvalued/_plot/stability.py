@@ -15,7 +15,7 @@ from .intervals import frame_intervals
 from .placement import Placement, as_coordinates
 from .plane import Look
 from .projections import ProjectedHull
-from .sets import add_shadow, finish, open_axes
+from .sets import add_projection, finish, open_axes
 from .style import BLUE, GREEN, INK, ORANGE, PALETTE, VERMILION, paler, set_title, show_legend
 
 if TYPE_CHECKING:
@@ -33,56 +33,56 @@ _POINTS_ON_AN_ELLIPSE = 96
 _EIGENVALUE_BUDGET = 5e8
 
 
-def draw_contraction(contraction: Contraction, canvas: Placement) -> Axes:
+def draw_contraction(contraction: Contraction, placement: Placement) -> Axes:
     if contraction.witness is not None:
-        ax = draw_product(contraction.witness, canvas)
+        ax = draw_product(contraction.witness, placement)
     else:
-        ax = canvas.axes()
+        ax = placement.axes()
         _add_ladder(ax, contraction)
     set_title(ax, _HEADLINES[contraction.verdict])
     return ax
 
 
-def draw_product(product: Product, canvas: Placement) -> Axes:
-    ax = canvas.axes()
+def draw_product(product: Product, placement: Placement) -> Axes:
+    ax = placement.axes()
     add_growth(ax, product.word, np.asarray(product.factors), {f"rate {product.rate:.6g}": product.rate})
     show_legend(ax)
     return ax
 
 
-def draw_jsr(result: JointSpectralRadius, canvas: Placement, coordinates: object = None) -> Axes:
+def draw_jsr(result: JointSpectralRadius, placement: Placement, coordinates: object = None) -> Axes:
     matrices, ball = np.asarray(result._matrices), result._unit_ball
     lower, upper = format_lower(result.lower, 10), format_upper(result.upper, 10)
     if ball is None or not 0 < result.upper < np.inf:
         if coordinates is not None:
             as_coordinates(coordinates, matrices.shape[-1])
-        ax = canvas.axes()
+        ax = placement.axes()
         rates = {"lower bound": result.lower, "upper bound": result.upper}
         add_growth(ax, result.word, matrices[list(result.certificate.word)], rates)
         show_legend(ax)
     else:
-        ax = _draw_ball(np.asarray(ball), matrices / result.upper, canvas, coordinates)
+        ax = _draw_ball(np.asarray(ball), matrices / result.upper, placement, coordinates)
     projected = f"\n{ax.get_title()}" if ax.get_title().startswith("Projection") else ""
     set_title(ax, f"{lower} ≤ joint spectral radius ≤ {upper}{projected}")
     return ax
 
 
-def _draw_ball(ball: Array, matrices: Array, canvas: Placement, coordinates: object) -> Axes:
+def _draw_ball(ball: Array, matrices: Array, placement: Placement, coordinates: object) -> Axes:
     """The invariant polytope, and inside it its images under the matrices over the upper bound."""
     dim = ball.shape[1]
-    if len(canvas.choose(coordinates, dim)) > 3:
+    if len(placement.choose(coordinates, dim)) > 3:
         raise InvalidInputError("An invariant polytope is drawn on one, two or three coordinates.")
-    ax, chosen = open_axes(canvas, coordinates, dim)
+    ax, chosen = open_axes(placement, coordinates, dim)
     count = len(chosen)
     outline = Look(INK, "invariant polytope", rim=1.3, opacity=0.06)
-    add_shadow(ax, ProjectedHull(_real_points(ball[:, chosen])), count, outline)
+    add_projection(ax, ProjectedHull(_real_points(ball[:, chosen])), count, outline)
     named = len(matrices) < len(PALETTE)
     for index, matrix in enumerate(matrices[:_MOST_IMAGES]):
         shown = min(len(matrices), _MOST_IMAGES)
         all_in_one = f"images under {shown} of {len(matrices)} matrices" if index == 0 else None
         label = f"image under matrix {index} / upper" if named else all_in_one
         look = Look(PALETTE[index if named else 0], label, opacity=0.6 / max(2, shown))
-        add_shadow(ax, ProjectedHull(_real_points(ball @ matrix[chosen].T)), count, look)
+        add_projection(ax, ProjectedHull(_real_points(ball @ matrix[chosen].T)), count, look)
     return finish(ax, chosen, dim)
 
 

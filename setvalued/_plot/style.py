@@ -49,9 +49,10 @@ def next_colour(ax: Axes) -> str:
     return next(_unused_colours[ax])
 
 
-def paler(colour: ColorType, share: float = 0.6) -> tuple[float, ...]:
+def paler(colour: ColorType, share: float = 0.6) -> tuple[float, float, float]:
     """The colour mixed with that share of white."""
-    return tuple(share + (1 - share) * part for part in to_rgb(colour))
+    red, green, blue = (share + (1 - share) * part for part in to_rgb(colour))
+    return red, green, blue
 
 
 def shorten(text: str, limit: int = 40) -> str:

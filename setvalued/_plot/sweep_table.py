@@ -73,7 +73,7 @@ def table_of(sweep: Sweep, coordinates: object, at: object) -> SweepTable:
     return SweepTable(list(axes), values, classes, failed, quantity, shorten(caption, 80))
 
 
-def _split(sweep: Sweep, coordinates: object, at: object) -> tuple[list[str], dict[str, int]]:
+def _split(sweep: Sweep, coordinates: Any, at: object) -> tuple[list[str], dict[str, int]]:
     """The names to draw, and the position at which each other axis is held."""
     names = list(sweep.grid)
     if not isinstance(at, Mapping) or not all(name in names for name in at):
@@ -92,7 +92,7 @@ def _split(sweep: Sweep, coordinates: object, at: object) -> tuple[list[str], di
     return drawn, {name: _position(name, sweep.grid[name], at[name]) if name in at else 0 for name in held}
 
 
-def _position(name: str, values: tuple[object, ...], wanted: object) -> int:
+def _position(name: str, values: tuple[Any, ...], wanted: Any) -> int:
     for position, value in enumerate(values):
         if value is wanted or np.array_equal(value, wanted):
             return position

@@ -47,9 +47,9 @@ _USUAL_COLOURS = {
 _MOST_MARKED_CELLS = 2500
 
 
-def draw_sweep(sweep: Sweep, canvas: Placement, coordinates: object = None, at: object = None) -> Axes:
+def draw_sweep(sweep: Sweep, placement: Placement, coordinates: object = None, at: object = None) -> Axes:
     table = table_of(sweep, coordinates, at)
-    ax = canvas.axes()
+    ax = placement.axes()
     for letter, axis in zip("xy", table.axes, strict=False):
         _set_up_axis(ax, letter, axis)
     if len(table.axes) == 1 and table.classes is None:

@@ -11,7 +11,6 @@ import os
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any
 
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
@@ -25,11 +24,11 @@ _OPENING = json.dumps({"format": _FORMAT}).encode()[:-1]
 class Checkpoint:
     """An open checkpoint. `finished` holds the values that earlier runs left in it."""
 
-    def __init__(self, path: Any, grid: Grid) -> None:
+    def __init__(self, path: object, grid: Grid) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InvalidInputError(f"checkpoint must be the path of a file; received {brief(path)}.")
         self.path = Path(path).expanduser()
-        self.finished: dict[Index, Any] = {}
+        self.finished: dict[Index, object] = {}
         self._shape = shape_of(grid)
         self._warned = False
         header = _header(grid)
@@ -42,7 +41,7 @@ class Checkpoint:
         except OSError as error:
             raise InvalidInputError(f"Cannot use {self.path} as a checkpoint: {error.strerror}.") from None
 
-    def add(self, index: Index, value: Any) -> None:
+    def add(self, index: Index, value: object) -> None:
         try:
             body = json.dumps([index, encode(value)], allow_nan=False).encode()
         except UnstorableError as error:

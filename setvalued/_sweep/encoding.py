@@ -26,7 +26,7 @@ class UnstorableError(Exception):
     """A value has no exact form in JSON. The message names it, as in "a generator"."""
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> object:
     """JSON from which `decode` rebuilds the value, with its types."""
     try:
         return _encode(value)
@@ -34,14 +34,14 @@ def encode(value: Any) -> Any:
         raise UnstorableError("a value that contains itself or is nested too deeply") from None
 
 
-def fingerprint(value: Any) -> Any:
+def fingerprint(value: object) -> object:
     """JSON that tells one value of a grid from another. It is compared and never decoded."""
     if isinstance(getattr(value, "__qualname__", None), str) and _can_be_found(value):
         return {"name": _name_of(value)}
     return encode(value)
 
 
-def refreshed(data: Any) -> Any:
+def refreshed(data: Any) -> object:
     """A fingerprint that an earlier release may have written, as this one writes it."""
     is_name = isinstance(data, dict) and list(data) == ["name"]
     return fingerprint(_find(*data["name"]) if is_name else decode(data))
@@ -60,7 +60,7 @@ def decode(data: Any) -> Any:
         raise ValueError("not an encoded value") from error
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: Any) -> object:
     kind = type(value)
     if value is None or kind in (bool, str):
         return value
@@ -90,7 +90,7 @@ def _encode(value: Any) -> Any:
     return _encode_record(value)
 
 
-def _encode_array(array: np.ndarray[Any, Any]) -> list[Any]:
+def _encode_array(array: np.ndarray) -> list[object]:
     if array.dtype.kind == "O":
         return ["O", array.shape, _encode(list(array.flat))]
     if array.dtype.kind not in _PLAIN_ARRAY_KINDS:
@@ -98,7 +98,7 @@ def _encode_array(array: np.ndarray[Any, Any]) -> list[Any]:
     return [array.dtype.str, array.shape, base64.b64encode(array.tobytes()).decode()]
 
 
-def _decode_array(body: list[Any]) -> np.ndarray[Any, Any]:
+def _decode_array(body: list[Any]) -> np.ndarray:
     dtype, shape, entries = body
     if dtype == "O":
         return np.fromiter(decode(entries), object).reshape(shape)
@@ -106,17 +106,17 @@ def _decode_array(body: list[Any]) -> np.ndarray[Any, Any]:
     return np.frombuffer(base64.b64decode(entries), dtype).reshape(shape).copy()
 
 
-def _encode_record(value: Any) -> Any:
+def _encode_record(value: object) -> object:
     kind = type(value)
     if _can_be_found(kind):
-        if isinstance(value, enum.Enum) and value.name in kind.__members__:
+        if isinstance(value, enum.Enum) and value.name in type(value).__members__:
             return {"member": [_name_of(kind), value.name]}
         if _is_record(kind):
             return {"record": [_name_of(kind), _encode(_state_of(value))]}
     raise UnstorableError(f"a value of type {kind.__name__}")
 
 
-def _is_record(kind: Any) -> bool:
+def _is_record(kind: object) -> bool:
     return isinstance(kind, type) and (
         issubclass(kind, Immutable) or dataclasses.is_dataclass(kind) or _is_named_tuple(kind)
     )
@@ -126,7 +126,7 @@ def _is_named_tuple(kind: type) -> bool:
     return issubclass(kind, tuple) and hasattr(kind, "_fields")
 
 
-def _state_of(record: Any) -> dict[str, Any]:
+def _state_of(record: Any) -> dict[str, object]:
     kind = type(record)
     if _is_named_tuple(kind):
         return dict(zip(kind._fields, record, strict=True))
@@ -147,7 +147,7 @@ def _has_default(kind: type, name: str) -> bool:
     return name in dir(kind) and not inspect.isdatadescriptor(inspect.getattr_static(kind, name))
 
 
-def _decode_record(body: list[Any]) -> Any:
+def _decode_record(body: list[Any]) -> object:
     kind, state = _find(*body[0]), decode(body[1])
     if not _is_record(kind):
         raise TypeError(kind)
@@ -168,14 +168,14 @@ def _decode_record(body: list[Any]) -> Any:
     return record
 
 
-def _decode_member(body: list[Any]) -> Any:
+def _decode_member(body: list[Any]) -> object:
     kind = _find(*body[0])
     if not isinstance(kind, enum.EnumType):
         raise TypeError(kind)
     return kind.__members__[body[1]]
 
 
-def _decode_geometry(text: str) -> Any:
+def _decode_geometry(text: str) -> object:
     import shapely
 
     return shapely.from_wkb(text)
@@ -187,7 +187,7 @@ def _name_of(named: Any) -> list[str]:
     return [getattr(named, "__module__", None) or "builtins", named.__qualname__]
 
 
-def _can_be_found(named: Any) -> bool:
+def _can_be_found(named: object) -> bool:
     return _find(*_name_of(named)) is named
 
 
@@ -195,13 +195,13 @@ def _find(module: str, qualified_name: str) -> Any:
     """The object of that name, or None. Only this package's modules are imported to look for it."""
     if module.partition(".")[0] == "setvalued" and (own := find(qualified_name)) is not None:
         return own
-    found: Any = sys.modules.get(module)
+    found: object = sys.modules.get(module)
     for name in qualified_name.split("."):
         found = getattr(found, "__dict__", {}).get(name)
     return found
 
 
-_DECODERS: dict[str, Callable[[Any], Any]] = {
+_DECODERS: dict[str, Callable[..., object]] = {
     "int": lambda text: int(text, 16),
     "float": float,
     "tuple": lambda items: tuple(decode(items)),

@@ -19,7 +19,7 @@ MAX_CELLS = 10_000_000
 MAX_AXES = 32
 
 
-def as_grid(grid: Any) -> Grid:
+def as_grid(grid: object) -> Grid:
     """A checked copy of a mapping from names to values."""
     if not isinstance(grid, Mapping) or not grid:
         raise InvalidInputError(
@@ -41,11 +41,11 @@ def indices_of(grid: Grid) -> Iterator[Index]:
     return itertools.product(*map(range, shape_of(grid)))
 
 
-def point_at(grid: Grid, index: Index) -> dict[str, Any]:
+def point_at(grid: Grid, index: Index) -> dict[str, object]:
     return {name: values[position] for (name, values), position in zip(grid.items(), index, strict=True)}
 
 
-def _as_axis(name: object, values: Any) -> tuple[Any, ...]:
+def _as_axis(name: object, values: object) -> tuple[object, ...]:
     if not isinstance(name, str):
         raise InvalidInputError(f"The names of grid must be text; received {brief(name)}.")
     # A set has no order that another run would repeat.
@@ -65,7 +65,7 @@ def _as_axis(name: object, values: Any) -> tuple[Any, ...]:
     return tuple(map(_plain, axis))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     """Python's twin of a NumPy scalar, so that a list and an array of the same numbers are one grid."""
     return value.item() if type(value) in (np.bool_, np.int64, np.float64, np.complex128, np.str_) else value
 

@@ -78,7 +78,7 @@ class Sweep(Report):
         return f"{point}: {type(error).__name__}: {first_line[:_LONGEST_TEXT]}"
 
 
-def tabulate(finished: Mapping[Index, Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def tabulate(finished: Mapping[Index, object], shape: tuple[int, ...]) -> NDArray[Any]:
     """The values as an array of the plainest type that holds them all exactly."""
     complete = len(finished) == np.prod(shape)
     dtype = _common_type(list(finished.values()), complete)
@@ -88,7 +88,7 @@ def tabulate(finished: Mapping[Index, Any], shape: tuple[int, ...]) -> NDArray[A
     return table
 
 
-def _common_type(values: list[Any], complete: bool) -> np.dtype[Any]:
+def _common_type(values: list[object], complete: bool) -> np.dtype[Any]:
     kinds = {_kind_of(kind) for kind in set(map(type, values))}
     if kinds == {"b"} and complete:
         return np.dtype(bool)
@@ -111,11 +111,11 @@ def _kind_of(scalar_type: type) -> str:
     return np.dtype(scalar_type).kind.replace("u", "i")
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else brief(value)
 
 
-def _describe_axis(values: tuple[Any, ...]) -> str:
+def _describe_axis(values: tuple[object, ...]) -> str:
     if len(values) <= _ROWS_SHOWN:
         return ", ".join(map(_shown, values))
     return f"{len(values)} values from {_shown(values[0])} to {_shown(values[-1])}"

@@ -6,6 +6,7 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from types import TracebackType
 from typing import TYPE_CHECKING
 
 from .._core.errors import InvalidInputError
@@ -60,15 +61,15 @@ def sweep(
         max_pending = as_count(max_pending, "max_pending", minimum=1)
     if executor is not None:
         executor = as_executor(executor, function)
-    with _Tally(axes, checkpoint, progress) as ledger:
-        waiting = (index for index in indices_of(axes) if index not in ledger.finished)
+    with _Tally(axes, checkpoint, progress) as tally:
+        waiting = (index for index in indices_of(axes) if index not in tally.finished)
         if executor is None:
             for index in waiting:
-                ledger.record(index, evaluate(function, point_at(axes, index)))
+                tally.record(index, evaluate(function, point_at(axes, index)))
         else:
-            dispatcher = Dispatcher(executor, function, axes, ledger.record)
+            dispatcher = Dispatcher(executor, function, axes, tally.record)
             dispatcher.run(waiting, max_pending or default_max_pending(executor))
-    return Sweep(axes, tabulate(ledger.finished, shape_of(axes)), dict(sorted(ledger.errors.items())))
+    return Sweep(axes, tabulate(tally.finished, shape_of(axes)), dict(sorted(tally.errors.items())))
 
 
 class _Tally:
@@ -94,7 +95,9 @@ class _Tally:
         self._bar.advance(len(self.finished))
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: object) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
         self._bar.__exit__(kind, error, trace)
         if error is not None:
             place = "this exception's `finished`" if self._checkpoint is None else self._checkpoint.path

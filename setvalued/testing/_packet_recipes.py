@@ -28,7 +28,7 @@ class PacketRecipe(NamedTuple):
 
     p: int
     m: int
-    count: int
+    vertices: int
     rate: float
     convex: bool
     adapted: bool
@@ -64,7 +64,7 @@ def packets(draw: st.DrawFn, recipes: st.SearchStrategy[PacketRecipe]) -> Packet
 
 def _plain_members(draw: st.DrawFn, recipe: PacketRecipe) -> tuple[FloatArray, FloatArray]:
     p, m, adapted = recipe.p, recipe.m, recipe.adapted and recipe.p > 1
-    joined = stack(draw, recipe.count, lambda: np.hstack([square_matrix(draw, p), numbers(draw, (p, m))]))
+    joined = stack(draw, recipe.vertices, lambda: np.hstack([square_matrix(draw, p), numbers(draw, (p, m))]))
     A, B = joined[..., :p], joined[..., p:]
     shape = draw(st.sampled_from(("free", "free", "free", "free", "flat", "point")))
     if shape == "flat" and p > 1:
@@ -84,7 +84,7 @@ def _plain_members(draw: st.DrawFn, recipe: PacketRecipe) -> tuple[FloatArray, F
 
 
 def _hard_members(draw: st.DrawFn, recipe: PacketRecipe) -> tuple[FloatArray, FloatArray]:
-    p, count, rate = recipe.p, recipe.count, recipe.rate
+    p, count, rate = recipe.p, recipe.vertices, recipe.rate
     if recipe.jordan:
         # Triangular matrices contract, in a diagonal norm, by any rate above their largest pole.
         A = stack(draw, count, lambda: np.diag(_poles(draw, recipe, p)) + np.eye(p, k=1))

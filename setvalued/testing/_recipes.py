@@ -66,7 +66,9 @@ def stack(draw: st.DrawFn, count: int, one: Callable[[], FloatArray]) -> FloatAr
 
 def built(draw: st.DrawFn, kind: Callable[..., _Made], *arrays: FloatArray | Box, **options: bool) -> _Made:
     # Adding zero turns -0.0 into 0.0.
-    arguments = [st.just(array if isinstance(array, Box) else (array + 0.0).tolist()) for array in arrays]
+    arguments = [
+        st.just((array + 0.0).tolist() if isinstance(array, np.ndarray) else array) for array in arrays
+    ]
     return draw(st.builds(kind, *arguments, **{name: st.just(value) for name, value in options.items()}))
 
 

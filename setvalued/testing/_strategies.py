@@ -93,7 +93,7 @@ def packets(
         _packet_recipes.PacketRecipe,
         p=sizes,
         m=_counts(params, "params"),
-        count=_counts(vertices, "vertices", default=4),
+        vertices=_counts(vertices, "vertices", default=4),
         rate=st.sampled_from(_SLOW_RATES) if rate is None else st.just(_as_rate(rate)),
         form=st.sampled_from(_forms(form, convex)),
         **{name: _flags(value, name) for name, value in flags.items()},

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 
 import setvalued as sv
 from setvalued._plot.projections import hull_faces, projection_of
-from setvalued._plot.raster import paint
+from setvalued._plot.raster import rasterise
 from setvalued._plot.space import _surface, _thinned
 from setvalued._plot.style import BLUE, ORANGE, VERMILION
 
@@ -204,7 +204,7 @@ def test_painting_agrees_with_filling_each_block(dim, seed):
     expected = np.zeros(shape, bool)
     for low, high in zip(first.T, stop.T, strict=True):
         expected[tuple(map(slice, low, high))] = True
-    np.testing.assert_array_equal(paint(first, stop, shape), expected)
+    np.testing.assert_array_equal(rasterise(first, stop, shape), expected)
 
 
 def test_a_witness_is_a_segment_with_its_length():
