@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._core.errors import InvalidInputError
+from .._core.errors import InvalidInputError, LimitError
 from .._core.rounding import EPS
 from .._core.validate import FloatArray, IntArray, as_array
 
 # Temporaries of this many doubles stay in the cache.
 _BLOCK_ENTRIES = 2**18
+MAX_SUM_COORDINATES = 5 * 10**7
 
 
-def as_points(value: Any, name: str) -> FloatArray:
+def as_points(value: object, name: str) -> FloatArray:
     """A fresh array of shape (N, d)."""
     points = as_array(value, name)
     if points.ndim != 2:
@@ -56,12 +56,12 @@ def largest_products(directions: FloatArray, points: FloatArray) -> FloatArray:
     return values
 
 
-def power_of_two(sizes: Any) -> Any:
+def power_of_two(sizes: ArrayLike) -> FloatArray:
     """The powers of two in (size / 2, size], and 1 for zero. Dividing by them rounds nothing."""
     return np.where(np.equal(sizes, 0), 1.0, np.ldexp(0.5, np.frexp(sizes)[1]))
 
 
-def safe_unit(coordinates: Any) -> float:
+def safe_unit(coordinates: ArrayLike) -> float:
     """A length in whose units products of these coordinates neither overflow nor underflow."""
     size = float(np.abs(coordinates).max())
     return 1.0 if 1e-30 < size < 1e30 else float(power_of_two(size))
@@ -89,6 +89,25 @@ def near_bounds(points: FloatArray, lower: FloatArray, upper: FloatArray) -> NDA
     """Whether each point is in the box, or within rounding of it."""
     allowance = rounding_allowance(lower, upper)
     return np.asarray(((points >= lower - allowance) & (points <= upper + allowance)).all(axis=1))
+
+
+def check_sum_size(count: int, dim: int) -> None:
+    if count * dim > MAX_SUM_COORDINATES:
+        raise LimitError(
+            f"This needs about 2^{math.log2(count):.0f} points of dimension {dim}; the limit is "
+            f"{MAX_SUM_COORDINATES:.0e} coordinates. Use fewer points, or support, which adds over a sum."
+        )
+
+
+def pair_sums(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Each row of `first` plus each row of `second`, which varies fastest."""
+    check_sum_size(len(first) * len(second), first.shape[1])
+    return as_array(first[:, None] + second, "The sum").reshape(-1, first.shape[1])
+
+
+def with_width(rows: FloatArray, width: int) -> FloatArray:
+    """The rows with their last entries dropped, or with zeros appended."""
+    return np.pad(rows[:, :width], [(0, 0), (0, max(0, width - rows.shape[1]))])
 
 
 def distinct_rows(rows: np.ndarray) -> IntArray:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError, LimitError
 from .._core.validate import FloatArray, as_array
-from .._geometry.arrays import scaled_product
-from .base import AffineSet, check_variable
+from .._geometry.arrays import pair_sums, scaled_product, with_width
+from .._geometry.convex.hull import prune
+from .._geometry.nearest.sites import Sites
+from .base import check_variable
+from .convex import ConvexSet
+from .polytope import Polytope
 
 if TYPE_CHECKING:
-    from .polytope import Polytope
+    import cvxpy
 
 MAX_CORNER_AXES = 20
 
 
-class Box(AffineSet):
+class Box(ConvexSet):
     """All x with `lower` ≤ x ≤ `upper`. Both have shape (d,), and a side may have length zero.
 
     Queries cost O(d) a point. Only `convex_hull`, and sums and images that are no box, list corners.
@@ -31,6 +35,9 @@ class Box(AffineSet):
     >>> box + Box([-1, -1], [1, 1])
     Box([-1., -1.], [3., 2.])
     """
+
+    _is_curved = False
+    _gap_rtol = 0.0
 
     _lower: FloatArray
     _upper: FloatArray
@@ -58,17 +65,20 @@ class Box(AffineSet):
         """The greatest corner, with shape (d,)."""
         return self._upper
 
+    @property
+    def dim(self) -> int:
+        return len(self._lower)
+
     def volume(self) -> float:
+        """The product of the sides."""
         return scaled_product(self._upper - self._lower)
 
     def convex_hull(self) -> Polytope:
-        from .polytope import Polytope
-
         axes = np.eye(self.dim)
         halfspaces = np.vstack([axes, 0.0 - axes]), np.r_[self._upper, 0.0 - self._lower]
         return Polytope._described(self._corners(), halfspaces, self.volume())
 
-    def constraints(self, x: Any) -> list[Any]:
+    def constraints(self, x: cvxpy.Expression) -> list[cvxpy.Constraint]:
         """cvxpy constraints that keep the expression `x`, of d entries, in the box."""
         x = check_variable(x, self.dim)
         return [x >= self._lower, x <= self._upper]
@@ -100,8 +110,35 @@ class Box(AffineSet):
     def _support(self, directions: FloatArray) -> FloatArray:
         return np.maximum(directions, 0) @ self._upper + np.minimum(directions, 0) @ self._lower
 
-    def _to_shapely(self) -> Any:
-        return self.convex_hull().to_shapely()
+    def _support_points(self, directions: FloatArray) -> FloatArray:
+        return np.where(directions > 0, self._upper, self._lower)
+
+    @property
+    def _sites(self) -> Sites:
+        return Sites(self._lower[None], self._upper[None])
+
+    def _outermost_points(self) -> FloatArray:
+        return np.abs(self._bounds).max(axis=0)[None]
+
+    def _linear_image(self, M: FloatArray) -> Box | Polytope:
+        lower, upper = self._bounds
+        moving = (lower < upper) & M.any(axis=0)
+        if moving.sum() > MAX_CORNER_AXES and (np.count_nonzero(M[:, moving], axis=0) == 1).all():
+            # Each axis lands on an axis, so the image is a box, with too many corners for a polytope.
+            return Box(-self._support(-M), self._support(M))
+        if len(M) > 3:
+            return Polytope(Box(lower, np.where(moving, upper, lower))._corners() @ M.T)
+        # A sum of segments has few vertices in few dimensions, however many corners the box has.
+        points = (M[:, ~moving] @ lower[~moving])[None]
+        for axis in np.flatnonzero(moving):
+            points = pair_sums(prune(points), np.outer([lower[axis], upper[axis]], M[:, axis]))
+        return Polytope(points)
+
+    def _resized(self, dim: int) -> Box:
+        return Box(*with_width(np.array(self._bounds), dim))
+
+    def _as_sum(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        return np.zeros((1, self.dim)), self._lower, self._upper
 
     def __repr__(self) -> str:
         ends = (

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from .._core.validate import FloatArray
-from .._geometry.arrays import as_points, counted
+from .._geometry.arrays import as_points, counted, with_width
 from .._geometry.nearest.sites import Sites
 from .base import AffineSet
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 
 class PointCloud(AffineSet):
@@ -27,6 +30,8 @@ class PointCloud(AffineSet):
     array([[1., 1.],
            [7., 9.]])
     """
+
+    _is_finite = True
 
     _points: FloatArray
 
@@ -65,7 +70,13 @@ class PointCloud(AffineSet):
     def _hull_points(self) -> FloatArray:
         return self._points
 
-    def _to_shapely(self) -> Any:
+    def _linear_image(self, M: FloatArray) -> PointCloud:
+        return PointCloud(self._points @ M.T)
+
+    def _resized(self, dim: int) -> PointCloud:
+        return PointCloud._trusted(with_width(self._points, dim))
+
+    def _to_shapely(self) -> Geometry:
         import shapely
 
         return shapely.multipoints(self._points)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError
 from .._core.values import Immutable
@@ -11,11 +13,19 @@ from .base import Set
 from .cloud import PointCloud
 from .region import Region, is_geometry
 
-# A Set, an (N, d) array or a shapely geometry. shapely ships no types, so no narrower union can be checked.
-SetLike: TypeAlias = Set | Any
+
+class ShapelyGeometry(Protocol):
+    """Stands for shapely's `Geometry`, which is not imported until a set needs it."""
+
+    @property
+    def geom_type(self) -> str: ...
 
 
-def as_set(value: SetLike, name: str) -> Set:
+# A set, an (N, d) array of points, or a geometry.
+SetLike: TypeAlias = Set | ArrayLike | ShapelyGeometry
+
+
+def as_set(value: object, name: str) -> Set:
     """A set as it is, a shapely geometry as a region, and an (N, d) array as a cloud."""
     if isinstance(value, Set):
         return value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from .._core.validate import FloatArray, IntArray, as_array
 from .._core.values import read_only
 from .._geometry.arrays import (
     as_points,
+    check_sum_size,
     column_range,
     counted,
     distinct_rows,
@@ -25,6 +26,9 @@ from .._geometry.lattice.volume import union_volume
 from .._geometry.nearest.sites import Sites
 from .base import Set
 from .box import Box
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 # Beyond this, neighbouring whole numbers are no longer distinct doubles.
 _MAX_INDEX = 2**53 - 1
@@ -129,8 +133,6 @@ class BoxCover(Set):
         return prune(candidates.astype(float)).astype(np.int64)
 
     def _hull_points(self) -> FloatArray:
-        from .._operations.algebra import check_sum_size
-
         lower, upper = self._span(self._extreme_cells, self._extreme_cells)
         check_sum_size(len(lower) * 2**self.dim, self.dim)
         picks = Box(np.zeros(self.dim), np.ones(self.dim))._corners() > 0
@@ -140,7 +142,13 @@ class BoxCover(Set):
         ends = np.hstack(self._span(self._extreme_cells, self._extreme_cells))
         return largest_products(np.hstack([np.minimum(directions, 0), np.maximum(directions, 0)]), ends)
 
-    def _to_shapely(self) -> Any:
+    def _plainest(self) -> Set:
+        return self.bounding_box() if len(self._sites) == 1 else self
+
+    def _outermost_points(self) -> FloatArray:
+        return np.abs(self.boxes).max(axis=0)
+
+    def _to_shapely(self) -> Geometry:
         from .._geometry.lattice.tracing import union_geometry
 
         return union_geometry(self._sites.starts, self._sites.ends)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,18 +11,33 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_array
 from .._core.values import read_only
-from .._geometry.arrays import as_points, column_range, counted, distinct_rows, in_allowances, near_bounds
+from .._geometry.arrays import (
+    as_points,
+    blocks,
+    column_range,
+    counted,
+    distinct_rows,
+    in_allowances,
+    largest_products,
+    near_bounds,
+    with_width,
+)
 from .._geometry.convex.hull import Hull
 from .._geometry.convex.polygon import corner_indices
 from .._geometry.convex.projection import project
 from .._geometry.nearest.outline import Outline
-from .base import AffineSet, check_variable
+from .base import check_variable
+from .convex import ConvexSet
+
+if TYPE_CHECKING:
+    import cvxpy
+    from shapely import Geometry
 
 # Below this many points, a query does not pay for facets or for dropping inner points.
 _FEW_POINTS = 200
 
 
-class Polytope(AffineSet):
+class Polytope(ConvexSet):
     """The convex hull of the rows of `points`, which has shape (N, d). It may be flat, or one point.
 
     Construction only copies the points. Facets are found when `halfspaces` or `volume` asks for
@@ -38,6 +53,9 @@ class Polytope(AffineSet):
     >>> triangle.volume()
     8.0
     """
+
+    _is_curved = False
+    _gap_rtol = 1e-9
 
     _points: FloatArray
     # What a constructor already knew. With known halfspaces, every one of `_points` is a vertex.
@@ -101,13 +119,18 @@ class Polytope(AffineSet):
         """
         return self._known_halfspaces or read_only(self._hull.halfspaces())
 
+    @property
+    def dim(self) -> int:
+        return int(self._points.shape[1])
+
     def volume(self) -> float:
+        """The d-dimensional volume, which is 0 for a flat polytope. It needs the facets."""
         return self._hull.volume() if self._known_volume is None else self._known_volume
 
     def convex_hull(self) -> Polytope:
         return self
 
-    def constraints(self, x: Any) -> list[Any]:
+    def constraints(self, x: cvxpy.Expression) -> list[cvxpy.Constraint]:
         """cvxpy constraints that keep the expression `x`, of d entries, in the polytope.
 
         They are A x ≤ b where facets are cheap to find. Otherwise x is a convex combination of the
@@ -141,6 +164,26 @@ class Polytope(AffineSet):
     def _hull_points(self) -> FloatArray:
         return self.vertices if len(self._points) > _FEW_POINTS and self.dim <= 3 else self._points
 
+    def _support(self, directions: FloatArray) -> FloatArray:
+        return largest_products(directions, self._hull_points())
+
+    def _support_points(self, directions: FloatArray) -> FloatArray:
+        points, found = self._hull_points(), np.empty_like(directions)
+        for block in blocks(len(directions), len(points)):
+            found[block] = points[(directions[block] @ points.T).argmax(axis=1)]
+        return found
+
+    def _linear_image(self, M: FloatArray) -> Polytope:
+        return Polytope(self._hull_points() @ M.T)
+
+    def _resized(self, dim: int) -> Polytope:
+        return Polytope(with_width(self._points, dim))
+
+    def _simplified(self, tol: float | None) -> Polytope:
+        from .simplify import simplify_outward
+
+        return simplify_outward(self, tol)
+
     def _nearest(self, points: FloatArray) -> FloatArray:
         if self.dim == 1:
             return np.clip(points, *self._bounds)
@@ -167,7 +210,7 @@ class Polytope(AffineSet):
         held[unsure] = (np.abs(misses) <= 1).all(axis=1)
         return held
 
-    def _to_shapely(self) -> Any:
+    def _to_shapely(self) -> Geometry:
         import shapely
 
         return (shapely.Point, shapely.LineString, shapely.Polygon)[min(len(self.vertices), 3) - 1](

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,9 @@ from .._core.validate import FloatArray, brief
 from .._geometry.arrays import column_range, scaled_product
 from .._geometry.geos import UnitFrame, guarded_overlay
 from .._geometry.nearest.outline import Outline, by_dimension, simple_parts
+from .._geometry.nearest.sites import Sites
 from .base import Set
+from .polytope import Polytope
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -39,9 +41,11 @@ class Region(Set):
     (36.0, 4.0)
     """
 
-    _geometry: Any
+    _gap_rtol = 1e-6
 
-    def __init__(self, geometry: Any) -> None:
+    _geometry: Geometry
+
+    def __init__(self, geometry: Geometry) -> None:
         if not is_geometry(geometry):
             hint = " Read text with shapely.from_wkt." if isinstance(geometry, str) else ""
             raise InvalidInputError(f"geometry must be a shapely geometry; received {brief(geometry)}.{hint}")
@@ -58,7 +62,7 @@ class Region(Set):
             self._store(_geometry=_made_valid(shapely.force_2d(geometry), UnitFrame(coordinates[:, :2])))
 
     @property
-    def geometry(self) -> Any:
+    def geometry(self) -> Geometry:
         """The geometry: as given when it was valid, and otherwise repaired."""
         return self._geometry
 
@@ -70,12 +74,20 @@ class Region(Set):
     def _outline(self) -> Outline:
         return Outline(self._geometry)
 
+    @property
+    def _sites(self) -> Sites:
+        return self._outline.segments
+
     @cached_property
-    def _is_convex(self) -> bool:
+    def _as_polytope(self) -> Set | None:
         geometry = UnitFrame(self._hull_points()).enter(self._geometry)
         with guarded_overlay():
             hull = geometry.convex_hull
-            return hull.area <= geometry.area * (1 + 1e-9) and bool(geometry.covers(hull))
+            is_convex = hull.area <= geometry.area * (1 + 1e-9) and geometry.covers(hull)
+        return Polytope._of_vertices(self._hull_points()) if is_convex else None
+
+    def _plainest(self) -> Set:
+        return self._as_polytope or self
 
     def _find_bounds(self) -> tuple[FloatArray, FloatArray]:
         return column_range(self._hull_points())
@@ -91,7 +103,7 @@ class Region(Set):
 
         return shapely.get_coordinates(self._geometry)
 
-    def _to_shapely(self) -> Any:
+    def _to_shapely(self) -> Geometry:
         return self._geometry
 
     def __repr__(self) -> str:
@@ -126,7 +138,6 @@ def _made_valid(geometry: Geometry, frame: UnitFrame) -> Geometry:
 
 
 def _is_sound(geometry: Geometry) -> bool:
-
     if geometry.geom_type != "GeometryCollection" or not geometry.is_valid:
         return bool(geometry.is_valid)
     # A collection counts as valid even when its polygons overlap.

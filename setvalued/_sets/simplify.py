@@ -8,7 +8,8 @@ import numpy as np
 
 from .._core.rounding import lengths
 from .._geometry.arrays import distinct_rows
-from . import Box, Polytope
+from .box import Box
+from .polytope import Polytope
 
 _MAX_DIMENSION = 5
 _DEFAULT_VERTICES = 2000

@@ -1,4 +1,4 @@
-"""The point nearest to zero in each of many Minkowski sums, by Wolfe's method on a whole batch at once.
+"""The point nearest to zero in each of many Minkowski sums.
 
 The answer is always a member. How near it is to the best one affects speed, and never a guarantee.
 """
@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.rounding import TINY
+from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
-
-_RIDGE = 1e-14
+from .wolfe import Corrals, minimise
 
 
 class Mixture(NamedTuple):
-    """For each sum, c vertices `choices` (N, c, k) and their `weights` (N, c). Zero marks a free slot."""
+    """For each sum, c vertices `choices` (N, c, k) and their `weights` (N, c). Free slots are last, at 0."""
 
     choices: IntArray
     weights: FloatArray
@@ -52,45 +51,13 @@ def nearest(
     count, k, n, r = points.shape
     lists, live = np.arange(k), np.arange(count)
     choices, weights = first_vertex(count, k, n, r) if start is None else start.rows(live)
-    atoms = points[live[:, None, None], lists, choices].sum(axis=2)
-    for _ in range(8 * weights.shape[1] + 8):
-        moved, settled = _descend(atoms[live], weights[live])
-        weights[live] = moved
-        ready = live[settled]
-        point = np.einsum("bc,bcr->br", weights[ready], atoms[ready])
-        squared = np.einsum("br,br->b", point, point)
-        far = squared > atol**2
-        ready, point, squared = ready[far], point[far], squared[far]
-        best = np.einsum("bknr,br->bkn", points[ready], point).argmin(axis=2)
-        atom = points[ready[:, None], lists, best].sum(axis=1)
-        slot = weights[ready].argmin(axis=1)
-        gain = squared - np.einsum("br,br->b", point, atom)
-        known = ((choices[ready] == best[:, None]).all(axis=2) & (weights[ready] > 0)).any(axis=1)
-        grows = (gain > rtol * squared) & (weights[ready, slot] == 0) & ~known
-        ready, slot = ready[grows], slot[grows]
-        choices[ready, slot], atoms[ready, slot], weights[ready, slot] = best[grows], atom[grows], TINY
-        live = np.concatenate([live[~settled], ready])
-        if not len(live):
-            break
+    corrals = Corrals(choices, points[live[:, None, None], lists, choices].sum(axis=2), weights)
+
+    def farthest(rows: IntArray, directions: FloatArray) -> tuple[IntArray, FloatArray]:
+        best = np.einsum("bknr,br->bkn", points[rows], directions).argmax(axis=2)
+        return best, points[rows[:, None], lists, best].sum(axis=1)
+
+    noise = 4 * EPS * np.sqrt(r) * np.abs(corrals.atoms[:, 0]).max(axis=1)
+    minimise(np.zeros((count, r)), corrals, farthest, noise, rtol=rtol, atol=atol)
     weights /= weights.sum(axis=1, keepdims=True)
-    return Mixture(choices, weights), np.einsum("bc,bcr->br", weights, atoms)
-
-
-def _descend(atoms: FloatArray, weights: FloatArray) -> tuple[FloatArray, np.ndarray]:
-    """Move towards the nearest point of the atoms' affine hull. Says where no weight ran out on the way."""
-    batch, slots = np.arange(len(atoms)), np.arange(atoms.shape[1])
-    pivot = weights.argmax(axis=1)
-    edges = (atoms - atoms[batch, pivot][:, None]) * (weights > 0)[..., None]
-    gram = edges @ edges.transpose(0, 2, 1)
-    diagonal = gram[:, slots, slots]
-    # The ridge keeps the system regular when atoms are affinely dependent.
-    gram[:, slots, slots] = np.where(diagonal > 1e-290, diagonal * (1 + _RIDGE), 1.0)
-    point = np.einsum("bc,bcr->br", weights, atoms)
-    step = -np.linalg.solve(gram, edges @ point[..., None])[..., 0]
-    step[batch, pivot] = -step.sum(axis=1)
-    room = np.divide(weights, -step, out=np.ones_like(step), where=step < -weights)
-    blocker, length = room.argmin(axis=1), room.min(axis=1)
-    moved = np.maximum(weights + length[:, None] * step, 0.0)
-    blocked = length < 1
-    moved[batch[blocked], blocker[blocked]] = 0.0
-    return moved, ~blocked
+    return Mixture(choices, weights), np.einsum("bc,bcr->br", weights, corrals.atoms)

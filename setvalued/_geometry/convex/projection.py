@@ -1,6 +1,8 @@
-"""Nearest points of a convex hull without its facets: Wolfe's method, for many queries at once."""
+"""Nearest points of a convex set, and the vertices of a hull, both without facets."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
 from ..arrays import blocks, column_range, distinct_rows, dots, power_of_two
+from .wolfe import Corrals, minimise
 
 # In units of the hull's size. Beyond it the nearest point depends on the direction alone, to rounding.
 _FAR = 1e30
@@ -20,101 +23,57 @@ def project(queries: FloatArray, points: FloatArray, barred: IntArray | None = N
         return np.tile(lower, (len(queries), 1))
     anchor, unit = points[0], float(power_of_two((upper - lower).max()))
     local, dim = (points - anchor) / unit, points.shape[1]
+
+    def project_block(block: slice) -> FloatArray:
+        def best(rows: IntArray, scores: FloatArray) -> tuple[IntArray, FloatArray]:
+            if barred is not None:
+                scores[np.arange(len(rows)), barred[block][rows]] = -np.inf
+            indices = scores.argmax(axis=1)
+            return indices, local[indices]
+
+        targets = _in_units(queries[block] - anchor, unit)
+        closest = best(np.arange(len(targets)), targets @ local.T - dots(local, local) / 2)
+        corrals = Corrals.starting_at(*closest, min(dim + 1, len(points)))
+        noise = 4 * EPS * np.sqrt(dim)
+        inside = minimise(targets, corrals, lambda rows, misses: best(rows, misses @ local.T), noise)
+        return np.where(inside[:, None], queries[block], _combined(corrals.weights, points[corrals.labels]))
+
     nearest = np.empty_like(queries)
     for block in blocks(len(queries), max(len(points), dim * min(dim, len(points))) // 4):
-        offsets = queries[block] - anchor
-        targets = offsets / np.maximum(unit, np.abs(offsets).max(axis=1, keepdims=True) / _FAR)
-        corral, weights, misses = _wolfe(targets, local, None if barred is None else barred[block])
-        # Relative to a point of the corral, a vertex comes out exactly.
-        spokes = points[corral] - points[corral[:, :1]]
-        found = points[corral[:, 0]] + np.einsum("nk,nkd->nd", weights, spokes)
-        nearest[block] = np.where(misses.any(axis=1, keepdims=True), found, queries[block])
+        nearest[block] = project_block(block)
     return nearest
 
 
-def _wolfe(
-    targets: FloatArray, points: FloatArray, barred: IntArray | None
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """For each target: a corral of points, positive weights on its first few, and target − nearest."""
-    count, dim = targets.shape
-    slots = min(dim + 1, len(points))
-    noise = 4 * EPS * np.sqrt(dim)
+def project_by_support(
+    queries: FloatArray,
+    support_points: Callable[[FloatArray], FloatArray],
+    lower: FloatArray,
+    upper: FloatArray,
+) -> FloatArray:
+    """The nearest point to each query of a convex set, given its support points and its bounding box."""
+    dim, anchor, unit = len(lower), lower / 2 + upper / 2, float(power_of_two((upper - lower).max()))
+    noise = EPS * (4 * np.sqrt(dim) + np.abs(anchor).max() / unit)
 
-    def best(scores: FloatArray, rows: IntArray) -> IntArray:
-        if barred is not None:
-            scores[np.arange(len(rows)), barred[rows]] = -np.inf
-        return scores.argmax(axis=1)
+    def farthest(rows: IntArray, directions: FloatArray) -> tuple[IntArray, FloatArray]:
+        return rows, (support_points(directions) - anchor) / unit
 
-    rows = np.arange(count)
-    corral = np.repeat(best(targets @ points.T - dots(points, points) / 2, rows)[:, None], slots, axis=1)
-    weights = np.zeros((count, slots))
-    weights[:, 0] = 1
-    sizes = np.ones(count, dtype=np.int64)
-    misses = targets - points[corral[:, 0]]
-    # Each round shortens the miss, so no corral returns. The cap only ends cycles made by rounding.
-    for _ in range(100 + 50 * slots):
-        length = np.sqrt(dots(misses[rows], misses[rows]))
-        misses[rows[length <= noise]] = 0
-        entering = best(misses[rows] @ points.T, rows)
-        # The hull lies behind the plane through `entering`, so `length` errs by at most gain / length.
-        gain = dots(misses[rows], points[entering] - points[corral[rows, 0]])
-        going = (gain > noise * length) & (sizes[rows] < slots)
-        rows, entering = rows[going], entering[going]
-        if not len(rows):
-            break
-        corral[rows, sizes[rows]] = entering
-        sizes[rows] += 1
-        unsettled = rows
-        while len(unsettled):
-            groups = [unsettled[sizes[unsettled] == size] for size in np.unique(sizes[unsettled])]
-            unsettled = np.concatenate(
-                [_step(group, targets, points, corral, weights, sizes, misses) for group in groups]
-            )
-        # A point that leaves as soon as it enters gained only rounding.
-        rows = rows[((corral[rows] == entering[:, None]) & (weights[rows] > 0)).any(axis=1)]
-    return corral, weights, misses
+    nearest = np.empty_like(queries)
+    for block in blocks(len(queries), dim * dim // 4):
+        targets = _in_units(queries[block] - anchor, unit)
+        corrals = Corrals.starting_at(*farthest(np.arange(len(targets)), targets), dim + 1)
+        inside = minimise(targets, corrals, farthest, noise)
+        found = anchor + unit * _combined(corrals.weights, corrals.atoms)
+        nearest[block] = np.where(inside[:, None], queries[block], found)
+    return nearest
 
 
-def _step(
-    rows: IntArray,
-    targets: FloatArray,
-    points: FloatArray,
-    corral: IntArray,
-    weights: FloatArray,
-    sizes: IntArray,
-    misses: FloatArray,
-) -> IntArray:
-    """Move corrals of one size towards their affine minimum. Returns the rows that dropped a point."""
-    size = sizes[rows[0]]
-    goal, miss = _affine_minimum(targets[rows], points[corral[rows, :size]])
-    inside = (goal > 0).all(axis=1)
-    weights[rows[inside], :size], misses[rows[inside]] = goal[inside], miss[inside]
-    rows, goal = rows[~inside], goal[~inside]
-    current = weights[rows, :size]
-    shares = np.where(goal > 0, np.inf, current / np.maximum(np.abs(current - goal), 1e-300))
-    leaving, each = shares.argmin(axis=1), np.arange(len(rows))
-    weights[rows, :size] = np.maximum(current + shares[each, leaving, None] * (goal - current), 0)
-    corral[rows, leaving], weights[rows, leaving] = corral[rows, size - 1], weights[rows, size - 1]
-    weights[rows, size - 1] = 0
-    sizes[rows] -= 1
-    return rows
+def _in_units(offsets: FloatArray, unit: float) -> FloatArray:
+    return offsets / np.maximum(unit, np.abs(offsets).max(axis=1, keepdims=True) / _FAR)
 
 
-def _affine_minimum(targets: FloatArray, corners: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The weights of the nearest point on the affine hull of `corners` (n, k, d), and the miss."""
-    miss = targets - corners[:, 0]
-    if corners.shape[1] == 1:
-        return np.ones((len(targets), 1)), miss
-    basis, triangle = np.linalg.qr((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1))
-    along = np.zeros((len(triangle), triangle.shape[1]))
-    # The second pass makes a tiny miss orthogonal to the face, without which half the digits are lost.
-    for _ in range(2):
-        part = np.einsum("nd,ndk->nk", miss, basis)
-        miss, along = miss - np.einsum("nk,ndk->nd", part, basis), along + part
-    for k in reversed(range(along.shape[1])):
-        pivot = np.where(triangle[:, k, k] == 0, EPS**2, triangle[:, k, k])
-        along[:, k] = (along[:, k] - dots(triangle[:, k, k + 1 :], along[:, k + 1 :])) / pivot
-    return np.c_[1 - along.sum(axis=1), along], miss
+def _combined(weights: FloatArray, atoms: FloatArray) -> FloatArray:
+    # Relative to one of the atoms, a vertex comes out exactly.
+    return atoms[:, 0] + np.einsum("nk,nkd->nd", weights, atoms - atoms[:, :1])
 
 
 def extreme_indices(points: FloatArray, doubtful: NDArray[np.bool_] | None = None) -> IntArray:

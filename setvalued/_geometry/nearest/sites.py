@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Sites:
     def are_few_for(self, queries: int) -> bool:
         return len(self) <= _FEW_SITES or len(self) * queries <= _FEW_PAIRS
 
-    def project(self, points: FloatArray, index: Any) -> FloatArray:
+    def project(self, points: FloatArray, index: IntArray) -> FloatArray:
         """The nearest points on the sites `index`, whose shape broadcasts against the stack of points."""
         starts = self.starts.take(index, axis=0)
         if self.are_points:
@@ -99,7 +99,7 @@ class Segments(Sites):
 
     are_segments = True
 
-    def project(self, points: FloatArray, index: Any) -> FloatArray:
+    def project(self, points: FloatArray, index: IntArray) -> FloatArray:
         starts, ends = self.starts.take(index, axis=0), self.ends.take(index, axis=0)
         along = (ends - starts) / self.unit
         squares = dots(along, along)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.progress import Progress
 from ..._core.rounding import lengths
-from ..._core.validate import FloatArray
 from ..._geometry.arrays import rounding_allowance
 from ..._geometry.convex.hull import prune
 from ..._geometry.nearest.sites import Sites
-from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from ..._sets import Box, BoxCover, PointCloud, Polytope, Set
 from ..._sets.box import MAX_CORNER_AXES
 from .pieces import farthest_corners
+from .query import GapQuery
 from .witness import GapWitness, farther, farthest_pair
 
 _FIRST_BATCH, _LAST_BATCH = 256, 2**14
@@ -20,47 +19,31 @@ _LANDMARKS = 8
 _MANY_VERTICES = 2000
 
 
-def as_convex(Y: Set) -> Set | None:
-    """Y, as a box where it is one, if it is plainly convex."""
-    if isinstance(Y, Box):
-        return Y
-    if isinstance(Y, Polytope):
-        return Y.bounding_box() if np.array_equal(*Y._bounds) else Y
-    if isinstance(Y, PointCloud):
-        is_box = np.array_equal(Y.points[0], Y.points[-1]) and np.array_equal(*Y._bounds)
-    elif isinstance(Y, BoxCover):
-        is_box = len(Y._sites) == 1
-    else:
-        return Y if isinstance(Y, Region) and Y._is_convex else None
-    return Y.bounding_box() if is_box else None
-
-
-def gap_to_convex(X: Set, Y: Set, floor: float, bar: Progress) -> GapWitness:
-    """The gap if it is above `floor`, and otherwise any true pair."""
-    if isinstance(Y, Box) and isinstance(X, Box | BoxCover):
-        lower, upper = (
-            (X.lower[None], X.upper[None]) if isinstance(X, Box) else (X._sites.starts, X._sites.ends)
-        )
-        points = farthest_corners(lower, upper, Y.lower, Y.upper)
-    elif isinstance(X, Box) and isinstance(Y, Polytope) and _is_wide_box_inside(X, Y):
-        return GapWitness(0.0, X.lower, X.lower)
-    else:
-        points = X._hull_points()
-    if isinstance(Y, Polytope) and Y.dim > 2:
-        return _gap_to_polytope(points, Y, floor, bar)
+def gap_at_hull_points(X: Set, Y: Set) -> GapWitness:
+    """The gap when Y is convex, or X is finite."""
+    points = X._hull_points()
     return farthest_pair(points, Y._nearest(points))
 
 
-def _is_wide_box_inside(X: Box, Y: Polytope) -> bool:
+def boxes_to_box(X: Box | BoxCover, Y: Box, query: GapQuery) -> GapWitness:
+    points = farthest_corners(X._sites.starts, X._sites.ends, Y.lower, Y.upper)
+    return farthest_pair(points, Y._nearest(points))
+
+
+def box_to_polytope(X: Box, Y: Polytope, query: GapQuery) -> GapWitness:
     """Facets can show that a box is inside without a visit to each corner."""
-    if (X.lower < X.upper).sum() <= MAX_CORNER_AXES or not Y._has_cheap_facets:
-        return False
-    normals, offsets = Y.halfspaces
-    return bool((X.support(normals) <= offsets + np.abs(normals) @ rounding_allowance(*Y._bounds)).all())
+    if (X.lower < X.upper).sum() > MAX_CORNER_AXES and Y._has_cheap_facets:
+        normals, offsets = Y.halfspaces
+        if (X._support(normals) <= offsets + np.abs(normals) @ rounding_allowance(*Y._bounds)).all():
+            return GapWitness(0.0, X.lower, X.lower)
+    return hull_to_polytope(X, Y, query)
 
 
-def _gap_to_polytope(points: FloatArray, Y: Polytope, floor: float, bar: Progress) -> GapWitness:
-    """Projections are costly, so those already made bound the distances of the other points."""
+def hull_to_polytope(X: Set, Y: Polytope, query: GapQuery) -> GapWitness:
+    """Beyond the plane projections are costly, so those already made bound the other points' distances."""
+    if Y.dim <= 2:
+        return gap_at_hull_points(X, Y)
+    points = X._hull_points()
     if Y.dim == 3 and min(len(points) // 100, len(Y._hull_points())) > _FIRST_BATCH:
         points = prune(points)
     bounds, corners = np.full(len(points), np.inf), Y._hull_points()
@@ -77,8 +60,8 @@ def _gap_to_polytope(points: FloatArray, Y: Polytope, floor: float, bar: Progres
         if size < _LAST_BATCH:
             landmarks = nearest[np.argsort(-lengths(batch - nearest))[:_LANDMARKS]]
             bounds = np.minimum(bounds, lengths(points - Sites(landmarks, landmarks).nearest_points(points)))
-        contending = bounds > max(best.distance, floor)
+        contending = bounds > max(best.distance, query.floor)
         points, bounds = points[contending], bounds[contending]
         size = min(2 * size, _LAST_BATCH)
-        bar.advance(len(batch))
+        query.budget.spend(0, done=len(batch))
     return best

@@ -8,17 +8,17 @@ from ..._core.parallel import thread_count, thread_map
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray
 from ..._geometry.nearest.sites import Sites
-from ..._sets import BoxCover, PointCloud, Set
+from ..._sets import BoxCover, PointCloud
+from .query import GapQuery
 from .witness import GapWitness, farthest_pair
 
 _SAMPLE = 1024
 
 
-def finite_gap(X: PointCloud, Y: Set, floor: float, bar: Progress) -> GapWitness:
-    """The gap if it is above `floor`, and otherwise any true pair."""
+def cloud_to_sites(X: PointCloud, Y: PointCloud | BoxCover, query: GapQuery) -> GapWitness:
     points = X.points
-    if isinstance(Y, PointCloud | BoxCover) and not Y._sites.are_few_for(len(points)):
-        points = _contenders(X._sites, Y._sites, floor, bar)
+    if not Y._sites.are_few_for(len(points)):
+        points = _contenders(X._sites, Y._sites, query.floor, query.budget.bar)
     return farthest_pair(points, Y._nearest(points))
 
 

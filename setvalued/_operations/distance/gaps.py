@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from collections.abc import Callable
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.errors import InvalidInputError, LimitError
 from ..._core.parallel import thread_map
 from ..._core.progress import Progress
 from ..._core.validate import as_tolerance
-from ..._sets import BoxCover, PointCloud, Region, Set, SetLike, as_set
-from .convex import as_convex, gap_to_convex
-from .filled import filled_gap
-from .finite import finite_gap
+from ..._sets import Box, BoxCover, ConvexSet, PointCloud, Polytope, Region, Set, SetLike, as_set
+from ..table import PairTable
+from . import convex, filled, finite
+from .curved import curved_gap
+from .query import GapQuery
 from .witness import GapWitness
 
 # Below this many points, a second thread costs more than it gains.
@@ -52,7 +54,7 @@ def gap_witness(
     """
     X, Y = _as_pair(X, Y)
     with Progress(progress, "gap", unit="queries") as bar:
-        return _directed(X, Y, as_tolerance(tol), 0.0, bar)
+        return directed_gap(X, Y, GapQuery(as_tolerance(tol), 0.0, Budget(bar=bar)))
 
 
 def hausdorff(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None) -> float:
@@ -64,16 +66,11 @@ def hausdorff(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: boo
     5.0
     """
     X, Y = _as_pair(X, Y)
-    tol = as_tolerance(tol)
     with Progress(progress, "hausdorff", unit="queries") as bar:
-        if isinstance(X, PointCloud) and isinstance(Y, PointCloud):
-            if min(len(X.points), len(Y.points)) > _LARGE_CLOUD:
-                thread_map(lambda sites: sites.tree, [X._sites, Y._sites])
-        else:
-            # The order does not depend on the caller's, so the answer is symmetric.
-            X, Y = sorted((X, Y), key=_likely_first)
-        first = _directed(X, Y, tol, 0.0, bar).distance
-        return max(first, _directed(Y, X, tol, first, bar).distance)
+        query = GapQuery(as_tolerance(tol), 0.0, Budget(bar=bar))
+        X, Y = _ORDERS.method_for(X, Y)(X, Y)
+        first = directed_gap(X, Y, query).distance
+        return max(first, directed_gap(Y, X, query._replace(floor=first)).distance)
 
 
 def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
@@ -83,34 +80,64 @@ def _as_pair(X: SetLike, Y: SetLike) -> tuple[Set, Set]:
     return X, Y
 
 
-def _borrowed(value: Any, name: str) -> Set:
+def _borrowed(value: object, name: str) -> Set:
     """`as_set`, without copying an array that is already fit. The set must not outlive the call."""
-    is_fit = type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == 2 and value.size > 0
-    return PointCloud._trusted(value.view()) if is_fit and np.isfinite(value).all() else as_set(value, name)
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == 2 and value.size > 0:
+        return PointCloud._trusted(value.view()) if np.isfinite(value).all() else as_set(value, name)
+    return as_set(value, name)
 
 
-def _likely_first(X: Set) -> tuple[bool, list[float], list[float], str]:
-    """Clouds are cheap to measure from, and the larger set tends to have the larger gap."""
-    lower, upper = X._bounds
-    return not isinstance(X, PointCloud), (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
+def _with_trees(X: PointCloud, Y: PointCloud) -> list[Set]:
+    """Two clouds in the order given, as their gaps are exact. Large ones build their trees side by side."""
+    if min(len(X.points), len(Y.points)) > _LARGE_CLOUD:
+        thread_map(lambda sites: sites.tree, [X._sites, Y._sites])
+    return [X, Y]
 
 
-def _directed(X: Set, Y: Set, tol: float | None, floor: float, bar: Progress) -> GapWitness:
-    """The gap if it is above `floor`, and otherwise any true pair."""
+def _likely_first(*sets: Set) -> list[Set]:
+    """Clouds are cheap to measure from, and the larger set tends to have the larger gap.
+
+    The order does not depend on the caller's, so the Hausdorff distance is symmetric.
+    """
+
+    def rank(X: Set) -> tuple[bool, list[float], list[float], str]:
+        lower, upper = X._bounds
+        return not X._is_finite, (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
+
+    return sorted(sets, key=rank)
+
+
+def directed_gap(X: Set, Y: Set, query: GapQuery) -> GapWitness:
+    """`gap_witness` for two sets of one dimension."""
     if max(np.abs(X._bounds).max(), np.abs(Y._bounds).max()) > _MAX_COORDINATE:
         raise LimitError(
             f"Distances could overflow: a coordinate is beyond {_MAX_COORDINATE:g}. Scale X and Y down."
         )
-    convex = as_convex(Y)
-    if convex is not None:
-        return gap_to_convex(X, convex, floor, bar)
-    if isinstance(X, PointCloud):
-        return finite_gap(X, Y, floor, bar)
-    if isinstance(X, BoxCover) and isinstance(Y, BoxCover) and _are_one_cover(X, Y):
-        corner = X._sites.starts[0].copy()
-        return GapWitness(0.0, corner, corner)
-    return filled_gap(X, cast("PointCloud | BoxCover | Region", Y), tol, floor, bar)
+    Y = Y._plainest()
+    return _GAPS.method_for(X, Y)(X, Y, query)
 
 
-def _are_one_cover(X: BoxCover, Y: BoxCover) -> bool:
-    return np.array_equal(X._sites.starts, Y._sites.starts) and np.array_equal(X._sites.ends, Y._sites.ends)
+def _by_interfaces(X: Set, Y: Set, query: GapQuery) -> GapWitness:
+    if isinstance(X, ConvexSet) and X._is_curved:
+        return curved_gap(X, Y, query, directed_gap)
+    if X._is_finite or Y._is_convex:
+        return convex.gap_at_hull_points(X, Y)
+    raise InvalidInputError(f"No method gives the gap from a {type(X).__name__} to a {type(Y).__name__}.")
+
+
+_ORDERS: PairTable[Callable[..., list[Set]]] = PairTable(
+    (PointCloud, PointCloud, _with_trees), fallback=_likely_first
+)
+_GAPS: PairTable[Callable[..., GapWitness]] = PairTable(
+    (Box | BoxCover, Box, convex.boxes_to_box),
+    (Box, Polytope, convex.box_to_polytope),
+    (PointCloud | Polytope | BoxCover, Polytope, convex.hull_to_polytope),
+    (PointCloud, PointCloud | BoxCover, finite.cloud_to_sites),
+    (Box, PointCloud | BoxCover, filled.box_to_sites),
+    (BoxCover, PointCloud | BoxCover, filled.cover_to_sites),
+    (Polytope, PointCloud | BoxCover, filled.polytope_to_sites),
+    (Region, PointCloud | BoxCover, filled.region_to_sites),
+    (BoxCover, Region, filled.cover_to_region),
+    (Box | Polytope | Region, Region, filled.polygons_to_region),
+    fallback=_by_interfaces,
+)

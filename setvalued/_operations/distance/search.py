@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.errors import LimitError
-from ..._core.progress import Progress
-from ..._core.rounding import EPS, format_lower, format_upper
+from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
 from ..._geometry.arrays import dots
 from ..._geometry.nearest.sites import Sites
 from .cuts import Probe, split
 from .pieces import Pieces
+from .query import refusal
 from .witness import GapWitness
 
 # Work is counted in coordinates handled, so that the same input always gets the same answer.
@@ -27,17 +28,17 @@ WORK_PER_INPUT = 2000
 _WORK_AT_ONCE = 2**18
 
 
-class _Batch(NamedTuple):
+class _PendingPieces(NamedTuple):
     pieces: Pieces
     depth: int
     bound: float
 
 
-class Search:
+class FarthestSearch:
     """Keeps `best`, a true pair. Distances up to `floor` are of no interest, and `unit` is for messages."""
 
-    def __init__(self, sites: Sites, tol: float, floor: float, unit: float, bar: Progress) -> None:
-        self.sites, self.tol, self.floor, self.unit, self.bar = sites, tol, floor, unit, bar
+    def __init__(self, sites: Sites, tol: float, floor: float, unit: float, budget: Budget) -> None:
+        self.sites, self.tol, self.floor, self.unit, self.budget = sites, tol, floor, unit, budget
         self.best: GapWitness | None = None
 
     @property
@@ -50,10 +51,11 @@ class Search:
         return self.record + max(self.tol, 8 * EPS * self.record)
 
     def run(self, start: Iterable[Pieces]) -> None:
-        stack = [_Batch(pieces, 0, np.inf) for pieces in start if len(pieces)]
-        work = BASE_WORK + WORK_PER_INPUT * (len(self.sites) + sum(len(batch.pieces) for batch in stack))
+        stack = [_PendingPieces(pieces, 0, np.inf) for pieces in start if len(pieces)]
+        inputs = len(self.sites) + sum(len(batch.pieces) for batch in stack)
+        limit = self.budget.spent + BASE_WORK + WORK_PER_INPUT * inputs
         while stack:
-            if work < 0:
+            if self.budget.spent > limit:
                 raise self.refusal(max(batch.bound for batch in stack))
             pieces, depth, bound = stack.pop()
             if bound <= self.threshold:
@@ -62,14 +64,16 @@ class Search:
             if len(pieces) > 1 and len(pieces) * cost > _WORK_AT_ONCE // (1 + (len(stack) // 32) ** 2):
                 # Depth first, in batches that shrink as the stack grows, so memory stays bounded.
                 half = len(pieces) // 2
-                stack += [_Batch(pieces[:half], depth, bound), _Batch(pieces[half:], depth, bound)]
+                stack += [
+                    _PendingPieces(pieces[:half], depth, bound),
+                    _PendingPieces(pieces[half:], depth, bound),
+                ]
                 continue
-            work -= len(pieces) * cost + _WORK_AT_ONCE // 64
-            self.bar.advance(len(pieces))
+            self.budget.spend(len(pieces) * cost + _WORK_AT_ONCE // 64, done=len(pieces))
             pieces, probe, bound = self.sift(pieces)
             if len(pieces):
                 children = split(pieces, probe, self.sites, self.record, depth)
-                stack += [_Batch(child, depth + 1, bound) for child in children if len(child)]
+                stack += [_PendingPieces(child, depth + 1, bound) for child in children if len(child)]
 
     def sift(self, pieces: Pieces) -> tuple[Pieces, Probe, float]:
         """The pieces that may still beat the record, what is known of them, and a bound on them all."""
@@ -99,9 +103,4 @@ class Search:
 
     def refusal(self, bound: float) -> LimitError:
         """The error for a search that must stop, with `bound` on all that is left."""
-        lower, upper = self.record * self.unit, bound * self.unit
-        return LimitError(
-            f"tol={self.tol * self.unit:.3g} needs more pieces of X than the limit allows. The distance lies "
-            f"between {format_lower(lower, 6)} and {format_upper(upper, 6)}. "
-            f"Use tol={format_upper(upper - lower, 1)} or more, a cloud for X, or a convex Y."
-        )
+        return refusal(self.tol * self.unit, self.record * self.unit, bound * self.unit)
