@@ -1,5 +1,6 @@
 """The public names of `setvalued`, which `__init__` loads on first use."""
 
+from ._certificates import Certificate, verify
 from ._core.errors import (
     CertificateError,
     InvalidInputError,
@@ -25,14 +26,12 @@ from ._packet.distance import packet_gap
 from ._plot import plot
 from ._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from ._stability import (
-    Certificate,
     Contraction,
     JointSpectralRadius,
     Product,
     check_contraction,
     evaluate_word,
     jsr,
-    verify,
 )
 from ._sweep import Sweep, sweep
 

@@ -31,7 +31,7 @@ _RELEASED_MODULES = (
     "autodiff._unroll",
 )
 # Stored names whose class is now called something else.
-_RENAMED: dict[str, str] = {}
+_RENAMED = {"GeneratorCorners": "MatrixCube", "_Sums": "SummedVertices"}
 
 _PUBLIC_MODULES = ("setvalued", "setvalued.autodiff", "setvalued.solvers", "setvalued.examples")
 _TYPES: dict[str, type] = {}

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .._core.rounding import Array
 from .._core.validate import FloatArray, brief
-from .._stability.product import shown_word
+from .._core.words import shown_word
 from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten
 
 _ALONE = (BLUE, GREEN, SKY, PURPLE)
