@@ -17,8 +17,7 @@ from .._core.values import Report
 from .._operations.distance import gap
 from .._packet import Packet, as_packet
 from .._packet.images import Image, image
-from .._sets import Box, PointCloud, Polytope, Region, Set, SetLike
-from .._sets.simplify import simplify_outward
+from .._sets import Set, SetLike
 from .decay import Decay
 
 _MAX_EXACT_POINTS = 100_000
@@ -26,7 +25,6 @@ _MAX_EXACT_POINTS = 100_000
 _REGION_LOSS, _FINEST_STEP, _COARSEST_STEP = 1e-3, 1e-8, 1e-4
 # Above this gain, Theorem 1 can overstate the distance to a region enough to pay for a hull of fix(J).
 _SLOW_GAIN, _HULL_SECONDS = 10, 3
-_GAP_ACCURACY: dict[type[Set], float] = {Polytope: 1e-9, Region: 1e-6}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +83,7 @@ def _iterates(J: Packet, start: Set, steps: int, tol: float | None, bar: Progres
     with bar:
         current = _step(J, start, tol, rtol)
         first_move = _distance_above(start, current.set) + current.error if decay else math.inf
-        bounds = _Bounds(decay, first_move, _first_gap(J, start, decay))
+        bounds = _IterateBounds(decay, first_move, _first_gap(J, start, decay))
         yield Iterate(0, start, bounds.latest())
         for k in range(1, steps + 1):
             if k > 1:
@@ -97,9 +95,7 @@ def _iterates(J: Packet, start: Set, steps: int, tol: float | None, bar: Progres
 
 def _step(J: Packet, X: Set, tol: float | None, rtol: float) -> Image:
     result = image(J, X, tol, False, exact_up_to=_MAX_EXACT_POINTS, rtol=rtol)
-    return (
-        result._replace(set=simplify_outward(result.set, tol)) if isinstance(result.set, Polytope) else result
-    )
+    return result._replace(set=result.set._simplified(tol))
 
 
 def _distance_above(start: Set, other: Set) -> float:
@@ -108,13 +104,11 @@ def _distance_above(start: Set, other: Set) -> float:
     corners = np.array([end for box in boxes for end in (box.lower, box.upper)])
     rounding = slack(start.dim + 8) * float(lengths(np.abs(corners).max(axis=0)))
     size = float(lengths(np.ptp(corners, axis=0)))
-    if isinstance(start, PointCloud):
+    if start._is_finite:
         distance = max(gap(start, other), gap(other, start))
-    elif isinstance(start, Box) or not size:
-        distance = gap(other, start)
     else:
-        accuracy = size * _GAP_ACCURACY.get(type(start), 1e-4)
-        distance = gap(other, start, tol=accuracy) + accuracy
+        accuracy = size * start._gap_rtol
+        distance = gap(other, start, tol=accuracy or None) + accuracy
     return distance + rounding
 
 
@@ -129,7 +123,8 @@ class _FirstGap(NamedTuple):
 
 
 def _first_gap(J: Packet, start: Set, decay: Decay | None) -> _FirstGap:
-    if not isinstance(start, Region) or decay is None or decay.total <= _SLOW_GAIN:
+    is_planar_shape = start.dim == 2 and not (start._is_convex or start._is_finite)
+    if not is_planar_shape or decay is None or decay.total <= _SLOW_GAIN:
         return _FirstGap()
     from .hull import fix_hull
 
@@ -149,7 +144,7 @@ def _first_gap(J: Packet, start: Set, decay: Decay | None) -> _FirstGap:
     return _FirstGap(euclidean, float(sizes.max(axis=1).min()) * norm.outer_radius + missed)
 
 
-class _Bounds:
+class _IterateBounds:
     """How far the start's distance has shrunk, plus each step's error as the later steps have shrunk it.
 
     The first is Theorem 1's tail, or else follows from fix(J) = J^k(fix(J)) and gap(fix(J), X0).

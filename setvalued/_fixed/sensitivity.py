@@ -10,12 +10,11 @@ from .._core.errors import InvalidInputError, NotContractiveError
 from .._core.progress import Progress
 from .._core.rounding import EPS, TINY, format_lower, lengths, slack
 from .._core.validate import FloatArray, as_count, as_positive
-from .._matrix_sets.forms import Generators, Interval, Pairs
+from .._matrix_sets.zonotope import all_signs
 from .._packet import Packet, as_packet
 from .._packet.distance import as_comparable
 from .._packet.distance.bounds import gap_bounds, rounding_allowance
-from .._packet.distance.sums import magnitude, vertices_at
-from .._sets import Box, BoxCover, Set, SetLike
+from .._sets import SetLike
 from .._stability import check_contraction, contracting_norm
 from .decay import Decay
 
@@ -62,7 +61,7 @@ def perturbation_bound(J: Packet, X0: SetLike, eps: float, k: int) -> float:
     3.0
     """
     J = as_packet(J)
-    start = _largest_point(J._as_operand(X0, "X0"))
+    start = J._as_operand(X0, "X0")._norm_bound()
     eps, k = as_positive(eps, "eps", allow_zero=True), as_count(k, "k")
     rate, distortion = _contraction(J, "J"), 1.0
     if _slack_below_one(rate, eps) <= 0:
@@ -102,29 +101,21 @@ def _gain(J: Packet, name: str) -> float:
 
 def _largest_offset(J: Packet) -> float:
     """A bound on the Frobenius norm of every B."""
-    form = J._form
-    if isinstance(form, Interval | Pairs):
-        shifts = form.Bs if isinstance(form, Pairs) else np.zeros((1, J.p, J.m))
-        return _longest(np.maximum(np.abs(shifts + form.B_lower), np.abs(shifts + form.B_upper)))
-    if not isinstance(form, Generators):
+    if (disturbance := J._form.disturbance()) is not None:
+        shifts, lower, upper = disturbance
+        return _longest(np.maximum(np.abs(shifts + lower), np.abs(shifts + upper)))
+    if (form := J._form.as_generators()) is None:
         return _longest(J.B)
     steps = np.concatenate([form.dB, form.left.T[:, :, None] * form.right_B[:, None]])
     steps = steps[steps.any(axis=(1, 2))]
-    total = np.stack([-steps, steps], axis=1)
-    by_entry = _longest((np.abs(form.B0) + magnitude(total))[None])
+    by_entry = _longest((np.abs(form.B0) + np.abs(steps).sum(axis=0))[None])
     if len(steps) <= _MAX_LISTED_GENERATORS:
-        choices = np.arange(2 ** len(steps))[:, None] >> np.arange(len(steps)) & 1
-        return _longest(form.B0 + vertices_at(total, choices)) + slack(len(steps)) * by_entry
+        return (
+            _longest(form.B0 + np.tensordot(all_signs(len(steps)), steps, 1)) + slack(len(steps)) * by_entry
+        )
     # |Σ t[i] steps[i]| ≤ √k times the operator norm of the steps side by side.
     by_angle = len(steps) ** 0.5 * np.linalg.norm(steps.reshape(len(steps), -1), 2) + _longest(form.B0[None])
     return float(min(by_entry, by_angle)) * (1 + slack(4 * steps.size))
-
-
-def _largest_point(X: Set) -> float:
-    if isinstance(X, Box | BoxCover):
-        lower, upper = (X.lower[None], X.upper[None]) if isinstance(X, Box) else X.boxes
-        return _longest(np.maximum(np.abs(lower), np.abs(upper)))
-    return _longest(X._hull_points())
 
 
 def _longest(stack: FloatArray) -> float:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from .._core.errors import InvalidInputError
+from .._core.errors import InvalidInputError, warn_wider
 from .._core.validate import Numbers, as_fractions, as_numbers, as_square_numbers, number_or_text
-from .._sets import Box, PointCloud, Polytope, Set
+from .._sets import AffineSet, Set
 from .form import Form
 from .generators import Generators
 from .interval import Interval
@@ -31,7 +32,7 @@ def forms_of(kind: type[Form], *parts: Numbers, **options: bool) -> Forms:
     return Forms(kind(*(part.doubles for part in parts), **options), given)
 
 
-def listed_form(A: Any, B: Any) -> Forms:
+def listed_form(A: ArrayLike, B: object) -> Forms:
     matrices = as_square_numbers(A, "A")
     count, p, _ = matrices.doubles.shape
     if B is None:
@@ -43,7 +44,7 @@ def listed_form(A: Any, B: Any) -> Forms:
     return forms_of(Listed, matrices, _offset_stack(offsets, "B", p, count))
 
 
-def joined_form(M: Any) -> Forms:
+def joined_form(M: object) -> Forms:
     joined = as_numbers(M, "M")
     shape = joined.doubles.shape
     if len(shape) not in (2, 3) or shape[-1] <= shape[-2]:
@@ -55,39 +56,47 @@ def joined_form(M: Any) -> Forms:
     return forms_of(Listed, _select(stack, np.s_[..., :p]), _select(stack, np.s_[..., p:]))
 
 
-def pairs_form(As: Any, Bs: Any) -> Forms:
+def pairs_form(As: object, Bs: object) -> Forms:
     matrices = as_square_numbers(As, "As")
     p = matrices.doubles.shape[1]
-    if not isinstance(Bs, Set):
-        offsets = as_numbers(Bs, "Bs")
-        is_one_vector = p > 1 and offsets.doubles.ndim < 2
-        offsets = _offset_stack(offsets.reshaped(1, -1) if is_one_vector else offsets, "Bs", p)
-    elif Bs.dim % p:
+    if isinstance(Bs, Set):
+        return forms_of(Pairs, matrices, *_set_of_offsets(Bs, p), filled=Bs._is_convex)
+    offsets = as_numbers(Bs, "Bs")
+    is_one_vector = p > 1 and offsets.doubles.ndim < 2
+    offsets = _offset_stack(offsets.reshaped(1, -1) if is_one_vector else offsets, "Bs", p)
+    zero = Numbers(np.zeros(offsets.doubles.shape[1:]))
+    return forms_of(Pairs, matrices, offsets, zero, zero, filled=False)
+
+
+def _set_of_offsets(Bs: Set, p: int) -> tuple[Numbers, Numbers, Numbers]:
+    """Points and the two ends of a box, whose sum is the set."""
+    if Bs.dim % p:
         raise InvalidInputError(
             f"Bs has dimension {Bs.dim}, which is not p·m for matrices As of size p = {p}."
         )
-    elif isinstance(Bs, Box):
-        ends = Numbers(Bs.lower.reshape(p, -1)), Numbers(Bs.upper.reshape(p, -1))
-        return forms_of(Pairs, matrices, Numbers(np.zeros((1, p, Bs.dim // p))), *ends, filled=True)
-    elif isinstance(Bs, Polytope | PointCloud):
-        offsets = Numbers(Bs.vertices if isinstance(Bs, Polytope) else Bs.points).reshaped(-1, p, Bs.dim // p)
-    else:
+    if not isinstance(Bs, AffineSet):
         raise InvalidInputError(
             f"Bs must be an array, a PointCloud, a Box or a Polytope; received a {type(Bs).__name__}. "
             "Its convex_hull() would do."
         )
-    zero = Numbers(np.zeros(offsets.doubles.shape[1:]))
-    return forms_of(Pairs, matrices, offsets, zero, zero, filled=isinstance(Bs, Polytope))
+    if Bs._is_curved:
+        warn_wider(
+            f"The {type(Bs).__name__} Bs is replaced by a polytope that holds it. Every result for this "
+            "packet describes that polytope."
+        )
+    points, lower, upper = Bs._as_sum()
+    shape = p, Bs.dim // p
+    return Numbers(points.reshape(-1, *shape)), Numbers(lower.reshape(shape)), Numbers(upper.reshape(shape))
 
 
-def interval_form(A_lower: Any, A_upper: Any, B_lower: Any, B_upper: Any) -> Forms:
+def interval_form(A_lower: object, A_upper: object, B_lower: object, B_upper: object) -> Forms:
     A_ends = _ends("A", _one_square(A_lower, "A_lower"), _one_square(A_upper, "A_upper"))
     p = len(A_ends[0].doubles)
     B_ends = _ends("B", _one_offset(B_lower, "B_lower", p), _one_offset(B_upper, "B_upper", p))
     return forms_of(Interval, *A_ends, *B_ends)
 
 
-def generators_form(A0: Any, B0: Any, dA: Any, dB: Any) -> Forms:
+def generators_form(A0: object, B0: object, dA: object, dB: object) -> Forms:
     centre_A = _one_square(A0, "A0")
     p = len(centre_A.doubles)
     centre_B = _one_offset(B0, "B0", p)
@@ -115,14 +124,14 @@ def generators_form(A0: Any, B0: Any, dA: Any, dB: Any) -> Forms:
     return Forms(forms.doubles, Generators.of_dense(centre_A.given, centre_B.given, all_A, all_B))
 
 
-def _select(numbers: Numbers, index: Any) -> Numbers:
+def _select(numbers: Numbers, index: list[int] | tuple[EllipsisType, slice]) -> Numbers:
     doubles = np.ascontiguousarray(numbers.doubles[index])
     if numbers.exact is None or (numbers.exact[index] == doubles).all():
         return Numbers(doubles)
     return Numbers(doubles, numbers.exact[index])
 
 
-def _one_square(value: Any, name: str) -> Numbers:
+def _one_square(value: object, name: str) -> Numbers:
     matrix = as_numbers(value, name)
     shape = (1, 1) if matrix.doubles.size == 1 else matrix.doubles.shape
     if len(shape) != 2 or shape[0] != shape[1]:
@@ -130,7 +139,7 @@ def _one_square(value: Any, name: str) -> Numbers:
     return matrix.reshaped(*shape)
 
 
-def _one_offset(value: Any, name: str, p: int) -> Numbers:
+def _one_offset(value: object, name: str, p: int) -> Numbers:
     offset = Numbers(np.zeros(p)) if value is None else as_numbers(value, name)
     shape = offset.doubles.shape or (1,)
     if len(shape) > 2 or shape[0] != p:
@@ -177,11 +186,9 @@ def _ends(name: str, lower: Numbers, upper: Numbers) -> tuple[Numbers, Numbers]:
     return lower, upper
 
 
-def _generators(dA: Any, dB: Any, p: int, m: int) -> tuple[Numbers, Numbers]:
+def _generators(dA: object, dB: object, p: int, m: int) -> tuple[Numbers, Numbers]:
     """The stacks dA and dB. None stands for zeros, and empty lists for no generators."""
-    if all(
-        part is None or (isinstance(part, list | tuple | np.ndarray) and _is_empty(part)) for part in (dA, dB)
-    ):
+    if _is_absent(dA) and _is_absent(dB):
         return Numbers(np.zeros((0, p, p))), Numbers(np.zeros((0, p, m)))
     steps_A = None if dA is None else as_square_numbers(dA, "dA")
     if steps_A is not None and (shape := steps_A.doubles.shape)[1] != p:
@@ -199,5 +206,7 @@ def _generators(dA: Any, dB: Any, p: int, m: int) -> tuple[Numbers, Numbers]:
     return steps_A or Numbers(np.zeros((counts[0], p, p))), steps_B or Numbers(np.zeros((counts[0], p, m)))
 
 
-def _is_empty(values: list[Any] | tuple[Any, ...] | NDArray[Any]) -> bool:
-    return (values.size if isinstance(values, np.ndarray) else len(values)) == 0
+def _is_absent(values: object) -> bool:
+    if isinstance(values, np.ndarray):
+        return not values.size
+    return values is None or (isinstance(values, list | tuple) and not values)

@@ -137,7 +137,7 @@ class Generators(MatrixZonotope):
         return np.concatenate([self.dA @ right @ left, (left @ self.left) * (self.right_A @ right)])
 
     def _spread(self, dense: FloatArray, right: FloatArray) -> FloatArray:
-        return sum(map(np.abs, dense), np.abs(self.left) @ np.abs(right))
+        return sum(map(np.abs, dense), zeros_as(right) + np.abs(self.left) @ np.abs(right))
 
     def magnitudes(self) -> Members:
         return Members(

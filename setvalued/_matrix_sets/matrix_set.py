@@ -86,6 +86,10 @@ class MatrixSet(Immutable):
         with np.errstate(under="ignore"):
             return read_only(self._form.rounding(self._given))
 
+    @cached_property
+    def _magnitudes(self) -> Members:
+        return read_only(self._form.magnitudes())
+
     @property
     def _is_finite(self) -> bool:
         """Whether the packet is its vertices and nothing else."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar, overload
+from typing import TypeVar, overload
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +10,7 @@ from .._core.errors import InvalidInputError
 from .._core.validate import as_flag, as_tolerance, brief
 from .._matrix_sets import MatrixSet
 from .._matrix_sets.arguments import generators_form, interval_form, joined_form, listed_form, pairs_form
-from .._sets import Box, PointCloud, Polytope, Set, SetLike, as_set
+from .._sets import AffineSet, Set, SetLike, as_set
 
 _Kind = TypeVar("_Kind", bound=Set)
 
@@ -52,14 +52,13 @@ class Packet(MatrixSet):
         return cls._from_form(*joined_form(M), convex=convex)
 
     @classmethod
-    def product(
-        cls, As: ArrayLike, Bs: ArrayLike | Box | Polytope | PointCloud, *, convex: bool = True
-    ) -> Packet:
+    def product(cls, As: ArrayLike, Bs: ArrayLike | AffineSet, *, convex: bool = True) -> Packet:
         """Every A of `As` with every B of `Bs`: the system x ← A x + w, for a disturbance w in `Bs`.
 
         `Bs` has shape (k, p) or (k, p, m), or is a set of dimension p·m. A box or polytope is always
         filled: `convex=False` then means that A switches among the listed matrices.
 
+        >>> from setvalued import Box
         >>> Packet.product([[[0.5, 0], [0, 0.5]]], Box([-1, -1], [1, 1]))
         Packet(4 vertices, p=2, m=1, convex)
         """
@@ -71,6 +70,7 @@ class Packet(MatrixSet):
     ) -> Packet:
         """All [A, B] whose entries lie between the ends, which have shapes (p, p) and (p,) or (p, m).
 
+        >>> import numpy as np
         >>> Packet.from_interval(np.zeros((30, 30)), np.full((30, 30), 0.02), np.zeros(30), np.ones(30))
         Packet(2^930 vertices, p=30, m=1, convex)
         """
@@ -105,7 +105,7 @@ class Packet(MatrixSet):
     @overload
     def __call__(self, X: SetLike, *, tol: float | None = None, progress: bool | None = None) -> Set: ...
 
-    def __call__(self, X: Any, *, tol: float | None = None, progress: bool | None = None) -> Set:
+    def __call__(self, X: SetLike, *, tol: float | None = None, progress: bool | None = None) -> Set:
         """The image J(X), as a set of X's own kind.
 
         A cloud gives true points of the image, within `tol` of all of it; by default a finite packet

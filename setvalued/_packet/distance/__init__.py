@@ -1,4 +1,8 @@
-"""How far one packet sticks out of another."""
+"""How far one packet sticks out of another.
+
+`bounds` writes both as `sums` of vertex lists, and picks a method: `convex` for a convex target, `finite`
+for a listed one, and `structured` where the vertices are too many to list.
+"""
 
 from __future__ import annotations
 

@@ -7,43 +7,41 @@ import numpy as np
 from ..._core.progress import Progress
 from ..._core.rounding import TINY, slack
 from ..._core.validate import FloatArray
-from ..._matrix_sets.forms import MAX_VERTICES, Form, Generators, Interval, Listed, Pairs
-from ..packet import Packet
+from ..._matrix_sets import MAX_VERTICES, Generators, Interval, Listed, MatrixSet, Members, Pairs
 from .barrier import packet_norms
 from .convex import ATOL, RTOL, gap_to_sum
 from .finite import gap_of_hull, gap_of_lists
-from .structured import as_interval, far_vertices, gap_of_intervals, matched_bound
+from .structured import far_vertices, gap_of_intervals, matched_bound
 from .sums import as_sum, centred, distinct_rows, magnitude, vertex_lists
 
 _MAX_LISTED = 2**14
 _MAX_LISTED_ENTRIES = 2**22
 
 
-def gap_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
+def gap_bounds(J: MatrixSet, K: MatrixSet, bar: Progress) -> tuple[float, float]:
     """A lower and an upper bound on the gap from J to K, the lower one to within 1e-11 of their spread."""
     if _same_numbers(J, K) and (K.convex or not J.convex):
         return 0.0, 0.0
-    if isinstance(K._form, Interval | Pairs) and K._form.vertex_count > 1:
+    if K._form.disturbance() is not None and K._form.vertex_count > 1:
         # K holds every A with every B, and the norm is a maximum, so each block is matched by itself.
         found = [_block_bounds(_block(J, of_A), _block(K, of_A), bar) for of_A in (True, False)]
         return max(lower for lower, _ in found), max(upper for _, upper in found)
     return _block_bounds(J, K, bar)
 
 
-def rounding_allowance(J: Packet, K: Packet) -> float:
+def rounding_allowance(J: MatrixSet, K: MatrixSet) -> float:
     """How far rounding may have lowered a gap, when the packets differ."""
     if _same_numbers(J, K):
         return 0.0
     given = sum(float(part.sum()) for packet in (J, K) for part in packet._rounding)
-    return given + slack(8 * (J.p + J.m)) * (J.p + J.m) * max(
-        _largest_entry(J._form), _largest_entry(K._form)
-    )
+    largest = max(float(packet._magnitudes.joined.max()) for packet in (J, K))
+    return given + slack(8 * (J.p + J.m)) * (J.p + J.m) * largest
 
 
-def _block_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
+def _block_bounds(J: MatrixSet, K: MatrixSet, bar: Progress) -> tuple[float, float]:
     lower, upper = 0.0, np.inf
     convex = K.convex or K._form.vertex_count == 1
-    ends, other_ends = as_interval(J._form), as_interval(K._form)
+    ends, other_ends = J._form.entry_ranges(), K._form.entry_ranges()
     if ends is not None and other_ends is not None:
         lower, upper = gap_of_intervals(ends, other_ends)
         if upper <= lower * (1 + RTOL) or not _is_listable(J):
@@ -55,8 +53,8 @@ def _block_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
     unit = np.ldexp(1.0, np.frexp(max(magnitude(total).max(), magnitude(other).max(), TINY))[1])
     total, other = total / unit, other / unit
 
-    def moved(packet: Packet) -> FloatArray:
-        return distinct_rows(np.concatenate([packet.A, packet.B], axis=2) - shift) / unit
+    def moved(packet: MatrixSet) -> FloatArray:
+        return distinct_rows(packet._vertices.joined - shift) / unit
 
     if convex and _is_listable(J):
         found = gap_to_sum(moved(J), other, bar)
@@ -74,42 +72,34 @@ def _block_bounds(J: Packet, K: Packet, bar: Progress) -> tuple[float, float]:
     return max(lower, unit * (found[0] + 100 * ATOL)), min(upper, unit * found[1])
 
 
-def _block(J: Packet, of_A: bool) -> Packet:
+def _block(J: MatrixSet, of_A: bool) -> MatrixSet:
     """The packet of J's A alone, or of its B alone. It is convex or finite."""
-    form, keep_A, keep_B = J._form, float(of_A), float(not of_A)
-    if isinstance(form, Interval):
-        ends = form.A_lower * keep_A, form.A_upper * keep_A, form.B_lower * keep_B, form.B_upper * keep_B
-        return Packet._from_form(Interval(*ends))
-    if isinstance(form, Pairs) and not of_A and (form.B_lower != form.B_upper).any():
-        return Packet._from_form(Pairs(0 * form.As[:1], form.Bs, form.B_lower, form.B_upper, True))
-    if isinstance(form, Generators):
-        rights = form.right_A * keep_A, form.right_B * keep_B
-        dense = form.dA * keep_A, form.dB * keep_B
-        used, ranked = dense[not of_A].any(axis=(1, 2)), rights[not of_A].any(axis=1)
-        steps = dense[0][used], dense[1][used], form.left[:, ranked], rights[0][ranked], rights[1][ranked]
-        return Packet._from_form(Generators(form.A0 * keep_A, form.B0 * keep_B, *steps))
-    A, B = (form.As, form.Bs + form.B_lower) if isinstance(form, Pairs) else (J.A, J.B)
-    padding = ((0, 0), (0, 0), (0, J.m) if of_A else (J.p, 0))
-    filled = J.convex or (isinstance(form, Pairs) and form.filled and not of_A)
-    return Packet.from_matrices(np.pad(distinct_rows(A if of_A else B), padding), convex=filled)
+    form, kept = J._form, (np.arange(J.p + J.m) < J.p) == of_A
+    if (ends := form.entry_ranges()) is not None:
+        lower, upper = (Members.split(end * kept) for end in ends)
+        return MatrixSet._from_form(Interval(lower.A, upper.A, lower.B, upper.B))
+    if (whole := form.as_generators()) is not None:
+        centre, dense, right = (part * kept for part in (whole.member().joined, whole.dense, whole.right))
+        return MatrixSet._from_form(Generators.of_joined(centre, dense, whole.left, right).without_zeros())
+    if of_A:
+        As = form.listed_A()
+        As = distinct_rows(J.A if As is None else As)
+        return MatrixSet._from_form(Listed(As, np.zeros((len(As), J.p, J.m))), convex=J.convex)
+    zero = np.zeros((J.p, J.m))
+    Bs, low, high = form.disturbance() or (J.B, zero, zero)
+    if (low != high).any():
+        return MatrixSet._from_form(Pairs(np.zeros((1, J.p, J.p)), Bs, low, high, True))
+    Bs = distinct_rows(Bs + low)
+    return MatrixSet._from_form(Listed(np.zeros((len(Bs), J.p, J.p)), Bs), convex=J.convex or form.is_filled)
 
 
-def _is_listable(J: Packet) -> bool:
-    few = J._form.vertex_count <= min(_MAX_LISTED, _MAX_LISTED_ENTRIES // (J.p * (J.p + J.m)))
-    return few or isinstance(J._form, Listed) or (J._is_finite and J._form.vertex_count <= MAX_VERTICES)
+def _is_listable(J: MatrixSet) -> bool:
+    form = J._form
+    few = form.vertex_count <= min(_MAX_LISTED, _MAX_LISTED_ENTRIES // (J.p * (J.p + J.m)))
+    is_a_list = form.listed_A() is not None and form.disturbance() is None
+    return few or is_a_list or (J._is_finite and form.vertex_count <= MAX_VERTICES)
 
 
-def _largest_entry(form: Form) -> float:
-    if not isinstance(form, Generators):
-        return max(float(np.abs(value).max()) for value in form.arrays().values())
-    blocks = (form.A0, form.dA, form.right_A), (form.B0, form.dB, form.right_B)
-    sums = [
-        np.abs(centre) + np.abs(dense).sum(axis=0) + np.abs(form.left) @ np.abs(right)
-        for centre, dense, right in blocks
-    ]
-    return max(float(block.max()) for block in sums)
-
-
-def _same_numbers(J: Packet, K: Packet) -> bool:
+def _same_numbers(J: MatrixSet, K: MatrixSet) -> bool:
     form, other = (packet._given or packet._form for packet in (J, K))
     return form.is_same(other)

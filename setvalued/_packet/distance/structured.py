@@ -5,24 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.validate import FloatArray
-from ..._matrix_sets.forms import Form, Interval, Pairs
 from .barrier import norming_functionals, packet_norms
 from .sums import centred, magnitude, vertices_at
 
 _ASCENT_STEPS = 6
-
-
-def as_interval(form: Form) -> tuple[FloatArray, FloatArray] | None:
-    """The ends of [A, B], if each entry varies by itself."""
-    if isinstance(form, Interval):
-        return np.hstack([form.A_lower, form.B_lower]), np.hstack([form.A_upper, form.B_upper])
-    if isinstance(form, Pairs) and len(form.As) == len(form.Bs) == 1:
-        lower, upper = (np.hstack([form.As[0], form.Bs[0] + end]) for end in (form.B_lower, form.B_upper))
-        return lower, upper
-    if form.vertex_count == 1:
-        member = np.hstack(form.member())
-        return member, member
-    return None
 
 
 def gap_of_intervals(ends: tuple[FloatArray, ...], other: tuple[FloatArray, ...]) -> tuple[float, float]:

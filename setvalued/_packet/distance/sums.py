@@ -14,7 +14,7 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray, IntArray
-from ..._matrix_sets.forms import MAX_ENTRIES, Form
+from ..._matrix_sets import MAX_ENTRIES, Form
 
 _MAX_TRIANGULATED_RANK = 4
 _FLAT = 1e-13
@@ -22,7 +22,7 @@ _FLAT = 1e-13
 
 def vertex_lists(form: Form) -> list[FloatArray]:
     """The summands of a form, as stacks of [A, B]."""
-    return [np.concatenate(summand, axis=2) for summand in form.summands()]
+    return [summand.joined for summand in form.summands()]
 
 
 def as_sum(lists: Sequence[FloatArray]) -> FloatArray:

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ..._core.budget import OutOfBudget
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import ranges
 from ..._geometry.nearest.outline import segments_of, simple_parts
 from ..._raster.covers import dilate
-from ..._raster.grid import OutOfBudget
 from ..._sets import BoxCover, Region
 
+# From a radius and a limit: at most about that many points of a set, all of which is within the radius of
+# one of them along each axis.
+Net = Callable[[FloatArray, float], FloatArray]
 
-def net(X: BoxCover | Region, radius: FloatArray, limit: float) -> FloatArray:
-    """Points of X, with all of X within `radius` of one along each axis. At most about `limit` of them."""
-    return _cover_net(X, radius, limit) if isinstance(X, BoxCover) else _region_net(X, radius, limit)
 
-
-def _cover_net(X: BoxCover, radius: FloatArray, limit: float) -> FloatArray:
+def cover_net(X: BoxCover, radius: FloatArray, limit: float) -> FloatArray:
     """The centres of equal parts of the cells. A wide margin gets layers of such parts too."""
     narrow = X._margin <= radius / 2
     parts = np.ceil(X._spacing / np.where(narrow, 2 * (radius - X._margin), radius / 1.5))
@@ -40,7 +40,7 @@ def _cover_net(X: BoxCover, radius: FloatArray, limit: float) -> FloatArray:
     return X._origin + (cells - layers + 0.5) * step
 
 
-def _region_net(X: Region, radius: FloatArray, limit: float) -> FloatArray:
+def region_net(X: Region, radius: FloatArray, limit: float) -> FloatArray:
     """Points along the outline and along horizontal lines across the region.
 
     From any point, half a step up or down reaches a line or the outline, and half a step along it a point.

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._core.errors import LimitError
 from ..._core.validate import FloatArray
-from ..._matrix_sets.forms import MAX_ENTRIES, Interval, Listed, Pairs
+from ..._matrix_sets import MAX_ENTRIES, MatrixSet
 from ..._sets import Box, Polytope
-from ..packet import Packet
 from .boxes import box_image
 
 _MAX_LISTED = 256
@@ -24,15 +23,17 @@ def vertex_images(A: FloatArray, B: FloatArray, points: FloatArray) -> FloatArra
     return np.ascontiguousarray(images.reshape(-1, p * m))
 
 
-def polytope_image(J: Packet, X: Polytope) -> Polytope:
+def polytope_image(J: MatrixSet, X: Polytope) -> Polytope:
     form, points = J._form, X._hull_points()
-    if isinstance(form, Listed) or form.vertex_count <= _MAX_LISTED:
+    As, disturbance = form.listed_A(), form.disturbance()
+    if form.vertex_count <= _MAX_LISTED or (As is not None and disturbance is None):
         _check_size(len(points) * form.vertex_count, X.dim)
         return Polytope(vertex_images(J.A, J.B, points))
-    if isinstance(form, Pairs):
-        _check_size(len(points) * len(form.As), X.dim)
-        moved = Polytope(vertex_images(form.As, np.zeros((len(form.As), J.p, J.m)), points))
-        return moved + Polytope(form.Bs.reshape(-1, X.dim)) + Box(form.B_lower.ravel(), form.B_upper.ravel())
+    if As is not None and disturbance is not None:
+        _check_size(len(points) * len(As), X.dim)
+        Bs, lower, upper = disturbance
+        moved = Polytope(vertex_images(As, np.zeros((len(As), J.p, J.m)), points))
+        return moved + Polytope(Bs.reshape(-1, X.dim)) + Box(lower.ravel(), upper.ravel())
     pieces: list[FloatArray] = []
     for point in X.vertices:
         pieces.append(_point_image(J, point))
@@ -40,11 +41,12 @@ def polytope_image(J: Packet, X: Polytope) -> Polytope:
     return Polytope(np.concatenate(pieces))
 
 
-def _point_image(J: Packet, point: FloatArray) -> FloatArray:
+def _point_image(J: MatrixSet, point: FloatArray) -> FloatArray:
     """Points whose hull is the image of one point, without listing J's vertices."""
-    if isinstance(J._form, Interval) and J.m == 1:
+    if J.m == 1 and J._form.entry_ranges() is not None:
         return box_image(J, Box(point, point), None)._corners()
-    terms = (Polytope(vertex_images(*summand, point)) for summand in J._form.summands())
+    operand = np.vstack([point.reshape(J.p, J.m), np.eye(J.m)])
+    terms = (Polytope(images.reshape(len(images), -1)) for images in J._form.image_summands(operand))
     return reduce(lambda total, term: Polytope(total.vertices) + term, terms)._hull_points()
 
 

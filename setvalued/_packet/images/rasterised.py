@@ -8,17 +8,20 @@ import numpy as np
 
 from ..._core.progress import Progress
 from ..._core.rounding import TINY, lengths, slack
+from ..._core.trials import Cost
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import distinct_rows
+from ..._geometry.origin import Origin
+from ..._matrix_sets import MatrixSet
+from ..._raster import empty_grid
 from ..._raster.covers import cover_around, placing_error, widening
-from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, Cost, coordinate_size, empty_grid
+from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, coordinate_size
 from ..._raster.maps import FlatMaps
 from ..._raster.raster import Raster, RasterJob
 from ..._raster.span import basis_of, beyond
-from ..._sets import BoxCover, PointCloud, Region, Set
-from ..packet import Packet
+from ..._sets import BoxCover, PointCloud, Set
 from .boxes import rounding_of_numbers
-from .nets import net
+from .nets import Net
 from .polytopes import vertex_images
 
 # Budgets of work are meant for this many sources, and grow in step with more.
@@ -30,51 +33,42 @@ class _ImageJob(RasterJob):
 
     alternative = "the image of X.bounding_box() or of X.convex_hull()"
 
-    def __init__(self, J: Packet, X: Set) -> None:
+    def __init__(self, J: MatrixSet, X: Set) -> None:
         box, maps = X.bounding_box(), FlatMaps.of(J)
         self._centre = box.lower / 2 + box.upper / 2
         self._radius = np.maximum(box.upper - self._centre, self._centre - box.lower) * (1 + slack(0))
         linear, offset = maps.member()
         self._origin = linear @ self._centre + offset
-        self._maps, self._rounding = maps.recentred(self._centre, self._origin)
+        source, target = Origin.at(self._centre[:, None]), Origin.at(self._origin[:, None])
+        self._maps, self._rounding = maps.recentred(source, target)
 
     def _plan(self, cells_per_error: float) -> None:
         """Set the job's limits, given that the error is that many cells along each axis."""
         maps = self._maps
         lower, upper = maps.bounds(self._radius)
-        self._widths = upper - lower
-        self.dim, self.width, self.diameter = maps.dim, len(self._origin), float(lengths(self._widths))
-        self._error_per_size = cells_per_error * math.sqrt(self.dim) * (1 + 1e-9)
+        self.dim, self.width, self.diameter = maps.dim, len(self._origin), float(lengths(upper - lower))
         terms = maps.stretch(self._radius) + maps.largest(np.abs(maps.offset))
         self._rounding += slack(2 * len(self._radius) + 8) * float(lengths(terms))
-        self._margin = placing_error(self._origin, float(lengths(terms))) + self._rounding
-        self._floor = 2 * float(lengths(self._margin)) + TINY * 2.0**60
+        margin = placing_error(self._origin, float(lengths(terms))) + self._rounding
+        self._set_cells(upper - lower, np.ones(self.dim), cells_per_error * math.sqrt(self.dim), margin)
         self.finest = (
             2 * self._floor + coordinate_size(maps, self._radius) / MAX_COORDINATE * self._error_per_size
         )
 
-    def _spacing(self, tol: float) -> FloatArray:
-        useful = min(tol, 4 * max(self.diameter, self.finest))
-        return np.full(self.dim, (useful - self._floor) / self._error_per_size)
-
-    def most_cells(self, tol: float) -> float:
-        return math.exp(min(np.log(self._widths / self._spacing(tol) + 2).sum(), 700))
-
-    def _paint(self, sources: FloatArray, given: int, tol: float, budget: Cost, bar: Progress) -> Raster:
+    def _rasterise(self, sources: FloatArray, given: int, tol: float, limit: Cost, bar: Progress) -> Raster:
         spacing, unit = self._spacing(tol), np.where(self._radius > 0, self._radius, 1.0)
-        maps = self._maps.in_units(self._radius, spacing)
-        maps, _ = maps.recentred(np.zeros(len(unit)), np.full(self.dim, -SHIFT))
+        maps = self._maps.in_units(self._radius, spacing).shifted(0.0, SHIFT)
         share = max(1.0, given * len(maps.offset) / _USUAL_SOURCES)
-        canvas = empty_grid(maps, np.full(len(unit), 1.01), budget._replace(work=budget.work * share), bar)
+        grid = empty_grid(maps, np.full(len(unit), 1.01), limit._replace(work=limit.work * share), bar)
         sources = np.clip(sources / unit, -1, 1)
-        points = np.concatenate([canvas.paint(sources[::stride]) for stride in canvas.strides])
-        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work / share)
+        points = np.concatenate([grid.rasterise(sources[::stride]) for stride in grid.strides])
+        return Raster(spacing, points, grid.cells(), grid.stray, grid.budget.spent / share)
 
 
 class CloudImage(_ImageJob):
     """One true image point for each cell that the image meets."""
 
-    def __init__(self, J: Packet, X: PointCloud, *, with_corners: bool) -> None:
+    def __init__(self, J: MatrixSet, X: PointCloud, *, with_corners: bool) -> None:
         super().__init__(J, X)
         self._corners = vertex_images(J.A, J.B, X.points) if with_corners else np.zeros((0, X.dim))
         self._sources = X.points - self._centre
@@ -102,11 +96,11 @@ class CloudImage(_ImageJob):
         )
         self._radius = np.abs(self._sources).max(axis=0)
 
-    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
-        return self._paint(self._sources, len(self._sources), tol, budget, bar)
+    def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
+        return self._rasterise(self._sources, len(self._sources), tol, limit, bar)
 
-    def cloud(self, painting: Raster) -> PointCloud:
-        points = painting.place(self._origin, self._basis)
+    def cloud(self, raster: Raster) -> PointCloud:
+        points = raster.place(self._origin, self._basis)
         if not len(self._corners):
             return PointCloud._trusted(points)
         corners = self._corners[distinct_rows(self._corners)]
@@ -114,23 +108,23 @@ class CloudImage(_ImageJob):
             corners if len(corners) == 1 == len(points) else np.concatenate([corners, points])
         )
 
-    def error(self, painting: Raster) -> float:
-        return float(lengths(painting.spacing)) * (1 + painting.stray) * (1 + slack(self.dim)) + self._floor
+    def error(self, raster: Raster) -> float:
+        return float(lengths(raster.spacing)) * (1 + raster.stray) * (1 + slack(self.dim)) + self._floor
 
 
 class CoverImage(_ImageJob):
     """The cells met by the image of a net, widened by the one cell that the rest of X can add."""
 
-    def __init__(self, J: Packet, X: BoxCover | Region) -> None:
+    def __init__(self, J: MatrixSet, X: Set, net: Net, given: int) -> None:
+        """`given` counts the pieces of X, each of which takes at least one point of its net."""
         super().__init__(J, X)
-        self._set = X
-        self._given = len(X._cells) if isinstance(X, BoxCover) else 1
+        self._net, self._given = net, given
         # The net's own points are rounded where X lies.
         self._rounding += float(lengths(self._maps.stretch(2 * placing_error(self._centre, self._radius))))
         self._rounding += float(lengths(rounding_of_numbers(J, X.bounding_box()).ravel()))
         self._plan(1 + STRAY / 2 + float(widening(np.array(1 + STRAY / 2))))
 
-    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
+    def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
         weights = self._maps.largest(np.abs(self._maps.linear).max(axis=2))
         # Each axis of X gets its own step, so that all of them move the image about equally far.
         shape = 1 / np.maximum(weights, 1e-300)
@@ -138,12 +132,12 @@ class CoverImage(_ImageJob):
         enough = 4 * self._radius + TINY
         with np.errstate(over="ignore"):
             radius = np.minimum(shape * (self._spacing(tol) / moved), enough) if moved else enough
-        sources = net(self._set, radius, self._given + 4 * budget.cells) - self._centre
-        return self._paint(sources, self._given, tol, budget, bar)
+        sources = self._net(radius, self._given + 4 * limit.cells) - self._centre
+        return self._rasterise(sources, self._given, tol, limit, bar)
 
-    def cover(self, painting: Raster) -> BoxCover:
-        corner, reach = self._origin - SHIFT * painting.spacing, np.full(self.dim, 1 + painting.stray / 2)
-        return cover_around(corner, painting.spacing, painting.cells, reach, self._margin)
+    def cover(self, raster: Raster) -> BoxCover:
+        corner, reach = self._origin - SHIFT * raster.spacing, np.full(self.dim, 1 + raster.stray / 2)
+        return cover_around(corner, raster.spacing, raster.cells, reach, self._margin)
 
 
 def _some_basis(vectors: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, OutOfBudget
 from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import TINY, format_upper, lengths, slack
@@ -16,13 +16,13 @@ from ..._geometry.arrays import column_range, ranges
 from ..._geometry.geos import UnitFrame, guarded_overlay
 from ..._geometry.nearest.outline import by_dimension, simple_parts
 from ..._geometry.polygons.clearance import maps_into
-from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_outward, union
+from ..._geometry.polygons.overlay import ROUNDING, charge, dilated, simplified_outward, union
 from ..._geometry.polygons.rings import Rings, convex_ring, regular_polygon
 from ..._geometry.polygons.shapes import from_shapely, to_shapely
 from ..._geometry.polygons.sweep import PlaneMaps, image_pieces
+from ..._matrix_sets import MatrixSet
 from ..._raster.maps import lifted
 from ..._sets import Region
-from ..packet import Packet
 from .boxes import magnitudes, rounding_of_numbers
 
 _MAX_VERTICES = 4096
@@ -38,7 +38,7 @@ _OCTAGON, _TRIANGLE = regular_polygon(8) / math.cos(math.pi / 8), regular_polygo
 _TURN = np.array([[math.cos(0.37), -math.sin(0.37)], [math.sin(0.37), math.cos(0.37)]])
 
 
-def region_image(J: Packet, X: Region, tol: float | None, rtol: float, bar: Progress) -> Region | None:
+def region_image(J: MatrixSet, X: Region, tol: float | None, rtol: float, bar: Progress) -> Region | None:
     """A region that holds J(X) and lies within `tol` of it, or without one about `rtol` of its size.
 
     None where a grid is the better tool: for very many maps, or very rough outlines.
@@ -55,7 +55,7 @@ def region_image(J: Packet, X: Region, tol: float | None, rtol: float, bar: Prog
         )
     aim = max(rtol, 2 * finest) if tol is None else min(tol / view.stretch, max(1 / 16, 2 * finest))
     while True:
-        budget = Budget(Deadline(math.inf), _WORK if tol else _DEFAULT_WORK, bar.advance)
+        budget = Budget(bar=bar, limit=_WORK if tol else _DEFAULT_WORK)
         try:
             polygon = _outer_polygon(view, aim, budget, may_coarsen=tol is None)
         except OutOfBudget:
@@ -86,7 +86,7 @@ def _solid_pieces(maps: PlaneMaps, source: Rings, width: float, budget: Budget) 
     steps = source.points[source.successors()] - source.points
     twists = np.abs(steps @ (maps.A - maps.A[0]).reshape(-1, 2).T).max(axis=1)
     counts = (4 * twists * _FOLD_RESOLUTION / width).astype(np.int64) + 1
-    budget.spend(0, int(counts.sum()))
+    charge(budget, 0, int(counts.sum()))
     edge = np.repeat(np.arange(len(counts)), counts)
     shares = ranges(np.zeros_like(counts), counts) / counts[edge]
     cut = Rings(source.points[edge] + shares[:, None] * steps[edge], np.r_[0, counts.cumsum()][source.starts])
@@ -101,7 +101,7 @@ class _View:
     rounding together moves a point by at most `rounding` in u.
     """
 
-    def __init__(self, J: Packet, X: Region, tol: float | None, rtol: float) -> None:
+    def __init__(self, J: MatrixSet, X: Region, tol: float | None, rtol: float) -> None:
         frame, box = UnitFrame(X._hull_points()), X.bounding_box()
         self.source = _rings_of(frame, X)
         # On an axis where X has no width the frame's unit is arbitrary, and must not reach the maps.
@@ -141,7 +141,7 @@ class _View:
         return Region(shapely.transform(geometry, lambda u: self._origin + self._scale * (u @ self._axes.T)))
 
 
-def _distinct_maps(part: Packet, anchor: FloatArray, unit: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _distinct_maps(part: MatrixSet, anchor: FloatArray, unit: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The vertices of a convex packet, as maps of (x − anchor) / unit."""
     A = lifted(part.A, part.m)
     joined = np.unique(np.c_[A.reshape(-1, 4), part.B.reshape(-1, 2)], axis=0)
