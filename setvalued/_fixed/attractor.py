@@ -9,10 +9,10 @@ from .._core.budget import Deadline
 from .._core.errors import LimitError, NotContractiveError, warn_wider
 from .._core.progress import Progress
 from .._core.rounding import TINY, format_upper, lengths, slack
+from .._core.trials import MAX_CELLS, out_of_reach
 from .._core.validate import as_positive, as_tolerance
 from .._geometry.arrays import column_range
 from .._packet import Packet, as_packet
-from .._raster.raster import MAX_CELLS
 from .._sets import BoxCover, PointCloud
 from .._stability import contracting_norm
 from .carving import MAX_DIMENSION, carve
@@ -30,6 +30,10 @@ _GOOD_ENOUGH = {1: 0.005, 2: 0.005, 3: 0.05}
 _MILD_GAIN, _HOPELESS_GAIN = 4.0, 1e7
 _PROOF_SECONDS, _POLYGON_SECONDS = 60.0, 30.0
 _POLYGON_SHARE = 0.25
+_ALTERNATIVE = (
+    "fix_hull or fix_box (--hull or --box), or in the plane fix_region (--region). They reach small "
+    "tolerances"
+)
 
 
 def fix(
@@ -82,7 +86,7 @@ def fix(
     J, tol, limit = as_packet(J), as_tolerance(tol), int(max(as_positive(max_cells, "max_cells"), 1))
     rate, decay = _rate_and_decay(J, progress)
     with Progress(progress, "fix", unit="cells") as bar:
-        request = _Request(J, tol, limit, rate, decay, bar)
+        request = _FixRequest(J, tol, limit, rate, decay, bar)
         outcomes: list[CloudAndCover | LimitError] = []
         for method in request.methods():
             try:
@@ -119,19 +123,12 @@ def _settled(outcomes: list[CloudAndCover | LimitError], tol: float | None) -> C
         return best
     if isinstance(outcomes[0], LimitError) and (best is None or "Use tol=" in str(outcomes[0])):
         raise outcomes[0]
-    assert best is not None
-    raise _out_of_reach(f"tol={tol:g} is out of reach for this packet, within max_cells", best.error)
-
-
-def _out_of_reach(cause: str, fitting: float) -> LimitError:
-    return LimitError(
-        f"{cause}.\nUse tol={format_upper(fitting, 2)} or more, or fix_hull or fix_box (--hull or --box), or "
-        "in the plane fix_region (--region). They reach small tolerances."
-    )
+    assert best is not None and tol is not None
+    raise out_of_reach(tol, "is out of reach for this packet, within max_cells", best.error, _ALTERNATIVE)
 
 
 @dataclass(frozen=True)
-class _Request:
+class _FixRequest:
     J: Packet
     tol: float | None
     max_cells: int
@@ -193,8 +190,7 @@ class _Request:
         if self.tol is not None and self.tol < finest:
             if regions.error > _AIM * lengths(high - low):
                 return None
-            raise _out_of_reach(
-                f"tol={aim:g} needs more cells than max_cells={self.max_cells:.3g}", 1.5 * finest
-            )
+            cause = f"needs more cells than max_cells={self.max_cells:.3g}"
+            raise out_of_reach(aim, cause, 1.5 * finest, _ALTERNATIVE)
         diagonal = max(aim, finest, regions.error / 2) * (1 - _POLYGON_SHARE) / ERROR_IN_DIAGONALS
         return rasterised(regions, diagonal, self.bar)

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.errors import LimitError
-from .._core.rounding import EPS, lengths
+from .._core.rounding import EPS, lengths, slack
 from .._core.validate import FloatArray, IntArray
-from .._matrix_sets.forms import MAX_ENTRIES, Members
-from .._packet.packet import Packet
+from .._geometry.origin import Origin
+from .._matrix_sets import MAX_ENTRIES, MatrixSet, Members
 
 # Up to this count, a list of vertices is quicker to use than the summands that it comes from.
 _MAX_LISTED = 64
-_LONG_EPS = float(np.finfo(np.longdouble).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +29,7 @@ class FlatMaps:
     starts: IntArray
 
     @classmethod
-    def of(cls, J: Packet) -> FlatMaps:
+    def of(cls, J: MatrixSet) -> FlatMaps:
         if J._is_finite:
             A, B, sizes = J.A[:, None], J.B[:, None], [1]
         else:
@@ -64,9 +61,8 @@ class FlatMaps:
         branch = generator.integers(len(self.linear))
         weights = generator.exponential(size=(self.offset.shape[1], len(points), 1))
         weights /= np.repeat(np.add.reduceat(weights, self.starts[:-1]), np.diff(self.starts), axis=0)
-        return (weights * (points @ self.linear[branch].swapaxes(1, 2) + self.offset[branch, :, None])).sum(
-            axis=0
-        )
+        images = points @ self.linear[branch].swapaxes(1, 2) + self.offset[branch, :, None]
+        return (weights * images).sum(axis=0)
 
     def largest(self, values: FloatArray) -> FloatArray:
         """From (branches, n, …) values of a sublinear function, a bound on it over all the maps."""
@@ -81,21 +77,27 @@ class FlatMaps:
         moved = np.abs(self.linear) @ radius
         return -self.largest(moved - self.offset), self.largest(moved + self.offset)
 
-    def recentred(self, source: NDArray[Any], target: NDArray[Any]) -> tuple[FlatMaps, float]:
-        """The maps x ↦ J(source + x) − target, and a bound on the distance by which rounding moved them.
-
-        Extended precision, where the platform has it, keeps a far origin from costing digits.
-        """
-        offset = self.linear.astype(np.longdouble) @ source.astype(np.longdouble) + self.offset
+    def recentred(self, source: Origin, target: Origin) -> tuple[FlatMaps, float]:
+        """The maps x ↦ J(source + x) − target, and a bound on the distance by which rounding moved them."""
+        first, sizes, B = self.starts[:-1], np.diff(self.starts), self.offset[..., None]
         # Each summand keeps only differences, so that large terms cancel here and not in a kernel.
-        anchors = offset[:, self.starts[:-1]]
-        offset -= np.repeat(anchors, np.diff(self.starts), axis=1)
-        offset[:, : self.starts[1]] += anchors.sum(axis=1, keepdims=True) - target
-        maps = replace(self, offset=offset.astype(float))
-        terms = self.stretch(np.abs(source).astype(float)) + self.largest(np.abs(self.offset))
-        terms += np.abs(target).astype(float)
-        error = (len(source) + len(self.starts) + 4) * _LONG_EPS * terms
-        return maps, float(lengths(error + EPS * maps.largest(np.abs(maps.offset))))
+        anchors = self.linear[:, first] @ source.centre + B[:, first]
+        moved = source.image(self.linear, B, minus=Origin.at(np.repeat(anchors, sizes, axis=1)))
+        ones, as_row = np.ones((1, len(first))), Origin(target.centre.T, target.shift.T)
+        total = Origin.at(anchors[..., 0]).image(ones, np.zeros(1), minus=as_row)
+        offset, rest = moved.doubles[..., 0], moved.doubles[..., 0][:, first]
+        terms = 2 * self.largest(np.abs(offset)) + np.abs(total.doubles).max(axis=(0, 1))
+        error = self.largest(moved.errors[..., 0]) + total.errors.max(axis=(0, 1)) + 2 * EPS * terms
+        error += slack(len(first)) * np.abs(rest).sum(axis=1).max(axis=0)
+        offset -= np.repeat(rest, sizes, axis=1)
+        offset[:, : self.starts[1]] += total.doubles + rest.sum(axis=1, keepdims=True)
+        return replace(self, offset=offset), float(lengths(error))
+
+    def shifted(self, source: float, target: float) -> FlatMaps:
+        """The maps after these parts of a cell are added to every coordinate. A grid allows the rounding."""
+        offset = self.offset - source * self.linear.sum(axis=3)
+        offset[:, : self.starts[1]] += target
+        return replace(self, offset=offset)
 
     def between(self, source_basis: FloatArray, target_basis: FloatArray) -> FlatMaps:
         """The maps in the coordinates of two orthonormal bases, given as columns."""
@@ -112,7 +114,7 @@ def lifted(A: FloatArray, m: int) -> FloatArray:
     return A if m == 1 else np.asarray(np.kron(A, np.eye(m)), dtype=float)
 
 
-def _summands(part: Packet) -> list[Members]:
+def _summands(part: MatrixSet) -> list[Members]:
     if part._form.vertex_count > _MAX_LISTED:
         return part._form.summands()
     joined = np.unique(np.concatenate([part.A, part.B], axis=2), axis=0)

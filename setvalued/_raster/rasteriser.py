@@ -1,13 +1,14 @@
-"""One thread's tree and buffers for the painting kernel."""
+"""One thread's tree and buffers for the kernel that marks cells."""
 
 from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Sized
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sized
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.validate import FloatArray, IntArray
 from .grid import BATCH_ENTRIES
@@ -23,9 +24,9 @@ from .tree_kernel import (
     SHARED_LEVEL,
     TASKS,
     TOP,
-    Tree,
-    Work,
-    paint,
+    CellTree,
+    TreeWorkspace,
+    mark_cells,
 )
 from .wolfe_kernel import Corral
 
@@ -33,8 +34,11 @@ _WORK_PER_CALL = 10**7
 _LEARNED_SLABS = 16
 _GUARD_ENTRIES = 16
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+_Buffers = TypeVar("_Buffers")
 
-class Batch(NamedTuple):
+
+class NewCells(NamedTuple):
     """New cells with a point for each, the work that they took, and how far a point has missed its cell."""
 
     points: FloatArray
@@ -43,7 +47,7 @@ class Batch(NamedTuple):
     miss: float
 
 
-class Painter:
+class Rasteriser:
     """Marks the cells in its share of the grid, which is at first all of it."""
 
     def __init__(self, maps: FlatMaps, source_radius: FloatArray, pad: float) -> None:
@@ -63,7 +67,7 @@ class Painter:
         self._test_cost = 1 + d * (min(d, 6) / 4 if is_thread else min(n, 16) / 16)
         self._pad = pad
         centre, self._tree = _empty_tree(*maps.bounds(source_radius), pad)
-        self._work = Work(
+        self._work = TreeWorkspace(
             np.zeros(FOREIGN_SIDE + 1, np.int64),
             np.zeros((66, 4), np.int64),
             np.zeros((2**10, d + 2)),
@@ -89,8 +93,8 @@ class Painter:
         self._sources = np.zeros((0, d))
         self._branch = len(self._branches)
 
-    def split(self, widths: FloatArray) -> Painter:
-        """Keep every other stripe of the grid, and return a painter for the rest.
+    def split(self, widths: FloatArray) -> Rasteriser:
+        """Keep every other stripe of the grid, and return a rasteriser for the rest.
 
         Stripes share out the work evenly wherever the set lies. They are at most `widths` wide, by axis,
         or one tile wide. The grid must have more than one tile.
@@ -100,9 +104,11 @@ class Painter:
         level = next(narrow, len(axes) - 1)
         self._work = self._work._replace(found=self._work.found[:0], cells=self._work.cells[:0])
         other = copy.copy(self)
-        for side, painter in enumerate((self, other)):
-            painter._tree, painter._work, painter._shapes = _isolated((self._tree, self._work, self._shapes))
-            painter._work.counts[[SHARED_LEVEL, FOREIGN_SIDE]] = level, side
+        for side, rasteriser in enumerate((self, other)):
+            rasteriser._tree, rasteriser._work, rasteriser._shapes = _isolated(
+                (self._tree, self._work, self._shapes)
+            )
+            rasteriser._work.counts[[SHARED_LEVEL, FOREIGN_SIDE]] = level, side
         return other
 
     def take(self, sources: FloatArray) -> None:
@@ -113,8 +119,8 @@ class Painter:
     def is_busy(self) -> bool:
         return self._branch < len(self._branches) and len(self._sources) > 0
 
-    def advance(self) -> Batch:
-        """Paint for a fraction of a second at most."""
+    def advance(self) -> NewCells:
+        """Mark cells for a fraction of a second at most."""
         if len(self._work.found) < 2 * TILE:
             d = len(self._space)
             shape = max(2 * TILE, BATCH_ENTRIES // 4 // d), d
@@ -122,13 +128,13 @@ class Painter:
         tree, work, counts = self._tree, self._work, self._work.counts
         if not counts[TASKS]:
             if not self._branch:
-                # The kernel reorders the sources, so each painter has a copy.
+                # The kernel reorders the sources, so each rasteriser has a copy.
                 self._sources = _widened(self._sources, len(self._space))
             counts[TASKS], work.tasks[0] = 1, (0, len(self._sources), 0, 1)
         counts[FOUND] = counts[EFFORT] = 0
         allowance = int(_WORK_PER_CALL / self._test_cost) + 1
         job = self._branches[self._branch], self._sources, self._pad, allowance
-        paint(self._space, self._source_space, *job, tree, work, *self._shapes)
+        mark_cells(self._space, self._source_space, *job, tree, work, *self._shapes)
         tasks, nodes, found, tests, effort = counts[: EFFORT + 1].tolist()
         self._branch += not tasks
         if nodes == len(tree.parents):
@@ -139,10 +145,10 @@ class Painter:
         # The batch keeps the used part of the output buffers, which spares a copy.
         self._work = work._replace(lists=lists, found=work.found[found:], cells=work.cells[found:])
         spent = found + tests * self._test_cost + effort
-        return Batch(work.found[:found], work.cells[:found], spent, float(work.stray[0]))
+        return NewCells(work.found[:found], work.cells[:found], spent, float(work.stray[0]))
 
 
-def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[FloatArray, Tree]:
+def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[FloatArray, CellTree]:
     """The root's centre, and a tree over a box that holds the given one. Longest sides split first."""
     corner = np.floor(lower - 2 * pad)
     sides = [2 ** (int(count) - 1).bit_length() for count in np.floor(upper + 2 * pad) + 1 - corner]
@@ -158,7 +164,7 @@ def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[Float
     offsets = np.array(list(itertools.product(*map(range, tile)))) + 0.5 - np.divide(tile, 2)
     halves, nodes = np.divide(levels[:-tile_levels], 2), 2**12
     buffers = np.zeros(2 * nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.uint64)
-    return corner + halves[0], Tree(
+    return corner + halves[0], CellTree(
         *buffers, halves, np.array(axes[:-tile_levels], np.int64), offsets.T.copy()
     )
 
@@ -170,19 +176,20 @@ def _widened(array: FloatArray, width: int) -> FloatArray:
     return np.concatenate([array, np.zeros((*array.shape[:-1], width - array.shape[-1]))], axis=-1).copy()
 
 
-def _doubled(array: Any) -> Any:
+def _doubled(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     larger = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
 
 
-def _isolated(buffers: Any) -> Any:
+def _isolated(buffers: _Buffers) -> _Buffers:
     """A deep copy whose arrays share no cache line with another thread's, which would slow both."""
     if isinstance(buffers, tuple):
-        return getattr(buffers, "_make", tuple)(map(_isolated, buffers))
-    if buffers is None:
-        return None
+        rebuild: Callable[[Iterable[object]], _Buffers] = getattr(buffers, "_make", tuple)  # type: ignore[assignment]
+        return rebuild(map(_isolated, buffers))
+    if not isinstance(buffers, np.ndarray):
+        return buffers
     padded = np.empty(buffers.size + 2 * _GUARD_ENTRIES, buffers.dtype)
     inside = padded[_GUARD_ENTRIES:-_GUARD_ENTRIES].reshape(buffers.shape)
     inside[...] = buffers
-    return inside
+    return inside  # type: ignore[return-value]

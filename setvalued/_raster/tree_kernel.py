@@ -31,7 +31,7 @@ TASKS, NODES, FOUND, TESTS, EFFORT, SLABS, ENTRY, TOP, LISTED, SHARED_LEVEL, FOR
 _MEETS, _POINT, _HOLDS = range(3)
 
 
-class Tree(NamedTuple):
+class CellTree(NamedTuple):
     """Slot 0 is the root. A slot at level k has the half-widths `halves[k]` and splits along `axes[k]`.
 
     `offsets` (d, 64) leads from a tile's centre to those of its cells, the lowest first and highest last.
@@ -45,10 +45,10 @@ class Tree(NamedTuple):
     offsets: FloatArray
 
 
-class Work(NamedTuple):
+class TreeWorkspace(NamedTuple):
     """A task is (first source, end, first listed slot, end). A listed slot is (slot, level, *centre).
 
-    Each node at level `counts[SHARED_LEVEL]` leaves one side to another painter, and counts it as full.
+    Each node at level `counts[SHARED_LEVEL]` leaves one side to another rasteriser, and counts it as full.
     """
 
     counts: IntArray
@@ -74,7 +74,7 @@ def _ask(
     space: Sized,
     question: int,
     starts: IntArray,
-    work: Work,
+    work: TreeWorkspace,
     polygon: Polygon | None,
     segment: FloatArray | None,
     corral: Corral | None,
@@ -101,15 +101,15 @@ def _ask(
 
 
 @bare_kernel
-def paint(
+def mark_cells(
     space: Sized,
     source_space: Sized,
     maps: tuple[FloatArray, FloatArray, IntArray],
     sources: FloatArray,
     pad: float,
     allowance: int,
-    tree: Tree,
-    work: Work,
+    tree: CellTree,
+    work: TreeWorkspace,
     polygon: Polygon | None,
     segment: FloatArray | None,
     corral: Corral | None,
@@ -163,7 +163,7 @@ def paint(
                 node = counts[NODES]
                 slots[slot], parents[node], counts[NODES] = node, slot, node + 1
             if node != EMPTY and level == depth:
-                if not _paint_tile(space, is_source, node, maps[2], tree, work, polygon, segment, corral):
+                if not _mark_tile(space, is_source, node, maps[2], tree, work, polygon, segment, corral):
                     continue
                 if marks[node] == ALL_CELLS:
                     _fill(slots, parents, slot)
@@ -206,13 +206,13 @@ def _fill(slots: IntArray, parents: IntArray, slot: int) -> None:
 
 
 @inline
-def _paint_tile(
+def _mark_tile(
     space: Sized,
     is_source: bool,
     node: int,
     starts: IntArray,
-    tree: Tree,
-    work: Work,
+    tree: CellTree,
+    work: TreeWorkspace,
     polygon: Polygon | None,
     segment: FloatArray | None,
     corral: Corral | None,
@@ -221,35 +221,35 @@ def _paint_tile(
     counts, middle, centre, half, fat = work.counts, work.middle, work.centre, work.half, work.fat
     d, offsets, applied, met = len(space), tree.offsets, 0, False
     open_cells = ~tree.marks[node] & cells_in_extent(space, work.extent, middle, offsets, fat)
-    is_held = False
+    is_inside = False
     if polygon is not None:
-        is_held = counts[SLABS] > 2
+        is_inside = counts[SLABS] > 2
     if corral is not None:
         # An image that holds the corners of a tile holds the tile.
-        is_held = is_source and open_cells == ALL_CELLS and d <= 4 and len(work.vertices) > d
-        for corner in range(1 << d if is_held else 0):
+        is_inside = is_source and open_cells == ALL_CELLS and d <= 4 and len(work.vertices) > d
+        for corner in range(1 << d if is_inside else 0):
             for j in range(d):
                 reach = offsets[j, TILE - 1] + 0.5
                 centre[j], half[j] = middle[j] + (reach if corner >> j & 1 else -reach), 0.0
-            is_held = is_held and _ask(space, _HOLDS, starts, work, polygon, segment, corral)
+            is_inside = is_inside and _ask(space, _HOLDS, starts, work, polygon, segment, corral)
     while open_cells:
         if applied < counts[SLABS]:
             within, holds = cells_in_slab(space, work.slabs, applied, middle, offsets, fat)
             open_cells, applied = open_cells & within, applied + 1
             if polygon is not None:
-                is_held &= holds
+                is_inside &= holds
             continue
         i = trailing_zeros(open_cells)
         open_cells &= open_cells - np.uint64(1)
         for j in range(d):
             centre[j], half[j] = middle[j] + offsets[j, i], 0.5 + fat[j]
-        if is_held or _ask(space, _POINT if is_source else _MEETS, starts, work, polygon, segment, corral):
+        if is_inside or _ask(space, _POINT if is_source else _MEETS, starts, work, polygon, segment, corral):
             met = True
             if not is_source:
                 break
             tree.marks[node] |= np.uint64(1) << i
             for j in range(d):
-                work.found[counts[FOUND], j] = centre[j] if is_held else work.point[j]
+                work.found[counts[FOUND], j] = centre[j] if is_inside else work.point[j]
                 work.cells[counts[FOUND], j] = int(centre[j] - 0.5)
             counts[FOUND] += 1
     return met

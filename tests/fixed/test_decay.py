@@ -6,7 +6,7 @@ import pytest
 import setvalued as sv
 from setvalued import examples
 from setvalued._fixed.decay import Decay
-from setvalued._fixed.grid.spread import Growth, spread
+from setvalued._fixed.grid.spread import ErrorGrowth, spread
 from tests.fixed.hull.conditioned import companion
 
 from ..packet.truth import random_packet
@@ -41,7 +41,7 @@ def test_the_bounds_hold_for_every_product(J):
 @pytest.mark.parametrize("J", PACKETS, ids=repr)
 def test_the_spread_of_errors_is_bounded_and_not_by_much(J):
     decay, sides = Decay.of(J), np.diag(np.linspace(1, 0.3, J.p))
-    bound = spread(Growth(J.A, decay.tail(1), decay.norm), sides, J.p)
+    bound = spread(ErrorGrowth(J.A, decay.tail(1), decay.norm), sides, J.p)
     sums = np.zeros((1, J.p))
     for k, products in enumerate(all_products(J, 18 if len(J.A) > 1 else 300)):
         if k:

@@ -1,4 +1,4 @@
-"""The canvas against a linear program for every cell."""
+"""The grid against a linear program for every cell."""
 
 import itertools
 
@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 from setvalued._core import parallel as _parallel
 from setvalued._core.progress import Progress
-from setvalued._raster import tree_grid as tree_canvas
+from setvalued._core.trials import Cost
+from setvalued._raster import empty_grid, tree_grid
 from setvalued._raster.covers import dilate
-from setvalued._raster.grid import Cost, empty_grid
 from setvalued._raster.hash_kernel import claim
 from setvalued._raster.maps import FlatMaps
 
@@ -22,10 +22,10 @@ def distance_to_hull(vertices, point):
     return linprog(np.r_[np.zeros(n), 1], sides, np.r_[point, -point], [np.r_[np.ones(n), 0]], [1]).fun
 
 
-def painted(linear, offset, sources):
+def rasterised(linear, offset, sources):
     maps = FlatMaps(linear[None], offset[None], np.array([0, len(offset)]))
-    canvas = empty_grid(maps, np.abs(sources).max(axis=0), Cost(1e6), Progress(False, ""))
-    return canvas.paint(sources), canvas.cells()
+    grid = empty_grid(maps, np.abs(sources).max(axis=0), Cost(1e6), Progress(False, ""))
+    return grid.rasterise(sources), grid.cells()
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def painted(linear, offset, sources):
 def test_one_polytope_marks_exactly_the_cells_that_it_meets(vertices):
     vertices = np.array(vertices)
     n, d = vertices.shape
-    points, cells = painted(np.zeros((n, d, d)), vertices, np.zeros((1, d)))
+    points, cells = rasterised(np.zeros((n, d, d)), vertices, np.zeros((1, d)))
     marked = set(map(tuple, cells.tolist()))
     assert len(marked) == len(cells)
     assert np.abs(points - cells - 0.5).max() <= 0.504
@@ -61,16 +61,16 @@ def test_skipping_blocks_of_sources_loses_no_cell(d, n):
     generator = np.random.default_rng(d + n)
     linear, offset = generator.normal(size=(n, d, d)), 8 * generator.normal(size=(n, d))
     sources = generator.uniform(-3, 3, size=(150, d))
-    together = set(map(tuple, painted(linear, offset, sources)[1].tolist()))
+    together = set(map(tuple, rasterised(linear, offset, sources)[1].tolist()))
     apart = set().union(
-        *(map(tuple, painted(linear, offset, source[None])[1].tolist()) for source in sources)
+        *(map(tuple, rasterised(linear, offset, source[None])[1].tolist()) for source in sources)
     )
     # A cell that an image misses by under 1/500 of its side may go either way.
     assert len(together ^ apart) <= (len(apart) / 500 if d > 2 and n > 2 else 0)
 
 
 @pytest.mark.parametrize(("d", "n"), [(1, 3), (2, 2), (2, 5), (3, 2), (3, 5), (5, 2)])
-def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
+def test_two_rasterisers_mark_the_cells_that_one_would(monkeypatch, d, n):
     generator = np.random.default_rng(d * n)
     # A line must be longer to span several tiles.
     linear, length = generator.normal(size=(1, n, d, d)), 200 if d == 1 else 8
@@ -79,13 +79,13 @@ def test_two_painters_mark_the_cells_that_one_would(monkeypatch, d, n):
     )
     sources, found = generator.uniform(-3, 3, size=(300, d)), []
     for threshold, cores in [(np.inf, 1), (1, 1), (1, 2)]:
-        monkeypatch.setattr(tree_canvas, "_SPLIT_CELLS", threshold)
+        monkeypatch.setattr(tree_grid, "_SPLIT_CELLS", threshold)
         monkeypatch.setattr(_parallel, "thread_count", lambda cores=cores: cores)
-        canvas = empty_grid(maps, np.full(d, 3.0), Cost(1e6), Progress(False, ""))
-        points = np.concatenate([canvas.paint(sources[:2]), canvas.paint(sources)])
-        assert np.abs(points - canvas.cells() - 0.5).max() <= 0.504
-        assert len(canvas._painters) == (2 if threshold == 1 else 1)
-        found.append((points, set(map(tuple, canvas.cells().tolist()))))
+        grid = empty_grid(maps, np.full(d, 3.0), Cost(1e6), Progress(False, ""))
+        points = np.concatenate([grid.rasterise(sources[:2]), grid.rasterise(sources)])
+        assert np.abs(points - grid.cells() - 0.5).max() <= 0.504
+        assert len(grid._rasterisers) == (2 if threshold == 1 else 1)
+        found.append((points, set(map(tuple, grid.cells().tolist()))))
     (_, whole), (in_turn, halves), (at_once, _) = found
     assert len(halves) == len(in_turn)
     assert len(whole ^ halves) <= (len(whole) / 500 if d > 2 and n > 2 else 0)
@@ -104,9 +104,9 @@ def test_the_first_point_in_each_cell_claims_it(d, spread):
     assert np.array_equal(cells[: len(kept)], np.floor(kept))
 
 
-def test_a_polygon_that_outgrows_every_buffer_is_painted_whole():
+def test_a_polygon_that_outgrows_every_buffer_is_marked_whole():
     square = np.array([[0.5, 0.5], [899.5, 0.5], [899.5, 699.5], [0.5, 699.5]])
-    _, cells = painted(np.zeros((4, 2, 2)), square, np.zeros((1, 2)))
+    _, cells = rasterised(np.zeros((4, 2, 2)), square, np.zeros((1, 2)))
     assert np.array_equal(np.sort(cells @ [700, 1]), np.arange(900 * 700))
 
 

@@ -11,8 +11,8 @@ from ..._core.validate import FloatArray
 from ..._geometry.arrays import blocks
 from ..._packet import Packet
 from ..._raster.maps import FlatMaps
-from ..grid.cells import Cells, Flags
-from .supports import Directions, Table
+from ..grid.cells import CellBlock, Flags
+from .supports import Directions, SupportTable
 
 _LOOKUPS = 3e7
 _WORDS_PER_LENGTH = 24
@@ -24,7 +24,7 @@ _MAX_DOUBLINGS = 40
 _SETTLED, _MAX_SWEEPS = 0.002, 14
 
 
-def far_points(maps: FlatMaps, table: Table, ball: float, count: float, lifetime: float) -> FloatArray:
+def far_points(maps: FlatMaps, table: SupportTable, ball: float, count: float, lifetime: float) -> FloatArray:
     """Points on the rim, in about `count` directions. The better the table, the farther out they lie."""
     from .supports_kernel import follow
 
@@ -36,7 +36,7 @@ def far_points(maps: FlatMaps, table: Table, ball: float, count: float, lifetime
 
 
 @dataclass(frozen=True, eq=False)
-class Words:
+class RandomWords:
     """Draws maps that take the fixed set into itself, as matrices on the points (y, 1).
 
     The members mix all vertices if `is_convex`, and otherwise those of equal A if `is_filled`.
@@ -48,7 +48,7 @@ class Words:
     generator: np.random.Generator
 
     @classmethod
-    def of(cls, J: Packet, maps: FlatMaps) -> Words:
+    def of(cls, J: Packet, maps: FlatMaps) -> RandomWords:
         """Seeded, so that the same packet gives the same cloud. `maps` are J's, in any frame."""
         return cls(maps, J.convex, not J._is_finite, np.random.default_rng(0))
 
@@ -109,7 +109,9 @@ def _moving(words: FloatArray, least_move: float) -> FloatArray:
     return np.asarray(words[np.abs(words - np.eye(words.shape[1])).max(axis=(1, 2)) >= least_move])
 
 
-def fill(words: Words, seeds: FloatArray, cells: Cells, bar: Progress, *, is_convex: bool) -> FloatArray:
+def fill(
+    words: RandomWords, seeds: FloatArray, cells: CellBlock, bar: Progress, *, is_convex: bool
+) -> FloatArray:
     """The seeds, and one point in each cell that long words reach from them.
 
     `is_convex` says that the set is. Then any move toward a seed stays in it too.
@@ -147,7 +149,7 @@ def _new_images(
     pools: list[FloatArray],
     budget: float,
     taken: Flags,
-    cells: Cells,
+    cells: CellBlock,
     generator: np.random.Generator,
 ) -> FloatArray:
     """About `budget` images of the points, or a few of each. One is kept for each cell that it takes."""
@@ -166,7 +168,7 @@ def _new_images(
     return np.concatenate(fresh)
 
 
-def _is_exposed(points: FloatArray, taken: Flags, cells: Cells) -> Flags:
+def _is_exposed(points: FloatArray, taken: Flags, cells: CellBlock) -> Flags:
     from scipy.ndimage import binary_erosion
 
     buried = binary_erosion(taken[:-1].reshape(cells.shape))

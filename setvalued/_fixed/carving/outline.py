@@ -15,10 +15,10 @@ from ..._core.validate import FloatArray
 from ..._packet import Packet
 from ..hull import HullGoal, Spans, hull_spans
 from .convex_bound import NormBalls, polytope_heights, round_bound, summed_series, tightened
-from .frame import Frame
-from .orbits import Words, far_points
-from .pieces import Piece
-from .supports import Directions, Table, longest_stride
+from .frame import RoundFrame
+from .orbits import RandomWords, far_points
+from .pieces import Halfspaces
+from .supports import Directions, SupportTable, longest_stride
 
 _HULL_FACETS, _HULL_SECONDS = 4000, 3.0
 _DIRECTIONS, _NORMALS, _FAR_POINTS = 40_000, 4000, 600
@@ -27,13 +27,13 @@ _SHARP = 0.003
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class FirstEnclosure:
     """In `frame`, the fixed set holds `seeds`, and lies in `table` and in `piece`."""
 
-    frame: Frame
+    frame: RoundFrame
     seeds: FloatArray
-    table: Table
-    piece: Piece
+    table: SupportTable
+    piece: Halfspaces
 
     @property
     def widths(self) -> FloatArray:
@@ -47,8 +47,8 @@ class Outline:
 
 
 def find_outline(
-    J: Packet, centred: Frame, balls: NormBalls | None, lifetime: float, effort: float, bar: Progress
-) -> Outline:
+    J: Packet, centred: RoundFrame, balls: NormBalls | None, lifetime: float, effort: float, bar: Progress
+) -> FirstEnclosure:
     """The maps forget their start in about `lifetime` steps. `effort` is 1, or more for a sharper bound."""
     balanced = centred.balanced()
     hull = None if centred.only_matrix is not None else _hull(J, effort, bar)
@@ -59,11 +59,11 @@ def find_outline(
     if frame.only_matrix is not None:
         table, rim = summed_series(frame, frame.only_matrix, directions)
         rim = rim[np.unique(directions.nearest(Directions(frame.dim, _NORMALS * effort).nodes))]
-        return Outline(frame, rim, table, _piece(frame, table, None, effort))
+        return FirstEnclosure(frame, rim, table, _piece(frame, table, None, effort))
     nodes, seeds = directions.nodes, [known @ frame.inverse.T]
     bounds = [polytope_heights(frame, hull.outer, nodes)] if hull else []
     if hull and hull.error <= _SHARP / effort * lengths(np.ptp(hull.inner, axis=0)):
-        table = Table(directions, bounds[0])
+        table = SupportTable(directions, bounds[0])
     else:
         if balls is not None:
             radius = float(centred.maps.largest(balls.radii(centred.maps.offset[0])[None]))
@@ -75,18 +75,18 @@ def find_outline(
             seeds.append(rim @ frame.seen_from(ball.frame).T)
         if not bounds:
             raise LimitError("No set around the fixed set was found that doubles can hold. Use fix_box.")
-        table = tightened(frame, Table(directions, np.min(bounds, axis=0)), lifetime, effort, bar)
+        table = tightened(frame, SupportTable(directions, np.min(bounds, axis=0)), lifetime, effort, bar)
     stride = longest_stride(frame.maps, table, _SHARP * table.diagonal / lifetime, lifetime / 64)
     seeds.append(far_points(stride.maps, table, 0.0, _FAR_POINTS * effort, lifetime / stride.length))
-    return Outline(frame, np.concatenate(seeds), table, _piece(frame, table, hull, effort))
+    return FirstEnclosure(frame, np.concatenate(seeds), table, _piece(frame, table, hull, effort))
 
 
-def normals_for(frame: Frame, count: float, corners: FloatArray | None) -> FloatArray:
+def normals_for(frame: RoundFrame, count: float, corners: FloatArray | None) -> FloatArray:
     """Directions all round, in the frame and as the user sees it, and the facets of the corners' hull.
 
     The facets are mere hints: any directions are valid.
     """
-    from scipy.spatial import ConvexHull, QhullError
+    from scipy.spatial import ConvexHull
 
     # A cell may pass every facet of a needle and yet lie far from it. Normals across the needle prevent that.
     around = Directions(frame.dim, count / 8).nodes
@@ -94,18 +94,18 @@ def normals_for(frame: Frame, count: float, corners: FloatArray | None) -> Float
     normals = [seen[seen.any(axis=1)], Directions(frame.dim, count).nodes]
     normals[0] /= lengths(normals[0])[:, None]
     if corners is not None and len(corners) > frame.dim > 1:
-        with contextlib.suppress(QhullError):
+        with contextlib.suppress(RuntimeError, ValueError):
             facets = ConvexHull(corners, qhull_options="QJ").equations[:, :-1]
             normals.append(facets[np.unique(facets.round(2), axis=0, return_index=True)[1]])
     return np.concatenate(normals)
 
 
-def _piece(frame: Frame, table: Table, hull: Spans | None, effort: float) -> Piece:
+def _piece(frame: RoundFrame, table: SupportTable, hull: Spans | None, effort: float) -> Halfspaces:
     """Along its own facets, a polytope is sharper than a table of it."""
     corners = (hull.outer - frame.origin) @ frame.inverse.T if hull else None
     normals = normals_for(frame, _NORMALS * effort, corners)
     heights = table.support(normals)
-    return Piece(
+    return Halfspaces(
         normals, np.minimum(heights, polytope_heights(frame, hull.outer, normals)) if hull else heights
     )
 
@@ -119,11 +119,11 @@ def _hull(J: Packet, effort: float, bar: Progress) -> Spans | None:
     return None
 
 
-def _shaped(J: Packet, frame: Frame, known: FloatArray, lifetime: float) -> Frame:
+def _shaped(J: Packet, frame: RoundFrame, known: FloatArray, lifetime: float) -> RoundFrame:
     """A frame in which the fixed set is about round. `known` are points of it, less the centre."""
     coarse = Directions(frame.dim, 50)
-    greedy = far_points(frame.maps, Table(coarse, np.zeros(len(coarse))), 0.0, 20, lifetime / 4)
-    points = Words.of(J, frame.maps).scattered(np.concatenate([greedy, known @ frame.inverse.T]))
+    greedy = far_points(frame.maps, SupportTable(coarse, np.zeros(len(coarse))), 0.0, 20, lifetime / 4)
+    points = RandomWords.of(J, frame.maps).scattered(np.concatenate([greedy, known @ frame.inverse.T]))
     # The rim tells the shape better than the bulk, where the points crowd.
     rounder = points @ frame.shaped_to(points).seen_from(frame).T
     return frame.shaped_to(points[(coarse.nodes @ rounder.T).argmax(axis=1)])

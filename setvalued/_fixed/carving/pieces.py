@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from ..._core.validate import FloatArray
 from ..._raster.maps import FlatMaps
-from ..grid.cells import Cells, Flags
-from .supports import ROUNDING, Directions, Step, Table, longest_stride
+from ..grid.cells import CellBlock, Flags
+from .supports import ROUNDING, Directions, SupportStep, SupportTable, longest_stride
 
 _BLOCKS, _DIRECTIONS = 200, 2400
 _LOOKUPS_PER_ROUND = 1.5e8
@@ -24,7 +24,7 @@ _COLUMNS_AT_ONCE = 16
 _GOLDEN = 0.6180339887498949
 
 
-class Piece(NamedTuple):
+class Halfspaces(NamedTuple):
     """The polytope normals @ y ≤ heights."""
 
     normals: FloatArray
@@ -32,13 +32,13 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class CellView:
     """Cells in coordinates z of their own. The frame's coordinates are y = change @ z."""
 
-    cells: Cells
+    cells: CellBlock
     change: FloatArray
 
-    def meeting(self, live: Flags, pieces: list[Piece]) -> Flags:
+    def meeting(self, live: Flags, pieces: list[Halfspaces]) -> Flags:
         """The live cells that may meet one of the pieces."""
         from .pieces_kernel import mark
 
@@ -60,18 +60,18 @@ class View:
 
 def image_pieces(
     maps: FlatMaps,
-    around: Table,
-    cells: Cells,
+    around: SupportTable,
+    cells: CellBlock,
     live: Flags,
     horizon: float,
     defect_per_step: float,
     effort: float,
-) -> list[Piece]:
+) -> list[Halfspaces]:
     """Polytopes that cover the fixed set, from about `horizon` steps of the cells."""
     directions = Directions.for_maps(maps, min(_DIRECTIONS * effort, 40_000 * effort / maps.offset.shape[1]))
     heights = _block_heights(cells, live, directions.nodes, _BLOCKS * effort)
     stride = longest_stride(maps, around, defect_per_step, horizon)
-    step, ceiling = Step(stride, directions), around.support(directions.nodes)[:, None]
+    step, ceiling = SupportStep(stride, directions), around.support(directions.nodes)[:, None]
     radius = 2 * maps.dim * around.radius
     affordable = _LOOKUPS_PER_ROUND * effort**2 / step.lookups / heights.shape[1]
     for start in range(0, heights.shape[1], _COLUMNS_AT_ONCE):
@@ -80,10 +80,10 @@ def image_pieces(
         for _ in range(math.ceil(min(horizon / stride.length, affordable))):
             part = np.minimum(step(part, radius), ceiling)
         heights[:, start : start + _COLUMNS_AT_ONCE] = part
-    return [Piece(directions.nodes, column) for column in heights.T]
+    return [Halfspaces(directions.nodes, column) for column in heights.T]
 
 
-def _block_heights(cells: Cells, live: Flags, nodes: FloatArray, count: float) -> FloatArray:
+def _block_heights(cells: CellBlock, live: Flags, nodes: FloatArray, count: float) -> FloatArray:
     """The support of the live cells in each of about `count` blocks, one block in each column."""
     side = max(1, math.ceil((2 * np.count_nonzero(live) / count) ** (1 / live.ndim)))
     while len(np.unique(_block_keys(np.argwhere(ends := _run_ends(live, side)), side, cells))) > 1.5 * count:
@@ -99,7 +99,7 @@ def _block_heights(cells: Cells, live: Flags, nodes: FloatArray, count: float) -
     return np.column_stack([(group @ nodes.T).max(axis=0) + rim for group in groups])
 
 
-def _block_keys(indices: NDArray[np.intp], side: int, cells: Cells) -> NDArray[np.intp]:
+def _block_keys(indices: NDArray[np.intp], side: int, cells: CellBlock) -> NDArray[np.intp]:
     return np.asarray(np.ravel_multi_index(tuple((indices // side).T), tuple(cells.shape)))
 
 

@@ -9,19 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import largest_products
 from ..._packet import Packet
 from ..._stability import ContractingNorm
-from ..grid.cells import Cells, CloudAndCover, around_point
+from ..grid.cells import CellBlock, CloudAndCover, around_point
 from .convex_bound import NormBalls
-from .frame import Frame
-from .orbits import Words, fill
-from .outline import Outline, find_outline, normals_for
-from .pieces import Piece, View, image_pieces
+from .frame import RoundFrame
+from .orbits import RandomWords, fill
+from .outline import FirstEnclosure, find_outline, normals_for
+from .pieces import CellView, Halfspaces, image_pieces
 from .sectors import grow_sectors, kinks
 from .supports import ROUNDING
 
@@ -45,7 +44,7 @@ def carve(
     J: Packet, rate: float, norm: ContractingNorm | None, tol: float | None, max_cells: float, bar: Progress
 ) -> CloudAndCover:
     """An enclosure whose error is `tol` or what a bounded effort gives. J contracts at `rate`, in `norm`."""
-    centred = Frame.of(J)
+    centred = RoundFrame.of(J)
     if centred.is_point:
         return around_point(centred.origin, 0.0)
     d, lifetime, balls = centred.dim, 1 / (1 - rate), None if norm is None else NormBalls(norm, J.p)
@@ -76,12 +75,12 @@ def carve(
 class _Grids(NamedTuple):
     """Cells along the user's axes for the cover, and along the frame's for the cloud and for carving."""
 
-    cover: Cells
-    cloud: Cells
-    carving: Cells
+    cover: CellBlock
+    cloud: CellBlock
+    carving: CellBlock
 
     @classmethod
-    def of(cls, outline: Outline, across: float) -> _Grids:
+    def of(cls, outline: FirstEnclosure, across: float) -> _Grids:
         """The cover has about `across` cells in its diagonal."""
         frame, least = outline.frame, min(_MIN_CELLS_ACROSS, across / 2)
         low, high = outline.table.bounds()
@@ -89,13 +88,13 @@ class _Grids(NamedTuple):
         lengthwise = 0.85 * across * ((high - low) * lengths(frame.axes.T) / outline.diagonal)
         # Steps may stretch a thin direction into a long one, so each has a fair count of cells.
         return cls(
-            Cells.over(*outline.table.bounds(frame.axes), np.maximum(counts, least)),
-            Cells.over(low, high, np.maximum(lengthwise, 2 * least)),
-            Cells.over(low, high, np.full(frame.dim, across / math.sqrt(frame.dim))),
+            CellBlock.over(*outline.table.bounds(frame.axes), np.maximum(counts, least)),
+            CellBlock.over(low, high, np.maximum(lengthwise, 2 * least)),
+            CellBlock.over(low, high, np.full(frame.dim, across / math.sqrt(frame.dim))),
         )
 
 
-def _affordable(outline: Outline, across: float, max_cells: float) -> float:
+def _affordable(outline: FirstEnclosure, across: float, max_cells: float) -> float:
     """`across`, or fewer if a grid would then have more than `max_cells`."""
     while across > 1 and max(cells.count for cells in _Grids.of(outline, across)) > max_cells:
         across *= 0.9
@@ -105,7 +104,7 @@ def _affordable(outline: Outline, across: float, max_cells: float) -> float:
 @dataclass(frozen=True, eq=False)
 class _Carver:
     J: Packet
-    outline: Outline
+    outline: FirstEnclosure
     balls: NormBalls | None
     lifetime: float
     effort: float
@@ -116,9 +115,9 @@ class _Carver:
         J, outline, frame, grids = self.J, self.outline, self.outline.frame, _Grids.of(self.outline, across)
         # With one A the set is a sum of convex sets. On a line it is connected, hence an interval.
         is_convex = (frame.only_matrix is not None and not J._is_finite) or (frame.dim == 1 and J.convex)
-        cloud = fill(Words.of(J, frame.maps), outline.seeds, grids.cloud, self.bar, is_convex=is_convex)
+        cloud = fill(RandomWords.of(J, frame.maps), outline.seeds, grids.cloud, self.bar, is_convex=is_convex)
         aim = tol or _SETTLE_FOR * _ERROR_IN_CELLS[frame.dim] * outline.diagonal / across
-        view, cover = View(grids.cover, frame.inverse), np.ones(grids.cover.shape, bool)
+        view, cover = CellView(grids.cover, frame.inverse), np.ones(grids.cover.shape, bool)
         for pieces in self._outer_sets(cloud, grids.carving, across):
             cover = view.meeting(cover, pieces)
             found = grids.cover.enclosure(frame.origin, np.flatnonzero(cover), cloud @ frame.axes.T, self.bar)
@@ -126,11 +125,11 @@ class _Carver:
                 break
         return found
 
-    def _outer_sets(self, cloud: FloatArray, cells: Cells, across: float) -> Iterator[list[Piece]]:
+    def _outer_sets(self, cloud: FloatArray, cells: CellBlock, across: float) -> Iterator[list[Halfspaces]]:
         """Unions of polytopes that hold the fixed set, the cheapest first."""
         outline, maps = self.outline, self.outline.frame.maps
         yield [outline.piece]
-        view = View(cells, np.eye(maps.dim))
+        view = CellView(cells, np.eye(maps.dim))
         live = view.meeting(np.ones(cells.shape, bool), [outline.piece])
         if sectors := self._sectors(cloud, outline.diagonal / across):
             yield sectors
@@ -150,7 +149,7 @@ class _Carver:
                 break
             horizon = max(horizon / 4, 1)
 
-    def _sectors(self, cloud: FloatArray, aim: float) -> list[Piece]:
+    def _sectors(self, cloud: FloatArray, aim: float) -> list[Halfspaces]:
         """A polytope for each sector between the packet's kinks, if any, widened by about `aim`."""
         frame, balls = self.outline.frame, self.balls
         if balls is None or not len(planes := kinks(frame.maps)):
@@ -163,14 +162,13 @@ class _Carver:
         def carried(misses: FloatArray) -> float:
             return floor + (float(balls.radii(misses @ frame.axes.T).max()) if len(misses) else 0.0)
 
-        try:
-            aim = max(aim / balls.norm.outer_radius, 2 * floor)
-            images = grow_sectors(frame.maps, planes, cloud, carried, aim, self.bar)
-        except LimitError:
+        aim = max(aim / balls.norm.outer_radius, 2 * floor)
+        images = grow_sectors(frame.maps, planes, cloud, carried, aim, self.bar)
+        if images is None:
             return []
         pieces = []
         for corners in images.corners:
             normals = normals_for(frame, _SECTOR_NORMALS, corners)
             heights = largest_products(normals, corners) + rounding * np.abs(normals).sum(axis=1)
-            pieces.append(Piece(normals, heights + images.size * balls.heights(frame, normals)))
+            pieces.append(Halfspaces(normals, heights + images.size * balls.heights(frame, normals)))
         return pieces

@@ -3,10 +3,13 @@
 Where two vertices differ by a map of rank one, they agree on a plane, and images of convex sets bend only
 there. So one polytope is grown in each sector between those planes, with no grid to round to. If the images
 of their union Z lie within ε of it, the fixed set lies within ε / (1 − rate) of Z, and so of those images.
+
+Qhull steers the growth. The proof of ε is a separate pass that trusts none of its facets, edges or vertices.
 """
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -14,12 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.errors import LimitError
 from ..._core.progress import Progress
+from ..._core.rounding import slack
 from ..._core.validate import FloatArray, IntArray
 from ..._geometry.arrays import blocks
-from ..._geometry.convex.hull import Hull
+from ..._geometry.convex.hull import Hull, prune
+from ..._geometry.convex.polygon import corner_indices
 from ..._geometry.convex.projection import project
 from ..._raster.maps import FlatMaps
+from ..._raster.span import spanning_points
 from .supports import Directions
 
 Sector = tuple[bool, ...]
@@ -59,18 +66,42 @@ def grow_sectors(
     measure: Callable[[FloatArray], float],
     aim: float,
     bar: Progress,
-) -> SectorImages:
+) -> SectorImages | None:
     """Grows from points of the fixed set until `measure` of the misses, given as rows, is at most `aim`."""
+    corners: dict[Sector, FloatArray] = {}
+    least = np.inf
+    # Where Qhull gives up, the best round so far still serves.
+    with contextlib.suppress(LimitError):
+        for found, misses in _rounds(maps, planes, points, bar):
+            if (size := measure(misses)) < least:
+                corners, least = found, size
+            if least <= aim:
+                break
+    images = [_images(part, maps.linear[0], maps.offset[0]) for part in corners.values()]
+    # The caller allows for this much rounding.
+    spans = [spanning_points(image, slack(16) * float(np.abs(image).max())) for image in images]
+    parts = _parts(spans, planes)
+    if not corners or not parts.keys() <= corners.keys():
+        return None
+    proved = [part - project(part, corners[sector]) for sector, part in parts.items()]
+    return SectorImages(images, measure(np.concatenate(proved)))
+
+
+def _rounds(
+    maps: FlatMaps, planes: FloatArray, points: FloatArray, bar: Progress
+) -> Iterator[tuple[dict[Sector, FloatArray], FloatArray]]:
+    """The corners of ever larger polytopes, with the vectors by which their images seem to miss them."""
     nodes, powers = Directions(maps.dim, 200).nodes, _powers(maps)
     hulls = {
         sector: Hull(part[np.unique((nodes @ part.T).argmax(axis=1))])
         for sector, part in _by_sector(points[:: 1 + len(points) // _MAX_STARTS], planes)
     }
-    best, work, generator = SectorImages([], np.inf), 0, np.random.default_rng(0)
+    work, generator = 0, np.random.default_rng(0)
     for _ in range(_MAX_ROUNDS):
         corners = {sector: hull.points[hull.vertex_indices] for sector, hull in hulls.items()}
         images = [_images(part, maps.linear[0], maps.offset[0]) for part in corners.values()]
-        outside = _images_outside(images, planes, hulls)
+        parts = _parts([prune(image) for image in images], planes)
+        outside = {sector: _outside(part, hulls.get(sector)) for sector, part in parts.items()}
         least = max(found.heights.max(initial=0.0) for found in outside.values()) / 4
         added = {sector: found.worst(least) for sector, found in outside.items()}
         if outside.keys() <= corners.keys():
@@ -78,14 +109,13 @@ def grow_sectors(
                 sector: found.points - project(found.points, corners[sector])
                 for sector, found in outside.items()
             }
-            size = measure(np.concatenate(list(misses.values())))
-            best = SectorImages(images, size) if size < best.size else best
+            yield corners, np.concatenate(list(misses.values()))
             # Beyond a sharp edge, a point may be far from the polytope and yet low above every facet.
             for sector, rows in misses.items():
                 farthest = outside[sector].points[np.argsort(np.abs(rows).sum(axis=1))[-4:]]
                 added[sector] = np.concatenate([added[sector], farthest])
         work += sum(map(len, images))
-        if best.size <= aim or work > _MAX_IMAGES:
+        if work > _MAX_IMAGES:
             break
         # Runs of one vertex go in a round where single steps would creep for a lifetime.
         starts = generator.permutation(np.concatenate(list(added.values())))[:_FOLLOWED]
@@ -96,22 +126,19 @@ def grow_sectors(
             if len(part):
                 hulls[sector] = Hull(np.concatenate([corners.get(sector, part[:0]), part]))
         bar.advance(0)
-    return best
 
 
 def _images(points: FloatArray, linear: FloatArray, offset: FloatArray) -> FloatArray:
     return np.asarray(points @ linear.swapaxes(1, 2) + offset[:, None]).reshape(-1, points.shape[1])
 
 
-def _images_outside(
-    images: list[FloatArray], planes: FloatArray, hulls: dict[Sector, Hull]
-) -> dict[Sector, _Outside]:
-    """For each sector, those corners of the images' parts in it that its polytope may not hold."""
+def _parts(images: list[FloatArray], planes: FloatArray) -> dict[Sector, FloatArray]:
+    """For each sector, points that span the parts of the images' hulls in it."""
     parts: dict[Sector, list[FloatArray]] = defaultdict(list)
     for image in images:
         for sector, part in _cut(image, planes):
             parts[sector].append(part)
-    return {sector: _outside(np.concatenate(found), hulls.get(sector)) for sector, found in parts.items()}
+    return {sector: np.concatenate(found) for sector, found in parts.items()}
 
 
 class _Outside(NamedTuple):
@@ -160,20 +187,27 @@ def _by_sector(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector,
 
 
 def _cut(points: FloatArray, planes: FloatArray) -> Iterator[tuple[Sector, FloatArray]]:
-    """Points that span the part of their hull in each sector. New corners lie where edges cross a plane."""
+    """Points that span the part of their hull in each sector."""
     if not len(planes):
         yield (), points
         return
     heights = points @ planes[0, :-1] + planes[0, -1]
-    above, crossings = heights > 0, points[:0]
-    if above.any() and not above.all():
-        hull = Hull(points)
-        faces = hull.facets.simplices if hull.rank > 1 else np.array([[heights.argmin(), heights.argmax()]])
-        edges = np.concatenate([faces[:, pair] for pair in itertools.combinations(range(faces.shape[1]), 2)])
-        first, second = np.unique(np.sort(edges[above[edges[:, 0]] != above[edges[:, 1]]]), axis=0).T
-        shares = heights[first] / (heights[first] - heights[second])
-        crossings = points[first] + shares[:, None] * (points[second] - points[first])
-        points, above = points[np.unique(faces)], above[np.unique(faces)]
+    section = _section(points, heights, int(np.abs(planes[0, :-1]).argmax()))
     for side in False, True:
-        if len(part := np.concatenate([points[above == side], crossings])):
+        if len(part := np.concatenate([points[(heights > 0) == side], section])):
             yield from (((side, *sector), piece) for sector, piece in _cut(part, planes[1:]))
+
+
+def _section(points: FloatArray, heights: FloatArray, axis: int) -> FloatArray:
+    """The corners of the hull at height zero. They are among the crossings of all pairs, edges or not.
+
+    The plane is steepest to `axis`, so the other coordinates tell its points apart.
+    """
+    above, below, section = np.flatnonzero(heights > 0), heights <= 0, points[:0]
+    for block in blocks(len(above) if below.any() else 0, 4 * len(points)):
+        ends = above[block, None]
+        shares = (heights[ends] / (heights[ends] - heights[below]))[..., None]
+        section = np.vstack([section, *(points[ends] + shares * (points[below] - points[ends]))])
+        flat = np.delete(section, axis, axis=1)
+        section = section[corner_indices(flat) if flat.shape[1] == 2 else [flat.argmin(), flat.argmax()]]
+    return section

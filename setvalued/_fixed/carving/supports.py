@@ -65,7 +65,7 @@ class Directions:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SupportTable:
     """A set in which u · y ≤ heights[i], for each node u = directions.nodes[i]."""
 
     directions: Directions
@@ -99,7 +99,7 @@ class Stride(NamedTuple):
     defect: float
 
 
-def longest_stride(maps: FlatMaps, around: Table, defect_per_step: float, longest: float) -> Stride:
+def longest_stride(maps: FlatMaps, around: SupportTable, defect_per_step: float, longest: float) -> Stride:
     """The most steps that the powers of the vertices can stand for. `around` holds the fixed set."""
     best = Stride(maps, 1, 0.0)
     for stride in _doublings(best, around):
@@ -109,7 +109,7 @@ def longest_stride(maps: FlatMaps, around: Table, defect_per_step: float, longes
     return best
 
 
-def _doublings(stride: Stride, around: Table) -> Iterator[Stride]:
+def _doublings(stride: Stride, around: SupportTable) -> Iterator[Stride]:
     """f∘g is the mean of f∘f and g∘g, up to a defect that is of second order in their distance from I."""
     maps, length, defect = stride
     if len(maps.starts) > 2 or maps.offset.shape[1] > _MAX_DOUBLED:
@@ -128,7 +128,7 @@ def _doublings(stride: Stride, around: Table) -> Iterator[Stride]:
         yield Stride(FlatMaps(A[None], b[None, :, :, 0], maps.starts), length, defect)
 
 
-class Step:
+class SupportStep:
     """From the heights of sets, one in each column, to those of their images under a stride."""
 
     def __init__(self, stride: Stride, directions: Directions) -> None:

@@ -21,7 +21,7 @@ CloudAndCover = Enclosure[PointCloud, BoxCover]
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellBlock:
     """Cell i runs from corner + i · spacing to corner + (i + 1) · spacing, for 0 ≤ i < shape."""
 
     corner: FloatArray
@@ -29,7 +29,7 @@ class Cells:
     shape: IntArray
 
     @classmethod
-    def over(cls, low: FloatArray, high: FloatArray, counts: FloatArray) -> Cells:
+    def over(cls, low: FloatArray, high: FloatArray, counts: FloatArray) -> CellBlock:
         """About `counts` cells along each axis, which hold the box with a little to spare."""
         shape = np.maximum(np.ceil(counts), 1).astype(np.int64)
         spare = 1e-6 * (high - low) + slack(8) * (np.abs(low) + np.abs(high)) + TINY * 2.0**30

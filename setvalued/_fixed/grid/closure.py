@@ -1,60 +1,49 @@
-"""The two ways of painting a fixed set, and the enclosure that a painting proves."""
+"""The two ways of rasterising a fixed set, and the enclosure that a raster proves."""
 
 from __future__ import annotations
 
-import math
-from abc import abstractmethod
-
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Deadline, OutOfBudget
 from ..._core.progress import Progress
-from ..._core.rounding import TINY, lengths, slack
+from ..._core.rounding import lengths, slack
+from ..._core.trials import Cost
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import distinct_rows
-from ..._geometry.convex.hull import prune
 from ..._packet import Packet
+from ..._raster import empty_grid
 from ..._raster.covers import cover_around, placing_error, widening
-from ..._raster.grid import (
-    MAX_COORDINATE,
-    SHIFT,
-    STRAY,
-    Cost,
-    OutOfBudget,
-    coordinate_size,
-    empty_grid,
-)
+from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, coordinate_size
 from ..._raster.maps import FlatMaps
 from ..._raster.raster import Raster, RasterJob
+from ..._raster.span import spanning_points
 from ..._sets import BoxCover, PointCloud
 from ..enclosure import Enclosure
 from ..hull import HullGoal, hull_spans
 from .spread import cell_shape, spread
-from .system import System
+from .system import CentredSystem
 
 # Around a flat set, a box of the cover is this many times wider than the cell at its middle.
 _FLAT_CELLS = 8
 _HULL_FACETS, _HULL_SECONDS = 200_000, 10.0
+# In cells: a corner this near the hull of the others is dropped.
+_PRUNING = 1e-6
 
 
 class FixedSetJob(RasterJob):
-    """Cells have the sides size · `shape`, and fix(J) lies within size · `carried` of the painted ones."""
+    """Cells have the sides size · `shape`, and fix(J) lies within size · `carried` of the marked ones."""
 
     alternative = "fix_hull or fix_box (--hull or --box), which reach small tolerances and high dimensions"
 
-    def __init__(self, system: System, shape: FloatArray, carried: FloatArray) -> None:
+    def __init__(self, system: CentredSystem, shape: FloatArray, carried: FloatArray) -> None:
         self.system, self._shape, self._carried = system, shape, carried
         self.dim, self.width, self.diameter = system.maps.dim, len(system.origin), 2 * system.radius
-        self._margin = placing_error(system.origin, system.radius) + system.drift
-        self._floor = 2 * float(lengths(self._margin)) + TINY * 2.0**60
-        self._error_per_size = float(lengths(self._distances(STRAY, carried))) * (1 + 1e-9)
+        margin = placing_error(system.origin, system.radius) + system.drift
+        error_per_size = float(lengths(self._distances(STRAY, carried)))
+        self._set_cells(np.full(self.dim, self.diameter), shape, error_per_size, margin)
         terms = coordinate_size(system.maps.in_units(shape, shape), system.radius / shape)
         by_coordinates = 2 * (terms + system.radius / shape.min()) / MAX_COORDINATE * self._error_per_size
         self.finest = max(2 * self._floor, self._floor + by_coordinates)
-
-    def _spacing(self, tol: float) -> FloatArray:
-        useful = min(tol, 4 * max(self.diameter, self.finest))
-        return self._shape * ((useful - self._floor) / self._error_per_size)
 
     def _reach(self, stray: float, carried: FloatArray) -> FloatArray:
         """In cells: an image and its cell's point differ by 1 + stray, and the steps carry that on."""
@@ -67,23 +56,17 @@ class FixedSetJob(RasterJob):
         reach = (1 + stray) * (np.abs(self.system.basis) @ self._shape + carried)
         return np.maximum(reach, 1e-6 * reach.max()) * (1 + 2 / _FLAT_CELLS)
 
-    def most_cells(self, tol: float) -> float:
-        return math.exp(min(np.log(self.diameter / self._spacing(tol) + 2).sum(), 700))
-
-    @abstractmethod
-    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster: ...
-
-    def enclosure(self, painting: Raster) -> Enclosure[PointCloud, BoxCover]:
-        system, spacing = self.system, painting.spacing
+    def enclosure(self, raster: Raster) -> Enclosure[PointCloud, BoxCover]:
+        system, spacing = self.system, raster.spacing
         size = spacing[0] / self._shape[0]
-        carried = np.maximum(self._carried, painting.shortfall / size)
-        distances = size * self._distances(painting.stray, carried)
+        carried = np.maximum(self._carried, raster.shortfall / size)
+        distances = size * self._distances(raster.stray, carried)
         if system.basis is None:
-            points = painting.place(system.origin, None)
-            corner, reach = system.origin - SHIFT * spacing, self._reach(painting.stray, carried)
-            outer = cover_around(corner, spacing, painting.cells, reach, self._margin)
+            points = raster.place(system.origin, None)
+            corner, reach = system.origin - SHIFT * spacing, self._reach(raster.stray, carried)
+            outer = cover_around(corner, spacing, raster.cells, reach, self._margin)
         else:
-            points = painting.place(np.zeros(self.width), system.basis)
+            points = raster.place(np.zeros(self.width), system.basis)
             spacing = distances * 2 / (_FLAT_CELLS + 2)
             cells = np.floor(points / spacing + 0.5).astype(np.int64)
             rim = distances - spacing + self._margin
@@ -97,7 +80,7 @@ class Closure(FixedSetJob):
     """Keeps one true point in each cell that an image of a kept point meets, until no cell is new."""
 
     @classmethod
-    def of(cls, system: System, p: int) -> Closure:
+    def of(cls, system: CentredSystem, p: int) -> Closure:
         shape = cell_shape(system.growth, system.axes)
         return cls(system, shape, spread(system.growth, system.axes * shape, p))
 
@@ -111,25 +94,25 @@ class Closure(FixedSetJob):
         """The logarithm of the cells in a unit of volume, at an error of 1."""
         return float(np.log(self._error_per_size / self._shape).sum())
 
-    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
-        spacing, corner = self._spacing(tol), np.full(self.dim, -SHIFT)
-        maps, _ = self.system.maps.in_units(spacing, spacing).recentred(corner, corner)
-        if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > budget.cells:
+    def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
+        spacing = self._spacing(tol)
+        maps = self.system.maps.in_units(spacing, spacing).shifted(SHIFT, SHIFT)
+        if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > limit.cells:
             raise OutOfBudget
-        canvas = empty_grid(maps, self.system.radius / spacing + 1, budget, bar)
+        grid = empty_grid(maps, self.system.radius / spacing + 1, limit, bar)
         seeds = self.system.seeds() / spacing + SHIFT
-        kept = [canvas.paint(seeds)]
+        kept = [grid.rasterise(seeds)]
         # Samples fill most of the set first, so that the last pass, over every point, can skip most.
-        for stride in canvas.strides:
+        for stride in grid.strides:
             kept = [np.concatenate(kept)]
             while len(kept[-1]):
-                kept.append(canvas.paint(kept[-1][::stride]))
+                kept.append(grid.rasterise(kept[-1][::stride]))
         points = np.concatenate([seeds, *kept])
-        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work)
+        return Raster(spacing, points, grid.cells(), grid.stray, grid.budget.spent)
 
 
 def _likely_cells(maps: FlatMaps) -> float:
-    """A low guess from how seldom random orbits share a cell. It spares a hopeless painting."""
+    """A low guess from how seldom random orbits share a cell. It spares a hopeless run."""
     generator, orbits = np.random.default_rng(0), [np.full((64, maps.dim), SHIFT)]
     for _ in range(64):
         orbits.append(maps.random_images(orbits[-1], generator))
@@ -138,17 +121,18 @@ def _likely_cells(maps: FlatMaps) -> float:
 
 
 class FilledHull(FixedSetJob):
-    """Paints a polytope inside a fixed set that is known to be convex. Its cost ignores the rate."""
+    """Rasterises a polytope inside a fixed set that is known to be convex. Its cost ignores the rate."""
 
-    def __init__(self, system: System, J: Packet) -> None:
+    def __init__(self, system: CentredSystem, J: Packet) -> None:
         super().__init__(system, np.ones(system.maps.dim), np.full(len(system.origin), 0.5))
         self._packet = J
 
-    def attempt(self, tol: float, budget: Cost, bar: Progress) -> Raster:
+    def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
         spacing = self._spacing(tol)
         hull = hull_spans(self._packet, HullGoal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
-        corners = (prune(hull.inner) - self.system.origin) @ self.system.axes / spacing + SHIFT
+        corners = (hull.inner - self.system.origin) @ self.system.axes / spacing + SHIFT
+        corners, shortfall = spanning_points(corners, _PRUNING), hull.error + _PRUNING * spacing[0]
         maps = FlatMaps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
-        canvas = empty_grid(maps, np.zeros(1), budget, bar)
-        points = np.concatenate([corners, canvas.paint(np.zeros((1, 1)))])
-        return Raster(tol, spacing, points, canvas.cells(), canvas.stray, canvas.work, hull.error)
+        grid = empty_grid(maps, np.zeros(1), limit, bar)
+        points = np.concatenate([corners, grid.rasterise(np.zeros((1, 1)))])
+        return Raster(spacing, points, grid.cells(), grid.stray, grid.budget.spent, shortfall)

@@ -2,35 +2,31 @@
 
 from __future__ import annotations
 
-from ..._core.errors import LimitError
 from ..._core.progress import Progress
-from ..._core.rounding import format_upper
+from ..._core.trials import Cost, out_of_reach, run_by_default, run_within
 from ..._packet import Packet
-from ..._raster.grid import Cost
-from ..._raster.raster import run_by_default, run_within
 from ..decay import Decay
 from .cells import CloudAndCover, around_point
-from .closure import Closure, FilledHull, FixedSetJob
+from .closure import Closure, FilledHull
 from .spread import sensitive_axes
-from .system import System
+from .system import CentredSystem
 
-_DEFAULT_BUDGET = Cost(cells=1e6, work=1.5e8)
+_DEFAULT_CELLS, _DEFAULT_WORK = 1e6, 1.5e8
 
 
 def close_on_grid(J: Packet, decay: Decay, tol: float | None, max_cells: int, bar: Progress) -> CloudAndCover:
     """A set that fills k dimensions takes about (diameter / (tol · (1 − rate)))^k cells."""
-    system = System.of(J, decay)
+    system = CentredSystem.of(J, decay)
     if system.maps.dim == 0:
         return _one_point(system, tol)
     job = _plan(system, J)
     if tol is None:
-        return job.enclosure(
-            run_by_default(job, _DEFAULT_BUDGET._replace(cells=min(1e6, max_cells / 2)), bar)
-        )
+        limit = Cost(min(_DEFAULT_CELLS, max_cells / 2), _DEFAULT_WORK)
+        return job.enclosure(run_by_default(job, limit, bar))
     return job.enclosure(run_within(job, tol, max_cells, bar))
 
 
-def _plan(system: System, J: Packet) -> FixedSetJob:
+def _plan(system: CentredSystem, J: Packet) -> Closure | FilledHull:
     job, matrices = Closure.of(system, J.p), system.growth.matrices
     # With one A the fixed set is a sum of convex sets; on a line it is connected, hence an interval.
     is_convex = len(system.maps.offset) == 1 and (
@@ -46,11 +42,8 @@ def _plan(system: System, J: Packet) -> FixedSetJob:
     return slanted if slanted.log_density < job.log_density - 1 else job
 
 
-def _one_point(system: System, tol: float | None) -> CloudAndCover:
+def _one_point(system: CentredSystem, tol: float | None) -> CloudAndCover:
     found = around_point(system.origin, system.radius)
     if tol is not None and tol < found.error:
-        raise LimitError(
-            f"tol={tol:g} is finer than double precision resolves at this set's position.\n"
-            f"Use tol={format_upper(found.error, 2)} or more."
-        )
+        raise out_of_reach(tol, "is finer than double precision resolves at this set's position", found.error)
     return found

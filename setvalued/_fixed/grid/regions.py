@@ -13,7 +13,7 @@ from ..._geometry.arrays import ranges
 from ..._geometry.nearest.outline import segments_of, simple_parts
 from ..._sets import Region
 from ..enclosure import Enclosure
-from .cells import Cells, CloudAndCover
+from .cells import CellBlock, CloudAndCover
 
 _SAMPLES_PER_CELL = 4
 _MIN_CELLS_ACROSS = 16
@@ -40,7 +40,7 @@ class _Edges(NamedTuple):
         starts, ends = np.concatenate([rings, others], axis=1) - origin
         return cls(starts, ends, rings.shape[1])
 
-    def samples(self, cells: Cells) -> FloatArray:
+    def samples(self, cells: CellBlock) -> FloatArray:
         """Points on the segments, with their ends, at most a quarter of a cell apart along each axis."""
         steps = self.ends - self.starts
         parts = np.ceil(np.abs(steps / cells.spacing).max(axis=1) * _SAMPLES_PER_CELL).astype(np.int64)
@@ -48,7 +48,7 @@ class _Edges(NamedTuple):
         shares = ranges(np.zeros_like(parts), parts + 1) / np.maximum(parts, 1)[owner]
         return np.asarray(self.starts[owner] + shares[:, None] * steps[owner])
 
-    def enclosed(self, cells: Cells) -> IntArray:
+    def enclosed(self, cells: CellBlock) -> IntArray:
         """The keys of the cells whose centres lie in the polygons: between two crossings of a column."""
         first, last = ((ends[: self.closed] - cells.corner) / cells.spacing - 0.5 for ends in self[:2])
         left, right = np.sort(np.ceil([first[:, 0], last[:, 0]]), axis=0).astype(np.int64)
@@ -60,11 +60,11 @@ class _Edges(NamedTuple):
         return ranges(keys[::2], keys[1::2] - keys[::2])
 
 
-def cells_over(region: Region, diagonal: float) -> Cells:
+def cells_over(region: Region, diagonal: float) -> CellBlock:
     """Cells whose diagonal is at most that long, about the lowest corner of the region's bounding box."""
     low, high = region._bounds
     counts = np.maximum((high - low) / diagonal * (2**0.5 * 1.001), _MIN_CELLS_ACROSS)
-    return Cells.over(np.zeros(2), high - low, counts)
+    return CellBlock.over(np.zeros(2), high - low, counts)
 
 
 def diagonal_within(region: Region, max_cells: float) -> float:

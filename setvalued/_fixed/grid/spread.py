@@ -16,7 +16,7 @@ _SEARCH_ENTRIES = 20_000_000
 _PRECISION = 0.002
 
 
-class Growth(NamedTuple):
+class ErrorGrowth(NamedTuple):
     """The steps' matrices (n, d, d), where they can be listed, and two bounds on their products.
 
     `gain` is at least the sum over k ≥ 1 of the norms of products of k. They all contract in `norm`.
@@ -27,7 +27,7 @@ class Growth(NamedTuple):
     norm: ContractingNorm | None
 
 
-def sensitive_axes(growth: Growth, axes: FloatArray) -> FloatArray | None:
+def sensitive_axes(growth: ErrorGrowth, axes: FloatArray) -> FloatArray | None:
     """A rotation of the axes that sorts them by how much errors are amplified, where that differs a lot."""
     d = axes.shape[1]
     if growth.matrices is None or d == 1 or growth.gain < 4 or growth.matrices.size * d > _LEVEL_ENTRIES:
@@ -42,7 +42,7 @@ def sensitive_axes(growth: Growth, axes: FloatArray) -> FloatArray | None:
     return np.linalg.qr(turn)[0] if values[-1] > 16 * values[0] else None
 
 
-def cell_shape(growth: Growth, axes: FloatArray) -> FloatArray:
+def cell_shape(growth: ErrorGrowth, axes: FloatArray) -> FloatArray:
     """Relative sides for the cells: short along the axes whose errors are amplified. Any would be valid."""
     influence, vectors = np.ones(axes.shape[1]), axes.T
     if growth.matrices is None or growth.matrices.size * len(vectors) > _LEVEL_ENTRIES:
@@ -58,7 +58,7 @@ def cell_shape(growth: Growth, axes: FloatArray) -> FloatArray:
     return influence.min() / influence if influence.max() > 1.5 * influence.min() else np.ones(len(vectors))
 
 
-def spread(growth: Growth, sides: FloatArray, p: int) -> FloatArray:
+def spread(growth: ErrorGrowth, sides: FloatArray, p: int) -> FloatArray:
     """Per axis, a bound on Σ A_1 ⋯ A_k z_k over k ≥ 1, for any steps and any z_k = sides @ t, |t| ≤ 1.
 
     The columns of `sides` are orthogonal. A search follows each axis back through the steps. It keeps
@@ -93,7 +93,7 @@ def spread(growth: Growth, sides: FloatArray, p: int) -> FloatArray:
 class _Remainder:
     """A bound on what all further steps add along a row, from the Euclidean norm and from the adapted one."""
 
-    def __init__(self, growth: Growth, sides: FloatArray, p: int) -> None:
+    def __init__(self, growth: ErrorGrowth, sides: FloatArray, p: int) -> None:
         self._growth, self._p = growth, p
         self.radius = float(lengths(sides.ravel())) * (1 + 1e-9)
         self._column_gains = None

@@ -10,19 +10,19 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
+from ..._geometry.origin import Origin
 from ..._packet import Packet
 from ..._raster.maps import FlatMaps, lifted
 from ..._raster.span import FLAT, basis_of, beyond, extend_basis
-from ..centring import Origin
 from ..decay import Decay, distinct_matrices
-from .spread import Growth
+from .spread import ErrorGrowth
 from .words import shorten_steps
 
 _MAX_SEEDS, _MAX_CONDITION = 256, 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class CentredSystem:
     """fix(J) lies within `drift` of origin + basis @ fix(maps), and that within `radius` of the origin.
 
     `drift` also covers the rounding of any point computed by iterating `maps`. `growth` tells how an
@@ -32,22 +32,23 @@ class System:
     origin: FloatArray
     basis: FloatArray | None
     maps: FlatMaps
-    growth: Growth
+    growth: ErrorGrowth
     radius: float
     drift: float
 
     @classmethod
-    def of(cls, J: Packet, decay: Decay) -> System:
+    def of(cls, J: Packet, decay: Decay) -> CentredSystem:
         maps = FlatMaps.of(J)
         d = maps.dim
         with np.errstate(over="ignore", invalid="ignore"):
-            origin = _own_fixed_point(maps)
-            maps, error = maps.recentred(origin, origin)
+            # In two terms, so that it lies in a flat set's plane.
+            linear, offset = maps.member()
+            fixed_point = Origin.of_mean(linear[None], offset[None, :, None])
+            maps, error = maps.recentred(fixed_point, fixed_point)
+            origin = (fixed_point.centre + fixed_point.shift).ravel()
             # The maps are the doubles nearest to the packet's own numbers.
             blur = lifted(J._rounding.A, J.m)
-            error += float(lengths(blur @ np.abs(origin).astype(float) + J._rounding.B.ravel())) * (
-                1 + slack(d)
-            )
+            error += float(lengths(blur @ np.abs(origin) + J._rounding.B.ravel())) * (1 + slack(d))
             radius = (_reach(maps, decay, J.p) + decay.total * error) * (1 + slack(d))
         if not radius + np.abs(origin).max() < 1e300:
             raise LimitError("The fixed set may reach past 1e300, where doubles overflow. Scale B down.")
@@ -56,7 +57,7 @@ class System:
         error += float(lengths(blur.ravel())) * radius
         matrices = distinct_matrices(J)
         matrices = None if matrices is None else lifted(matrices, J.m)
-        growth, drift = Growth(matrices, decay.tail(1), decay.norm), decay.total * error
+        growth, drift = ErrorGrowth(matrices, decay.tail(1), decay.norm), decay.total * error
         basis = _invariant_span(maps, radius / decay.total * FLAT + error)
         if basis is not None:
             moved = beyond(basis, (maps.linear @ basis).swapaxes(2, 3)).reshape(*maps.offset.shape[:2], -1)
@@ -67,13 +68,13 @@ class System:
             drift *= 1 + longest * (1 + growth.gain) * (longest > 1)
         if basis is not None:
             maps = maps.between(basis, basis)
-        return cls(origin.astype(float), basis, maps, growth, radius + 2 * drift, drift)
+        return cls(origin, basis, maps, growth, radius + 2 * drift, drift)
 
-    def turned(self, turn: FloatArray) -> System:
+    def turned(self, turn: FloatArray) -> CentredSystem:
         """The same with the grid's axes rotated. That rounds the maps once more, in each of d directions."""
         drift = self.drift * (1 + len(turn))
         maps, radius = self.maps.between(turn, turn), self.radius + 2 * drift
-        return System(self.origin, self.axes @ turn, maps, self.growth, radius, drift)
+        return CentredSystem(self.origin, self.axes @ turn, maps, self.growth, radius, drift)
 
     @property
     def axes(self) -> FloatArray:
@@ -101,18 +102,6 @@ def _reach(maps: FlatMaps, decay: Decay, p: int) -> float:
     columns = maps.offset.reshape(*maps.offset.shape[:2], p, -1).swapaxes(2, 3)
     sizes = maps.largest(norm.measure(columns.reshape(-1, p)).reshape(columns.shape[:3]))
     return min(euclidean, float(lengths(sizes)) * norm.outer_radius / (1 - norm.rate) * (1 + 1e-9))
-
-
-def _own_fixed_point(maps: FlatMaps) -> FloatArray:
-    """The fixed point of one map, refined in extended precision so that it lies in a flat set's plane."""
-    linear, offset = maps.member()
-    matrix = np.eye(maps.dim) - linear
-    if not np.linalg.cond(matrix) < _MAX_CONDITION:
-        centre, shift = Origin.of_mean(linear, linear[None], offset[None, :, None])
-        return np.asarray(centre.astype(np.longdouble) + shift).ravel()
-    point = np.linalg.solve(matrix, offset).astype(np.longdouble)
-    residual = maps.recentred(point, point)[0].member()[1]
-    return point + np.linalg.solve(matrix, residual)
 
 
 def _invariant_span(maps: FlatMaps, noise: float) -> FloatArray | None:

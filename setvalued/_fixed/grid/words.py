@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.rounding import operator_norms, slack
 from ..._raster.maps import FlatMaps
-from .spread import Growth
+from .spread import ErrorGrowth
 
 _MAX_DIMENSION = 16
 _MAX_WORDS = 2048
@@ -19,7 +19,7 @@ _MAX_LENGTH = 1000
 _CELL_COST = 8
 
 
-def shorten_steps(maps: FlatMaps, growth: Growth) -> tuple[FlatMaps, Growth, int]:
+def shorten_steps(maps: FlatMaps, growth: ErrorGrowth) -> tuple[FlatMaps, ErrorGrowth, int]:
     """The cheapest such maps, how errors grow under them, and a bound on the length of their words."""
     best = maps, growth, 1
     d = maps.dim
@@ -43,7 +43,7 @@ def shorten_steps(maps: FlatMaps, growth: Growth) -> tuple[FlatMaps, Growth, int
                 least_cost = _cost(len(linear), gain, d)
                 best = (
                     FlatMaps(linear[:, None], offset[:, None], maps.starts),
-                    Growth(linear, gain, None),
+                    ErrorGrowth(linear, gain, None),
                     length,
                 )
     return best

@@ -1,4 +1,9 @@
-"""The set of implicit derivatives, {(I − A)⁻¹ B}."""
+"""The set of implicit derivatives, {(I − A)⁻¹ B}.
+
+`finite` and `wide` answer at once. Any other packet becomes a `system` of linear equations, which
+`regularity` proves invertible. `choice` then tries `by_members` and `by_cells` at coarse tolerances, and
+runs the cheaper. `grid` collects their boxes into the enclosure.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +12,8 @@ from ..._core.validate import as_tolerance
 from ..._packet import Packet, as_packet
 from .finite import enclose_finite
 from .grid import ImplicitSet
-from .planning import enclose, out_of_reach, warn_short
-from .system import System
+from .planning import enclose, too_fine, warn_short
+from .system import LinearFamily
 from .wide import enclose_wide
 
 __all__ = ["implicit_set"]
@@ -48,7 +53,7 @@ def implicit_set(J: Packet, *, tol: float | None = None, progress: bool | None =
             return points
         box = enclose_wide(J)
         if box is None:
-            return enclose([System(J, part, bar) for part in J._convex_parts()], tol, bar)
+            return enclose([LinearFamily(J, part, bar) for part in J._convex_parts()], tol, bar)
     if tol is not None and box.error > tol:
-        raise out_of_reach(tol, box.error)
+        raise too_fine(tol, box.error)
     return box

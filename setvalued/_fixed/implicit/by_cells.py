@@ -6,15 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
 from ..._geometry.convex.mixtures import first_vertex
 from ..._packet.distance.sums import centred, magnitude
-from .grid import Boxes, Grid
+from .grid import CoverGrid, SolutionBoxes
 from .linear import inverses
 from .separation import separate, split_boxes
-from .system import System
-from .work import BATCH_ENTRIES, Meter, box_cost
+from .system import LinearFamily
+from .work import BATCH_ENTRIES, box_cost
 
 MAX_DIMENSION = 6
 _NEGLIGIBLE = 1e-12
@@ -28,7 +29,7 @@ class CellSearch:
     gain·(|M Q − L M'|·|z| + |B − L B'|) of Q z. Both leftovers are measured, so Q need not be exact.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: LinearFamily) -> None:
         self._system = system
         k, n, p, _ = system.total.shape
         mean, total = centred(system.total)
@@ -54,7 +55,7 @@ class CellSearch:
         self._shift = system.gain * float(np.linalg.norm(leftover[:, r]))
         self.usable = self._growth < 0.5
 
-    def boxes(self, grid: Grid, meter: Meter) -> Iterator[Boxes]:
+    def boxes(self, grid: CoverGrid, budget: Budget) -> Iterator[SolutionBoxes]:
         system, total, basis = self._system, self._total, self._basis
         k, n, r, _ = total.shape
         allowed = grid.radii / system.scale
@@ -66,7 +67,11 @@ class CellSearch:
         sizes = magnitude(total)
         while stack:
             centres, radii, inverse, start, cuts = stack.pop()
-            meter.charge(box_cost(total, len(centres)) + 30 * len(basis) * len(centres), len(centres))
+            budget.spend(
+                box_cost(total, len(centres)) + 30 * len(basis) * len(centres),
+                done=len(centres),
+                note="covering",
+            )
             bounds, members, mixture = separate(total, centres, radii, inverse / radii[:, None], start)
             reach = np.abs(centres) + radii
             rounding = slack(4 * (r + k) + cuts) * lengths(reach @ sizes[:, :r].T + sizes[:, r])

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._packet.distance.sums import distinct_rows, halves, simplices
-from .grid import Boxes, Grid
+from .grid import CoverGrid, SolutionBoxes
 from .linear import Preconditioned
-from .system import System
-from .work import BATCH_ENTRIES, Meter, piece_cost
+from .system import LinearFamily
+from .work import BATCH_ENTRIES, piece_cost
 
 _MAX_FREEDOM = 8
 _MAX_ROOTS = 4096
@@ -25,7 +26,7 @@ class MemberSearch:
 
     tiled = False
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: LinearFamily) -> None:
         self._system = system
         lists = [distinct_rows(vertices) for vertices in system.total]
         choices = [simplices(vertices) for vertices in lists] if len(lists) <= _MAX_FREEDOM else []
@@ -36,7 +37,7 @@ class MemberSearch:
         self._hulls = [hulls for hulls, _ in choices]
         self._missed = sum(missed for _, missed in choices)
 
-    def boxes(self, grid: Grid, meter: Meter) -> Iterator[Boxes]:
+    def boxes(self, grid: CoverGrid, budget: Budget) -> Iterator[SolutionBoxes]:
         longest = max(hulls.shape[1] for hulls in self._hulls)
         padded = [hulls[:, np.arange(longest) % hulls.shape[1]] for hulls in self._hulls]
         roots = np.array(list(itertools.product(*padded)))
@@ -45,7 +46,7 @@ class MemberSearch:
         allowed = (grid.radii / self._system.scale).reshape(roots.shape[-2], -1)
         while stack:
             sums, cuts = stack.pop()
-            meter.charge(piece_cost(roots[0], len(sums)), len(sums))
+            budget.spend(piece_cost(roots[0], len(sums)), done=len(sums), note="covering")
             boxes, features = self._bound(sums, cuts, allowed)
             done = grid.accepts(boxes)
             yield boxes.where(done)
@@ -55,7 +56,7 @@ class MemberSearch:
                     (children[first : first + size], cuts + 1) for first in range(0, len(children), size)
                 ]
 
-    def _bound(self, sums: FloatArray, cuts: int, allowed: FloatArray) -> tuple[Boxes, FloatArray]:
+    def _bound(self, sums: FloatArray, cuts: int, allowed: FloatArray) -> tuple[SolutionBoxes, FloatArray]:
         """The pieces' boxes, and their vertices placed so that long edges are those that widen the box."""
         system, (count, k, n) = self._system, sums.shape[:3]
         local = Preconditioned(sums, system.error(cuts))

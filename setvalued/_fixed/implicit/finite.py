@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.progress import Progress
 from ..._core.rounding import EPS, slack
 from ..._packet import Packet
-from .grid import Boxes, ImplicitSet, assemble_tightly
+from .grid import ImplicitSet, SolutionBoxes, assemble_tightly
 from .linear import Preconditioned, neumann_bound
 from .singular import singular_member_error
 from .system import check_range
@@ -29,6 +29,6 @@ def enclose_finite(J: Packet, bar: Progress) -> ImplicitSet:
                 raise singular_member_error(J, A[regular.argmin()])
             point, low, high = (part.reshape(len(A), -1) for part in local.solutions()[:3])
         check_range(np.maximum(-low, high))
-        batches.append(Boxes(point, np.maximum(point - low, high - point), point))
+        batches.append(SolutionBoxes(point, np.maximum(point - low, high - point), point))
         bar.advance(len(A))
-    return assemble_tightly(Boxes(*map(np.concatenate, zip(*batches, strict=True))))
+    return assemble_tightly(SolutionBoxes(*map(np.concatenate, zip(*batches, strict=True))))

@@ -16,18 +16,18 @@ from ..enclosure import Enclosure
 ImplicitSet = Enclosure[PointCloud, BoxCover]
 
 
-class Boxes(NamedTuple):
+class SolutionBoxes(NamedTuple):
     """`centres` ± `radii`, and for each a point of the implicit set. All have shape (N, d)."""
 
     centres: FloatArray
     radii: FloatArray
     points: FloatArray
 
-    def where(self, chosen: np.ndarray) -> Boxes:
-        return Boxes(*(part[chosen] for part in self))
+    def where(self, chosen: np.ndarray) -> SolutionBoxes:
+        return SolutionBoxes(*(part[chosen] for part in self))
 
 
-class Grid:
+class CoverGrid:
     """The cells of a cover with error `tol`. A box joins the cell of its centre, and must fit its margin.
 
     `shape` gives the cells' proportions, and `noise` is the rounding that they must leave room for.
@@ -44,13 +44,13 @@ class Grid:
         self.radii = (0.98 if tiled else 0.8) * self.reach - 1.5 * noise
         self.spacing = 2 * self.radii if tiled else 0.4 * self.reach
 
-    def accepts(self, boxes: Boxes) -> np.ndarray:
+    def accepts(self, boxes: SolutionBoxes) -> np.ndarray:
         """Which boxes are small enough, and near enough to their points."""
         _, needs, offsets = _placed(boxes, self.origin, self.spacing)
         return (needs <= self.reach).all(axis=1) & (lengths(offsets + self.reach) <= 0.99 * self.tol)
 
 
-def assemble(batches: Iterable[Boxes], origin: FloatArray, spacing: FloatArray) -> ImplicitSet:
+def assemble(batches: Iterable[SolutionBoxes], origin: FloatArray, spacing: FloatArray) -> ImplicitSet:
     """The cover whose cells hold the boxes, with one point for each cell."""
     reach, kept = spacing / 2, []
     for boxes in batches:
@@ -65,7 +65,7 @@ def assemble(batches: Iterable[Boxes], origin: FloatArray, spacing: FloatArray) 
     return Enclosure(PointCloud._trusted(points[first]), outer, error)
 
 
-def assemble_tightly(boxes: Boxes) -> ImplicitSet:
+def assemble_tightly(boxes: SolutionBoxes) -> ImplicitSet:
     """The same on a grid so fine that the boxes hardly grow."""
     origin = boxes.centres[0]
     extent = np.abs(boxes.centres).max(axis=0)
@@ -74,7 +74,7 @@ def assemble_tightly(boxes: Boxes) -> ImplicitSet:
 
 
 def _placed(
-    boxes: Boxes, origin: FloatArray, spacing: FloatArray
+    boxes: SolutionBoxes, origin: FloatArray, spacing: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each box's cell, and how far the box and its point reach from that cell's middle along each axis."""
     cells = np.floor((boxes.centres - origin) / spacing)

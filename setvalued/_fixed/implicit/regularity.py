@@ -37,7 +37,7 @@ class Regularity(NamedTuple):
     weakest: FloatArray
 
 
-class _Round(NamedTuple):
+class _SearchRound(NamedTuple):
     """One batch of a search: its cost, the least bound among the pieces it closed, and members it met."""
 
     cost: float
@@ -50,7 +50,7 @@ def decide(
     total: FloatArray, inexact: FloatArray, other_proof: Callable[[], float], bar: Progress
 ) -> Regularity:
     """Decide a sum (k, n, p, p) with entries off by up to `inexact`. `other_proof` gives a floor or 0."""
-    state = _State(total, inexact)
+    state = _RegularitySearch(total, inexact)
     samples = sample_members(total, sample_count(total))
     state.note(samples)
     known = max(float(_piece_floors(total[None], state.error(0))[0][0]), _monotone_floor(state))
@@ -84,7 +84,7 @@ def decide(
     )
 
 
-class _State:
+class _RegularitySearch:
     """The sum, and the member nearest to singular so far."""
 
     def __init__(self, total: FloatArray, inexact: FloatArray) -> None:
@@ -122,7 +122,7 @@ def _least_eigenvalues(sums: FloatArray) -> FloatArray:
     return np.linalg.eigvalsh(sums + sums.swapaxes(-1, -2))[..., 0].min(axis=-1).sum(axis=-1) / 2
 
 
-def _monotone_floor(state: _State) -> float:
+def _monotone_floor(state: _RegularitySearch) -> float:
     """|M x| ≥ xᵀ M x. This settles every list of matrices with norms below 1."""
     mean, offsets = centred(state.total)
     offsets[0] += mean
@@ -147,7 +147,7 @@ def _piece_floors(sums: FloatArray, error: FloatArray) -> tuple[FloatArray, Floa
     return np.maximum(by_angle, by_entry) * (1 - 1e-9), relative.reshape(*sums.shape[:3], -1)
 
 
-def _search_pieces(state: _State) -> Iterator[_Round]:
+def _search_pieces(state: _RegularitySearch) -> Iterator[_SearchRound]:
     size = max(1, BATCH_ENTRIES // state.total.size)
     stack = [(state.total[None], 0)]
     while stack:
@@ -155,7 +155,7 @@ def _search_pieces(state: _State) -> Iterator[_Round]:
         floors, features = _piece_floors(sums, state.error(cuts))
         closed = floors >= state.wanted
         cost = 4 * piece_cost(state.total, len(sums))
-        yield _Round(
+        yield _SearchRound(
             cost, floors[closed].min(initial=np.inf), centred(sums[~closed])[0], state.rounding(cuts)
         )
         if not closed.all():
@@ -163,7 +163,7 @@ def _search_pieces(state: _State) -> Iterator[_Round]:
             stack += [(children[first : first + size], cuts + 1) for first in range(0, len(children), size)]
 
 
-def _search_sphere(state: _State) -> Iterator[_Round]:
+def _search_sphere(state: _RegularitySearch) -> Iterator[_SearchRound]:
     """Up to its length and sign, every x lies on a face x[j] = 1 of the unit cube."""
     k, n, p, _ = state.total.shape
     total = np.concatenate([state.total, np.zeros((k, n, p, 1))], axis=3)
@@ -177,7 +177,7 @@ def _search_sphere(state: _State) -> Iterator[_Round]:
         floors = bounds / lengths(np.abs(centres) + radii) - rounding
         closed = floors >= state.wanted
         cost = box_cost(total, len(centres))
-        yield _Round(cost, floors[closed].min(initial=np.inf), members[~closed, :, :p], rounding)
+        yield _SearchRound(cost, floors[closed].min(initial=np.inf), members[~closed, :, :p], rounding)
         # Past 2^-50 the centres would round, so such a box is tried again until the search is given up.
         children, radii = (
             split_boxes(centres[~closed], radii, int(radii.argmax()))

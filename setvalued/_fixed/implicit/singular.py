@@ -7,7 +7,6 @@ import numpy as np
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray
 from ..._geometry.convex.mixtures import nearest
-from ..._matrix_sets.forms import Listed, Pairs
 from ..._packet import Packet
 from ..._packet.distance.sums import combine
 
@@ -89,10 +88,10 @@ def singular_member_error(J: Packet, A: FloatArray) -> SingularMemberError:
 
 def _position(J: Packet, A: FloatArray) -> str:
     """Where A lies among the listed matrices."""
-    form = J._form
-    if not isinstance(form, Listed | Pairs):
+    listed = J._form.listed_A()
+    if listed is None:
         return ""
-    listed, name = (form.A, "A") if isinstance(form, Listed) else (form.As, "As")
+    name = "A" if J._form.disturbance() is None else "As"
     offsets = (listed - A).reshape(len(listed), -1)
     distances = np.abs(offsets).max(axis=1)
     if not J.convex or distances.min() <= 1e-14 * distances.max():

@@ -11,7 +11,7 @@ from ..._core.validate import FloatArray
 from ..._packet import Packet
 from ..._packet.distance.sums import as_sum, centred, magnitude, sample_members, vertex_lists
 from ..._stability import contracting_norm
-from .grid import Boxes
+from .grid import SolutionBoxes
 from .linear import Preconditioned, inverses
 from .regularity import decide
 from .singular import singular_member_error
@@ -20,7 +20,7 @@ from .work import sample_count
 _CONTRACTION_SECONDS = 10
 
 
-class System:
+class LinearFamily:
     """The solutions are x = `origin` + `scale`·y, flattened, for M y = B and [M, B] in the sum `total`.
 
     `gain` bounds every |M⁻¹|. The true solutions y are within `drift` of those of `total`, whose entries
@@ -85,10 +85,10 @@ class System:
         low, high = np.fmax(found.low.ravel(), -self.radius), np.fmin(found.high.ravel(), self.radius)
         return (low + high) / 2, (high - low) / 2 + EPS * np.maximum(-low, high)
 
-    def boxes(self, centres: FloatArray, radii: FloatArray, points: FloatArray) -> Boxes:
+    def boxes(self, centres: FloatArray, radii: FloatArray, points: FloatArray) -> SolutionBoxes:
         """Boxes and points in y, moved to x and widened by `drift`."""
         widened = radii + self.drift + slack(2) * np.abs(centres)
-        return Boxes(
+        return SolutionBoxes(
             self.origin + self.scale * centres, self.scale * widened, self.origin + self.scale * points
         )
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..._core.rounding import slack
 from ..._packet import Packet
-from ..._packet.distance.structured import as_interval
 from ..._sets import PointCloud
 from ..enclosure import Enclosure
 from .by_cells import MAX_DIMENSION
-from .grid import Boxes, ImplicitSet, assemble_tightly
+from .grid import ImplicitSet, SolutionBoxes, assemble_tightly
 from .linear import Preconditioned
 from .singular import sign_change, singular_member_error
 
@@ -20,7 +19,7 @@ _SAMPLES = 8
 
 def enclose_wide(J: Packet) -> ImplicitSet | None:
     """None unless the packet is large, varies in too many rows for a search, and passes Beeck's test."""
-    ends, p = as_interval(J._form), J.p
+    ends, p = J._form.entry_ranges(), J.p
     if ends is None:
         return None
     lower, upper = ends
@@ -42,6 +41,6 @@ def enclose_wide(J: Packet) -> ImplicitSet | None:
     point, low, high = (part.reshape(1, -1) for part in found[:3])
     if not np.isfinite(high - low).all():
         return None
-    box = assemble_tightly(Boxes(point, np.maximum(point - low, high - point), point))
+    box = assemble_tightly(SolutionBoxes(point, np.maximum(point - low, high - point), point))
     points = np.linalg.solve(members[..., :p], members[..., p:]).reshape(len(members), -1)
     return Enclosure(PointCloud._trusted(np.concatenate([point, points])), box.outer, box.error)

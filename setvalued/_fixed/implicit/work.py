@@ -5,7 +5,6 @@ One unit is about ten nanoseconds.
 
 from __future__ import annotations
 
-from ..._core.progress import Progress
 from ..._core.validate import FloatArray
 
 BATCH_ENTRIES = 2**17
@@ -25,20 +24,3 @@ def box_cost(total: FloatArray, count: int) -> float:
 def sample_count(total: FloatArray) -> int:
     """How many members can be formed and factorised in a fraction of a second."""
     return int(max(2, min(256, 1e9 // (total.size + 10 * total.shape[2] ** 3))))
-
-
-class OutOfWork(Exception):
-    """A search spent its allowance."""
-
-
-class Meter:
-    """Counts work against an allowance, and moves the progress bar."""
-
-    def __init__(self, allowance: float, bar: Progress) -> None:
-        self.spent, self._allowance, self._bar = 0.0, allowance, bar
-
-    def charge(self, cost: float, pieces: int) -> None:
-        self.spent += cost
-        self._bar.advance(pieces, note="covering")
-        if self.spent > self._allowance:
-            raise OutOfWork

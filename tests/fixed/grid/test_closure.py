@@ -5,29 +5,29 @@ import pytest
 
 import setvalued as sv
 from setvalued._core.progress import Progress
+from setvalued._core.trials import Cost
 from setvalued._fixed.decay import Decay
 from setvalued._fixed.grid.closure import Closure
-from setvalued._fixed.grid.system import System
-from setvalued._raster.grid import SHIFT, Cost
+from setvalued._fixed.grid.system import CentredSystem
+from setvalued._raster.grid import SHIFT
 
 
-def painted(J, tol):
-    """The job, its painting, and the centres of the marked cells."""
-    job = Closure.of(System.of(J, Decay.of(J, False)), J.p)
-    painting = job.attempt(tol, Cost(1e6), Progress(False, ""))
-    return job, painting, job.system.origin + (painting.cells + 0.5 - SHIFT) * painting.spacing
+def rasterised(J, tol):
+    """The job, its raster, and the centres of the marked cells."""
+    job = Closure.of(CentredSystem.of(J, Decay.of(J, False)), J.p)
+    raster = job.attempt(tol, Cost(1e6), Progress(False, ""))
+    return job, raster, job.system.origin + (raster.cells + 0.5 - SHIFT) * raster.spacing
 
 
 @pytest.mark.parametrize(("name", "tol"), [("example_1", 0.004), ("two_rotations", 0.04)])
 def test_every_image_of_a_kept_point_lies_in_a_marked_cell(name, tol):
     J = getattr(sv.examples, name)()
-    job, painting, centres = painted(J, tol)
-    points = job.enclosure(painting).inner.points
+    job, raster, centres = rasterised(J, tol)
+    points = job.enclosure(raster).inner.points
     ends = points @ J.A.swapaxes(1, 2) + J.B.swapaxes(1, 2)
     images = np.concatenate([weight * ends[0] + (1 - weight) * ends[1] for weight in np.linspace(0, 1, 9)])
     marked, met = (
-        np.floor((rows - job.system.origin) / painting.spacing + SHIFT) @ [1, 1j]
-        for rows in (centres, images)
+        np.floor((rows - job.system.origin) / raster.spacing + SHIFT) @ [1, 1j] for rows in (centres, images)
     )
     assert np.isin(met, marked).all()
 
@@ -35,7 +35,7 @@ def test_every_image_of_a_kept_point_lies_in_a_marked_cell(name, tol):
 @pytest.mark.parametrize("rate", [0.5, 0.8, 0.9, 0.95])
 def test_the_cover_allows_for_an_error_of_one_cell_at_every_step(rate):
     J = sv.Packet([rate * np.eye(2)] * 3, (1 - rate) * np.array([[0, 0], [1, 0], [0, 1]]))
-    job, painting, centres = painted(J, 0.02 / (1 - rate))
-    outer, reach = job.enclosure(painting).outer, (0.5 + rate / (1 - rate)) * painting.spacing
+    job, raster, centres = rasterised(J, 0.02 / (1 - rate))
+    outer, reach = job.enclosure(raster).outer, (0.5 + rate / (1 - rate)) * raster.spacing
     for signs in [(1, 1), (1, -1), (-1, 1), (-1, -1)]:
         assert outer.contains(centres + signs * reach).all()
