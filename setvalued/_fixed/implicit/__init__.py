@@ -10,9 +10,9 @@ from __future__ import annotations
 from ..._core.progress import Progress
 from ..._core.validate import as_tolerance
 from ..._packet import Packet, as_packet
+from .choice import enclose, too_fine, warn_short
 from .finite import enclose_finite
 from .grid import ImplicitSet
-from .planning import enclose, too_fine, warn_short
 from .system import LinearFamily
 from .wide import enclose_wide
 

@@ -176,7 +176,7 @@ def test_the_default_tolerance_follows_the_size_of_the_set():
 
 
 def test_a_tolerance_out_of_reach_names_one_that_fits(monkeypatch):
-    monkeypatch.setattr("setvalued._fixed.implicit.planning._MAX_WORK", 1e8)
+    monkeypatch.setattr("setvalued._fixed.implicit.choice._MAX_WORK", 1e8)
     J = random_packet(6, 2)
     with pytest.raises(sv.LimitError) as caught:
         sv.implicit_set(J, tol=1e-12)
