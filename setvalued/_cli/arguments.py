@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
@@ -11,7 +11,7 @@ from .. import examples
 from .._core.errors import InvalidInputError
 from .._core.validate import as_positive, brief
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+_Command = TypeVar("_Command", bound=Callable[..., object])
 
 
 class Amount(click.ParamType):
@@ -22,7 +22,7 @@ class Amount(click.ParamType):
     def __init__(self, *, allow_zero: bool = False, allow_infinite: bool = False) -> None:
         self._allowed = {"allow_zero": allow_zero, "allow_infinite": allow_infinite}
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(self, value: str | float, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
             number = float(value)
         except ValueError:

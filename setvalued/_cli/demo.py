@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -59,7 +58,7 @@ def demo(out: str, as_json: bool) -> None:
     finish(as_json, outputs.notes().lstrip(), record | {"files": outputs.written})
 
 
-def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, Any]]:
+def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._fixed.attractor import fix
     from .._fixed.iteration import iterate
     from .._operations.distance import hausdorff
@@ -83,7 +82,7 @@ def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, An
     return lines, enclosure_record(enclosure) | {"iterates": steps}
 
 
-def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, Any]]:
+def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._plot.demo import heavy_ball_figure
     from .._stability import check_contraction, evaluate_word
 

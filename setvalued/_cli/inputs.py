@@ -13,12 +13,11 @@ from .._core.errors import InvalidInputError
 from .._core.validate import brief
 from .._io import loading
 from .._io.choosing.account import Found, Reading
-from .._io.variables import NoVariablesError
+from .._io.wording import NoVariablesError
 from .terminal import say, show_warning
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+    from numpy.typing import ArrayLike
 
     from .._packet import Packet
     from .._sets import Set
@@ -52,9 +51,7 @@ class Inputs:
         self.announce(reading)
         return packet
 
-    def matrices(
-        self, file: str | None, example: str | None, variable: str | None
-    ) -> Packet | NDArray[np.complex128]:
+    def matrices(self, file: str | None, example: str | None, variable: str | None) -> Packet | ArrayLike:
         """For a question that does not depend on B."""
         if example is not None:
             return self.packet(file, example, variable)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 import numpy as np
 
 from .._core.errors import InvalidInputError, LimitError, NotContractiveError
 from .._core.rounding import format_lower, format_upper
+from .._core.validate import FloatArray
 from .._io.saving import check_planar, holds_one_set
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
@@ -147,8 +148,8 @@ def _digits(size: float, error: float) -> int:
     return min(max(math.ceil(math.log10(size) - math.log10(error)) + 2, 4), 17)
 
 
-def enclosure_record(enclosure: Enclosure[Set, Set]) -> dict[str, Any]:
-    record: dict[str, Any] = {"error": enclosure.error, "dim": enclosure.outer.dim}
+def enclosure_record(enclosure: Enclosure[Set, Set]) -> dict[str, object]:
+    record: dict[str, object] = {"error": enclosure.error, "dim": enclosure.outer.dim}
     for side, part in (("inner", enclosure.inner), ("outer", enclosure.outer)):
         box = part.bounding_box()
         record[side] = {"kind": type(part).__name__, "lower": box.lower, "upper": box.upper}
@@ -186,6 +187,6 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
     finish(as_json, "\n".join(lines), record)
 
 
-def _point(point: Any) -> str:
+def _point(point: FloatArray) -> str:
     shown = [f"{value:.10g}" for value in np.ravel(point)[:_MOST_AXES_SHOWN]]
     return f"({', '.join(shown)}{', …' if np.size(point) > len(shown) else ''})"

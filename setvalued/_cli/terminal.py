@@ -11,7 +11,8 @@ import math
 import os
 import sys
 import unicodedata
-from typing import Any, NoReturn, TextIO
+from collections.abc import Mapping
+from typing import NoReturn, TextIO
 
 import click
 import numpy as np
@@ -74,14 +75,14 @@ def abandon(stream: TextIO | None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
-def finish(as_json: bool, text: str, record: dict[str, Any], status: Exit = Exit.YES) -> NoReturn:
+def finish(as_json: bool, text: str, record: Mapping[str, object], status: Exit = Exit.YES) -> NoReturn:
     """Print a command's result in the form that was asked for, and end it."""
     if as_json or text:
         say(json.dumps(_plain(record), allow_nan=False) if as_json else text)
     raise click.exceptions.Exit(int(status))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """JSON has no infinity, so that becomes null. An integer that readers would round becomes text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -95,7 +96,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def show_warning(message: Warning | str, *details: object, **more: object) -> None:
     complain(f"Warning: {message}")
 
 

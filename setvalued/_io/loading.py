@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from .._certificates import Certificate
 from .._core.errors import InvalidInputError
-from .._core.validate import brief
+from .._core.validate import as_square_matrices, brief
 from .._fixed.enclosure import Enclosure
+from .._fixed.invariant import Invariance
 from .._packet import Packet
 from .._sets import Set
 from .choosing.account import Found, Reading
 from .choosing.content import find_packet, find_set, saved_record
 from .choosing.layouts import LAYOUTS
 from .disk import PathLike, as_path
-from .foreign.json_text import fold_keys
+from .foreign.json_text import Record, fold_keys
 from .foreign.opening import Json, Text, opened
-from .saved.packets import Listing
+from .saved.packets import TYPED_FORMS, Listing, as_packet
+from .saved.results import KINDS
 
-if TYPE_CHECKING:
-    from .._fixed.invariant import Invariance
-    from .._stability import Certificate
-
-_PACKET_KEYS = ("A", "matrices", "A_lower", "A0")
+_PACKET_KEYS = ("A", "matrices", *(form.keys[0] for form in TYPED_FORMS))
 _Value = TypeVar("_Value")
 
 
@@ -106,20 +104,16 @@ def load(path: PathLike) -> Set | Packet | Enclosure[Set, Set] | Certificate | I
     """
     with opened(as_path(path)) as content:
         if saved := saved_record(content):
-            return saved.restore()
-        is_object = isinstance(content, Json) and isinstance(content.value, dict)
-        if (
-            isinstance(content, Json)
-            and is_object
-            and fold_keys(content.value, _PACKET_KEYS).keys() & _PACKET_KEYS
-        ):
+            return KINDS[saved.kind].read(saved.body)
+        record = content.value if isinstance(content, Json) else None
+        if isinstance(record, dict) and fold_keys(record, _PACKET_KEYS).keys() & _PACKET_KEYS:
             return _warned(*_as_packet(find_packet(content, None, None, with_offsets=True), path))
-        if is_object or isinstance(content, Text):
+        if isinstance(record, dict) or isinstance(content, Text):
             return _warned(*_as_set(find_set(content, None, None), path))
         raise InvalidInputError("The file was not written by save. Read it with load_packet or load_set.")
 
 
-def load_claim(path: PathLike) -> dict[str, Any]:
+def load_claim(path: PathLike) -> Record:
     """A certificate's record as it stands, for `verify` to judge."""
     with opened(as_path(path)) as content:
         saved = saved_record(content)
@@ -136,13 +130,14 @@ def read_packet(path: PathLike, *, variable: str | None = None) -> tuple[Packet,
         return _as_packet(find_packet(content, *_choice(variable), with_offsets=True), path)
 
 
-def read_matrices(path: PathLike, *, variable: str | None = None) -> tuple[Packet | NDArray[Any], Reading]:
+def read_matrices(path: PathLike, *, variable: str | None = None) -> tuple[Packet | ArrayLike, Reading]:
     """As `read_packet`, for questions about the matrices A alone. Complex ones come as an array."""
     with opened(as_path(path)) as content:
         found = find_packet(content, *_choice(variable), with_offsets=False)
-        if isinstance(found.value, Listing) and found.value.is_complex:
-            shape = np.shape(found.value.A)
-            return found.value.A, found.of_matrices(path, shape[0] if shape[2:] else 1, shape[-1])
+        if isinstance(found.value, Listing):
+            matrices = as_square_matrices(found.value.A, "A", allow_complex=True)
+            if matrices.dtype.kind == "c":
+                return found.value.A, found.of_matrices(path, *matrices.shape[:2])
         return _as_packet(found, path)
 
 
@@ -163,7 +158,7 @@ def _choice(variable: object) -> tuple[str | None, str | None]:
 
 
 def _as_packet(found: Found[Listing | Packet], path: PathLike) -> tuple[Packet, Reading]:
-    packet = found.value.packet() if isinstance(found.value, Listing) else found.value
+    packet = as_packet(found.value)
     return packet, found.of_packet(path, packet)
 
 

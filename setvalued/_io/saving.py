@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
@@ -15,21 +15,14 @@ from .._fixed.enclosure import Enclosure
 from .._sets import Set
 from . import limits
 from .disk import PathLike, as_path, replacing
-from .foreign.json_text import json_pieces
+from .foreign.json_text import Record, json_pieces
 from .foreign.regions import as_geojson, enclosure_as_geojson, exact_geometry, exact_wkt
-from .saved.csv_sets import csv_pieces
-from .saved.results import as_arrays, record_of
+from .saved.results import KINDS, as_arrays, record_of
+from .saved.sets import csv_pieces
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
-_SUFFIXES = {
-    "set": (".json", ".npz", ".mat", ".csv", ".wkt", ".geojson"),
-    "enclosure": (".json", ".npz", ".mat", ".geojson"),
-    "packet": (".json", ".npz"),
-    "certificate": (".json", ".npz"),
-    "invariance": (".json", ".npz"),
-}
 _PLANAR_SUFFIXES = (".wkt", ".geojson")
 
 
@@ -67,7 +60,7 @@ def save(result: object, path: PathLike) -> None:
     Box([0., 0.], [2., 1.])
     """
     path, record = as_path(path), record_of(result)
-    suffix = format_of(path, record["kind"])
+    suffix = format_of(path, str(record["kind"]))
     _check_size(record)
     with replacing(path) as stream:
         if suffix == ".json":
@@ -76,7 +69,9 @@ def save(result: object, path: PathLike) -> None:
         elif suffix == ".csv" and isinstance(result, Set):
             _write_text(stream, csv_pieces(result), limits.MAX_TABLE_BYTES)
         elif suffix in _PLANAR_SUFFIXES and isinstance(result, Set | Enclosure):
-            _write_text(stream, [_planar_text(result, path), "\n"], limits.MAX_TEXT_BYTES)
+            _write_text(
+                stream, [_planar_text(result, record.get("error"), path), "\n"], limits.MAX_TEXT_BYTES
+            )
         elif suffix == ".npz":
             np.savez(stream, **as_arrays(record))  # type: ignore[arg-type]
         else:
@@ -87,7 +82,7 @@ def save(result: object, path: PathLike) -> None:
 
 def format_of(path: Path, kind: str) -> str:
     """The path's extension in small letters, if results of that kind can be saved under it."""
-    suffix, allowed = path.suffix.lower(), _SUFFIXES[kind]
+    suffix, allowed = path.suffix.lower(), KINDS[kind].suffixes
     if suffix not in allowed:
         has_sides = kind == "enclosure" and holds_one_set(path)
         hint = f" Its .inner and .outer each fit a {suffix} file." if has_sides else ""
@@ -100,7 +95,7 @@ def format_of(path: Path, kind: str) -> str:
 
 def holds_one_set(path: Path) -> bool:
     """Whether the path's format has room for a set, but not for an enclosure."""
-    return path.suffix.lower() in set(_SUFFIXES["set"]) - set(_SUFFIXES["enclosure"])
+    return path.suffix.lower() in set(KINDS["set"].suffixes) - set(KINDS["enclosure"].suffixes)
 
 
 def check_planar(path: Path, dim: int) -> None:
@@ -110,20 +105,19 @@ def check_planar(path: Path, dim: int) -> None:
         )
 
 
-def _planar_text(result: Set | Enclosure[Set, Set], path: Path) -> str:
+def _planar_text(result: Set | Enclosure[Set, Set], error: object, path: Path) -> str:
     def geometry(X: Set) -> Geometry:
         check_planar(path, X.dim)
         return exact_geometry(X)
 
     if isinstance(result, Enclosure):
-        error = float(result.error) if np.isfinite(result.error) else "infinity"
         return json.dumps(enclosure_as_geojson(geometry(result.inner), geometry(result.outer), error))
     if path.suffix.lower() == ".wkt":
         return exact_wkt(geometry(result))
     return json.dumps(as_geojson(geometry(result)))
 
 
-def _check_size(record: dict[str, Any]) -> None:
+def _check_size(record: Record) -> None:
     """Write nothing that would be refused when read."""
     for name, value in record.items():
         if isinstance(value, dict):

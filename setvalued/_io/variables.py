@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
 from . import limits
+from .wording import describe, lines_text, no_variable, short_list, size_text
 
-
-class NoVariablesError(InvalidInputError):
-    """A variable was asked of a file that has none."""
+# Of whatever type the file gave it. Its entries are checked when a packet or a set is made.
+RawArray = NDArray[np.generic]
+# Weights, covariances, gains, Lyapunov matrices and the identity, by the names that the field gives them.
+_WEIGHT = re.compile(r"(?:.*\.)?[QRPWKLI](?:_\w+|[a-z]|\d*)")
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,12 @@ class Variable:
     """
 
     shape: tuple[int, ...] | None
-    reader: Callable[[], NDArray[Any]]
+    reader: Callable[[], RawArray]
     is_broken: bool = False
     index_axis: int | None = None
     has_offsets: bool = False
 
-    def read(self, name: str) -> NDArray[Any]:
+    def read(self, name: str) -> RawArray:
         name = name or "The array"
         limits.check_shape(self.shape or (), name)
         try:
@@ -53,11 +55,18 @@ class Holds(IntEnum):
 
 
 class Skipped(NamedTuple):
-    """A statement that was not followed: what it assigns or calls, and the most that it could make."""
+    """A statement that was not followed: what it assigns or calls, and the most that it could make.
+
+    Where it only `changes` a variable, or may do so, it matters only to a reading that uses that one.
+    """
 
     name: str
     line: int
     holds: Holds
+    changes: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} (line {self.line})"
 
 
 @dataclass(frozen=True)
@@ -74,7 +83,7 @@ class Workspace:
     # The columns of a table that were left out, and the other readings that its reader saw.
     ignored: Sequence[str] = ()
     doubts: Sequence[str] = ()
-    # Nothing says which variable is meant where there is a rival, so that is an error.
+    # Nothing says which variable is meant where there are two, so that is an error.
     is_strict: bool = False
 
     def find(self, name: str) -> str | None:
@@ -84,8 +93,12 @@ class Workspace:
         matches = [known for known in self.variables if known.casefold() == name.casefold()]
         return matches[0] if len(matches) == 1 else None
 
-    def read(self, name: str) -> NDArray[Any]:
+    def read(self, name: str) -> RawArray:
         return self.variables[name].read(name)
+
+    def with_inputs(self, names: Iterable[str]) -> set[str]:
+        """The names, and all that they were computed from."""
+        return {source for name in names for source in (name, *self.inputs.get(name, ()))}
 
     def place(self, names: Sequence[str]) -> str:
         """Such as "A1, A2 (lines 1 to 4)"."""
@@ -100,7 +113,7 @@ class Workspace:
 
     def unknown(self, name: str) -> InvalidInputError:
         if "" in self.variables:
-            return NoVariablesError(f"The file has no variable {brief(name)} to choose; leave it out.")
+            return no_variable(name)
         return InvalidInputError(f"There is no variable {brief(name)}. The file holds {self.listing()}.")
 
 
@@ -108,7 +121,12 @@ class _Unreadable(Exception):
     pass
 
 
-def held(array: NDArray[Any]) -> Variable:
+def is_weight(name: str) -> bool:
+    """Whether the name is one that a weight or a gain goes by, and a mode does not."""
+    return _WEIGHT.fullmatch(name) is not None
+
+
+def in_memory(array: RawArray) -> Variable:
     return Variable(array.shape, lambda: array)
 
 
@@ -135,7 +153,7 @@ def stacked(items: Sequence[Variable]) -> Variable:
     return Variable((len(items), *(shapes[0] or ())), lambda: np.stack(unrounded(items)))
 
 
-def unrounded(items: Iterable[Variable]) -> list[NDArray[Any]]:
+def unrounded(items: Iterable[Variable]) -> list[RawArray]:
     """Their arrays, in types that can be joined. NumPy would round 64-bit integers beside any other type."""
     arrays = [item.reader() for item in items]
     kinds = {array.dtype for array in arrays}
@@ -143,44 +161,3 @@ def unrounded(items: Iterable[Variable]) -> list[NDArray[Any]]:
         kind.kind == "U" or (kind.kind in "iu" and kind.itemsize == 8) for kind in kinds
     )
     return [array.astype(object) for array in arrays] if is_lossy else arrays
-
-
-def lines_text(first: int, last: int) -> str:
-    return f"line {first}" if first == last else f"lines {first} to {last}"
-
-
-def size_text(shape: Sequence[int]) -> str:
-    if len(shape) == 3:
-        return f"{shape[0]} of {size_text(shape[1:])}"
-    return " × ".join(map(str, shape)) or "1"
-
-
-def describe(name: str, shape: Sequence[int] | None) -> str:
-    label = name if name.isprintable() and len(name) <= 80 else brief(name)
-    return label if shape is None else f"{label} ({size_text(shape)})"
-
-
-def short_list(labels: Sequence[str], most: int = 20) -> str:
-    rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
-    return ", ".join(labels[:most]) + rest
-
-
-def several(what: str, labels: Mapping[str, Sequence[int] | None]) -> InvalidInputError:
-    """The error that lists the candidates and asks for one."""
-    listed = short_list([describe(name, shape) for name, shape in labels.items()])
-    first = [describe(name, None) for name in labels][:2]
-    is_alike = what == "the packet" and len({tuple(shape or ())[-2:] for shape in labels.values()}) == 1
-    both = f" A list such as {','.join(first)} reads them together." if is_alike else ""
-    return InvalidInputError(
-        f"Several variables could be {what}: {listed}. Choose one, {how_to_choose(first[0])}.{both}"
-    )
-
-
-def how_to_choose(name: str) -> str:
-    return f"as in variable={name!r} or, on the command line, --variable {shlex.quote(name)}"
-
-
-def options(meanings: Mapping[str, str]) -> str:
-    """The sentences that give the value of `variable` for each reading."""
-    listed = "; ".join(f"--variable {shlex.quote(name)} for {what}" for name, what in meanings.items())
-    return f"Choose with {listed}. In Python that is variable={next(iter(meanings))!r}, and so on."

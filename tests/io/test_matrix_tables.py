@@ -185,7 +185,8 @@ def test_the_eleventh_column_is_no_entry(write):
 def test_other_cells_settle_what_a_comma_means(write):
     assert sv.load_packet(write("1,234;1\n0,5;1.234,5\n")).A.tolist() == [[[1.234, 1], [0.5, 1234.5]]]
     assert sv.load_packet(write("sep=;\n0,5\n\n0,25\n")).A.ravel().tolist() == [0.5, 0.25]
-    assert sv.load_packet(write("sep=,\n0,5\n")).B.ravel().tolist() == [5]
+    with pytest.warns(UserWarning, match="the first 1 for A and the rest for B"):
+        assert sv.load_packet(write("sep=,\n0,5\n")).B.ravel().tolist() == [5]
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", " "])

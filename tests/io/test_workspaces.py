@@ -96,7 +96,8 @@ def test_several_candidates_are_listed_and_can_be_chosen(save):
 
 def test_one_matrix_one_shared_offset_and_joined_blocks(save):
     assert_array_equal(sv.load_packet(save(n=2, K=A[0], t=np.arange(5.0))).A, A[:1])
-    assert_array_equal(sv.load_packet(save(A=A[0], B=A[1])).B, A[1:2])
+    with pytest.warns(UserWarning, match="with B as its offset"):
+        assert_array_equal(sv.load_packet(save(A=A[0], B=A[1])).B, A[1:2])
     assert_array_equal(sv.load_packet(save(**numbered("A", A), B=B[1])).B, B[[1, 1, 1]])
     assert_array_equal(sv.load_packet(save(J=cell(*np.concatenate([A, B], axis=2)))).B, B)
     assert sv.load_packet(save(A1=0.5, A2=0.25, B1=0.0, B2=1.0, convex=0)).convex is False

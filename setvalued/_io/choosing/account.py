@@ -9,7 +9,13 @@ from typing import Generic, TypeVar
 
 from ..._packet import Packet
 from ..disk import PathLike
-from ..variables import Workspace, describe, short_list
+from ..variables import (
+    Workspace,
+)
+from ..wording import (
+    describe,
+    short_list,
+)
 
 _Value = TypeVar("_Value", covariant=True)
 _MOST_NAMED = 8
@@ -40,13 +46,13 @@ class Found(Generic[_Value]):
 
     def among(self, workspace: Workspace, used: Collection[str]) -> Found[_Value]:
         """The same, with all else that the workspace holds."""
-        named = {*used, *(statement.name for statement in workspace.skipped)}
+        sources = workspace.with_inputs(used)
+        named = sources | {statement.name for statement in workspace.skipped}
         named.update(name for name in workspace.variables if name.startswith("ans@"))
-        named.update(name for member in used for name in workspace.inputs.get(member, ()))
         unused = [
             describe(name, item.shape) for name, item in workspace.variables.items() if name not in named
         ]
-        skipped = [f"{statement.name} (line {statement.line})" for statement in workspace.skipped]
+        skipped = [str(item) for item in workspace.skipped if not item.changes or item.changes in sources]
         return replace(self, unused=[*unused, *workspace.ignored], skipped=skipped)
 
     def of_packet(self, path: PathLike, packet: Packet) -> Reading:
@@ -67,7 +73,7 @@ class Found(Generic[_Value]):
         file = os.fsdecode(path)
         rest = {"Unused": self.unused, "Not followed": self.skipped}
         second = " ".join(f"{key}: {short_list(names, _MOST_NAMED)}." for key, names in rest.items() if names)
-        warnings = [f"{file}: {doubt}" for doubt in self.doubts]
+        warnings = [f"{file}: {text}" for text in self.doubts]
         lists = {"unused": list(self.unused), "not_followed": list(self.skipped), "warnings": warnings}
         text = f"Read {what} from {file}: {self.place}.{remark}\n{second}".rstrip()
         return Reading(text, {"file": file, **facts, **lists}, tuple(warnings))

@@ -12,7 +12,7 @@ from ..._core.validate import brief
 from ..._packet import Packet
 from ..._sets import Set
 from .. import limits
-from ..foreign.json_text import entries, fold_keys
+from ..foreign.json_text import Record, entries, fold_keys
 from ..foreign.opening import Content, Json, Sheets, Text
 from ..foreign.regions import enclosure_in_geojson, region_from_wkt
 from ..foreign.tables.matrices import read_blocks
@@ -21,8 +21,19 @@ from ..saved.csv_sets import set_of_table, table_mark
 from ..saved.packets import Listing, packet_from_record, saved_packet
 from ..saved.results import Saved, as_saved, saved_in
 from ..saved.sets import set_from_record
-from ..variables import NoVariablesError, Variable, Workspace, held, options, several, unreadable
+from ..variables import (
+    Variable,
+    Workspace,
+    in_memory,
+    unreadable,
+)
+from ..wording import (
+    NoVariablesError,
+    no_variable,
+    several,
+)
 from .account import Found
+from .alternatives import pair_doubts, row_doubts
 from .layouts import oriented
 from .packet import choose_packet
 from .set import choose_set
@@ -64,23 +75,11 @@ def find_packet(
 
 def _json_packet(content: Json) -> Found[Listing | Packet]:
     value = packet_from_record(content.value)
-    keys = (
-        [key for key in content.value if content.value[key] is not None]
-        if isinstance(content.value, dict)
-        else []
-    )
-    B = [key for key in keys if "b" in key.lower()]
-    A = [key for key in keys if key not in B and key.strip().lower() != "convex"]
-    found = Found(value, ", ".join(A) or "the list", ", ".join(B) or None)
-    if not isinstance(value, Listing) or value.B is None:
-        return found
-    shapes = {np.array(part, dtype=object).shape for part in (value.A, value.B)}
-    if len(shapes) > 1 or len(shape := shapes.pop()) != 2 or shape[0] < 2:
-        return found
-    meanings = {A[0]: "this reading", f"{A[0]},{B[0]}": "the pair"}
-    return replace(
-        found, doubts=[f"{B[0]} is read as the offset, but may be a second matrix. {options(meanings)}"]
-    )
+    items = content.value if isinstance(content.value, dict) else {}
+    keys = [key for key, item in items.items() if item is not None and key.strip().lower() != "convex"]
+    A, B = (", ".join(key for key in keys if ("b" in key.lower()) == is_B) for is_B in (False, True))
+    doubts = pair_doubts(A, B, value) if isinstance(value, Listing) and B else []
+    return Found(value, A or "the list", B or None, doubts)
 
 
 def _json_variables(content: Json) -> Workspace:
@@ -89,7 +88,7 @@ def _json_variables(content: Json) -> Workspace:
     if saved_record(content) or not all(isinstance(item, list | bool) for item in items.values()):
         raise NoVariablesError("The file has no variable to choose; leave it out.")
     arrays = {key: item if isinstance(item, bool) else entries(item, key) for key, item in items.items()}
-    return Workspace({key: held(np.array(item, dtype=object)) for key, item in arrays.items()})
+    return Workspace({key: in_memory(np.array(item, dtype=object)) for key, item in arrays.items()})
 
 
 def _blocks(text: Text, *, by_name: bool) -> Workspace:
@@ -113,7 +112,7 @@ def _sheet_variables(sheets: Sheets, variable: str | None) -> Workspace:
             continue
         variables |= {f"{sheet}.{name}" if name else sheet: item for name, item in blocks.variables.items()}
         ignored += blocks.ignored
-        doubts += [f"On the sheet {brief(sheet)}: {doubt}" for doubt in blocks.doubts]
+        doubts += [f"On the sheet {brief(sheet)}: {text}" for text in blocks.doubts]
     return Workspace(variables, from_matlab=True, ignored=ignored, doubts=doubts, is_strict=True)
 
 
@@ -126,7 +125,7 @@ def find_set(
             _refuse(variable)
             return Found(set_from_record(_body(saved, "set")), "the saved set")
         # In GeoJSON the union of the two is the outer one.
-        is_geojson = isinstance(content, Json) and "features" in content.value
+        is_geojson = isinstance(content, Json) and enclosure_in_geojson(content.value)
         if not (wanted := wanted or side or ("outer" if is_geojson else "")):
             raise several("the set", {"inner": None, "outer": None})
         return Found(set_from_record(saved.body.get(wanted)), f"the {wanted} set of the enclosure")
@@ -135,16 +134,11 @@ def find_set(
     if isinstance(content, Sheets):
         return _sheet_set(content, variable, layout)
     if isinstance(content, Text) and not content.is_wkt:
-        mark = table_mark(content.opening)
-        table, doubts = oriented(read_points(content.pieces(), variable), "", layout)
-        is_headed = variable or re.search(r"(?i)\bx_?1?\b", content.opening[:200])
-        X = set_of_table(mark, np.ascontiguousarray(table))
-        return Found(
-            X,
-            f"the columns {variable}" if variable else "the table",
-            None,
-            [] if mark or is_headed else doubts,
-        )
+        mark, table = table_mark(content.opening), read_points(content.pieces(), variable)
+        is_settled = mark or layout or variable or re.search(r"(?i)\bx_?1?\b", content.opening[:200])
+        X = set_of_table(mark, np.ascontiguousarray(oriented(table, layout), dtype=float))
+        place = f"the columns {variable}" if variable else "the table"
+        return Found(X, place, None, [] if is_settled else row_doubts(table.shape, ""))
     _refuse(variable or layout)
     if isinstance(content, Text):
         return Found(region_from_wkt(content.whole(limits.MAX_TEXT_BYTES, "The WKT")), "the WKT")
@@ -163,7 +157,7 @@ def _sheet_set(sheets: Sheets, variable: str | None, layout: str | None) -> Foun
     )
 
 
-def _body(saved: Saved, kind: str) -> dict[str, object]:
+def _body(saved: Saved, kind: str) -> Record:
     if saved.kind != kind:
         raise InvalidInputError(f"The file holds a saved {saved.kind}, not a {kind}.")
     return saved.body
@@ -171,4 +165,4 @@ def _body(saved: Saved, kind: str) -> dict[str, object]:
 
 def _refuse(variable: str | None) -> None:
     if variable is not None:
-        raise NoVariablesError(f"The file has no variable {brief(variable)} to choose; leave it out.")
+        raise no_variable(variable)

@@ -6,13 +6,21 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.errors import InvalidInputError, SetValuedError
-from ..variables import Variable, Workspace, how_to_choose, short_list, stacked, unrounded
+from ..variables import (
+    RawArray,
+    Variable,
+    Workspace,
+    stacked,
+    unrounded,
+)
+from ..wording import (
+    how_to_choose,
+    short_list,
+)
 
 _NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")
 
@@ -60,6 +68,20 @@ class Group:
         return not self.matrices.is_broken and all(set((shape or ())[-2:]) <= {1} for shape in shapes)
 
     @property
+    def is_square(self) -> bool:
+        return any(height == width for height, width in self._sizes)
+
+    @property
+    def is_wide(self) -> bool:
+        return any(height < width for height, width in self._sizes)
+
+    @property
+    def _sizes(self) -> list[tuple[int, ...]]:
+        """Those of the members that are matrices of several rows, or stacks of them."""
+        shapes = [member.shape or () for member in self.members.values()]
+        return [shape[-2:] for shape in shapes if len(shape) in (2, 3) and shape[-2] > 1]
+
+    @property
     def size(self) -> tuple[int, ...]:
         """The shape of one matrix."""
         return (self.matrices.shape or ())[-2:]
@@ -74,7 +96,7 @@ class Group:
             return False
         return theirs == mine if other.is_stack and len(other.members) == 1 else theirs <= mine
 
-    def read(self) -> NDArray[Any]:
+    def read(self) -> RawArray:
         for name, member in self.members.items():
             if member.shape is None:
                 member.read(name)
@@ -96,7 +118,7 @@ def _joined(items: Sequence[Variable]) -> Variable:
     return Variable((count, *size), lambda: np.vstack([part.reshape(-1, *size) for part in unrounded(items)]))
 
 
-def _distinct(matrices: NDArray[Any]) -> set[tuple[object, ...]]:
+def _distinct(matrices: RawArray) -> set[tuple[object, ...]]:
     rows = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]) if matrices.size else matrices[:0]
     return {tuple(row.tolist()) for row in rows}
 

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.errors import InvalidInputError
 from ..._packet import Packet
-from ..saved.packets import GENERATOR_KEYS, INTERVAL_KEYS, Listing
-from ..variables import Workspace, several, short_list, size_text
+from ..saved.packets import TYPED_FORMS, Listing, TypedForm
+from ..variables import (
+    RawArray,
+    Workspace,
+    is_weight,
+)
+from ..wording import (
+    options,
+    several,
+    short_list,
+    size_text,
+)
 from .account import Found
-from .alternatives import is_in_role, offset_doubts, rival_doubts
+from .alternatives import layout_doubts, offset_doubts, variable_doubts
 from .groups import Group, find_groups, find_partner, offset_name
-from .layouts import arranged, layout_doubts, layout_options
+from .layouts import arranged, other_layouts
 
 # Beyond this many, candidates are listed without first pairing each with its B.
 _MOST_CANDIDATES = 20
@@ -28,9 +36,9 @@ def choose_packet(
     groups = find_groups(workspace)
     group = _only_candidate(workspace, groups) if variable is None else _named(workspace, groups, variable)
     names = list(group.members)
-    if keys := _structure(workspace, group):
-        value: Listing | Packet = _structured_packet(workspace, keys)
-        found = [name for name in map(workspace.find, keys) if name]
+    if form := _typed_form(workspace, group):
+        value: Listing | Packet = form.build(*(_part(workspace, key) for key in form.keys))
+        found = [name for name in map(workspace.find, form.keys) if name]
         names, B_names = ([name for name in found if letter in name.upper()[:2]] for letter in "AB")
         partner, B_place, doubts = None, workspace.place(B_names) if B_names else None, []
     else:
@@ -43,16 +51,16 @@ def choose_packet(
     is_chosen = variable is not None or layout is not None
     doubts = [] if is_chosen else [*workspace.doubts, *doubts]
     if variable is None:
-        doubts += rival_doubts(workspace, group, groups, partner, {*names, *B_names})
+        doubts += variable_doubts(workspace, group, groups, partner, {*names, *B_names})
     used = {*names, *B_names, *(name for name in workspace.variables if name.lower() == "convex")}
     return Found(value, workspace.place(names), B_place, doubts).among(workspace, used)
 
 
-def _matrices(workspace: Workspace, group: Group, layout: str | None) -> NDArray[Any]:
+def _matrices(workspace: Workspace, group: Group, layout: str | None) -> RawArray:
     A = group.read()
     if layout is not None:
         A = arranged(A, layout, group.matrices.index_axis)
-    if A.ndim in (2, 3) and A.shape[-1] >= A.shape[-2]:
+    if A.ndim in (2, 3) and A.shape[-1] >= A.shape[-2] and A.size:
         return A
     if "" in workspace.lines:
         problem = (
@@ -61,26 +69,28 @@ def _matrices(workspace: Workspace, group: Group, layout: str | None) -> NDArray
         )
     else:
         problem = _not_square(workspace, group, A)
-    raise InvalidInputError(f"{problem} {layout_options(group, A)}".rstrip())
+    others = other_layouts(
+        A, group.label, group.matrices.index_axis, ["down", "rows", "modes", "first", "last"]
+    )
+    raise InvalidInputError(f"{problem} {options(others)}" if others else problem)
 
 
-def _not_square(workspace: Workspace, group: Group, A: NDArray[Any]) -> str:
+def _not_square(workspace: Workspace, group: Group, A: RawArray) -> str:
     order = "p × p × n" if workspace.from_matlab else "(n, p, p)"
     label = short_list(list(group.members)) or "The array"
     return f"{label} must be square matrices, as {order}; found {size_text(A.shape)}."
 
 
 def _listing(
-    workspace: Workspace, group: Group, A: NDArray[Any], partner: Group | None, *, with_offsets: bool
+    workspace: Workspace, group: Group, A: RawArray, partner: Group | None, *, with_offsets: bool
 ) -> tuple[Listing, str | None]:
     """The vertices, and where their B comes from."""
     convex, (p, width) = _convex(workspace, group), A.shape[-2:]
     if width > p:
         if partner and with_offsets:
             raise InvalidInputError(_not_square(workspace, group, A))
-        return Listing.from_blocks(
-            A, convex
-        ), "the last column" if width == p + 1 else f"the last {width - p} columns"
+        stack, columns = A.reshape(-1, p, width), "column" if width == p + 1 else f"{width - p} columns"
+        return Listing(stack[..., :p], stack[..., p:], convex), f"the last {columns}"
     A, B = A.reshape(-1, p, p), None
     if partner and with_offsets:
         by_columns = workspace.from_matlab and partner.matrices.index_axis != 0
@@ -112,28 +122,26 @@ def _only_candidate(workspace: Workspace, groups: Sequence[Group]) -> Group:
 def _replaces(workspace: Workspace, other: Group, group: Group) -> bool:
     """A list named A replaces its weights. Any list replaces what it was made of, or is the same as."""
     if other.is_stack and other.is_named("a"):
-        return is_in_role(group.name) or other.covers(group)
+        return is_weight(group.name) or other.covers(group)
     is_made_of = group.members.keys() <= workspace.inputs.get(other.label, set())
-    return not is_in_role(other.name) and other.covers(group) and (is_made_of or group.covers(other))
+    return not is_weight(other.name) and other.covers(group) and (is_made_of or group.covers(other))
 
 
 def _rank(workspace: Workspace, group: Group) -> int | None:
     """0 for a list of square matrices or the name A, 1 for other matrices, 2 for a last resort."""
-    shapes = [member.shape or () for member in group.members.values()]
-    is_square = any(len(shape) in (2, 3) and shape[-1] == shape[-2] > 1 for shape in shapes)
-    is_wide = any(len(shape) in (2, 3) and shape[-1] > shape[-2] > 1 for shape in shapes)
     # A number `a`, or numbers a1 and a2, are parameters far more often than a packet.
     is_parameter = group.is_scalar and (group.name.islower() or not group.is_stack)
     if "@" in group.label or (group.name == "dA" and workspace.find("A0")):
         return None
-    if _structure(workspace, group) or (group.is_named("a") and not is_parameter):
+    if _typed_form(workspace, group) or (group.is_named("a") and not is_parameter):
         return 0
-    if is_square:
+    if group.is_square:
         return 2 if group.is_named("b") else 0 if group.is_stack and group.matrices.shape else 1
-    if group.matrices.is_broken or (is_wide and group.is_stack):
+    if group.matrices.is_broken or (group.is_wide and group.is_stack):
         return 1
     is_alone = all(name in group.members or name == "convex" or "@" in name for name in workspace.variables)
-    return 2 if is_alone or group.is_named("a") or (group.is_scalar and len(shapes[0]) == 3) else None
+    are_scalar_modes = group.is_scalar and group.is_stack and len(group.members) == 1
+    return 2 if is_alone or group.is_named("a") or are_scalar_modes else None
 
 
 def _named(workspace: Workspace, groups: Sequence[Group], variable: str) -> Group:
@@ -180,7 +188,7 @@ def _partner(workspace: Workspace, group: Group, groups: Sequence[Group]) -> Gro
     return None if is_listed or partner.members.keys() & group.members.keys() else partner
 
 
-def _offsets(partner: Group, group: Group, shape: tuple[int, ...], *, by_columns: bool) -> NDArray[Any]:
+def _offsets(partner: Group, group: Group, shape: tuple[int, ...], *, by_columns: bool) -> RawArray:
     """B with the matrix index first."""
     count, p, _ = shape
     is_list = len(group.members) > 1
@@ -207,21 +215,20 @@ def _offsets(partner: Group, group: Group, shape: tuple[int, ...], *, by_columns
     return B.T if by_columns and B.shape == (p, count) else B
 
 
-def _structure(workspace: Workspace, group: Group) -> tuple[str, ...]:
-    """The keys of the interval packet or the generators that begin with this variable, if it is one."""
-    for keys, needed in ((INTERVAL_KEYS, ["A_upper"]), (GENERATOR_KEYS, ["dA", "dB"])):
-        if group.label.casefold() == keys[0].casefold() and any(map(workspace.find, needed)):
-            return keys
-    return ()
+def _typed_form(workspace: Workspace, group: Group) -> TypedForm | None:
+    """The interval packet or the generators that begin with this variable, if it is one."""
+    for form in TYPED_FORMS:
+        first = form.keys[0]
+        if group.label.casefold() == first.casefold() and any(map(workspace.find, {*form.signs} - {first})):
+            return form
+    return None
 
 
-def _structured_packet(workspace: Workspace, keys: tuple[str, ...]) -> Packet:
-    parts: list[Any] = [(name := workspace.find(key)) and workspace.read(name) for key in keys]
-    if keys == INTERVAL_KEYS:
-        return Packet.from_interval(*parts)
-    if workspace.from_matlab and parts[3] is not None and parts[3].ndim == 2:
-        parts[3] = parts[3].T
-    return Packet.from_generators(*parts)
+def _part(workspace: Workspace, key: str) -> RawArray | None:
+    if (name := workspace.find(key)) is None:
+        return None
+    array = workspace.read(name)
+    return array.T if key == "dB" and workspace.from_matlab and array.ndim == 2 else array
 
 
 def _convex(workspace: Workspace, group: Group) -> bool:

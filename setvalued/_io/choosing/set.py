@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from ..._core.errors import InvalidInputError
-from ..._sets import PointCloud, Set
+from ..._sets import Set
 from ..saved.sets import set_from_record
-from ..variables import Workspace, options, several, short_list
+from ..variables import (
+    Workspace,
+)
+from ..wording import (
+    several,
+)
 from .account import Found
-from .alternatives import skipped_doubts
+from .alternatives import row_doubts, skipped_doubts, wide_doubts
 from .layouts import oriented
 
 _KEYS = ("points", "vertices", "lower", "wkt")
@@ -17,7 +22,6 @@ def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -
     """The names of a set file's keys keep their meaning. Any other matrix is a cloud, a point to a row."""
     name = _only_candidate(workspace) if variable is None else _resolved(workspace, variable)
     key, names = _key(workspace, name), [name]
-    doubts: list[str] = []
     if key == "lower":
         names.append(workspace.find(name[:-5] + "upper") or "")
         ends = [end.ravel() if end.size in end.shape else end for end in map(workspace.read, names)]
@@ -26,23 +30,17 @@ def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -
         value = workspace.read(name)
         X = set_from_record({key: value.item() if value.size == 1 else value})
     else:
-        points, doubts = oriented(workspace.read(name), name, layout)
-        X = set_from_record({key: points}) if key else PointCloud(points)
-    if variable is not None:
-        doubts = []
-    elif key is None:
-        doubts += _rival_doubts(workspace, name) + skipped_doubts(workspace.skipped, name)
-    return Found(X, workspace.place(names), None, [] if key else doubts).among(workspace, set(names))
-
-
-def _rival_doubts(workspace: Workspace, name: str) -> list[str]:
-    """A wide matrix may hold points too, one in each column."""
-    shapes = {other: variable.shape or () for other, variable in workspace.variables.items() if other != name}
-    wide = [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]
-    if not wide:
-        return []
-    meanings = {name: "this reading", f"{wide[0]}:columns": f"the columns of {wide[0]}"}
-    return [f"{name} is read as the set, but {short_list(wide)} may hold the points. {options(meanings)}"]
+        points = oriented(workspace.read(name), layout)
+        X = set_from_record({key or "points": points})
+    doubts: list[str] = []
+    if variable is None and key is None:
+        doubts += [] if layout else row_doubts(workspace.variables[name].shape or (), name)
+        doubts += wide_doubts(workspace, name)
+    if variable is None:
+        # The name of a key settles which variable is meant, but not what has become of it.
+        skipped = [item for item in workspace.skipped if not key or item.name not in workspace.variables]
+        doubts += skipped_doubts(skipped, name, workspace.with_inputs(names))
+    return Found(X, workspace.place(names), None, doubts).among(workspace, names)
 
 
 def _key(workspace: Workspace, name: str) -> str | None:
@@ -62,7 +60,8 @@ def _only_candidate(workspace: Workspace) -> str:
     ranks = {name: rank for name in workspace.variables if (rank := _rank(workspace, name)) is not None}
     if not ranks:
         raise InvalidInputError(f"No variable is a table of points. The file holds {workspace.listing()}.")
-    best = [name for name in ranks if ranks[name] == min(ranks.values())]
+    least = min(ranks.values())
+    best = [name for name in ranks if ranks[name] == least]
     if len(best) > 1:
         raise several("the set", {name: workspace.variables[name].shape for name in best})
     return best[0]

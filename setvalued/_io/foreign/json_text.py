@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, brief
 from .. import limits
 from .tables.cells import parse_complex
+
+# A JSON object, whose values are not yet checked. Arrays stand in it for long lists.
+Record = dict[str, object]
 
 _PIECE = 2**20
 _TABLE_START = re.compile(r'"(?:points|vertices|cells)"\s*:\s*(\[)(?=\s*\[)', re.IGNORECASE)
@@ -22,20 +26,20 @@ _NOT_NUMERIC = re.compile(r"[^-+.,\[\]0-9eE \t\n]")
 _TABLE_KEY = "\0table"
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str) -> object:
     tables: list[FloatArray] = []
     # A certificate's numbers reach the verifier as written.
     if len(text) > _PIECE and '"matrices"' not in text:
         text = "".join(_without_tables(text, tables))
     limits.check_bytes(len(text), limits.MAX_TEXT_BYTES, "The JSON, apart from its tables of points,")
 
-    def as_object(pairs: list[tuple[str, Any]]) -> Any:
+    def as_object(pairs: list[tuple[str, object]]) -> object:
         found = dict(pairs)
         if len(found) < len(pairs):
-            seen: set[str] = set()
-            repeated = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+            ((repeated, _),) = Counter(key for key, _ in pairs).most_common(1)
             raise InvalidInputError(f"The key {brief(repeated)} is given twice.")
-        return tables[found[_TABLE_KEY]] if found.get(_TABLE_KEY) in range(len(tables)) else found
+        index = found.get(_TABLE_KEY)
+        return tables[index] if isinstance(index, int) and 0 <= index < len(tables) else found
 
     try:
         return json.loads(text, object_pairs_hook=as_object)
@@ -100,10 +104,10 @@ def _table(text: str, start: int, end: int) -> FloatArray | None:
     return np.concatenate(parts)
 
 
-def fold_keys(value: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
+def fold_keys(value: Mapping[str, object], known: Sequence[str]) -> Record:
     """The same object, with each key that is one of `known` in another letter case spelled as there."""
     spelling = {name.casefold(): name for name in known}
-    folded: dict[str, Any] = {}
+    folded: Record = {}
     for key, item in value.items():
         name = spelling.get(key.strip().casefold(), key)
         if name in folded:
@@ -112,7 +116,7 @@ def fold_keys(value: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
     return folded
 
 
-def fields(value: Any, what: str, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:
+def fields(value: object, what: str, required: Sequence[str], optional: Sequence[str] = ()) -> Record:
     """An object that has all the required keys, and no unknown one."""
     if not isinstance(value, dict):
         raise InvalidInputError(f"{what} must be a JSON object; received {brief(value)}.")
@@ -126,28 +130,27 @@ def fields(value: Any, what: str, required: Sequence[str], optional: Sequence[st
     return found
 
 
-def entries(value: Any, name: str) -> Any:
+def entries(value: object, name: str, depth: int = 0) -> ArrayLike:
     """Nested lists for NumPy, which would take true for 1 and knows no complex number such as "1+2i"."""
-    if isinstance(value, np.ndarray) or value is None:
-        return value
-    return _entries(value, name, 0)
-
-
-def _entries(value: Any, name: str, depth: int) -> Any:
     if isinstance(value, list):
         if depth >= limits.MAX_NESTING:
             raise InvalidInputError(f"{name} is nested too deeply.")
         is_plain = set(map(type, value)) <= {float, int}
-        return value if is_plain else [_entries(item, name, depth + 1) for item in value]
-    if value is None or isinstance(value, bool | dict):
-        found = "an object" if isinstance(value, dict) else json.dumps(value)
+        return value if is_plain else [entries(item, name, depth + 1) for item in value]
+    if isinstance(value, str):
+        return value if (number := parse_complex(value.strip())) is None else number
+    if isinstance(value, bool) or not isinstance(value, int | float | np.ndarray):
+        found = "an object" if isinstance(value, dict) else json.dumps(value, default=str)
         raise InvalidInputError(f"{name} must hold numbers; it holds {found}.")
-    if isinstance(value, str) and (number := parse_complex(value.strip())) is not None:
-        return number
     return value
 
 
-def json_pieces(value: Any, indent: str = "") -> Iterator[str]:
+def arrays_in(found: Record) -> dict[str, ArrayLike]:
+    """The `entries` under each key. A null is as good as no key."""
+    return {key: entries(value, key) for key, value in found.items() if value is not None}
+
+
+def json_pieces(value: object, indent: str = "") -> Iterator[str]:
     """Strict JSON for a record whose leaves may be arrays: a key to a line, and a row or matrix to a line."""
     inner = indent + "  "
     if isinstance(value, dict) and value:

@@ -8,15 +8,19 @@ import math
 import zipfile
 from collections.abc import Callable
 from functools import partial
-from typing import IO, Any, BinaryIO
+from typing import IO, BinaryIO
 
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from ..._core.errors import InvalidInputError
 from .. import limits
 from ..disk import size_of
-from ..variables import Variable, Workspace, unreadable
+from ..variables import (
+    RawArray,
+    Variable,
+    Workspace,
+    unreadable,
+)
 
 # NumPy itself refuses a longer header, but only after it has read it all.
 _HEADER_BYTES = 2**14
@@ -56,7 +60,7 @@ def _variable(opener: _Opener, size: int) -> Variable:
         return unreadable(f"holds entries of type {dtype}. Save it as a plain array of numbers")
     needed = math.prod(shape) * dtype.itemsize
 
-    def read() -> NDArray[Any]:
+    def read() -> RawArray:
         limits.check_bytes(needed, limits.MAX_VARIABLE_BYTES, "The array", "Use a part of it.")
         if min(shape, default=0) < 0 or needed > size - start.tell():
             raise InvalidInputError(f"The file is cut short or damaged: it has no room for shape {shape}.")

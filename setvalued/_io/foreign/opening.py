@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from ..._core.errors import InvalidInputError, SetValuedError
 from .. import limits
@@ -20,7 +20,6 @@ from ..disk import reading, size_of
 from ..variables import Workspace
 from .decoding import opening_of, text_pieces
 from .json_text import parse_json
-from .matlab.hdf5 import open_hdf5
 from .matlab.level4 import is_level4, read_level4
 from .matlab.level5 import read_level5
 from .numpy_files import read_npy, read_npz
@@ -50,7 +49,7 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Json:
-    value: Any
+    value: object
 
 
 @dataclass(frozen=True)
@@ -106,6 +105,9 @@ def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
             is_office = {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
             yield _sheets(archive, stream) if is_office else read_npz(archive)
     elif start[512:] == _HDF5 or start[124:128] in (b"\0\2IM", b"\2\0MI"):
+        # Only these files need h5py, which is slow to import.
+        from .matlab.hdf5 import open_hdf5
+
         advice = " If MATLAB opens it, save it again with save(…, '-v7')."
         with _damage_explained("MAT-file of version 7.3", advice), open_hdf5(stream) as workspace:
             yield workspace

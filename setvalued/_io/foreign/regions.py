@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -50,15 +50,15 @@ def is_wkt(text: str) -> bool:
     )
 
 
-def region_from_wkt(text: Any) -> Region:
+def region_from_wkt(wkt: object) -> Region:
     """The union of the geometries in the text, which may stand in a column of a table."""
     import shapely
 
-    if not isinstance(text, str) or not _WKT_START.search(text):
+    if not isinstance(wkt, str) or not _WKT_START.search(wkt):
         raise InvalidInputError(
-            f"wkt must be text such as 'POLYGON ((0 0, 1 0, 0 1, 0 0))'; received {brief(text)}."
+            f"wkt must be text such as 'POLYGON ((0 0, 1 0, 0 1, 0 0))'; received {brief(wkt)}."
         )
-    text = _COMMENT.sub("", text)
+    text = _COMMENT.sub("", wkt)
     geometries = []
     for start, end in _wkt_spans(text):
         try:
@@ -96,7 +96,7 @@ def _line(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def region_from_geojson(value: Any) -> Region:
+def region_from_geojson(value: object) -> Region:
     """The union of a geometry, a feature or a collection of them."""
     # An enclosure's union is its outer set, to which an overlay would add rounded corners.
     if enclosure := enclosure_in_geojson(value):
@@ -118,7 +118,7 @@ def enclosure_in_geojson(value: object) -> dict[str, object] | None:
     return None
 
 
-def _geometries(value: Any, depth: int) -> Iterator[Any]:
+def _geometries(value: object, depth: int) -> Iterator[Geometry]:
     from shapely.errors import ShapelyError
     from shapely.geometry import shape
 
@@ -145,7 +145,7 @@ def _geometries(value: Any, depth: int) -> Iterator[Any]:
         raise InvalidInputError(f"The GeoJSON {value['type']} is broken: {str(error).strip()}") from None
 
 
-def _positions(value: Any, depth: int) -> Any:
+def _positions(value: object, depth: int) -> object:
     if depth > 1 and isinstance(value, list):
         return [_positions(part, depth - 1) for part in value]
     array = as_array(value, "coordinates")
@@ -154,7 +154,7 @@ def _positions(value: Any, depth: int) -> Any:
     return array.tolist()
 
 
-def _united(geometries: Sequence[Any]) -> Region:
+def _united(geometries: Sequence[Geometry]) -> Region:
     import shapely
 
     return Region(geometries[0] if len(geometries) == 1 else shapely.GeometryCollection(geometries))
@@ -170,12 +170,12 @@ def exact_geometry(X: Set) -> Geometry:
     return scaled(shapely.convex_hull(shapely.multipoints(X._points / unit)), unit)
 
 
-def exact_wkt(geometry: Any) -> str:
+def exact_wkt(geometry: Geometry) -> str:
     """WKT that reads back to the same doubles. The writer in GEOS rounds to a count of decimal places."""
     return f"{geometry.geom_type.upper()} {_wkt_body(geometry)}"
 
 
-def _wkt_body(geometry: Any) -> str:
+def _wkt_body(geometry: Geometry) -> str:
     if geometry.is_empty:
         return "EMPTY"
     parts: Iterable[str]
@@ -190,7 +190,7 @@ def _wkt_body(geometry: Any) -> str:
     return f"({', '.join(parts)})"
 
 
-def enclosure_as_geojson(inner: Geometry, outer: Geometry, error: float | str) -> dict[str, object]:
+def enclosure_as_geojson(inner: Geometry, outer: Geometry, error: object) -> dict[str, object]:
     """Two features. The outer one comes first, so that a viewer draws the inner over it."""
     features = [
         {"type": "Feature", "properties": {"side": side, "error": error}, "geometry": as_geojson(geometry)}

@@ -11,33 +11,46 @@ from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, brief
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from ..foreign.regions import exact_wkt
-from .results import FORMAT, VERSION, check_version
+from .versions import FORMAT, check_version
 
 _MARK = re.compile(rf'"?# {FORMAT} (\d{{1,9}}) (\w+)([^,;\t"\n]*)')
 _ROWS_AT_ONCE = 2**15
 
 
-def csv_pieces(X: Set) -> Iterator[str]:
-    """Headers are comments, which np.loadtxt passes over."""
-    axes = [f"x{axis + 1}" for axis in range(X.dim)]
-    if isinstance(X, Region):
-        yield f'WKT\n"{exact_wkt(X.geometry)}"\n'
-    elif isinstance(X, PointCloud):
-        yield f"# {','.join(axes)}\n"
-        yield from _rows(X.points)
-    elif isinstance(X, Polytope):
-        yield f"# {FORMAT} {VERSION} polytope{',' * (X.dim - 1)}\n"
-        yield from _rows(X.vertices)
-    elif isinstance(X, Box):
-        yield f"# {FORMAT} {VERSION} box{',' * (X.dim - 1)}\n"
-        yield from _rows(np.array([X.lower, X.upper]))
-    elif isinstance(X, BoxCover):
-        grid = " ".join(map(repr, np.r_[X._origin, X._spacing, X._margin].tolist()))
-        yield f"# {FORMAT} {VERSION} cover {grid}{',' * (3 * X.dim - 1)}\n"
-        yield f"# {','.join(f'{part}_{axis}' for part in ('lower', 'upper', 'cell') for axis in axes)}\n"
-        for start in range(0, len(X._cells), _ROWS_AT_ONCE):
-            cells = X._cells[start : start + _ROWS_AT_ONCE]
-            yield from _rows(np.hstack([*X._span(cells, cells), cells]))
+def cloud_csv(X: PointCloud) -> Iterator[str]:
+    yield _header(X.dim, "")
+    yield from _rows(X.points)
+
+
+def polytope_csv(X: Polytope) -> Iterator[str]:
+    yield _mark("polytope", X.dim)
+    yield from _rows(X.vertices)
+
+
+def box_csv(X: Box) -> Iterator[str]:
+    yield _mark("box", X.dim)
+    yield from _rows(np.array([X.lower, X.upper]))
+
+
+def region_csv(X: Region) -> Iterator[str]:
+    yield f'WKT\n"{exact_wkt(X.geometry)}"\n'
+
+
+def cover_csv(X: BoxCover) -> Iterator[str]:
+    grid = " ".join(map(repr, np.r_[X._origin, X._spacing, X._margin].tolist()))
+    yield _mark(f"cover {grid}", 3 * X.dim) + _header(X.dim, "lower_", "upper_", "cell_")
+    for start in range(0, len(X._cells), _ROWS_AT_ONCE):
+        cells = X._cells[start : start + _ROWS_AT_ONCE]
+        yield from _rows(np.hstack([*X._span(cells, cells), cells]))
+
+
+def _mark(kind: str, width: int) -> str:
+    return f"# {FORMAT} 1 {kind}{',' * (width - 1)}\n"
+
+
+def _header(dim: int, *prefixes: str) -> str:
+    """A comment, which np.loadtxt passes over."""
+    return f"# {','.join(f'{prefix}x{axis + 1}' for prefix in prefixes for axis in range(dim))}\n"
 
 
 def _rows(table: FloatArray) -> Iterator[str]:

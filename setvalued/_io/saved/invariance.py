@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..._core.errors import InvalidInputError
-from ..._core.validate import FloatArray, as_array, brief
+from ..._core.validate import as_array, brief
 from ..._fixed.invariant import Invariance
 from ..foreign.json_text import entries, fields
 from .packets import packet_record, saved_packet
@@ -55,26 +55,22 @@ def invariance_from_record(body: dict[str, object]) -> Invariance:
         raise InvalidInputError(f"The set has dimension {S.dim}, but the packet acts on {J.p * J.m}.")
     if holds is not False:
         return Invariance(holds, S, J, reason=str(found.get("reason") or ""))
+    vectors = {}
     for key in _WITNESS_KEYS:
-        if not isinstance(found.get(key), list) or len(found[key]) != S.dim:
-            raise InvalidInputError(f"{key} must list {S.dim} numbers; received {brief(found.get(key))}.")
-    point, image = (_doubles(found[key], key) for key in _WITNESS_KEYS[:2])
-    exact_point, exact_image = (tuple(_fraction(x, key) for x in found[key]) for key in _WITNESS_KEYS[2:])
+        if not isinstance(vector := found.get(key), list) or len(vector) != S.dim:
+            raise InvalidInputError(f"{key} must list {S.dim} numbers; received {brief(vector)}.")
+        vectors[key] = vector
+    point, image = (np.array([_double(x, key) for x in vectors[key]]) for key in _WITNESS_KEYS[:2])
+    exact_point, exact_image = (tuple(_fraction(x, key) for x in vectors[key]) for key in _WITNESS_KEYS[2:])
     return Invariance(False, S, J, point, image, exact_point, exact_image)
 
 
-def _doubles(items: list[object], name: str) -> FloatArray:
-    vector = np.empty(len(items))
-    for axis, item in enumerate(items):
-        number = (
-            np.array(float(str(item)))
-            if item in _INFINITIES.values()
-            else as_array(entries(item, name), name)
-        )
-        if number.ndim:
-            raise InvalidInputError(f"{name} must hold numbers; it holds {brief(item)}.")
-        vector[axis] = number
-    return vector
+def _double(item: object, name: str) -> float:
+    if item in _INFINITIES.values():
+        return float(str(item))
+    if (number := as_array(entries(item, name), name)).ndim:
+        raise InvalidInputError(f"{name} must hold numbers; it holds {brief(item)}.")
+    return float(number)
 
 
 def _fraction(text: object, name: str) -> Fraction:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import (
@@ -16,46 +17,56 @@ from ..._core.validate import (
     as_array,
     as_flag,
     as_numbers,
-    as_square_matrices,
+    as_square_numbers,
     brief,
     number_or_text,
 )
-from ..._matrix_sets.arguments import Forms, forms_of, generators_form
-from ..._matrix_sets.forms import Generators, Interval, Listed, Pairs
+from ..._matrix_sets import Generators, Pairs
+from ..._matrix_sets.arguments import Forms, forms_of, generators_form, interval_form, pairs_form
 from ..._packet import Packet
-from ..foreign.json_text import entries, fields, fold_keys
+from ..foreign.json_text import Record, arrays_in, entries, fields, fold_keys
+from ..variables import RawArray
 from .sets import set_from_record
 
-INTERVAL_KEYS = ("A_lower", "A_upper", "B_lower", "B_upper")
-GENERATOR_KEYS = ("A0", "B0", "dA", "dB")
-_RANK_ONE_KEYS = ("left", "right_A", "right_B")
+_INTERVAL_KEYS = ("A_lower", "A_upper", "B_lower", "B_upper")
+_GENERATOR_KEYS = ("A0", "B0", "dA", "dB")
+
+
+class TypedForm(NamedTuple):
+    """A packet as people type it, in JSON or as variables. One of the `signs` gives it away.
+
+    `build` takes the `keys` in order, and needs the first few.
+    """
+
+    what: str
+    keys: tuple[str, ...]
+    needed: int
+    signs: tuple[str, ...]
+    build: Callable[..., Packet]
+
+
+TYPED_FORMS = (
+    TypedForm("An interval packet", _INTERVAL_KEYS, 2, _INTERVAL_KEYS[:2], Packet.from_interval),
+    TypedForm("A packet of generators", _GENERATOR_KEYS, 1, _GENERATOR_KEYS[2:], Packet.from_generators),
+)
 
 
 @dataclass(frozen=True)
 class Listing:
     """Vertices as they were read. They may be complex, which suits `jsr` though no packet."""
 
-    A: Any
-    B: Any = None
-    convex: Any = True
-
-    @classmethod
-    def from_blocks(cls, blocks: NDArray[Any], convex: Any = True) -> Listing:
-        """From a stack of A, or of [A, B]."""
-        if blocks.ndim not in (2, 3) or blocks.shape[-1] < blocks.shape[-2] or blocks.size == 0:
-            return cls(blocks, None, convex)
-        stack, p = blocks.reshape(-1, *blocks.shape[-2:]), blocks.shape[-2]
-        return cls(stack[..., :p], stack[..., p:] if stack.shape[2] > p else None, convex)
-
-    @property
-    def is_complex(self) -> bool:
-        return as_square_matrices(self.A, "A", allow_complex=True).dtype.kind == "c"
-
-    def packet(self) -> Packet:
-        return Packet(self.A, self.B, convex=self.convex)
+    A: ArrayLike
+    B: ArrayLike | None = None
+    convex: bool = True
 
 
-def packet_from_record(record: Any) -> Listing | Packet:
+def as_packet(described: Listing | Packet) -> Packet:
+    if isinstance(described, Listing):
+        return Packet(described.A, described.B, convex=described.convex)
+    return described
+
+
+def packet_from_record(record: object) -> Listing | Packet:
     """What a hand-written JSON file describes."""
     if isinstance(record, list):
         return Listing(_matrices(record, "A"))
@@ -63,13 +74,11 @@ def packet_from_record(record: Any) -> Listing | Packet:
         raise InvalidInputError(
             f'A packet is {{"A": […], "B": […]}} or a list of matrices; received {brief(record)}.'
         )
-    keys = fold_keys(record, ["A", "matrices", *INTERVAL_KEYS, *GENERATOR_KEYS]).keys()
-    if "A" not in keys and keys & {"A_lower", "A_upper"}:
-        found = fields(record, "An interval packet", INTERVAL_KEYS[:2], INTERVAL_KEYS[2:])
-        return Packet.from_interval(*(entries(found.get(key), key) for key in INTERVAL_KEYS))
-    if "A" not in keys and keys & {"dA", "dB"}:
-        found = fields(record, "A packet of generators", GENERATOR_KEYS[:1], GENERATOR_KEYS[1:])
-        return Packet.from_generators(*(entries(found.get(key), key) for key in GENERATOR_KEYS))
+    keys = fold_keys(record, ["A", "matrices", *(key for form in TYPED_FORMS for key in form.keys)]).keys()
+    for form in TYPED_FORMS:
+        if "A" not in keys and keys & form.signs:
+            arrays = arrays_in(fields(record, form.what, form.keys[: form.needed], form.keys[form.needed :]))
+            return form.build(*map(arrays.get, form.keys))
     name = "matrices" if "matrices" in keys and "A" not in keys else "A"
     found = fields(record, "A packet", [name], ["B", "convex"])
     A, B, convex = _matrices(found[name], name), found.get("B"), found.get("convex", True)
@@ -77,10 +86,10 @@ def packet_from_record(record: Any) -> Listing | Packet:
         raise InvalidInputError(f"convex must be true or false, without quotes; received {brief(convex)}.")
     if isinstance(B, dict):
         return Packet.product(A, set_from_record(B), convex=convex)  # type: ignore[arg-type]
-    return Listing(A, entries(B, "B"), convex)
+    return Listing(A, None if B is None else entries(B, "B"), convex)
 
 
-def _matrices(value: Any, name: str) -> Any:
+def _matrices(value: object, name: str) -> ArrayLike:
     """A fourth axis holds the pair [real, imaginary], as in a certificate."""
     first = matrices = entries(value, name)
     lengths: list[int] = []
@@ -94,25 +103,26 @@ def _matrices(value: Any, name: str) -> Any:
     )
 
 
-def packet_record(packet: Packet) -> dict[str, Any]:
+def packet_record(packet: Packet) -> Record:
     """The numbers given, in the packet's own form, so that nothing is listed or rounded."""
     form, doubles = packet._given or packet._form, packet._form.arrays()
-    arrays = {key: _written(array, doubles[key]) for key, array in form.arrays().items() if array.size}
-    if isinstance(form, Listed):
-        return {**arrays, "convex": packet.convex}
-    if isinstance(form, Pairs):
-        return {"form": "product", **arrays, "filled": form.filled, "convex": packet.convex}
-    name = "interval" if isinstance(form, Interval) else "generators"
-    return {"form": name, **arrays, "convex": packet.convex}
+    record: Record = {
+        key: _written(array, doubles[key]) for key, array in form.arrays().items() if array.size
+    }
+    # Listed vertices are saved as people type them.
+    if form.name != "listed":
+        flags = {key: getattr(form, key) for key in _SAVED_FORMS[form.name].flags}
+        record = {"form": form.name, **record, **flags}
+    return record | {"convex": packet.convex}
 
 
-def packet_version(record: dict[str, Any]) -> int:
+def packet_version(record: Record) -> int:
     """A reader of version 1 keeps fractions only in listed matrices A. It would round any others."""
     exact = {key for key, value in record.items() if isinstance(value, np.ndarray) and value.dtype == object}
     return 1 if exact <= {"A", "As"} else 2
 
 
-def _written(given: NDArray[Any], doubles: FloatArray) -> NDArray[Any]:
+def _written(given: RawArray, doubles: FloatArray) -> RawArray:
     if given.dtype != object:
         return given
     written = np.asarray(np.frompyfunc(number_or_text, 1, 1)(given))
@@ -120,68 +130,72 @@ def _written(given: NDArray[Any], doubles: FloatArray) -> NDArray[Any]:
     return np.where(given == doubles, doubles, written) if doubles.shape == given.shape else written
 
 
-def saved_packet(record: dict[str, Any]) -> Packet:
+def saved_packet(record: Record) -> Packet:
     """The inverse of `packet_record`."""
     record = fold_keys(record, ["form", "convex"])
-    form = record.pop("form", None)
-    if form is None:
-        described = packet_from_record(record)
-        return described.packet() if isinstance(described, Listing) else described
-    convex = record.pop("convex", True)
-    if form == "product":
-        return _saved_product(
-            fields(record, "A product", ["As", "Bs", "B_lower", "B_upper", "filled"]), convex
-        )
-    if form == "interval":
-        found = fields(record, "An interval packet", INTERVAL_KEYS)
-        interval = Packet.from_interval(*(entries(found[key], key) for key in INTERVAL_KEYS))
-        return Packet._from_form(interval._form, interval._given, convex=convex)
-    if form == "generators":
-        found = fields(
-            record, "A packet of generators", GENERATOR_KEYS[:2], GENERATOR_KEYS[2:] + _RANK_ONE_KEYS
-        )
-        return Packet._from_form(*_saved_generators(found), convex=convex)
-    raise InvalidInputError(f"form must be product, interval or generators; received {brief(form)}.")
+    if (name := record.pop("form", None)) is None:
+        return as_packet(packet_from_record(record))
+    if not isinstance(name, str) or name not in _SAVED_FORMS:
+        raise InvalidInputError(f"form must be one of {', '.join(_SAVED_FORMS)}; received {brief(name)}.")
+    row, convex = _SAVED_FORMS[name], as_flag(record.pop("convex", True), "convex")
+    found = fields(record, row.what, row.required + row.flags, row.optional)
+    flags = {key: as_flag(found.pop(key), key) for key in row.flags}
+    return Packet._from_form(*row.read(**arrays_in(found), **flags), convex=convex)
 
 
-def _saved_product(found: dict[str, Any], convex: Any) -> Packet:
-    listed = Packet.product(entries(found["As"], "As"), entries(found["Bs"], "Bs"))
-    lower, upper = (_shaped(found, key, (listed.p, listed.m)) for key in ("B_lower", "B_upper"))
-    if (lower > upper).any():
+def _product(As: ArrayLike, Bs: ArrayLike, *, filled: bool, **ends: ArrayLike) -> Forms:
+    listed = pairs_form(As, Bs).doubles
+    lower, upper = (_doubles(ends, key, listed.member().B.shape) for key in ("B_lower", "B_upper"))
+    if (lower.doubles > upper.doubles).any():
         raise InvalidInputError("B_lower is above B_upper.")
-    assert isinstance(listed._form, Pairs) and isinstance(listed._given, Pairs | None)
-    form = Pairs(listed._form.As, listed._form.Bs, lower, upper, as_flag(found["filled"], "filled"))
-    given = listed._given and replace(form, As=listed._given.As, Bs=listed._given.Bs)
-    return Packet._from_form(form, given, convex=convex)
+    offsets = as_numbers(Bs, "Bs").reshaped(-1, *lower.doubles.shape)
+    return forms_of(Pairs, as_square_numbers(As, "As"), offsets, lower, upper, filled=filled)
 
 
-def _saved_generators(found: dict[str, Any]) -> Forms:
-    centre = entries(found["A0"], "A0"), entries(found["B0"], "B0")
-    p, m = generators_form(*centre, None, None).doubles.member().B.shape
+def _generators(A0: ArrayLike, B0: ArrayLike, **found: ArrayLike) -> Forms:
+    p, m = generators_form(A0, B0, None, None).doubles.member().B.shape
     dense, rank_one = (
         len(np.atleast_1d(as_array(found[key], key))) if key in found else 0 for key in ("dA", "right_A")
     )
-    steps = _given(found, "dA", (dense, p, p)), _given(found, "dB", (dense, p, m))
+    steps = _shaped(found, "dA", (dense, p, p)), _shaped(found, "dB", (dense, p, m))
     if not rank_one:
-        return generators_form(*centre, *(step.given for step in steps))
+        return generators_form(A0, B0, *(step.given for step in steps))
     shapes = {"left": (p, rank_one), "right_A": (rank_one, p), "right_B": (rank_one, m)}
-    factors = (Numbers(_shaped(found, key, shape)) for key, shape in shapes.items())
-    A0, B0 = as_numbers(centre[0], "A0").reshaped(p, p), as_numbers(centre[1], "B0").reshaped(p, m)
-    return forms_of(Generators, A0, B0, *steps, *factors)
+    centre = as_numbers(A0, "A0").reshaped(p, p), as_numbers(B0, "B0").reshaped(p, m)
+    return forms_of(Generators, *centre, *steps, *(_doubles(found, *item) for item in shapes.items()))
 
 
-def _given(found: dict[str, Any], key: str, shape: tuple[int, ...]) -> Numbers:
+def _shaped(found: dict[str, ArrayLike], key: str, shape: tuple[int, ...]) -> Numbers:
     if key not in found and 0 in shape:
         return Numbers(np.zeros(shape))
-    numbers = as_numbers(entries(found.get(key, []), key), key)
+    numbers = as_numbers(found.get(key, []), key)
     if numbers.doubles.shape != shape:
         raise InvalidInputError(f"{key} must have shape {shape}; received shape {numbers.doubles.shape}.")
     return numbers
 
 
-def _shaped(found: dict[str, Any], key: str, shape: tuple[int, ...]) -> FloatArray:
+def _doubles(found: dict[str, ArrayLike], key: str, shape: tuple[int, ...]) -> Numbers:
     """An array that `save` only ever fills with doubles."""
-    doubles, exact = _given(found, key, shape)
-    if exact is not None:
+    if (numbers := _shaped(found, key, shape)).exact is not None:
         raise InvalidInputError(f"{key} must hold doubles in this form of packet; it holds fractions.")
-    return doubles
+    return numbers
+
+
+class _SavedForm(NamedTuple):
+    """The keys are the form's own attributes: arrays, of which the `optional` may be empty, and `flags`."""
+
+    what: str
+    read: Callable[..., Forms]
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+
+# A new form needs one row here, under its `name`.
+_SAVED_FORMS = {
+    "product": _SavedForm("A product", _product, ("As", "Bs", "B_lower", "B_upper"), flags=("filled",)),
+    "interval": _SavedForm("An interval packet", interval_form, _INTERVAL_KEYS),
+    "generators": _SavedForm(
+        "A packet of generators", _generators, ("A0", "B0"), ("dA", "dB", "left", "right_A", "right_B")
+    ),
+}

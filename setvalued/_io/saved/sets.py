@@ -2,49 +2,39 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import as_array, as_positive, brief
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from ..foreign.json_text import entries, fields, fold_keys
+from ..foreign.json_text import Record, arrays_in, entries, fields, fold_keys
 from ..foreign.regions import exact_wkt, region_from_geojson, region_from_wkt
+from . import csv_sets
 
-COVER_KEYS = ("origin", "spacing", "cells", "margin")
 _EXPECTED = "A set has 'points', 'vertices', 'lower' and 'upper', or 'wkt', or is GeoJSON"
 
 
-def set_from_record(record: Any) -> Set:
-    if isinstance(record, list):
-        return PointCloud(entries(record, "points"))
-    if not isinstance(record, dict) or not record:
-        raise InvalidInputError(f"{_EXPECTED}; received {brief(record)}.")
-    keys = fold_keys(record, ["type", "points", "vertices", "lower", "upper", "wkt", "cells"]).keys()
-    if "type" in keys and not keys & {"points", "vertices", "lower", "wkt"}:
-        return region_from_geojson(record)
-    if "points" in keys:
-        return PointCloud(entries(fields(record, "A point cloud", ["points"])["points"], "points"))
-    if "vertices" in keys:
-        return _polytope(fields(record, "A polytope", ["vertices"], ["normals", "offsets", "volume"]))
-    if keys & {"lower", "upper"}:
-        found = fields(record, "A box", ["lower", "upper"])
-        return Box(entries(found["lower"], "lower"), entries(found["upper"], "upper"))
-    if "wkt" in keys:
-        return region_from_wkt(fields(record, "A region", ["wkt"])["wkt"])
-    if "cells" in keys:
-        found = {"margin": 0.0} | fields(record, "A cover", COVER_KEYS[:3], COVER_KEYS[3:])
-        return BoxCover(*(entries(found[key], key) for key in COVER_KEYS))
-    raise InvalidInputError(f"Unknown key {brief(next(iter(keys)))}. {_EXPECTED}.")
+class _SetFormat(NamedTuple):
+    """`write` gives the record of a set, and `read` takes its keys by name. Not every kind has a `csv`."""
+
+    what: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    read: Callable[..., Set]
+    write: Callable[..., Record]
+    csv: Callable[..., Iterator[str]] | None = None
 
 
-def _polytope(found: dict[str, Any]) -> Polytope:
-    polytope = Polytope(entries(found["vertices"], "vertices"))
-    if found.keys() == {"vertices"}:
+def _polytope(vertices: ArrayLike, **facets: ArrayLike) -> Polytope:
+    polytope = Polytope(vertices)
+    if not facets:
         return polytope
     # Facets that took long to find are saved too. They must still belong to these vertices.
-    normals, offsets = (as_array(entries(found.get(key, []), key), key) for key in ("normals", "offsets"))
+    normals, offsets = (as_array(facets.get(key, []), key) for key in ("normals", "offsets"))
     if offsets.ndim != 1 or normals.shape != (len(offsets), polytope.dim):
         raise InvalidInputError(
             f"normals {normals.shape} and offsets {offsets.shape} do not fit the vertices."
@@ -53,25 +43,81 @@ def _polytope(found: dict[str, Any]) -> Polytope:
         raise InvalidInputError(
             "Some vertices lie outside the facets. Remove 'normals', 'offsets' and 'volume'."
         )
-    volume = None if found.get("volume") is None else as_positive(found["volume"], "volume", allow_zero=True)
+    volume = as_positive(facets["volume"], "volume", allow_zero=True) if "volume" in facets else None
     return Polytope._described(polytope._points, (normals, offsets), volume)
 
 
-def set_record(X: Set) -> dict[str, Any]:
-    """The inverse of `set_from_record`."""
-    if isinstance(X, PointCloud):
-        return {"points": X.points}
-    if isinstance(X, Box):
-        return {"lower": X.lower, "upper": X.upper}
-    if isinstance(X, BoxCover):
-        return {"origin": X._origin, "spacing": X._spacing, "margin": X._margin, "cells": X._cells}
-    if isinstance(X, Region):
-        return {"wkt": exact_wkt(X.geometry)}
-    if not isinstance(X, Polytope):
-        raise InvalidInputError(f"A {type(X).__name__} is not a kind of set that can be saved.")
-    record: dict[str, Any] = {"vertices": X._points}
+def _polytope_record(X: Polytope) -> Record:
+    record: Record = {"vertices": X._points}
     if X._known_halfspaces is not None:
         record["normals"], record["offsets"] = X._known_halfspaces
         if X._known_volume is not None and np.isfinite(X._known_volume):
             record["volume"] = X._known_volume
     return record
+
+
+def _cover_record(X: BoxCover) -> Record:
+    return {"origin": X._origin, "spacing": X._spacing, "margin": X._margin, "cells": X._cells}
+
+
+# A new kind of set needs one row here. Its required keys tell its record from all the others.
+_FORMATS: dict[type[Set], _SetFormat] = {
+    PointCloud: _SetFormat(
+        "A point cloud", ("points",), (), PointCloud, lambda X: {"points": X.points}, csv_sets.cloud_csv
+    ),
+    Polytope: _SetFormat(
+        "A polytope",
+        ("vertices",),
+        ("normals", "offsets", "volume"),
+        _polytope,
+        _polytope_record,
+        csv_sets.polytope_csv,
+    ),
+    Box: _SetFormat(
+        "A box", ("lower", "upper"), (), Box, lambda X: {"lower": X.lower, "upper": X.upper}, csv_sets.box_csv
+    ),
+    Region: _SetFormat(
+        "A region",
+        ("wkt",),
+        (),
+        region_from_wkt,
+        lambda X: {"wkt": exact_wkt(X.geometry)},
+        csv_sets.region_csv,
+    ),
+    BoxCover: _SetFormat(
+        "A cover", ("origin", "spacing", "cells"), ("margin",), BoxCover, _cover_record, csv_sets.cover_csv
+    ),
+}
+
+
+def set_from_record(record: object) -> Set:
+    if isinstance(record, list):
+        return PointCloud(entries(record, "points"))
+    if not isinstance(record, dict) or not record:
+        raise InvalidInputError(f"{_EXPECTED}; received {brief(record)}.")
+    keys = fold_keys(record, ["type", *(key for row in _FORMATS.values() for key in row.required)]).keys()
+    whole = [row for row in _FORMATS.values() if keys >= set(row.required)]
+    if "type" in keys and not whole:
+        return region_from_geojson(record)
+    # Kinds may share a key. A record that lacks one is told which.
+    for row in whole or [row for row in _FORMATS.values() if keys & set(row.required)]:
+        return row.read(**arrays_in(fields(record, row.what, row.required, row.optional)))
+    raise InvalidInputError(f"Unknown key {brief(next(iter(keys)))}. {_EXPECTED}.")
+
+
+def set_record(X: Set) -> Record:
+    """The inverse of `set_from_record`."""
+    return _format_of(X).write(X)
+
+
+def csv_pieces(X: Set) -> Iterator[str]:
+    if (row := _format_of(X)).csv is None:
+        raise InvalidInputError(f"{row.what} does not fit a .csv file. Use .json or .npz.")
+    return row.csv(X)
+
+
+def _format_of(X: Set) -> _SetFormat:
+    for kind, row in _FORMATS.items():
+        if isinstance(X, kind):
+            return row
+    raise InvalidInputError(f"A {type(X).__name__} is not a kind of set that can be saved.")

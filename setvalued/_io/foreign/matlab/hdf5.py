@@ -5,13 +5,18 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import limits
-from ...variables import Node, Workspace, unreadable
+from ...variables import (
+    Node,
+    RawArray,
+    Workspace,
+    unreadable,
+)
 from . import values
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -20,23 +25,17 @@ _NUMERIC_CLASSES = {"double", "single", "logical", *_INTEGERS}
 
 @contextlib.contextmanager
 def open_hdf5(stream: BinaryIO) -> Iterator[Workspace]:
-    import h5py
-
     with h5py.File(stream, "r") as file:
         yield values.workspace(_fields(file, itertools.count(1), 0))
 
 
-def _fields(group: Any, counter: Iterator[int], depth: int) -> dict[str, Node]:
-    import h5py
-
+def _fields(group: h5py.Group, counter: Iterator[int], depth: int) -> dict[str, Node]:
     # Other links can lead out of the file. "#refs#" holds the content of cells.
     names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
     return {name: _node(group[name], counter, depth + 1) for name in names if not name.startswith("#")}
 
 
-def _node(item: Any, counter: Iterator[int], depth: int) -> Node:
-    import h5py
-
+def _node(item: h5py.Group | h5py.Dataset, counter: Iterator[int], depth: int) -> Node:
     limits.check_items(next(counter))
     label = item.attrs.get("MATLAB_class", "")
     kind = label.decode() if isinstance(label, bytes) else str(label)
@@ -60,7 +59,7 @@ def _node(item: Any, counter: Iterator[int], depth: int) -> Node:
     return values.OPAQUE
 
 
-def _content(dataset: Any) -> NDArray[Any]:
+def _content(dataset: h5py.Dataset) -> RawArray:
     if dataset.is_virtual or dataset.external:
         raise ValueError("an array's numbers are kept in another file")
     # HDF5 decompresses a whole chunk, however little of it the array uses.
@@ -71,7 +70,7 @@ def _content(dataset: Any) -> NDArray[Any]:
     return array["real"] + 1j * array["imag"].astype(float) if array.dtype.names else array
 
 
-def _sparse(group: Any, shape: tuple[int, int]) -> NDArray[Any]:
+def _sparse(group: h5py.Group, shape: tuple[int, int]) -> RawArray:
     if "data" not in group:
         return np.zeros(shape)
     rows, starts, entries = (_content(group[name]).ravel() for name in ("ir", "jc", "data"))

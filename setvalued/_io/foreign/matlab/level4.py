@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import struct
 from functools import partial
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import limits
 from ...disk import size_of
-from ...variables import Node, Workspace
+from ...variables import (
+    Node,
+    RawArray,
+    Workspace,
+)
 from . import values
 
 _HEADER_BYTES = 20
@@ -21,7 +24,7 @@ _FULL, _SPARSE = 0, 2
 
 
 class _Header(NamedTuple):
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.generic]
     storage: int
     shape: tuple[int, int]
     parts: int
@@ -66,18 +69,18 @@ def read_level4(stream: BinaryIO) -> Workspace:
     return values.workspace(nodes)
 
 
-def _matrix(stream: BinaryIO, start: int, header: _Header) -> NDArray[Any]:
+def _matrix(stream: BinaryIO, start: int, header: _Header) -> RawArray:
     limits.check_shape(header.shape, "A matrix")
     stream.seek(start)
     parts = np.frombuffer(stream.read(header.size), header.dtype).reshape(header.parts, *header.shape[::-1])
     return (parts[0] + 1j * parts[1].astype(float) if header.parts == 2 else parts[0]).T
 
 
-def _sparse(table: NDArray[Any]) -> Node:
+def _sparse(table: RawArray) -> Node:
     """Each row is a place and its value, but for the last, which is the shape."""
     shape = int(table[-1, 0]), int(table[-1, 1])
 
-    def read() -> NDArray[Any]:
+    def read() -> RawArray:
         from scipy.sparse import coo_array
 
         entries = table[:-1, 2] + (1j * table[:-1, 3] if table.shape[1] == 4 else 0)

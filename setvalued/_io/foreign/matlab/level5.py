@@ -11,15 +11,19 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...._core.errors import LimitError
 from ... import limits
 from ...disk import size_of
-from ...variables import Node, Variable, Workspace
+from ...variables import (
+    Node,
+    RawArray,
+    Variable,
+    Workspace,
+)
 from . import values
 
 _FILE_HEADER_BYTES = 128
@@ -55,7 +59,7 @@ class _Cursor:
             self.position = start + size + -size % 8
         return kind, start, start + size
 
-    def array(self) -> NDArray[Any]:
+    def array(self) -> RawArray:
         kind, start, end = self.element()
         if end > len(self.data) or kind not in _DTYPES:
             raise ValueError("an element is cut short or of an unknown type")
@@ -69,7 +73,7 @@ class _Cursor:
             raise ValueError("an array has a negative size")
         return flags, shape, self.array().tobytes().decode("utf-8", "replace")
 
-    def numbers(self, flags: int) -> NDArray[Any]:
+    def numbers(self, flags: int) -> RawArray:
         real = self.array()
         return real + 1j * self.array().astype(float) if flags & _COMPLEX_FLAG else real
 
@@ -193,7 +197,7 @@ def _struct(cursor: _Cursor, count: int, child: Callable[[], Node]) -> Node:
     return next(structs) if count == 1 else values.cell(structs)
 
 
-def _sparse(cursor: _Cursor, flags: int, shape: tuple[int, ...]) -> NDArray[Any]:
+def _sparse(cursor: _Cursor, flags: int, shape: tuple[int, ...]) -> RawArray:
     rows, starts = cursor.array(), cursor.array()
     # MATLAB tags the bytes of a logical matrix as doubles.
     entries = np.ones(len(rows)) if flags & _LOGICAL_FLAG else cursor.numbers(flags)
@@ -207,7 +211,7 @@ def _text(cursor: _Cursor) -> str:
     return codes.astype(codes.dtype.newbyteorder("<")).tobytes().decode(encoding, "replace")
 
 
-def _refuse_large(name: str) -> NDArray[Any]:
+def _refuse_large(name: str) -> RawArray:
     raise LimitError(
         f"With {name}, the file's cells and structs pass the limit of "
         f"{limits.MAX_VARIABLE_BYTES / 1e6:,g} MB. Save only the variables that are needed."

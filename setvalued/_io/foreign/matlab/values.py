@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...variables import Node, Variable, Workspace, stacked, unreadable
+from ...variables import (
+    Node,
+    RawArray,
+    Variable,
+    Workspace,
+    stacked,
+    unreadable,
+)
 
 OPAQUE = unreadable("is a MATLAB object, not an array. Save its matrices as variables of their own")
 
 
-def numeric(shape: Sequence[int], reader: Callable[[], NDArray[Any]]) -> Variable:
+def numeric(shape: Sequence[int], reader: Callable[[], RawArray]) -> Variable:
     """An array of MATLAB's, where the matrix index is the last."""
     if len(shape) == 3:
         return Variable((shape[2], shape[0], shape[1]), lambda: np.moveaxis(reader(), 2, 0), index_axis=2)
@@ -24,9 +29,7 @@ def text(reader: Callable[[], str]) -> Variable:
     return Variable(None, lambda: np.array(reader()))
 
 
-def dense(
-    shape: Sequence[int], rows: NDArray[Any], starts: NDArray[Any], values: NDArray[Any]
-) -> NDArray[Any]:
+def dense(shape: Sequence[int], rows: RawArray, starts: RawArray, values: RawArray) -> RawArray:
     """A sparse matrix, from its compressed columns."""
     from scipy.sparse import csc_array
 

@@ -1,14 +1,22 @@
-"""What can be told of a statement without its value: where it stands, and what it may make or change."""
+"""What can be told of a statement without its value: where it stands, and what it may make or change.
+
+A statement that is not followed is trusted to leave a variable alone only if `_only_reads` knows every part
+of it. The lists of what changes a variable merely turn that warning into a refusal.
+"""
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...variables import Holds
-from .arithmetic import is_number
+from .arithmetic import Value, is_number
 from .languages import Language
 from .tokens import Token
+
+# A value of None is unknown, and hides a built-in name such as i or pi.
+Values = Mapping[str, "Value | None"]
 
 
 def _words(text: str) -> frozenset[str]:
@@ -20,22 +28,39 @@ _JULIA_STARTS = _words("if for while try do function begin let macro quote struc
 _ENDS = _words("end endif endfor endwhile endswitch endfunction end_try_catch end_unwind_protect until")
 _KEYWORDS = _STARTS | _ENDS | _words("else elseif elif catch otherwise case break continue return global")
 _KEYWORDS |= _words("def class with except finally local")
-# These may make or change any variable.
-_OPAQUE = _words("load eval evalin assignin run source include exec Get Do For While If Module With")
+# These may make or change any variable: the first where they begin a statement, the second anywhere.
+_LOADERS = _words("load run source Do For While If Module With")
+_EVALUATORS = _words("eval evalc evalin assignin include exec globals locals vars Get ToExpression")
 APPENDS = _words("append push! AppendTo")
 _CHANGE_OWNER = _words("append extend insert pop remove clear sort reverse fill resize put setfield")
-_CHANGE_ARGUMENT = APPENDS | _words("fill_diagonal copyto put putmask place shuffle PrependTo")
+_CHANGE_ARGUMENT = _words("push! AppendTo PrependTo fill_diagonal copyto put putmask place shuffle")
 # These give no matrix that could be a mode, and change nothing.
 _HARMLESS = _words(
     "size length numel len range linspace logspace arange norm opnorm max min maximum minimum det trace "
     "rank eig eigvals svd sprintf num2str str tic toc clc clf cla close figure subplot subplots plot "
     "scatter legend hold grid drawnow pause gca gcf shg who whos format colorbar Eigenvalues Norm Length"
 )
+# These functions, attributes and operators may give a matrix, but change none.
+_READERS = _HARMLESS | _words(
+    "print println display show repr format round float int sum all any list tuple enumerate zip in and or "
+    "not assert abs sqrt exp log array asarray matrix stack vstack hstack block kron copy deepcopy tolist "
+    "shape ndim dtype real imag transpose reshape ravel flatten diag eye zeros ones zeros_like allclose "
+    "inv pinv expm eigen imshow Print MatrixForm Table Max Abs N Inverse Transpose Det Tr MatrixPower"
+)
+_READING_MODULE = re.compile(r"(?:(?:np|numpy|scipy|sp)\.linalg|la|math|plt|control|ct|sv|setvalued)\.|.*jsr")
+# Signs of a write that no name shows: an argument for the result, or a function called without brackets.
+_WRITES = re.compile(r"\bout ?=|overwrite|\b(?:abs|sqrt|exp|log|round|sum|max|min)\([\w.]+,|\|>")
+_APPLIES = {
+    Language.JULIA: re.compile(r"@(?!show|time|assert|printf)"),
+    Language.MATHEMATICA: re.compile("[@~]|//"),
+}
+# These can give a name another value, so they reach numbers too, and MATLAB's arrays.
+_REBINDS = re.compile(r"\+\+|--|\b(?:as|import|def|class|case|global|nonlocal|del)\b")
 # Counters, and the letters that states, inputs and times go by.
 _VECTOR = re.compile(r"(?:par)?for\w|[ijknt-z]\d?(?:\(\)|\[\])?[-+*/]?")
 
 
-class Blocks:
+class Nesting:
     """Counts the loops, conditions and functions around each statement in turn."""
 
     def __init__(self, language: Language) -> None:
@@ -75,7 +100,7 @@ def assigned_names(target: Sequence[Token]) -> list[str]:
     return names
 
 
-def may_hold(target: Sequence[Token], source: Sequence[Token], values: Mapping[str, object]) -> Holds:
+def may_hold(target: Sequence[Token], source: Sequence[Token], values: Values) -> Holds:
     """The most that an assignment could make. Only what is plainly something else counts as nothing."""
     left, right = ("".join(token.text for token in part if not token.depth) for part in (target, source))
     left = left.removeprefix("else")
@@ -102,25 +127,86 @@ def has_literal(source: Sequence[Token]) -> bool:
     )
 
 
-def opaque_calls(tokens: Sequence[Token], language: Language) -> list[str]:
+def opaque_calls(tokens: Sequence[Token], language: Language, values: Values) -> list[str]:
     """The calls that may make or change any variable. In MATLAB, a name alone runs a script."""
-    if language is Language.MATLAB and len(tokens) == 1 and tokens[0].kind == "name":
-        return [token.text for token in tokens if token.text not in _KEYWORDS | _HARMLESS]
-    return [token.text for token in tokens[:1] if token.text in _OPAQUE]
+    words = [token.text for token in tokens if token.text not in _KEYWORDS]
+    if language is Language.MATLAB and len(tokens) <= 2 and len(words) == 1 and words[0].isidentifier():
+        return [word for word in words if word not in _HARMLESS and word not in values]
+    if words[-2:] == ["import", ".*"] and values:
+        return ["import"]
+    loaders = [word for word in words[:1] if word in _LOADERS and words[1:2] != ["="]]
+    return [word for word in (*loaders, *sorted(_EVALUATORS.intersection(words))) if word not in values]
+
+
+def owner_of(name: str, values: Values) -> str:
+    """A for A.flat, where A is a variable. The field of a struct is its own owner."""
+    prefix = name
+    while prefix and values.get(prefix) is None:
+        prefix = prefix.rpartition(".")[0]
+    return prefix or name
 
 
 def changed_names(tokens: Sequence[Token], language: Language) -> Iterator[tuple[str, str]]:
-    """Each name that may be changed in place, or from inside a call, with the function that does it."""
+    """Each name that is known to be changed in place, with the function that does it."""
     for k, (token, bracket, argument) in enumerate(zip(tokens, tokens[1:], tokens[2:], strict=False)):
         owner, _, function = token.text.rpartition(".")
-        if token.kind != "name" or bracket.text not in ("(", "[", "=", ".*", "+", "-", "/"):
+        if token.kind != "name" or bracket.text not in ("(", "[", "="):
             continue
-        if language is Language.MATHEMATICA and token.depth and "=" in (bracket.text, argument.text):
-            yield token.text, "Set"
-        elif owner not in ("", "np", "numpy") and function in _CHANGE_OWNER:
-            yield owner, function
-        elif function in _CHANGE_ARGUMENT - {"append"} or (function == "out" and token.depth):
+        if owner not in ("", "np", "numpy") and function in _CHANGE_OWNER:
+            yield (argument.text if owner == "list" else owner), function
+        elif function in _CHANGE_OWNER and k and tokens[k - 1].text == ".":
+            yield from ((other.text, function) for other in tokens[:k] if other.kind == "name")
+        elif function in _CHANGE_ARGUMENT or (function == "out" and token.depth):
             yield argument.text, function
         elif function.endswith("!") and function[:-1] not in _HARMLESS:
             yield from ((other.text, function) for other in tokens[k + 2 :] if other.kind == "name")
             return
+    if language is Language.MATHEMATICA:
+        yield from ((name, "Set") for name in _assigned_inside(tokens, "="))
+
+
+def _assigned_inside(tokens: Sequence[Token], sign: str) -> Iterator[str]:
+    """The names assigned between brackets, as in Do[A = 2 A, {3}]."""
+    latest: dict[int, str] = {}
+    for token in tokens:
+        if token.kind == "name":
+            latest[token.depth] = token.text
+        elif token.text == sign and (token.depth or sign != "=") and token.depth in latest:
+            yield latest[token.depth]
+
+
+def exposed_names(tokens: Sequence[Token], language: Language, values: Values) -> set[str]:
+    """The variables that a statement may change, for all that is known of it."""
+    text = "".join(" " * token.after_space + token.text for token in tokens if token.kind != "text")
+    names = {token.text for token in tokens if token.kind == "name"}
+    mentioned = {owner_of(name, values) for name in names} | {name.partition(".")[0] for name in names}
+    if _REBINDS.search(text):
+        return mentioned & values.keys()
+    assigned = set(_assigned_inside(tokens, ":=" if language is Language.PYTHON else "="))
+    # MATLAB hands every function a copy. So do Python and Julia, of a number.
+    if language.is_like_matlab or _only_reads(tokens, text, language, values):
+        return assigned & values.keys()
+    copied = {name for name in mentioned if is_number(values.get(name))}
+    return (assigned | mentioned - (set() if language is Language.MATHEMATICA else copied)) & values.keys()
+
+
+def _only_reads(tokens: Sequence[Token], text: str, language: Language, values: Values) -> bool:
+    """Whether every function that a statement calls, and every attribute that it takes, changes nothing."""
+    if _WRITES.search(text) or (language in _APPLIES and _APPLIES[language].search(text)):
+        return False
+    opener = "[" if language is Language.MATHEMATICA else "("
+    sign = max((k for k, token in enumerate(tokens) if token.text == "=" and not token.depth), default=0)
+    for k, (token, after) in enumerate(itertools.pairwise([*tokens, tokens[0]._replace(text="")])):
+        is_called = after.text == opener and (token.kind == "name" or token.text in (")", "]", "."))
+        is_attribute = owner_of(token.text, values) != token.text or (k and tokens[k - 1].text == ".")
+        if not (is_called or is_attribute) or values.get(token.text) is not None or token.text in _KEYWORDS:
+            continue
+        function = token.text.rpartition(".")[2]
+        # An append changes its list alone, which `changed_names` has named.
+        is_known = (
+            function in _READERS or _READING_MODULE.match(token.text) or (is_called and function in APPENDS)
+        )
+        # Left of "=", a call may give a view that is then written to.
+        if not is_known or (k < sign and tokens[0].text not in _KEYWORDS):
+            return False
+    return True

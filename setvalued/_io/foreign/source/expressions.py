@@ -7,19 +7,16 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
 
 from ...._core.validate import brief, parse_fraction
 from ... import limits
 from ..tables.cells import parse_real
-from .arithmetic import Calculator, NotUnderstood, Pages, as_matrix, as_size
+from .arithmetic import Calculator, NotUnderstood, Pages, Value, as_matrix, as_size, shape_of
 from .languages import Language
 from .tokens import Token
 
-_CONSTANTS = dict.fromkeys(("pi", "Pi", "π"), math.pi) | dict.fromkeys(("i", "j", "im"), 1j)
-_CONSTANTS |= {name: Fraction(name[0] in "tT") for name in ("true", "false", "True", "False")}  # type: ignore[misc]
+_CONSTANTS: dict[str, Value] = {"pi": math.pi, "Pi": math.pi, "π": math.pi, "i": 1j, "j": 1j, "im": 1j}
+_CONSTANTS |= {name: Fraction(name[0] in "tT") for name in ("true", "false", "True", "False")}
 _MODULE = re.compile(r"(?:np|numpy|math|sp|sympy|fractions)\.")
 # Other languages' names for what `Calculator.call` knows.
 _SYNONYMS = dict.fromkeys(("asarray", "matrix", "Matrix", "stack", "float64"), "array")
@@ -31,7 +28,7 @@ _BETWEEN_LISTS = {"[", "]", ",", "\n"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
-class Parser:
+class ExpressionParser:
     """`names` holds the values assigned so far.
 
     Afterwards `lists` has the lists that were passed to functions, and `has_rows` says whether a matrix
@@ -39,7 +36,11 @@ class Parser:
     """
 
     def __init__(
-        self, tokens: Sequence[Token], names: Mapping[str, Any], calculator: Calculator, language: Language
+        self,
+        tokens: Sequence[Token],
+        names: Mapping[str, Value | None],
+        calculator: Calculator,
+        language: Language,
     ) -> None:
         tokens = _unwrapped(tokens) if language is Language.PLAIN else tokens
         self._tokens = [*tokens, *[Token("end", "", tokens[-1].line, False)] * 3]
@@ -47,14 +48,14 @@ class Parser:
         self._position = 0
         # For each open bracket, whether a space parts entries in it.
         self._opened: list[bool] = []
-        self.lists: list[Any] = []
+        self.lists: list[Value] = []
         self.has_rows = False
 
     @property
     def line(self) -> int:
         return self._tokens[max(self._position - 1, 0)].line
 
-    def value(self) -> Any:
+    def value(self) -> Value:
         value = self._sum()
         self._expect("")
         return value
@@ -78,13 +79,13 @@ class Parser:
         binds = self._next.text in ("+", "-") and self._tokens[self._position + 1].after_space
         return any(self._opened[-1:]) and self._next.after_space and not binds
 
-    def _sum(self) -> Any:
+    def _sum(self) -> Value:
         value = self._product()
         while self._next.text in ("+", "-") and not self._starts_entry:
             value = self._calculator.apply(self._take().text, value, self._product())
         return value
 
-    def _product(self) -> Any:
+    def _product(self) -> Value:
         value = self._ratio()
         while True:
             if self._next.text in ("*", "/", ".*", "./", "@"):
@@ -96,19 +97,20 @@ class Parser:
             else:
                 return value
             factor = self._ratio()
-            if sign == ".*" and not self._language.is_like_matlab and np.ndim(value) == 2 == np.ndim(factor):
+            are_matrices = len(shape_of(value)) == 2 == len(shape_of(factor))
+            if sign == ".*" and are_matrices and not self._language.is_like_matlab:
                 # For np.matrix it is the product of matrices, and for arrays it is not.
                 raise NotUnderstood("multiplies matrices entry by entry, which is not supported")
             value = self._calculator.apply(sign, value, factor)
 
-    def _ratio(self) -> Any:
+    def _ratio(self) -> Value:
         value = self._signed()
         while self._next.text == "//" and self._language is Language.JULIA:
             self._take()
             value = self._calculator.apply("/", value, self._signed())
         return value
 
-    def _signed(self, *, is_exponent: bool = False) -> Any:
+    def _signed(self, *, is_exponent: bool = False) -> Value:
         is_negative = False
         while self._next.text in ("+", "-"):
             is_negative ^= self._take().text == "-"
@@ -120,15 +122,16 @@ class Parser:
             if sign.endswith("^"):
                 value = self._calculator.apply(sign, value, self._signed(is_exponent=True))
             elif not (isinstance(value, Pages) and value.is_cell and self._language.is_like_matlab) and not (
-                np.ndim(value) == 1 and self._language is Language.PYTHON
+                len(shape_of(value)) == 1 and self._language is Language.PYTHON
             ):
                 value = self._calculator.transposed(value, conjugate=sign == "'")
         if not is_negative:
             return value
-        is_real = isinstance(value, float | Fraction)
-        return -value if is_real else self._calculator.apply("*", Fraction(-1), value)
+        if isinstance(value, float | Fraction):
+            return -value
+        return self._calculator.apply("*", Fraction(-1), value)
 
-    def _atom(self) -> Any:
+    def _atom(self) -> Value:
         token = self._take()
         if token.kind == "number":
             is_factor = self._next.kind == "name" or self._next.text in ("(", "[")
@@ -157,7 +160,7 @@ class Parser:
             return self._literal(token.text)
         raise _unexpected(token)
 
-    def _named(self, name: str) -> Any:
+    def _named(self, name: str) -> Value:
         plain = _MODULE.sub("", name, count=1) if _MODULE.match(name) else name
         value = self._names.get(name, _CONSTANTS.get(plain))
         if self._language is Language.MATHEMATICA and name in ("I", "i", "j"):
@@ -172,21 +175,20 @@ class Parser:
                 self._take()
                 name, opener = f"{name}.{self._take().text}", "{"
                 value = self._names.get(name)
-            is_cell = isinstance(value, Pages) and opener == "{" and len(arguments) == 1
-            value = value.pages.get(as_size(arguments[0])) if is_cell else None
+            is_cell = opener == "{" and len(arguments) == 1
+            value = value.pages.get(as_size(arguments[0])) if is_cell and isinstance(value, Pages) else None
         if value is None:
             raise NotUnderstood(f"uses {brief(name)}, which is not a finite number or a matrix given above")
         if isinstance(value, Pages):
-            self._calculator.spend(len(value.pages))
+            self._calculator.budget.spend(len(value.pages))
             return Pages(dict(value.pages), value.is_cell)
         return list(value) if isinstance(value, list) else value
 
-    def _call(self, name: str, arguments: list[Any]) -> Any:
+    def _call(self, name: str, arguments: list[Value]) -> Value:
         if not self._language.is_like_matlab:
             name = _SYNONYMS.get(name, name)
-            if arguments and isinstance(arguments[-1], dict):
-                kind = arguments.pop()["dtype"]
-                return self._calculator.call(kind, [self._call(name, arguments)])
+            if arguments and isinstance(keywords := arguments[-1], dict):
+                return self._calculator.call(str(keywords["dtype"]), [self._call(name, arguments[:-1])])
             if name in ("zeros", "ones") and len(arguments) == 1:
                 sizes = arguments[0] if isinstance(arguments[0], list) else arguments
                 if len(sizes) not in (1, 2):
@@ -204,10 +206,10 @@ class Parser:
         if len(self._opened) > limits.MAX_NESTING:
             raise NotUnderstood("is nested too deeply")
 
-    def _arguments(self, opener: str) -> list[Any]:
+    def _arguments(self, opener: str) -> list[Value]:
         """The items between commas, up to the closing bracket."""
         self._open(spaces_part=False)
-        items: list[Any] = []
+        items: list[Value] = []
         while self._next.text != _CLOSERS[opener]:
             if self._next.text == "dtype":
                 self._take()
@@ -223,7 +225,7 @@ class Parser:
         self._opened.pop()
         return items
 
-    def _literal(self, opener: str) -> Any:
+    def _literal(self, opener: str) -> Value:
         start, depth = self._position, self._tokens[self._position - 1].depth + 1
         self._open(spaces_part=True)
         rows = self._rows(_CLOSERS[opener])
@@ -240,18 +242,18 @@ class Parser:
             is_list = ";" not in own and ("," in own or len(items) < 2)
         else:
             # MATLAB's reading stays where the blocks could not be modes, as in [[1 0; 0 1], [1; 2]].
-            are_modes = "," in own and len({np.shape(item) for item in items}) == 1
+            are_modes = "," in own and len({shape_of(item) for item in items}) == 1
             has_blocks = any(token.text == ";" for token in inside)
             is_list = bool(items) and own <= _BETWEEN_LISTS and (are_modes or not has_blocks)
         if not is_list:
             return self._calculator.joined(rows)
         if own <= _BETWEEN_LISTS and not any(token.text == "[" and token.depth > depth for token in inside):
-            items = [np.ravel(item) if len(as_matrix(item)) == 1 else item for item in items]
-        self.has_rows |= all(np.ndim(item) == 1 for item in items)
+            items = [as_matrix(item).ravel() if len(as_matrix(item)) == 1 else item for item in items]
+        self.has_rows |= all(len(shape_of(item)) == 1 for item in items)
         return self._calculator.stacked(items)
 
-    def _rows(self, closer: str) -> list[list[Any]]:
-        rows: list[list[Any]] = [[]]
+    def _rows(self, closer: str) -> list[list[Value]]:
+        rows: list[list[Value]] = [[]]
         spaces = commas = signs = listed = False
         # Python subtracts in [[3 -1, 0]], where MATLAB sees three entries.
         may_be_python = self._language is not Language.MATLAB and self._opened[-2:] == [True, True]

@@ -1,7 +1,7 @@
 """Follows assignments such as `A1 = [1.5 -.75; 1 0];`.
 
-A name that any statement changes in a way not followed here becomes unreadable, so no stale value is used.
-Every such statement is noted in the workspace, so none is passed over in silence.
+A name that a statement changes in a way not followed here becomes unreadable, so no stale value is used.
+A name that a statement may change keeps its value. Both statements are noted in the workspace.
 """
 
 from __future__ import annotations
@@ -11,16 +11,17 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ...._core.budget import OutOfBudget
+from ...._core.errors import LimitError
 from ...._core.validate import as_numbers
 from ...variables import Holds, Node, Skipped, Variable, Workspace, unreadable
 from ..matlab import values
 from . import effects
-from .arithmetic import Calculator, NotUnderstood, Pages, as_matrix, is_number
-from .expressions import Parser
+from .arithmetic import MAX_WORK, Calculator, NotUnderstood, Pages, Value, as_matrix, is_number, shape_of
+from .expressions import ExpressionParser
 from .languages import Language, without_prompts
 from .tokens import Token, statements
 
@@ -30,22 +31,27 @@ _PAGE = re.compile(
 )
 _FAILURES = (NotUnderstood, ArithmeticError, ValueError, RecursionError)
 _APPEND = "{end+1}"
+_SOME_LIST: Value = []
 _UNSUPPORTED = "changes it in a way that is not supported"
 
 
 def read_script(source: str, language: Language) -> Workspace:
     script = _Script(language)
-    for tokens in statements(without_prompts(source), language):
-        script.run(tokens)
-    return script.workspace()
+    try:
+        for tokens in statements(without_prompts(source), language):
+            script.run(tokens)
+        return script.workspace()
+    except OutOfBudget:
+        raise LimitError(
+            f"The assignments compute more than {MAX_WORK:,} numbers. Save their result as a .mat file."
+        ) from None
 
 
 class _Script:
     def __init__(self, language: Language) -> None:
         self._language = language
-        self._calculator, self._blocks = Calculator(), effects.Blocks(language)
-        # A value of None is unknown, and hides a built-in name such as i or pi.
-        self._values: dict[str, Any] = {}
+        self._calculator, self._nesting = Calculator(), effects.Nesting(language)
+        self._values: dict[str, Value | None] = {}
         self._failures: dict[str, Variable] = {}
         self._skipped: dict[str, Skipped] = {}
         self._lines: dict[str, tuple[int, int]] = {}
@@ -54,6 +60,9 @@ class _Script:
         # The names that may share their entries with each, as they do in Python and Julia.
         self._sharing: dict[str, set[str]] = {}
         self._by_rows: set[str] = set()
+        # The names that each of the file's own functions may change, and the one being defined.
+        self._changed_by: dict[str, set[str]] = defaultdict(set)
+        self._function = ""
         self._is_inside = False
         self._line = self._unnamed = 0
 
@@ -69,28 +78,61 @@ class _Script:
         )
 
     def run(self, tokens: Sequence[Token]) -> None:
-        self._line = tokens[0].line
-        self._is_inside = self._blocks.surround(tokens, has_values=bool(self._values))
+        self._line, first = tokens[0].line, tokens[0].text
+        self._is_inside = self._nesting.surround(tokens, has_values=bool(self._values))
+        if not self._is_inside:
+            self._function = ""
+        elif first in ("def", "function") and tokens[1:] and not self._language.is_like_matlab:
+            self._function = self._function if tokens[0].after_space else tokens[1].text
+        if first in ("function", "using") or (len(tokens) == 1 and self._is_known(first)):
+            return
+        exposed = effects.exposed_names(tokens, self._language, self._values)
+        exposed = exposed.union(*(self._sharing.get(name, ()) for name in exposed))
+        if not self._follow(tokens):
+            self._suspect(tokens, exposed)
+
+    def _follow(self, tokens: Sequence[Token]) -> bool:
+        """Whether the whole statement was understood."""
         texts = [token.text for token in tokens]
         signs = [k for k, token in enumerate(tokens) if token.text == "=" and not token.depth]
-        if texts[0] in ("function", "import", "from", "using"):
-            return
-        if not self._language.is_like_matlab and self._follow_changes(tokens) and not signs:
-            return
-        if texts[0] in ("clear", "clearvars", "del") and not signs:
-            self._clear(tokens)
-        elif signs:
-            self._assign(tokens[: signs[-1]], tokens[signs[-1] + 1 :], self._language)
-        elif re.match(r"[\[{]|(np\.)?(array|[mM]atrix)\(", "".join(texts[:2])):
+        if not self._language.is_like_matlab:
+            self._follow_loop(tokens)
+            if changes := list(effects.changed_names(tokens, self._language)):
+                is_followed = all([self._follow_change(tokens, *change) for change in changes])  # noqa: C419
+                if not signs:
+                    return is_followed
+        if signs:
+            return self._assign(tokens[: signs[-1]], tokens[signs[-1] + 1 :], self._language)
+        if texts[0] in ("clear", "clearvars", "del"):
+            return self._clear(tokens)
+        if re.match(r"[\[{]|(np\.)?(array|[mM]atrix)\(", "".join(texts[:2])):
             self._unnamed += 1
             # What Python's print writes is not Python: it has no commas.
             is_printed = self._language is Language.PYTHON and texts[0] == "[" and "," not in texts
             name = tokens[0]._replace(kind="name", text=f"matrix{self._unnamed}")
-            self._assign([name], tokens, Language.PLAIN if is_printed else self._language)
-        elif any(part in (["+", "+"], ["-", "-"]) for part in (texts[:2], texts[-2:])):
+            return self._assign([name], tokens, Language.PLAIN if is_printed else self._language)
+        if any(part in (["+", "+"], ["-", "-"]) for part in (texts[:2], texts[-2:])):
             self._fail(effects.assigned_names(tokens), _UNSUPPORTED)
-        elif len(texts) > 1 or not self._is_known(texts[0]):
-            self._evaluate(tokens)
+            return False
+        return self._evaluate(tokens)
+
+    def _suspect(self, tokens: Sequence[Token], exposed: set[str]) -> None:
+        """Note what a statement that was not understood may have changed."""
+        for name in effects.opaque_calls(tokens, self._language, self._values):
+            self._note(name, Holds.LIST)
+        exposed = exposed.union(*(self._changed_by.get(token.text, ()) for token in tokens))
+        self._calculator.budget.spend(len(exposed))
+        if self._function:
+            # Its body may name a variable that is only given further down.
+            names = {token.text.partition(".")[0] for token in tokens if token.kind == "name"}
+            unknown = dict.fromkeys(names, _SOME_LIST)
+            self._changed_by[self._function] |= effects.exposed_names(tokens, self._language, unknown)
+        for name in sorted(exposed):
+            if self._values.get(name) is not None:
+                self._note(f"a possible change of {name}", Holds.LIST, changes=name)
+
+    def _note(self, name: str, holds: Holds, changes: str = "") -> None:
+        self._skipped[f"{name}@{self._line}"] = Skipped(name, self._line, holds, changes)
 
     def _is_known(self, name: str) -> bool:
         """A console also shows the names of a struct's fields."""
@@ -98,62 +140,70 @@ class _Script:
             name == key or f"{key}.{name}" in self._values for key in self._fields
         )
 
-    def _clear(self, tokens: Sequence[Token]) -> None:
+    def _clear(self, tokens: Sequence[Token]) -> bool:
         words = [token.text for token in tokens[1:] if token.text != ","]
         if not self._is_inside and all(word.isidentifier() for word in words):
             for name in list(self._values) if words in ([], ["all"], ["variables"]) else words:
                 self._forget(name)
-        elif tokens[0].text == "del":
+            return True
+        if tokens[0].text == "del":
             self._fail(self._values.keys() & set(effects.assigned_names(tokens)), _UNSUPPORTED)
         elif self._values:
-            self._skipped[f"clear@{self._line}"] = Skipped(tokens[0].text, self._line, Holds.LIST)
+            self._note(tokens[0].text, Holds.LIST)
+        return False
 
-    def _evaluate(self, tokens: Sequence[Token]) -> None:
+    def _evaluate(self, tokens: Sequence[Token]) -> bool:
         """A statement that assigns nothing may still be the user's question, as jsr({A, 2*A}) is."""
-        for name in effects.opaque_calls(tokens, self._language):
-            self._skipped[f"{name}@{self._line}"] = Skipped(name, self._line, Holds.LIST)
-        parser = Parser(tokens, self._values, self._calculator, self._language)
-        try:
-            parser.lists.append(parser.value())
-        except _FAILURES:
-            is_formula = any(token.text in ("+", "-", "*", "@") and not token.depth for token in tokens)
-            if is_formula and tokens[0].text in self._values:
-                self._skipped[f"ans@{self._line}"] = Skipped("ans", self._line, Holds.MATRIX)
-        self._keep_aside(f"ans@{self._line}", parser.lists)
+        parser, value = ExpressionParser(tokens, self._values, self._calculator, self._language), None
+        with contextlib.suppress(*_FAILURES):
+            value = parser.value()
+        is_formula = any(token.text in ("+", "-", "*", "@") and not token.depth for token in tokens)
+        if value is None and is_formula and tokens[0].text in self._values:
+            self._note("ans", Holds.MATRIX)
+        self._keep_aside(f"ans@{self._line}", [*parser.lists, value])
+        return value is not None
 
-    def _follow_changes(self, tokens: Sequence[Token]) -> bool:
-        """Whether a call changes anything in place. Of those, only a plain append is followed."""
+    def _follow_loop(self, tokens: Sequence[Token]) -> None:
+        """The names of a loop, in a comprehension too, stand for the items that it runs over."""
         texts = [token.text for token in tokens]
-        if texts[0] == "for" and "in" in texts:
-            names = effects.assigned_names(tokens[1 : texts.index("in")])
-            self._share(names, tokens[texts.index("in") :])
-            self._fail([name for name in names if self._values.get(name) is not None], _UNSUPPORTED)
-            self._values.update(dict.fromkeys(names))
-        changes = list(effects.changed_names(tokens, self._language))
-        for name, function in changes:
-            others = self._sharing.get(name, set()) - {name}
-            if function not in effects.APPENDS:
-                arrays = [key for key in (name, *others) if not is_number(self._values.get(key, 0.0))]
-                self._fail(arrays, _UNSUPPORTED)
-                continue
-            self._fail(
-                [key for key in others if isinstance(self._values.get(key), list | Pages)], _UNSUPPORTED
-            )
-            if texts[0].endswith(function) and isinstance(self._values.get(name), list | Pages):
-                target = [tokens[0]._replace(text=name), Token("sign", _APPEND, self._line, False)]
-                self._assign(target, tokens[2 if function == "append" else 4 : -1], self._language)
-            else:
-                self._fail([name], _UNSUPPORTED, Holds.LIST)
-        return bool(changes)
+        if "for" in texts and "in" in texts[(start := texts.index("for")) :]:
+            end = texts.index("in", start)
+            names = [token.text for token in tokens[start + 1 : end] if token.kind == "name"]
+            self._share(names, tokens[end:])
+            if not start:
+                self._fail([name for name in names if self._values.get(name) is not None], _UNSUPPORTED)
+                self._values.update(dict.fromkeys(names))
 
-    def _assign(self, target: Sequence[Token], source: Sequence[Token], language: Language) -> None:
+    def _follow_change(self, tokens: Sequence[Token], name: str, function: str) -> bool:
+        """Of the calls that change a variable in place, only a plain append is followed."""
+        others = self._sharing.get(name, set()) - {name}
+        if function not in effects.APPENDS:
+            names = [key for key in (name, *others) if key in self._values or self._function]
+            is_set = function == "Set"
+            self._fail([key for key in names if is_set or not is_number(self._values.get(key))], _UNSUPPORTED)
+            return False
+        self._fail([key for key in others if isinstance(self._values.get(key), list | Pages)], _UNSUPPORTED)
+        is_plain = tokens[0].text in (function, f"{name}.{function}")
+        if is_plain and isinstance(self._values.get(name), list | Pages):
+            target = [tokens[0]._replace(text=name), Token("sign", _APPEND, self._line, False)]
+            return self._assign(target, tokens[2 if function == "append" else 4 : -1], self._language)
+        self._fail([name], _UNSUPPORTED, Holds.LIST)
+        self._share([name], tokens)
+        return False
+
+    def _assign(self, target: Sequence[Token], source: Sequence[Token], language: Language) -> bool:
         names, index = effects.assigned_names(target), "".join(token.text for token in target[1:])
         if not source and all(
             name in self._values or name in self._fields or name == "ans" for name in names
         ):
-            return  # A console's echo.
+            return True  # A console's echo.
+        if not language.is_like_matlab:
+            # To assign to an attribute, such as A.flat or A.shape, changes the array.
+            owners = [effects.owner_of(name, self._values) for name in names]
+            names, index = owners, index if owners == names else f".{index}"
+        is_followed = True
         page = _PAGE.fullmatch(index)
-        parser = Parser(source or target, self._values, self._calculator, language)
+        parser = ExpressionParser(source or target, self._values, self._calculator, language)
         used = {token.text for token in source if token.text in self._values}
         try:
             if self._is_inside:
@@ -162,6 +212,7 @@ class _Script:
                 raise NotUnderstood(_UNSUPPORTED)
             self._store(names[0], page, parser.value(), used)
         except _FAILURES as error:
+            is_followed = False
             reason = str(error) if isinstance(error, NotUnderstood) else "does not give a finite number"
             holds = effects.may_hold(target, source, self._values)
             self._fail(names, reason, holds, parser.line, is_written_out=effects.has_literal(source))
@@ -173,8 +224,9 @@ class _Script:
             self._by_rows.update(names)
         if language in (Language.PYTHON, Language.JULIA):
             self._share(names, source)
+        return is_followed
 
-    def _store(self, name: str, page: re.Match[str] | None, value: Any, used: set[str]) -> None:
+    def _store(self, name: str, page: re.Match[str] | None, value: Value, used: set[str]) -> None:
         if page and page[0][0] == "(" and not (page["slice"] or page["field"] or isinstance(value, dict)):
             raise NotUnderstood(_UNSUPPORTED)
         if isinstance(value, dict):
@@ -184,17 +236,15 @@ class _Script:
                 self._store(f"{name}.{field}", page and _PAGE.match(f"{{{page['number']}}}"), item, used)
             return
         inputs = used.union(*(self._inputs[key] for key in used))
-        self._calculator.spend(len(inputs))
-        if page is not None:
-            value = self._with_page(name, page, value)
-        else:
+        self._calculator.budget.spend(len(inputs))
+        if page is None:
             if name not in inputs and name in self._lines:
                 self._keep_aside(f"{name}@{self._lines[name][0]}", [self._values.get(name)])
             self._forget(name)
         self._inputs[name] |= inputs
-        self._set(name, value)
+        self._set(name, self._with_page(name, page, value) if page else value)
 
-    def _with_page(self, name: str, page: re.Match[str], value: Any) -> Pages | list[Any] | None:
+    def _with_page(self, name: str, page: re.Match[str], value: Value) -> Value | None:
         is_cell, known = not page["slice"], self._values.get(name, np.zeros((0, 0)))
         if known is None or isinstance(known, list):
             return known if known is None else [*known, value]
@@ -211,17 +261,17 @@ class _Script:
         known.pages[number] = value if is_cell else as_matrix(value)
         return known
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: Value | None) -> None:
         self._values[name] = value
         self._lines[name] = self._lines.get(name, (self._line,))[0], self._line
         while "." in name:
             name, field = name.rpartition(".")[0], name
             self._fields[name].add(field)
 
-    def _keep_aside(self, name: str, candidates: Sequence[Any]) -> None:
+    def _keep_aside(self, name: str, candidates: Sequence[Value | None]) -> None:
         """Matrices that have no name, or have lost it, can still be chosen by their line."""
         for value in candidates:
-            if isinstance(value, Pages | list) or np.ndim(value) == 2:
+            if isinstance(value, Pages | list) or len(shape_of(value)) == 2:
                 self._values[name] = value
 
     def _forget(self, name: str) -> None:
@@ -233,11 +283,15 @@ class _Script:
 
     def _share(self, names: Sequence[str], source: Sequence[Token]) -> None:
         """Arithmetic and copies make new arrays. Anything else may give the old ones a new name."""
-        if any(not t.depth and re.fullmatch(r"\.?[-+*/@]|(.*\.|deep)?copy", t.text) for t in source):
+        is_new = any(not t.depth and re.fullmatch(r"\.?[-+*/@]|(.*\.|deep)?copy", t.text) for t in source)
+        owners = {effects.owner_of(token.text, self._values) for token in source} & self._values.keys()
+        # A copy of a list, or a sum of lists, still holds the same matrices.
+        has_list = any(isinstance(self._values[name], list | Pages) for name in owners)
+        if is_new and not has_list and not effects.has_literal([t for t in source if not t.depth]):
             return
-        arrays = [t.text for t in source if t.text in self._values and not is_number(self._values[t.text])]
+        arrays = [name for name in owners if not is_number(self._values[name])]
         shared = set().union(*(self._sharing.get(name, {name}) for name in [*names, *arrays]))
-        self._calculator.spend(len(shared))
+        self._calculator.budget.spend(len(shared))
         self._sharing.update(dict.fromkeys(shared, shared))
 
     def _fail(
@@ -250,6 +304,8 @@ class _Script:
         is_written_out: bool = False,
     ) -> None:
         for name in sorted(names):
+            if self._function:
+                self._changed_by[self._function].add(name)
             if fields := self._fields.get(name):
                 self._fail(fields, reason, holds, line)
                 continue
@@ -264,16 +320,16 @@ class _Script:
                 self._skipped[name] = Skipped(name, self._line, most)
             self._set(name, None)
 
-    def _node(self, value: Any, *, by_rows: bool = False, depth: int = 0) -> Node:
+    def _node(self, value: Value, *, by_rows: bool = False, depth: int = 0) -> Node:
         with contextlib.suppress(NotUnderstood, RecursionError):
             value = self._calculator.stacked(value)
         if isinstance(value, str):
-            return values.text(lambda: value)
+            return values.text(value.__str__)
         if isinstance(value, dict) and depth < 2:
             return {field: self._node(item, depth=depth + 1) for field, item in value.items()}
         if is_number(value) or isinstance(value, np.ndarray):
-            array = as_matrix(value) if is_number(value) else value
-            self._calculator.spend(array.size)
+            array = value if isinstance(value, np.ndarray) else as_matrix(value)
+            self._calculator.budget.spend(array.size)
             return Variable(
                 array.shape,
                 lambda: as_numbers(array, "The matrix", allow_complex=True).given,

@@ -25,7 +25,9 @@ _SIGNS = {
     Language.PYTHON: {"**": "^", "^": "xor", ".T": ".'", "*": ".*"},
     Language.MATHEMATICA: {".": "@", "*": ".*", ":=": "="},
 }
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+# What joins a name to its field. Python allows spaces there, and in Mathematica a dot is a product.
+_FIELD_DOTS = {Language.PYTHON: r"[ \t]*+\.[ \t]*+(?!T\b)", Language.MATHEMATICA: r"(?!)"}
+_PLAIN_NAME = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789", " \t")
 _BLOCK_COMMENT = re.compile(r"\s*[%#]([{}])\s*")
 
 
@@ -48,7 +50,7 @@ def _pattern(language: Language) -> re.Pattern[str]:
     # Julia and Mathematica multiply in 2x.
     end = r"[ij]?(?!\w|\.[0-9])" if language.is_like_matlab or is_python else r"(?![0-9_]|[.f]-?[0-9])"
     point = r"\.(?![*/^']|\.\.)" if language.is_like_matlab else r"\."
-    field = r"(?!)" if language is Language.MATHEMATICA else r"\.(?!T\b)" if is_python else r"\."
+    field = _FIELD_DOTS.get(language, r"\.")
     quote = "" if is_python else r"(?<![\w)\]}.'])"
     return re.compile(
         rf"(?P<space>(?<==) ?\n(?= ?\[[ \[]*[-.\d])|[^\S\n]+|{_IGNORED[language]})"
@@ -78,7 +80,7 @@ def statements(source: str, language: Language) -> Iterator[list[Token]]:
             # A title may leave a parenthesis open, and MATLAB lets none run past the line.
             while opened and opened[-1].text == "(":
                 opened.pop()
-        text = text.translate(_SUBSCRIPTS) if kind == "name" else _SIGNS.get(language, {}).get(text, text)
+        text = text.translate(_PLAIN_NAME) if kind == "name" else _SIGNS.get(language, {}).get(text, text)
         token = Token(kind, text, line, after_space, len(opened))
         line, after_space = line + text.count("\n"), kind == "space"
         if after_space:

@@ -6,14 +6,18 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...._core.errors import InvalidInputError
 from ...._core.validate import brief
-from ...variables import options, short_list
+from ...variables import (
+    RawArray,
+)
+from ...wording import (
+    doubt,
+    short_list,
+)
 from .cells import NumberReader
 from .columns import MODE_NAME, Columns, in_order
 from .rows import Row, is_word
@@ -28,7 +32,7 @@ _WHOLE = re.compile(r"\d+(?:[.,]0*)?|\d\.\d+e\+\d+")
 class Table:
     """`parts` has each matrix, after the name that its rows give it and those rows."""
 
-    parts: list[tuple[str, list[Row], NDArray[Any]]]
+    parts: list[tuple[str, list[Row], RawArray]]
     ignored: list[str]
     has_offsets: bool = False
     doubts: Sequence[str] = ()
@@ -60,14 +64,12 @@ def read_table(columns: Columns, data: list[Row], reader: NumberReader) -> Table
 def _by_entries(columns: Columns, grid: list[list[int]], data: list[Row], reader: NumberReader) -> Table:
     used = [column for row in grid for column in row]
     rest = [columns.names[column] for column in set(columns.used) - set(used) if not _counts([data], column)]
-    doubt = (
-        f"These columns are left out: {short_list([brief(name) for name in sorted(rest)])}. If they are "
-        f"offsets, name them b1, b2, …. {options({':blocks': 'this reading'})}"
-    )
+    left_out = short_list([brief(name) for name in sorted(rest)])
+    problem = f"These columns are left out: {left_out}. If they are offsets, name them b1, b2, …."
     columns = _narrowed(columns, used)
     parts = [("", [row], np.array(columns.read(row, reader)).reshape(len(grid), -1)) for row in data]
-    is_doubtful = not all(map(MODE_NAME.fullmatch, rest))
-    return Table(parts, _left_out(columns), has_offsets=True, doubts=[doubt] if is_doubtful else [])
+    doubts = [] if all(map(MODE_NAME.fullmatch, rest)) else [doubt(problem, ":blocks")]
+    return Table(parts, _left_out(columns), has_offsets=True, doubts=doubts)
 
 
 def _by_modes(columns: Columns, data: list[Row], reader: NumberReader) -> Table:
@@ -91,13 +93,11 @@ def _by_modes(columns: Columns, data: list[Row], reader: NumberReader) -> Table:
     ]
     header = [columns.names.get(column, "") for column in columns.used]
     offsets = header[len(parts[0][1]) :]
-    meanings = {":blocks": "this reading", ":rows": "one matrix in each row"}
-    doubt = f"The columns a, b, c, d are read as those of one matrix. {options(meanings)}"
+    has_offsets = bool(offsets) and all(map(_OFFSET.fullmatch, offsets))
+    problem = "The columns a, b, c, d are read as those of one matrix."
+    doubts = [doubt(problem, ":blocks", {":rows": "one matrix in each row"})]
     return Table(
-        parts,
-        _left_out(columns, mode),
-        has_offsets=bool(offsets) and all(map(_OFFSET.fullmatch, offsets)),
-        doubts=[doubt] if header == list("abcd") and not offsets else [],
+        parts, _left_out(columns, mode), has_offsets, doubts if header == list("abcd") and not offsets else []
     )
 
 

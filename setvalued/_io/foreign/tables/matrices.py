@@ -7,15 +7,24 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...._core.errors import InvalidInputError
 from ... import limits
-from ...choosing.alternatives import is_in_role
-from ...variables import Workspace, held, lines_text, options, short_list, size_text
+from ...variables import (
+    RawArray,
+    Workspace,
+    in_memory,
+    is_weight,
+)
+from ...wording import (
+    doubt,
+    lines_text,
+    short_list,
+    size_text,
+)
 from ..source.languages import answers_of
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
@@ -94,7 +103,7 @@ def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
             )
     array = np.stack(matrices) if len(matrices) > 1 else matrices[0]
     doubts = [*tables[0].doubts, *_doubts(blocks, array, lines)]
-    variable = replace(held(array), has_offsets=tables[0].has_offsets)
+    variable = replace(in_memory(array), has_offsets=tables[0].has_offsets)
     return Workspace(
         {"": variable}, lines={"": (data[0].line, data[-1].line)}, ignored=ignored, doubts=doubts
     )
@@ -102,31 +111,33 @@ def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
 
 def _are_unlike(labels: Sequence[_Label]) -> bool:
     stems = {label.stem for label in labels}
-    has_weight = "A" in stems and any(map(is_in_role, stems))
+    has_weight = "A" in stems and any(map(is_weight, stems))
     return "B" in stems or has_weight or (len(stems) > 1 and any(label.is_assigned for label in labels))
 
 
-def _doubts(blocks: Sequence[_Block], array: NDArray[Any], lines: Sequence[str]) -> Iterator[str]:
+def _doubts(blocks: Sequence[_Block], array: RawArray, lines: Sequence[str]) -> Iterator[str]:
     height, width = array.shape[-2:]
     is_spaced = height == 1 < width and len(blocks) % width == 0
     if is_spaced and not (blocks[1].headings or blocks[1].label):
-        meanings = {":blocks": "this reading", ":down": f"rows of {width} × {width} matrices"}
-        yield (
+        yield doubt(
             f"Lines {blocks[0].data[0].line} and {blocks[1].data[0].line} have an empty row between them, so "
-            f"each is read as a 1 × 1 A with its B. {options(meanings)}"
+            "each is read as a 1 × 1 A with its B.",
+            ":blocks",
+            {":down": f"rows of {width} × {width} matrices"},
         )
     stems = list(dict.fromkeys(block.label.stem for block in blocks if block.label))
     if len(stems) > 1:
-        meanings = {":blocks": "this reading", stems[0]: f"{stems[0]} alone"}
-        yield f"The blocks labelled {short_list(stems)} are all read as modes. {options(meanings)}"
+        problem = f"The blocks labelled {short_list(stems)} are all read as modes."
+        yield doubt(problem, ":blocks", {stems[0]: f"{stems[0]} alone"})
     for block in blocks:
         for row in block.headings:
             if re.search(r"= *\[[^\]]*[;\[]", lines[row.line - 1]):
                 yield f"Line {row.line} is taken for a title, so its matrix is not read. Write it as a block."
             elif block is not blocks[0] and _NO_MODE.search(lines[row.line - 1]):
-                yield (
+                yield doubt(
                     f"The matrix under line {row.line} is read as one more mode. If it is none, label the "
-                    f"blocks A1, A2, Q, …. {options({':blocks': 'this reading'})}"
+                    "blocks A1, A2, Q, ….",
+                    ":blocks",
                 )
 
 
@@ -220,7 +231,7 @@ def _check_titles(blocks: Sequence[_Block], lines: Sequence[str]) -> None:
                 )
 
 
-def _named(blocks: Sequence[_Block], matrices: Sequence[NDArray[Any]]) -> Workspace:
+def _named(blocks: Sequence[_Block], matrices: Sequence[RawArray]) -> Workspace:
     """Blocks after a label without a number are numbered as they come, if there are several."""
     labels: list[_Label | None] = []
     for block in blocks:
@@ -238,5 +249,5 @@ def _named(blocks: Sequence[_Block], matrices: Sequence[NDArray[Any]]) -> Worksp
             raise InvalidInputError(
                 f"The matrix on {block.place} needs a label of its own, such as A2 or B2."
             )
-        variables[name], lines[name] = held(matrix), block.lines
+        variables[name], lines[name] = in_memory(matrix), block.lines
     return Workspace(variables, from_matlab=True, lines=lines, is_strict="B" not in totals)
