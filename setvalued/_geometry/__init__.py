@@ -1,6 +1,6 @@
 """Algorithms on plain arrays. Nothing here knows a `Set`.
 
-A polygon is a `Rings`. `overlay` unites, grows and simplifies polygons, and `sweep` takes their images
-under convex sets of affine maps. Both round. `clearance` proves an inclusion in spite of rounding, and
-`shapes` passes polygons to and from shapely.
+`convex` has hulls, projections and vertex enumeration, and `nearest` the search among points, boxes and
+segments. `lattice` works on unions of boxes, and `polygons` on polygons with holes. `geos.py` and
+`highs.py` keep two libraries within the range where they are reliable.
 """

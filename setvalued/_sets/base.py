@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from shapely import Geometry
 
     from .box import Box
+    from .cloud import PointCloud
     from .polytope import Polytope
 
 # The shape of an array is not part of its type, so only nested sequences tell one vector from a stack.
@@ -112,7 +113,7 @@ class Set(Immutable, ABC):
         return Box(*self._bounds)
 
     def convex_hull(self) -> Polytope:
-        """The smallest convex set that holds the set. For a curved set, a polytope close around it."""
+        """The smallest convex set that holds the set. For a curved set, a polytope around it."""
         from .polytope import Polytope
 
         return self._outer_polytope() if self._is_curved else Polytope(self._hull_points())
@@ -210,6 +211,14 @@ class Set(Immutable, ABC):
 class AffineSet(Set):
     """A kind of set that has linear images, translates and Minkowski sums: a finite or a convex one."""
 
+    @overload
+    def __rmatmul__(self: PointCloud, matrix: ArrayLike) -> PointCloud: ...
+    @overload
+    def __rmatmul__(self: Polytope, matrix: ArrayLike) -> Polytope: ...
+    @overload
+    def __rmatmul__(self: Box, matrix: ArrayLike) -> Box | Polytope: ...
+    @overload
+    def __rmatmul__(self, matrix: ArrayLike) -> AffineSet: ...
     def __rmatmul__(self, matrix: ArrayLike) -> AffineSet:
         """The image {M x} under a matrix of shape (k, d)."""
         M = as_array(matrix, "M")
@@ -220,6 +229,16 @@ class AffineSet(Set):
         with np.errstate(over="ignore", invalid="ignore"):
             return self._linear_image(M)
 
+    @overload
+    def __add__(self: PointCloud, other: PointCloud | ArrayLike) -> PointCloud: ...
+    @overload
+    def __add__(self: Box, other: Box | Vector) -> Box: ...
+    @overload
+    def __add__(self: Polytope, other: Box | Polytope | Vector) -> Polytope: ...
+    @overload
+    def __add__(self: Box, other: Polytope) -> Polytope: ...
+    @overload
+    def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
     def __add__(self, other: AffineSet | ArrayLike) -> Set:
         """The translate by a vector of shape (d,), or the Minkowski sum with a set."""
         from .._operations.sums import add

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from .polytope import Polytope
 
-# What stands in for a curved set by default: 256 vertices for a disc.
+# What stands in for a curved set by default: 256 vertices for a disc. Beyond 3 dimensions it is coarse.
 _OUTER_RTOL, _OUTER_FACETS = 1e-4, 2000
 MAX_FACETS = 20_000
 _VOLUME_RTOL = 1e-2

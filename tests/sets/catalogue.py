@@ -7,12 +7,28 @@ import shapely
 from scipy.optimize import nnls
 
 import setvalued as sv
+from setvalued._sets import ConvexSet
 
 KINDS = ["cloud", "box", "flat_box", "polytope", "flat_polytope", "point", "cover", "wide_cover"]
 PLANAR_KINDS = ["holed_region", "mixed_region"]
 KINDS_AND_DIMS = [(kind, dim) for kind in KINDS for dim in (1, 2, 3, 5)] + [
     (kind, 2) for kind in PLANAR_KINDS
 ]
+
+
+class Ball(ConvexSet):
+    """A kind that the package has never heard of."""
+
+    def __init__(self, centre, radius):
+        self._store(centre=np.array(centre, dtype=float), radius=radius)
+
+    @property
+    def dim(self):
+        return len(self.centre)
+
+    def _support_points(self, directions):
+        sizes = np.hypot.reduce(directions, axis=1, keepdims=True, initial=0)
+        return self.centre + self.radius * (directions / np.where(sizes > 0, sizes, 1))
 
 
 def kinds_in(dim):
@@ -31,6 +47,8 @@ def make(kind, dim, seed, scale=1.0, shift=0.0):
 
     if kind == "cloud":
         return sv.PointCloud(place(draw(12, dim)))
+    if kind == "ball":
+        return Ball(place(draw(dim) / 4), 0.875 * scale)
     if kind in ("box", "flat_box"):
         lower, upper = np.sort(draw(2, dim), axis=0)
         upper[0] = lower[0] if kind == "flat_box" else upper[0]
@@ -84,7 +102,12 @@ def convex_parts(X):
 
 def sample(X, count, seed=0):
     """Points of X: the corners of its parts, and random ones that crowd towards the faces."""
-    rng, parts = np.random.default_rng(seed), convex_parts(X)
+    rng = np.random.default_rng(seed)
+    if isinstance(X, Ball):
+        rays = rng.normal(size=(count, X.dim))
+        shares = np.minimum(rng.uniform(0, 2, (count, 1)), 1)
+        return X.centre + X.radius * shares * rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    parts = convex_parts(X)
     inner = [
         rng.dirichlet(np.full(len(part), 1.5 / len(part)), count // len(parts) + 1) @ part for part in parts
     ]
@@ -98,7 +121,15 @@ def hull_distance(point, corners):
     return np.linalg.norm(weights @ (corners - point)) / weights.sum()
 
 
+def true_support(X, directions):
+    if isinstance(X, Ball):
+        return directions @ X.centre + X.radius * np.linalg.norm(directions, axis=1)
+    return (directions @ np.vstack(convex_parts(X)).T).max(axis=1)
+
+
 def true_distances(X, points):
+    if isinstance(X, Ball):
+        return np.maximum(np.linalg.norm(points - X.centre, axis=1) - X.radius, 0)
     if isinstance(X, sv.Region):
         return shapely.distance(X.geometry, shapely.points(points))
     if isinstance(X, sv.Polytope):

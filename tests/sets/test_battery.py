@@ -8,9 +8,10 @@ import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
 import setvalued as sv
-from tests.sets.catalogue import KINDS_AND_DIMS, convex_parts, kinds_in, make, sample, true_distances
+from tests.sets.catalogue import KINDS_AND_DIMS, kinds_in, make, sample, true_distances, true_support
 
-every_kind = pytest.mark.parametrize(("kind", "dim"), KINDS_AND_DIMS)
+CASES = KINDS_AND_DIMS + [("ball", dim) for dim in (1, 2, 3, 5)]
+every_kind = pytest.mark.parametrize(("kind", "dim"), CASES)
 
 
 def queries(dim, count=40):
@@ -30,14 +31,40 @@ def test_distance_and_contains_match_brute_force(kind, dim):
 @every_kind
 def test_support_box_and_hull_match_the_corners(kind, dim):
     X, directions = make(kind, dim, 2), queries(dim)
-    corners = np.vstack(convex_parts(X))
-    expected = (directions @ corners.T).max(axis=1)
+    expected, axes = true_support(X, directions), np.eye(dim)
     assert_allclose(X.support(directions), expected, atol=1e-13)
-    assert_allclose((directions @ X.convex_hull().vertices.T).max(axis=1), expected, atol=1e-13)
-    assert_array_equal([X.bounding_box().lower, X.bounding_box().upper], [corners.min(0), corners.max(0)])
+    assert_array_equal(X.bounding_box().lower, -true_support(X, -axes))
+    assert_array_equal(X.bounding_box().upper, true_support(X, axes))
+    around = (directions @ X.convex_hull().vertices.T).max(axis=1)
+    if X._is_curved:
+        assert (around >= expected).all()
+        # A few thousand facets fit a ball ever worse as the dimension grows.
+        assert_allclose(around, expected, rtol={1: 1e-13, 2: 1e-3, 3: 1e-2, 5: 0.6}[dim])
+    else:
+        assert_allclose(around, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize(("kind", "dim"), [pair for pair in KINDS_AND_DIMS if pair[1] <= 3])
+@every_kind
+def test_what_a_set_says_of_itself_is_true(kind, dim):
+    X, directions = make(kind, dim, 9), queries(dim)
+    points = sample(X, 200)
+    assert np.linalg.norm(points, axis=1).max() <= X._norm_bound() <= 4 * dim**0.5
+    assert_allclose(X._plainest().distance(directions), true_distances(X, directions), atol=1e-12)
+    if X._is_finite:
+        assert_allclose(true_distances(sv.PointCloud(X._hull_points()), directions), X.distance(directions))
+    if X._is_convex:
+        found = X._support_points(np.vstack([directions, np.zeros(dim)]))
+        assert true_distances(X, found).max() < 1e-12
+        assert_allclose((directions * found[:-1]).sum(axis=1), true_support(X, directions), atol=1e-13)
+    if X._is_finite or X._is_convex:
+        padded = np.c_[directions, np.ones(len(directions))]
+        assert_allclose(X._resized(dim + 1).support(padded), true_support(X, directions), atol=1e-13)
+        vertices, lower, upper = X._as_sum()
+        excess = (sv.Polytope(vertices) + sv.Box(lower, upper)).support(directions) - X.support(directions)
+        assert excess.min() > -1e-13 and (X._is_curved or excess.max() < 1e-13)
+
+
+@pytest.mark.parametrize(("kind", "dim"), [pair for pair in CASES if pair[1] <= 3])
 def test_volume_matches_sampling(kind, dim):
     X = make(kind, dim, 3)
     hull = X.bounding_box()
@@ -52,7 +79,7 @@ def test_answers_move_and_scale_with_the_set(kind, dim, scale, shift):
     distances = X.distance(points)
     assert_allclose(moved.distance(points * scale + shift) / scale, distances, atol=1e-13 + 3e-16 * shift)
     assert_array_equal(moved.contains(points * scale + shift), distances == 0)
-    if 1e-20 < scale < 1e20:
+    if 1e-20 < scale < 1e20 and not X._is_curved:
         assert moved.volume() == pytest.approx(X.volume() * scale**dim, rel=1e-12, abs=0)
 
 
@@ -65,7 +92,7 @@ def test_to_shapely_is_the_same_set(kind):
     assert_allclose(shapely.distance(geometry, shapely.points(points)), true_distances(X, points), atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", kinds_in(2))
+@pytest.mark.parametrize("kind", [*kinds_in(2), "ball"])
 def test_one_point_or_a_stack(kind):
     X, points = make(kind, 2, 7), queries(2, 6)
     for method, kind_of_answer in ((X.contains, bool), (X.distance, float), (X.support, float)):

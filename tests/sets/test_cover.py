@@ -4,6 +4,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import setvalued as sv
+from setvalued._core.budget import Budget
 from setvalued._geometry.lattice import volume
 
 
@@ -41,7 +42,7 @@ def test_volume_of_a_thin_cover_with_a_wide_margin(dim):
 def test_volume_by_overlaps_matches_painting():
     cells = np.cumsum(np.random.default_rng(0).integers(-1, 3, (12, 5)), axis=0)
     cover = sv.BoxCover(0, 1, cells, 4.3)
-    assert volume._by_overlaps(*cover.boxes, iter(range(10**5))) == pytest.approx(volume_by_painting(cover))
+    assert volume._by_overlaps(*cover.boxes, Budget()) == pytest.approx(volume_by_painting(cover))
 
 
 def test_volume_refuses_too_much_work(monkeypatch):

@@ -51,7 +51,9 @@ class Sandwich:
             normals = hull.frame.normals(hull.facets.normals)
             self._tips = self._support_points(normals / lengths(normals)[:, None])
             depths = dots(spokes, normals[:, None]).min(axis=1)
-            self._excess = np.maximum(dots(self._tips - self.centre, normals) / depths - 1, 0)
+            heights = dots(self._tips - self.centre, normals)
+            # The centre touches a facet only where the set is as thin as its rounding.
+            self._excess = np.maximum(heights / np.where(depths > 0, depths, np.inf) - 1, 0)
         self.errors = self._excess * lengths(spokes).max(axis=1)
 
     @property

@@ -5,7 +5,7 @@ A general overlay takes minutes on a million rectangles. Here every step is a so
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from ..arrays import ranges
 from ..geos import union_of_hulls
 from .slabs import cut_into_slabs, join_intervals
 
+if TYPE_CHECKING:
+    from shapely import Geometry
 
-def union_geometry(lower: FloatArray, upper: FloatArray) -> Any:
+
+def union_geometry(lower: FloatArray, upper: FloatArray) -> Geometry:
     """A valid geometry for the union of the rectangles from `lower` to `upper`, each (N, 2)."""
     import shapely
 
@@ -28,7 +31,7 @@ def union_geometry(lower: FloatArray, upper: FloatArray) -> Any:
     return union_of_hulls(flat, *parts)
 
 
-def _polygons(lower: FloatArray, upper: FloatArray) -> Any:
+def _polygons(lower: FloatArray, upper: FloatArray) -> Geometry:
     import shapely
 
     slabs = cut_into_slabs(np.zeros(len(lower), dtype=np.int64), lower[:, 0], upper[:, 0])

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
+from ..._core.budget import Budget, OutOfBudget
 from ..._core.errors import LimitError
 from ..._core.validate import FloatArray, IntArray
 from ..arrays import ranges
@@ -27,36 +27,36 @@ def union_volume(lower: FloatArray, upper: FloatArray) -> float:
         # Slices multiply with each axis when boxes overlap deeply; a thin set has few distinct overlaps.
         growth = [cut_into_slabs(together, lower[:, k], upper[:, k]).counts.mean() for k in range(dim - 1)]
         if np.log(growth).sum() > math.log(1000):
-            with suppress(StopIteration):
-                return _by_overlaps(lower, upper, iter(range(_MAX_OVERLAP_TERMS)))
-    return _Sweep(lower, upper).volume(np.arange(count), together, np.ones(1), 0)
+            with suppress(OutOfBudget):
+                return _by_overlaps(lower, upper, Budget(limit=_MAX_OVERLAP_TERMS))
+    return _VolumeSweep(lower, upper).volume(np.arange(count), together, np.ones(1), 0)
 
 
-def _by_overlaps(lower: FloatArray, upper: FloatArray, terms: Iterator[int], depth: int = 0) -> float:
-    """Each box's volume, less the union of its overlaps with later boxes. Each box uses up one of `terms`."""
+def _by_overlaps(lower: FloatArray, upper: FloatArray, budget: Budget, depth: int = 0) -> float:
+    """Each box's volume, less the union of its overlaps with later boxes. Each box costs one unit."""
     if depth > 64:
-        raise StopIteration
+        raise OutOfBudget
     order = lower[:, 0].argsort(kind="stable")
     lower, upper = lower[order], upper[order]
     parts = (upper - lower).prod(axis=1)
     for box, stop in enumerate(np.searchsorted(lower[:, 0], upper[:, 0])):
-        next(terms)
+        budget.spend(1)
         low, high = (
             np.maximum(lower[box + 1 : stop], lower[box]),
             np.minimum(upper[box + 1 : stop], upper[box]),
         )
         waiting, outermost = np.flatnonzero((low < high).all(axis=1)), []
         while len(waiting):
-            next(terms)
+            budget.spend(1)
             largest = waiting[(high[waiting] - low[waiting]).sum(axis=1).argmax()]
             outermost.append(largest)
             waiting = waiting[((low[waiting] < low[largest]) | (high[waiting] > high[largest])).any(axis=1)]
         if outermost:
-            parts[box] -= _by_overlaps(low[outermost], high[outermost], terms, depth + 1)
+            parts[box] -= _by_overlaps(low[outermost], high[outermost], budget, depth + 1)
     return math.fsum(parts)
 
 
-class _Sweep:
+class _VolumeSweep:
     def __init__(self, lower: FloatArray, upper: FloatArray) -> None:
         self.lower, self.upper = lower, upper
         self.levels, ranks = np.unique(np.r_[lower[:, -1], upper[:, -1]], return_inverse=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,18 @@ from ..arrays import in_allowances, near_bounds
 from ..geos import UnitFrame
 from .sites import Segments
 
+if TYPE_CHECKING:
+    from shapely import Geometry
 
-def scaled(geometry: Any, factor: float) -> Any:
+
+def scaled(geometry: Geometry, factor: float) -> Geometry:
     """A planar copy of a geometry, times a factor."""
     import shapely
 
     return shapely.transform(geometry, lambda corners: corners * factor)
 
 
-def simple_parts(geometry: Any) -> NDArray[np.object_]:
+def simple_parts(geometry: Geometry) -> NDArray[np.object_]:
     """The non-empty points, lines and polygons of a geometry, however deeply they are nested."""
     import shapely
 
@@ -31,7 +34,7 @@ def simple_parts(geometry: Any) -> NDArray[np.object_]:
     return parts[~shapely.is_empty(parts)]
 
 
-def by_dimension(geometry: Any) -> list[Any]:
+def by_dimension(geometry: Geometry) -> list[Geometry]:
     """Its points, its lines and its polygons, as three geometries. Old overlays refuse a mixed collection."""
     import shapely
 
@@ -56,7 +59,7 @@ def segments_of(paths: NDArray[np.object_]) -> tuple[FloatArray, FloatArray]:
 class Outline:
     """A geometry as its filled `area`, and the `segments` of its rings, lines and points."""
 
-    def __init__(self, geometry: Any) -> None:
+    def __init__(self, geometry: Geometry) -> None:
         import shapely
 
         points, lines, self.area = by_dimension(geometry)
