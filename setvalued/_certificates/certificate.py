@@ -7,17 +7,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core.entries import Array, Entries, Word, json_numbers
+from .._core.entries import Entries
 from .._core.errors import CertificateError, InvalidInputError
 from .._core.rounding import format_lower, format_upper
-from .._core.validate import brief, number_or_text
+from .._core.validate import Array, brief
 from .._core.values import Bounds, Report
-from .._stability.matrices.family import Proof
-from .._stability.product import shown_word
+from .._core.words import Word, shown_word
+from .formats import Proof, as_json
+
+if TYPE_CHECKING:
+    from flint import fmpq
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,10 +42,10 @@ class Certificate(Report):
         """The matrices, with shape (n, p, p). Fractions are rounded here, and not in the proof."""
         return self._entries.doubles
 
-    def _to_json(self) -> dict[str, Any]:
-        claim = {"lower": self.lower, "upper": self.upper, "word": list(self.word)}
+    def _to_json(self) -> dict[str, object]:
+        claim: dict[str, object] = {"lower": self.lower, "upper": self.upper, "word": list(self.word)}
         if not isinstance(self._proof, str):
-            return {"matrices": self._entries.to_json(), **claim, "proof": _plain(self._proof)}
+            return {"matrices": self._entries.to_json(), **claim, "proof": as_json(self._proof)}
         from .reading import rational
 
         # The file's bounds may be fractions. They stand only while the fields are their roundings.
@@ -52,14 +55,14 @@ class Certificate(Report):
         return {**document, **claim}
 
     @classmethod
-    def _from_json(cls, document: Mapping[str, Any]) -> Certificate:
+    def _from_json(cls, document: Mapping[str, object]) -> Certificate:
         """Reads the claim. The proof is kept as it is, for `verify` to judge."""
-        from .reading import field, number, read_claim
+        from .reading import field, read_claim, read_tables
 
         claim = read_claim(document)
         try:
             text = json.dumps({key: field(document, key) for key in (*claim._fields, "proof")})
-            table = [[[_rounded(number(x)) for x in row] for row in M] for M in document["matrices"]]
+            table = [[list(map(_rounded, row)) for row in M] for M in read_tables(document)]
         except (TypeError, ValueError, RecursionError, OverflowError) as error:
             raise CertificateError(
                 f"The certificate is not plain JSON with finite entries: {error}."
@@ -78,7 +81,7 @@ class Certificate(Report):
         return [*bounds, ("word", shown_word(self.word))]
 
 
-def verify(certificate: Certificate | Mapping[str, Any]) -> Bounds:
+def verify(certificate: Certificate | Mapping[str, object]) -> Bounds:
     """The bounds that a certificate proves on the joint spectral radius, or a `CertificateError`.
 
     It takes a `Certificate` or the JSON object of a saved one. The check runs in exact and ball arithmetic,
@@ -111,29 +114,17 @@ def verify(certificate: Certificate | Mapping[str, Any]) -> Bounds:
     return Bounds(*_outward(claim.lower, claim.upper))
 
 
-def _outward(lower: Any, upper: Any) -> tuple[float, float]:
+def _outward(lower: fmpq, upper: fmpq) -> tuple[float, float]:
     return 0.0 - _rounded_up(-lower), _rounded_up(upper)
 
 
-def _rounded_up(value: Any) -> float:
+def _rounded_up(value: fmpq) -> float:
     exact = Fraction(int(value.p), int(value.q))
     largest = Fraction(math.nextafter(math.inf, 0))
     nearest = float(min(max(exact, -largest), largest))
     return nearest if nearest >= exact else math.nextafter(nearest, math.inf)
 
 
-def _rounded(parts: tuple[Any, ...]) -> float | complex:
+def _rounded(parts: tuple[fmpq, ...]) -> float | complex:
     values = [int(part.p) / int(part.q) for part in parts]
     return complex(*values) if len(values) == 2 else values[0]
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "to_json"):
-        return value.to_json()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray):
-        return json_numbers(value)
-    return number_or_text(value) if isinstance(value, Fraction) else value

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .balls import to_rational
 from .rounding import EPS
-from .validate import SMALLEST, FloatArray, IntArray, as_fractions, as_square_numbers, number_or_text
+from .validate import SMALLEST, Array, FloatArray, IntArray, as_fractions, as_square_numbers, number_or_text
 from .values import Immutable
 
-Array = NDArray[Any]
-Word = tuple[int, ...]
+if TYPE_CHECKING:
+    from flint import fmpq_mat
 
 
 class Entries(Immutable):
@@ -35,13 +34,17 @@ class Entries(Immutable):
         self._store(doubles=doubles, slack=slack, _fractions=fractions)
 
     @staticmethod
-    def read(value: Any, name: str) -> Entries:
+    def read(value: object, name: str) -> Entries:
         """The user's square matrices, real or complex."""
         return Entries(*as_square_numbers(value, name, allow_complex=True))
 
     @property
     def count(self) -> int:
         return len(self.doubles)
+
+    @property
+    def size(self) -> int:
+        return int(self.doubles.shape[1])
 
     def majorant(self) -> FloatArray:
         """Entry by entry, at least the modulus in any of the matrices, and zero only where all are zero."""
@@ -53,9 +56,9 @@ class Entries(Immutable):
 
     def part(self, letters: Sequence[int], rows: IntArray | None = None) -> Entries:
         """The chosen matrices, or their diagonal blocks on `rows`."""
-        fractions = None if self._fractions is None else cut(self._fractions, letters, rows)
-        slack = None if self.slack is None else cut(self.slack, letters, rows)
-        return Entries(cut(self.doubles, letters, rows), fractions, slack)
+        fractions = None if self._fractions is None else _cut(self._fractions, letters, rows)
+        slack = None if self.slack is None else _cut(self.slack, letters, rows)
+        return Entries(_cut(self.doubles, letters, rows), fractions, slack)
 
     def distinct(self) -> list[int]:
         """Indices of matrices among which every one of the stack occurs."""
@@ -65,8 +68,8 @@ class Entries(Immutable):
             first.setdefault((matrix.tobytes(), exact), index)
         return list(first.values())
 
-    def rational(self, index: int) -> Any:
-        """One matrix as a flint `fmpq_mat`. A complex one comes in its real form."""
+    def rational(self, index: int) -> fmpq_mat:
+        """One matrix, exactly. A complex one comes in its real form."""
         if self._fractions is None:
             return to_rational(self.doubles[index])
         if self.doubles.dtype.kind != "c":
@@ -76,7 +79,7 @@ class Entries(Immutable):
         matrix[::2, ::2], matrix[::2, 1::2], matrix[1::2, ::2], matrix[1::2, 1::2] = real, -imag, imag, real
         return to_rational(matrix)
 
-    def to_json(self) -> list[Any]:
+    def to_json(self) -> list[object]:
         if self._fractions is None:
             return json_numbers(self.doubles)
         is_complex = self.doubles.dtype.kind == "c"
@@ -91,32 +94,13 @@ def _exact_parts(doubles: Array, exact: Array) -> Array:
     return np.array([(x.real, x.imag or imag) for x, imag in pairs], dtype=object).reshape(*exact.shape, 2)
 
 
-def cut(stack: Array, letters: Sequence[int], rows: IntArray | None) -> Array:
+def _cut(stack: Array, letters: Sequence[int], rows: IntArray | None) -> Array:
     if rows is not None:
         return stack[np.ix_(np.asarray(letters), rows, rows)]
     return stack if list(letters) == list(range(len(stack))) else stack[list(letters)]
 
 
-def real_form(matrix: Array) -> Array:
-    """Each a + bi becomes the block [[a, −b], [b, a]], which keeps products, norms and spectral radii."""
-    if matrix.dtype.kind != "c":
-        return matrix
-    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0.0, -1.0], [1.0, 0.0]])
-
-
-def to_rational(matrix: Array) -> Any:
-    from flint import fmpq, fmpq_mat
-
-    matrix = real_form(matrix)
-    return fmpq_mat(*matrix.shape, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
-
-
-def to_fractions(matrix: Any) -> Array:
-    """An `fmpq_mat` as an array of Python fractions."""
-    return np.array([[Fraction(int(x.p), int(x.q)) for x in row] for row in matrix.tolist()], dtype=object)
-
-
-def json_numbers(array: Array) -> list[Any]:
+def json_numbers(array: Array) -> list[object]:
     """Nested lists, with a complex number as the pair [real, imaginary]."""
     return (np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array).tolist()
 

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import decimal
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .validate import SMALLEST, FloatArray
-
-# Real or complex doubles.
-Array = NDArray[Any]
+from .validate import SMALLEST, Array, FloatArray
 
 EPS = float(np.finfo(np.float64).eps)
 TINY = float(np.finfo(np.float64).tiny)
@@ -55,36 +50,56 @@ def entrywise_bounds(matrices: Array) -> FloatArray:
     return bounds + max(sizes.shape[-2:]) * math.sqrt(TINY)
 
 
+def _norms_of_moduli(matrices: Array) -> FloatArray:
+    """As `entrywise_bounds`, but for underflow. For small matrices the quicker Frobenius norm will do."""
+    rows, columns = matrices.shape[-2:]
+    if min(rows, columns) > 8:
+        return entrywise_bounds(matrices)
+    return frobenius(matrices) * (1 + slack(rows * columns))
+
+
+@np.errstate(all="ignore")
 def operator_norms(matrices: Array) -> FloatArray:
     """Tight upper bounds on the spectral norms of a stack, never NaN. LAPACK's answers are checked."""
     if 0 in matrices.shape:
         return np.zeros(matrices.shape[:-2])
-    with np.errstate(all="ignore"):
-        rough = entrywise_bounds(matrices)
-        if rough.min() > 1e-100 and rough.max() < 1e100:
-            return _checked_norms(matrices, rough)
-        largest = np.abs(matrices).max(axis=(-2, -1))
-        powers = np.frexp(largest)[1]
-        scaled = times_power_of_two(matrices, -powers[..., None, None])
-        return (np.ldexp(_checked_norms(scaled, entrywise_bounds(scaled)), powers) + SMALLEST) * (
-            largest != 0
-        )
+    rough = _norms_of_moduli(matrices)
+    # In this range fourth powers do not overflow, and what underflows is far below one rounding.
+    if rough.min() > 1e-50 and rough.max() < 1e50:
+        return _checked_norms(matrices, rough)
+    largest = np.abs(matrices).max(axis=(-2, -1))
+    powers = np.frexp(largest)[1]
+    scaled = times_power_of_two(matrices, -powers[..., None, None])
+    norms = np.ldexp(_checked_norms(scaled, _norms_of_moduli(scaled)), powers) + SMALLEST
+    return np.fmin(norms, np.inf) * (largest != 0)
 
 
 def _checked_norms(matrices: Array, rough: FloatArray) -> FloatArray:
     rows, columns = matrices.shape[-2:]
     if min(rows, columns) == 1:
-        return np.fmin(rough, np.inf)
+        return rough
     gram = matrices @ adjoint(matrices) if rows < columns else adjoint(matrices) @ matrices
-    with contextlib.suppress(np.linalg.LinAlgError):
+    if (largest := _largest_eigenvalues(gram)) is None:
+        return entrywise_bounds(matrices)
+    # The second term is the rounding in the Gram matrix.
+    return np.fmin(np.sqrt(largest + slack(2 * max(rows, columns)) * rough**2), rough)
+
+
+def _largest_eigenvalues(gram: Array) -> FloatArray | None:
+    """Proved and tight upper bounds, or None if LAPACK fails."""
+    size = gram.shape[-1]
+    if size == 2:
+        # The closed form adds only non-negative terms, so it needs neither LAPACK nor a check.
+        a, c, b = gram[..., 0, 0].real, gram[..., 1, 1].real, np.abs(gram[..., 1, 0])
+        return (a + c + np.sqrt((a - c) ** 2 + 4 * b * b)) * ((1 + slack(4)) / 2)
+    try:
         estimates = np.abs(np.linalg.eigvalsh(gram)[..., -1])
-        for margin in (slack(2 * gram.shape[-1]), 1e-9):
-            largest = eigenvalue_ceilings(gram, estimates * (1 + margin) + rows * TINY)
-            if largest is not None:
-                # The second term is the rounding in the Gram matrix.
-                rough = np.fmin(np.sqrt(largest + slack(2 * max(rows, columns)) * rough**2), rough)
-                break
-    return np.fmin(rough, np.inf)
+    except np.linalg.LinAlgError:
+        return None
+    for margin in (slack(2 * size), 1e-9):
+        if (ceilings := eigenvalue_ceilings(gram, estimates * (1 + margin) + size * TINY)) is not None:
+            return ceilings
+    return None
 
 
 def eigenvalue_ceilings(H: Array, levels: FloatArray | float) -> FloatArray | None:
@@ -92,18 +107,15 @@ def eigenvalue_ceilings(H: Array, levels: FloatArray | float) -> FloatArray | No
 
     Whatever L is, level·I − H = L L* + E gives Re x*Hx ≤ level + ‖E‖. So LAPACK is not trusted.
     """
-    size, levels = H.shape[-1], np.asarray(levels)
-    shifted = levels[..., None, None] * np.eye(size) - H
+    size = H.shape[-1]
+    shifted = np.multiply.outer(levels, np.eye(size)) - H
     try:
         L = np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
         return None
-    residuals = shifted - L @ adjoint(L)
-    sizes = frobenius(L) if size <= 8 else entrywise_bounds(L)
-    # Squares of the residuals underflow where H is tiny, so they are taken relative to L L*.
-    scales = sizes**2 + np.abs(levels) + TINY
-    excess = 2 * scales * frobenius(residuals / scales[..., None, None]) + slack(size + 2) * sizes**2
-    return levels + (excess + 2 * EPS * np.abs(levels))
+    excess = 2 * frobenius(shifted - L @ adjoint(L)) + slack(size + 2) * _norms_of_moduli(L) ** 2
+    # The last term covers squares that underflowed.
+    return levels + (excess + 2 * EPS * abs(levels) + size * math.sqrt(TINY))
 
 
 def format_upper(value: float, digits: int = 3) -> str:

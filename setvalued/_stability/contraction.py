@@ -5,25 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._certificates.certificate import Certificate
-from .._core.budget import Deadline
-from .._core.entries import Entries, Word
+from .._certificates.formats import products_proof, with_letters
+from .._core.budget import Budget, Deadline
+from .._core.entries import Entries
 from .._core.progress import Progress
 from .._core.rounding import entrywise_bounds
 from .._core.validate import FloatArray, IntArray
+from .._core.words import Word
+from .._matrix_sets import MatrixSet
 from .lower.radius import JsrGoal
 from .lower.shortest import shortest_failure
 from .matrices.blocks import coordinate_blocks
-from .matrices.cube import Corners, is_listable, listed, read_matrices
-from .precise import PRECISE_SIZE
+from .matrices.costs import PRECISE_SIZE
+from .matrices.cube import MatrixCube, listed, read_matrices
 from .product import product_of
 from .quadratic.euclidean import largest_norm
 from .search.bracket import JsrBracket, bracket
-from .structured.ascent import climbs
+from .structured.ascent import sign_ascents
 from .structured.common_norm import CommonNormSearch
 from .verdict import Contraction, Verdict
 
@@ -35,7 +38,9 @@ _AMONG_TRIED = "The word is a shortest one among the vertices tried."
 _AT_ONE = "The radius is too close to 1 for doubles to tell."
 
 
-def check_contraction(J: Any, *, time_limit: float = 60, progress: bool | None = None) -> Contraction:
+def check_contraction(
+    J: MatrixSet | ArrayLike, *, time_limit: float = 60, progress: bool | None = None
+) -> Contraction:
     """Whether all long products of the matrices A shrink, so that the packet has a fixed set.
 
     `J` is a packet, or square matrices with shape (n, p, p). The check stops at the first verdict that is
@@ -53,61 +58,60 @@ def check_contraction(J: Any, *, time_limit: float = 60, progress: bool | None =
     """
     deadline, source = Deadline(time_limit), read_matrices(J, "J")
     with Progress(progress, "contraction", unit="steps") as bar, np.errstate(all="ignore"):
-        result = decide(source, deadline, bar)
+        result = decide(source, Budget(deadline, bar))
     return replace(result, _matrices=source.doubles) if isinstance(source, Entries) else result
 
 
-def decide(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Contraction:
-    if isinstance(source, Corners) and source.dominant_letter() is None:
-        if not is_listable(source):
-            return _check_unlisted(source, deadline, bar)
-        if source.freedom > _LONG_LIST_DIRECTIONS:
-            result = _check_unlisted(source, deadline.share(0.3), bar)
-            if result.holds is not None or deadline.passed:
+def decide(source: Entries | MatrixCube, budget: Budget) -> Contraction:
+    cube = source if isinstance(source, MatrixCube) else None
+    if cube and cube.dominant_letter() is None:
+        if not cube.is_listable:
+            return _check_unlisted(cube, budget)
+        if cube.form.free_signs > _LONG_LIST_DIRECTIONS:
+            result = _check_unlisted(cube, budget.part(time=0.3))
+            if result.holds is not None or budget.exhausted:
                 return result
     entries, names = listed(source)
-    norm = largest_norm(entries, deadline)
+    norm = largest_norm(entries, budget.deadline)
     if norm < 1:
         return Contraction("euclidean", norm, norm, _norm_certificate(entries, norm, []))
-    if isinstance(source, Corners) and _FEW_VERTICES < entries.count <= 2**_LONG_LIST_DIRECTIONS:
-        for bases, rate in CommonNormSearch(source, deadline.share(0.3)).bases():
+    if cube and _FEW_VERTICES < entries.count <= 2**_LONG_LIST_DIRECTIONS:
+        for bases, rate in CommonNormSearch(cube, budget.deadline.share(0.3)).bases():
             if rate < 1:
-                return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, list(bases)))
-    result = _check_listed(entries, names, norm, deadline, bar)
-    if isinstance(source, Corners) and result.witness is not None and len(result.witness.word) > 1:
-        return _shortened(result, source, deadline, bar)
+                return Contraction("adapted", norm, rate, _norm_certificate(entries, rate, bases))
+    result = _check_listed(entries, names, norm, budget)
+    if cube and result.witness is not None and len(result.witness.word) > 1:
+        return _shortened(result, cube, budget)
     return result
 
 
-def _shortened(failure: Contraction, corners: Corners, deadline: Deadline, bar: Progress) -> Contraction:
+def _shortened(failure: Contraction, cube: MatrixCube, budget: Budget) -> Contraction:
     """Vertices that cannot raise any norm were left out, and may still spell a shorter failing word."""
-    directions = int(corners.moves_A.sum())
-    if directions == corners.freedom:
+    directions = int(cube.moves_A.sum())
+    if directions == cube.form.free_signs:
         return failure
     if directions <= _LONG_LIST_DIRECTIONS:
-        letters = corners.all_letters()
-        whole = _check_listed(corners.part(letters), letters, failure.operator_norm, deadline, bar)
+        letters = cube.all_letters()
+        whole = _check_listed(cube.part(letters), letters, failure.operator_norm, budget)
         if whole.witness is not None and not whole._note:
             return whole
     return replace(failure, _note=failure._note or _AMONG_TRIED)
 
 
-def _norm_certificate(entries: Entries, rate: float, bases: list[FloatArray]) -> Certificate:
-    proof = {"kind": "products", "letters": np.arange(entries.count), "bases": bases, "tree": [[]]}
+def _norm_certificate(entries: Entries, rate: float, bases: Sequence[FloatArray]) -> Certificate:
+    proof = with_letters(products_proof(bases), range(entries.count))
     return Certificate(0.0, rate, (0,), entries, proof)
 
 
-def _check_listed(
-    entries: Entries, names: Sequence[int], norm: float, deadline: Deadline, bar: Progress
-) -> Contraction:
-    found = bracket(entries, JsrGoal(None), "auto", deadline, bar)
+def _check_listed(entries: Entries, names: Sequence[int], norm: float, budget: Budget) -> Contraction:
+    found = bracket(entries, JsrGoal(None), "auto", budget)
     word, lower, witness, note = found.word, found.lower, None, ""
     if lower >= 1:
-        word, note = _shortest(found, deadline)
+        word, note = _shortest(found, budget.deadline)
         lower = lower if word == found.word else 1.0
         witness = product_of(entries, word, tuple(names[letter] for letter in word))
     elif found.upper >= 1:
-        note = "A longer time_limit may decide." if deadline.passed else "The search can get no closer."
+        note = "A longer time_limit may decide." if budget.exhausted else "The search can get no closer."
         note = _AT_ONE if found.upper - lower < 1e-6 else note
     verdict: Verdict = "fails" if witness else "adapted" if found.upper < 1 else "undecided"
     certificate = (
@@ -121,7 +125,7 @@ def _shortest(found: JsrBracket, deadline: Deadline) -> tuple[Word, str]:
     word, cleared, improved = found.word, len(found.word), False
     for block, search in found.parts:
         if search.upper >= 1 and len(word) > 1:
-            shorter, length = shortest_failure(search.roundest, len(word) - improved, deadline)
+            shorter, length = shortest_failure(search.least_norm_family, len(word) - improved, deadline)
             cleared = min(cleared, length)
             if shorter is not None:
                 word, improved = block.spelled(shorter), True
@@ -129,51 +133,47 @@ def _shortest(found: JsrBracket, deadline: Deadline) -> tuple[Word, str]:
     return word, note if cleared < len(word) else ""
 
 
-def _check_unlisted(corners: Corners, deadline: Deadline, bar: Progress) -> Contraction:
-    uncertain = CommonNormSearch(corners, deadline)
-    norm = uncertain.euclidean_bound()
+def _check_unlisted(cube: MatrixCube, budget: Budget) -> Contraction:
+    common = CommonNormSearch(cube, budget.deadline)
+    norm = common.euclidean_bound()
     if norm < 1:
         return Contraction("euclidean", norm, norm)
-    if len(groups := coordinate_blocks(uncertain.majorant)) > 1:
-        return _check_blocks(corners, groups, norm, deadline, bar)
-    starts = int(np.clip(3000 // uncertain.size, 2, 12))
+    if len(groups := coordinate_blocks(common.majorant)) > 1:
+        return _check_blocks(cube, groups, norm, budget)
+    starts = int(np.clip(3000 // common.size, 2, 12))
     pool: dict[int, None] = {}
     best = 0.0
-    lengths = (1, 2, 3, 4, 5, 6, 8, 12, 17, 24, 35)[: 5 if uncertain.size > 100 else None]
+    lengths = (1, 2, 3, 4, 5, 6, 8, 12, 17, 24, 35)[: 5 if common.size > 100 else None]
     # A quick look for a failing vertex comes before the norms, and a thorough one after them.
     for is_quick in (True, False):
-        effort = ((1,), 2 if uncertain.size > 12 else starts) if is_quick else (lengths, starts)
-        for rate, signs in climbs(corners, *effort, deadline.share(0.2 if is_quick else 0.5)):
-            bar.advance()
-            letters = dict.fromkeys(map(corners.letter, signs))
+        extent = ((1,), 2 if common.size > 12 else starts) if is_quick else (lengths, starts)
+        for rate, signs in sign_ascents(cube, *extent, budget.deadline.share(0.2 if is_quick else 0.5)):
+            budget.bar.advance()
+            letters = dict.fromkeys(map(cube.letter, signs))
             pool, best = pool | letters, max(best, rate)
-            if rate > 1 - 1e-9 and (failure := _failure_among(corners, list(letters), norm, deadline, bar)):
+            if rate > 1 - 1e-9 and (failure := _failure_among(cube, list(letters), norm, budget)):
                 return failure
         if norm < 1 + 1e-6 and best > 1 - 1e-12:
             return Contraction("undecided", norm, _note=_AT_ONE)
         # For a matrix far from normal, an estimate above 1 that was not confirmed says nothing.
-        is_hopeful = best < 1 - 1e-12 or (best > 1 + 1e-12 and uncertain.size <= PRECISE_SIZE)
-        for _, rate in uncertain.bases() if is_quick and is_hopeful else ():
-            bar.advance()
+        is_hopeful = best < 1 - 1e-12 or (best > 1 + 1e-12 and common.size <= PRECISE_SIZE)
+        for _, rate in common.bases() if is_quick and is_hopeful else ():
+            budget.bar.advance()
             if rate < 1:
                 return Contraction("adapted", norm, rate)
     note = "No quadratic norm was found for all members, and no failing product among the vertices tried."
-    failure = _failure_among(corners, list(pool), norm, deadline, bar) if len(pool) > 1 else None
+    failure = _failure_among(cube, list(pool), norm, budget) if len(pool) > 1 else None
     return failure or Contraction("undecided", norm, _note=note)
 
 
-def _check_blocks(
-    corners: Corners, groups: list[IntArray], norm: float, deadline: Deadline, bar: Progress
-) -> Contraction:
+def _check_blocks(cube: MatrixCube, groups: list[IntArray], norm: float, budget: Budget) -> Contraction:
     """Each diagonal block feels only some of the directions, and often so few that they can be listed."""
-    majorant, rate, note = corners.majorant(), 0.0, ""
+    majorant, rate, note = cube.majorant(), 0.0, ""
     failure: Word | None = None
     for place, rows in enumerate(groups):
         bound = float(entrywise_bounds(majorant[np.ix_(rows, rows)]))
-        if bound >= 1 and not deadline.passed:
-            part = decide(
-                corners.restricted(rows), deadline.share(1 if place + 1 == len(groups) else 0.5), bar
-            )
+        if bound >= 1 and not budget.exhausted:
+            part = decide(cube.restricted(rows), budget.part(time=1 if place + 1 == len(groups) else 0.5))
             bound, note = 1.0 if part.rate is None else part.rate, part._note or note
             if part.witness is not None and (failure is None or len(part.witness.word) < len(failure)):
                 failure = part.witness.word
@@ -183,7 +183,7 @@ def _check_blocks(
     if failure is None:
         return Contraction("adapted", norm, rate) if rate < 1 else Contraction("undecided", norm, _note=note)
     letters = sorted(set(failure))
-    entries, word = corners.part(letters), tuple(map(letters.index, failure))
+    entries, word = cube.part(letters), tuple(map(letters.index, failure))
     upper = 2 * largest_norm(entries, Deadline(0))
     certificate = (
         replace(_norm_certificate(entries, upper, []), lower=1.0, word=word) if upper < math.inf else None
@@ -191,11 +191,9 @@ def _check_blocks(
     return Contraction("fails", norm, None, certificate, product_of(entries, word, failure), note)
 
 
-def _failure_among(
-    corners: Corners, letters: list[int], norm: float, deadline: Deadline, bar: Progress
-) -> Contraction | None:
+def _failure_among(cube: MatrixCube, letters: list[int], norm: float, budget: Budget) -> Contraction | None:
     letters = sorted(letters)
-    result = _check_listed(corners.part(letters), letters, norm, deadline.share(0.5), bar)
+    result = _check_listed(cube.part(letters), letters, norm, budget.part(time=0.5))
     if result.witness is None:
         return None
     note = _AMONG_TRIED * (len(result.witness.word) > 1)

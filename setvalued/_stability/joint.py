@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._certificates.certificate import Certificate
-from .._core.budget import Deadline
-from .._core.entries import Array, Word
+from .._core.budget import Budget, Deadline
 from .._core.errors import InvalidInputError, LimitError, warn_wider
 from .._core.progress import Progress
 from .._core.rounding import format_lower, format_upper
-from .._core.validate import as_positive, brief
+from .._core.validate import Array, as_positive, brief
 from .._core.values import Report
+from .._core.words import Word, shown_word
+from .._matrix_sets import MatrixSet
 from .lower.radius import JsrGoal
 from .matrices.cube import listed, read_matrices
 from .polytope.picture import invariant_vertices
-from .product import shown_word
 from .search.bracket import bracket
 from .search.schedule import METHODS
 
@@ -55,7 +56,7 @@ class JointSpectralRadius(Report):
 
 
 def jsr(
-    matrices: Any,
+    matrices: MatrixSet | ArrayLike,
     *,
     rtol: float = 1e-8,
     time_limit: float = 60,
@@ -91,7 +92,7 @@ def jsr(
         )
     entries, names = listed(read_matrices(matrices, "matrices"))
     with Progress(progress, "joint spectral radius", unit="steps") as bar:
-        found = bracket(entries, goal, method, deadline, bar)
+        found = bracket(entries, goal, method, Budget(deadline, bar))
     if math.isinf(found.upper):
         raise LimitError(
             "The bound on the joint spectral radius overflows a double. Scale the matrices down."

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.entries import Array, Entries, Word
+from .._core.entries import Entries
 from .._core.errors import InvalidInputError
-from .._core.validate import as_count, brief
+from .._core.validate import Array, as_count, brief
 from .._core.values import Report
-from .._packet import Packet
+from .._core.words import Word, shown_word
+from .._matrix_sets import MatrixSet
 from .lower.exact import exact_eigenvalue, is_routine
 from .matrices.cube import read_matrices
 from .matrices.family import ScaledFamily, scaled_bound
@@ -45,7 +46,7 @@ class Product(Report):
         return [("eigenvalue", f"{self.eigenvalue:.12g}"), ("rate", f"{self.rate:.12g}")]
 
 
-def evaluate_word(matrices: Any, word: Sequence[int]) -> Product:
+def evaluate_word(matrices: MatrixSet | ArrayLike, word: Sequence[int]) -> Product:
     """The product `M[word[0]] @ M[word[1]] @ …`, with its leading eigenvalue and its rate of growth.
 
     `matrices` has shape (n, p, p), real or complex, or is a packet. A packet's letters index its `A`, which
@@ -60,7 +61,7 @@ def evaluate_word(matrices: Any, word: Sequence[int]) -> Product:
     """
     source = read_matrices(matrices, "matrices")
     if (
-        isinstance(word, str | bytes | set | dict | Packet)
+        isinstance(word, str | bytes | set | dict | MatrixSet)
         or not np.iterable(word)
         or not (word := list(word))
     ):
@@ -92,18 +93,3 @@ def product_of(entries: Entries, word: Word, shown: Word) -> Product:
     parts = [math.copysign(scaled_bound(abs(x), exponent, up=True), x) for x in (value.real, value.imag)]
     eigenvalue = complex(*parts) if value.imag else parts[0]
     return Product(shown, entries.doubles[list(word)], eigenvalue, rate)
-
-
-def canonical(word: Word) -> Word:
-    """The first rotation, in dictionary order, of the shortest word that repeats to give this one."""
-    length = len(word)
-    period = next(k for k in range(1, length + 1) if length % k == 0 and word[k:] == word[: length - k])
-    word, least = word[:period], min(word)
-    return min(word[k:] + word[:k] for k in range(period) if word[k] == least)
-
-
-def shown_word(word: Word) -> str:
-    letters = [str(letter) if letter < 10**12 else f"~2^{letter.bit_length() - 1}" for letter in word[:24]]
-    if len(word) > 24:
-        return f"({', '.join(letters[:16])}, … {len(word)} letters)"
-    return f"({', '.join(letters)}{',' if len(word) == 1 else ''})"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._certificates.certificate import Certificate
-from .._core.entries import Array
 from .._core.rounding import format_lower, format_upper
+from .._core.validate import Array
 from .._core.values import Report
-from .product import Product, shown_word
+from .._core.words import shown_word
+from .product import Product
 
 Verdict = Literal["euclidean", "adapted", "fails", "undecided"]
 

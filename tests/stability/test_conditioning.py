@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import setvalued as sv
+from setvalued._core.balls import to_fractions, to_rational
 from setvalued._core.budget import Deadline
-from setvalued._core.entries import to_fractions, to_rational
 from setvalued._stability import contracting_norm
 from setvalued._stability.matrices.cube import read_matrices
 from setvalued._stability.quadratic.semidefinite import semidefinite_bases
@@ -100,12 +100,12 @@ def test_a_bound_in_a_precise_basis_holds_for_the_exact_vertices(kind):
     A, random = companion(["0.999"] * 6), np.random.default_rng(0)
     steps = fractions(random.integers(-9, 9, (20, 6, 6)).tolist()) / (3 * 10**24)
     J = around(A, Fraction(1, 10**22))
-    corners = read_matrices(J if kind == "interval" else sv.Packet.from_generators(A, A[0], steps, None), "J")
+    cube = read_matrices(J if kind == "interval" else sv.Packet.from_generators(A, A[0], steps, None), "J")
     with np.errstate(all="ignore"):
-        bases, bound = next(CommonNormSearch(corners, Deadline(60))._precise_bases())
+        bases, bound = next(CommonNormSearch(cube, Deadline(60))._precise_bases())
     T = math.prod(map(to_rational, bases[1:]), start=to_rational(bases[0]))
-    count = len(corners.moves_A)
-    vertices = corners.at(np.vstack([np.ones(count), random.choice([-1.0, 1.0], (30, count))]))
+    count = len(cube.moves_A)
+    vertices = cube.at(np.vstack([np.ones(count), random.choice([-1.0, 1.0], (30, count))]))
     moved = [to_fractions(T.solve(vertices.rational(i) * T)).astype(float) for i in range(vertices.count)]
     norms = np.linalg.norm(moved, 2, axis=(1, 2))
     assert np.ptp(norms) > 1e-8 and norms.max() <= bound < 1

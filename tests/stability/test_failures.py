@@ -11,12 +11,14 @@ import pytest
 import scipy.linalg
 
 import setvalued as sv
+from setvalued._core.balls import to_rational
 from setvalued._core.budget import Deadline
 from setvalued._core.entries import Entries
 from setvalued._core.rounding import operator_norms
 from setvalued._stability import contracting_norm
 from setvalued._stability.lower.radius import JsrGoal, _inertia_bounds
 from setvalued._stability.matrices.family import BREAKDOWNS
+from setvalued._stability.quadratic.euclidean import _has_norm_at_most
 from setvalued._stability.search import tasks
 from setvalued._stability.search.schedule import _lasting_turns
 from setvalued._stability.search.state import JsrSearch
@@ -27,6 +29,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
 
 ROUTINES = ["eigvalsh", "eigh", "eigvals", "eig", "svd", "cholesky", "inv", "solve", "pinv", "lstsq"]
 SKEWED = integer_similar(np.array([[[1.0, 1], [0, 1]], [[1, 0], [1, 1]]]), 0, 5)
+# Norms in the plane have a closed form. These act on quadratic forms, so their JSR is PHI².
+SQUARED = integer_similar(
+    np.array([[[1.0, 2, 1], [0, 1, 1], [0, 0, 1]], [[1, 0, 0], [1, 1, 0], [1, 2, 1]]]), 0, 3
+)
 
 
 def signed_stochastic(size):
@@ -82,6 +88,7 @@ def assert_all_answers_true(seconds):
     for J, value in [
         (SKEWED * 0.625, 0.625 * PHI),
         (GOLDEN * 0.5, 0.5 * PHI),
+        (SQUARED * 0.390625, 0.390625 * PHI**2),
         (interval(3, 1 + 2**-10), 1 + 2**-10),
         (interval(9, 1 + 2**-10), 1 + 2**-10),
         (interval(9, 1 - 2**-10), 1 - 2**-10),
@@ -129,7 +136,7 @@ def test_each_method_under_a_failing_routine(monkeypatch, routine, fault):
 @pytest.mark.parametrize("fault", ["raise", "nan", "small", "noisy"])
 @pytest.mark.parametrize("routine", ["eigvalsh", "cholesky", "inv", "eigvals"])
 def test_a_contracting_norm_is_true_or_refused(monkeypatch, routine, fault):
-    J = sv.Packet(SKEWED / 2)
+    J = sv.Packet(SQUARED / 4)
     contraction = sv.check_contraction(J)
     with monkeypatch.context() as patch:
         hits = inject(patch, np.linalg, routine, fault, every=2)
@@ -139,7 +146,7 @@ def test_a_contracting_norm_is_true_or_refused(monkeypatch, routine, fault):
             norm = None
     assert hits
     if norm is not None:
-        assert PHI / 2 <= norm.rate < 1
+        assert PHI**2 / 4 <= norm.rate < 1
         assert np.linalg.norm(J.A, 2, axis=(1, 2)).max() <= norm.distortion * norm.rate
 
 
@@ -165,6 +172,18 @@ def test_norms_of_any_scale_in_one_stack(shape):
         np.inf,
         np.inf,
     ]
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 7), (3, 3)])
+@pytest.mark.parametrize("scale", [1e-60, 1e-49, 1, 1e49])
+def test_norms_hold_in_exact_arithmetic(shape, scale):
+    random = np.random.default_rng(0)
+    general = random.normal(size=(40, *shape)) + 1j * random.normal(size=(40, *shape))
+    U, _, Vh = np.linalg.svd(general.real, full_matrices=False)
+    for stack in scale * general, scale * general.real, scale * U @ Vh, scale * U[..., :1] @ Vh[:, :1]:
+        for M, norm in zip(stack, operator_norms(stack), strict=True):
+            assert _has_norm_at_most(to_rational(M), norm)
+            assert not _has_norm_at_most(to_rational(M), norm * (1 - 1e-13))
 
 
 @pytest.mark.parametrize("lie", [np.negative, np.abs])

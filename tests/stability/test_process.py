@@ -22,8 +22,8 @@ NON_NEGATIVE = np.random.default_rng(1).random((3, 6, 6)) ** 6
 FORK = """
 import os, signal
 import numpy as np
-from setvalued._progress import Deadline
-from setvalued._stability.quadratic import semidefinite_bases
+from setvalued._core.budget import Deadline
+from setvalued._stability.quadratic.semidefinite import semidefinite_bases
 
 def solve():
     A = np.random.default_rng(0).normal(size=(2, 14, 14))

@@ -56,9 +56,9 @@ def test_the_verdict_is_that_of_the_listed_vertices(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_each_bound_on_all_members_holds_at_every_vertex(seed):
     J = small_packet(seed)
-    uncertain = CommonNormSearch(read_matrices(J, "J"), Deadline(60))
+    common = CommonNormSearch(read_matrices(J, "J"), Deadline(60))
     with np.errstate(all="ignore"):
-        pairs = [(np.eye(3), uncertain.euclidean_bound()), *uncertain.bases()]
+        pairs = [(np.eye(3), common.euclidean_bound()), *common.bases()]
     for T, bound in pairs:
         assert np.linalg.norm(similar(J.A, T), 2, axis=(1, 2)).max() <= bound
 

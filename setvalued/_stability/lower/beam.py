@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.entries import Array, Word
 from ..._core.rounding import frobenius
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
+from ..._core.words import Word, canonical
 from ..matrices.costs import product_seconds
 from ..matrices.spectra import eigenvalues, leading_eigenvalue, radius_ceilings
-from ..product import canonical
 
 # Words this close to the best are kept: their eigenvectors help a polytope to close.
 NEAR = 1e-3
@@ -62,7 +61,7 @@ class CandidateWords:
         return list(self.rates)
 
 
-def beam_search(A: Array, leaders: CandidateWords, width: int, depth: int) -> Iterator[float]:
+def beam_search(A: Array, candidates: CandidateWords, width: int, depth: int) -> Iterator[float]:
     """Gripenberg's search, cut to `width` products a level. Yields the work of each level.
 
     Some rotation of a better word has every prefix's norm above best^length. Of such prefixes it keeps
@@ -80,12 +79,12 @@ def beam_search(A: Array, leaders: CandidateWords, width: int, depth: int) -> It
         )
         levels = np.log(norms) + logs
         alive = np.unique(marks, return_index=True)[1] if length > 1 else np.arange(count)
-        alive = alive[(norms[alive] > 0) & (levels[alive] >= length * np.log(leaders.best * (1 - NEAR)))]
+        alive = alive[(norms[alive] > 0) & (levels[alive] >= length * np.log(candidates.best * (1 - NEAR)))]
         if not len(alive):
             return
         alive = alive[np.argsort(levels[alive], kind="stable")]
         products, logs, words = products[alive] / norms[alive, None, None], levels[alive], words[alive]
-        leaders.examine(products, logs, words)
+        candidates.examine(products, logs, words)
         yield work
         if length < depth:
             kept = (
@@ -98,7 +97,7 @@ def beam_search(A: Array, leaders: CandidateWords, width: int, depth: int) -> It
             words = np.column_stack([words, np.tile(np.arange(count), len(words) // count)])
 
 
-def examine_segments(A: Array, leaders: CandidateWords, word: Word) -> None:
+def examine_segments(A: Array, candidates: CandidateWords, word: Word) -> None:
     """Try every prefix and every suffix of a word along which some vector has grown."""
     for backward in (False, True):
         products, logs, product, log = [], [], np.eye(A.shape[1]), 0.0
@@ -112,4 +111,4 @@ def examine_segments(A: Array, leaders: CandidateWords, word: Word) -> None:
             logs.append(log)
         pieces = [word[len(word) - k :] if backward else word[:k] for k in range(1, len(logs) + 1)]
         if pieces:
-            leaders.examine(np.array(products), np.array(logs), pieces)
+            candidates.examine(np.array(products), np.array(logs), pieces)

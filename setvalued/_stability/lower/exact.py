@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._core.entries import Entries, Word
+from ..._core.balls import to_rational
+from ..._core.entries import Entries
 from ..._core.precision import working_precision
+from ..._core.words import Word
 from ..matrices.family import scaled_bound
+
+if TYPE_CHECKING:
+    from flint import arb, fmpq_mat
 
 _RANK_SIZE = 600
 
@@ -70,21 +75,7 @@ def exact_eigenvalue(entries: Entries, word: Word) -> tuple[complex, int]:
         return complex(value * arb(2) ** -exponent), exponent
 
 
-def has_norm_at_most(matrix: Any, bound: float) -> bool:
-    """Exactly. A symmetric S is positive semidefinite when det(zI + S) has no negative coefficient."""
-    from flint import fmpq
-
-    excess = matrix.transpose() * matrix - _identity(matrix.nrows()) * fmpq(*bound.as_integer_ratio()) ** 2
-    return all(coefficient >= 0 for coefficient in excess.charpoly().coeffs())
-
-
-def _identity(size: int) -> Any:
-    from flint import fmpq_mat
-
-    return fmpq_mat(np.eye(size, dtype=int).tolist())
-
-
-def _exact_product(entries: Entries, word: Word) -> Any:
+def _exact_product(entries: Entries, word: Word) -> fmpq_mat:
     exact = {letter: entries.rational(letter) for letter in set(word)}
     factors = [exact[letter] for letter in word]
     while len(factors) > 1:
@@ -103,10 +94,11 @@ def has_unit_eigenvalue(entries: Entries, word: Word, seconds: float) -> bool:
     if len(first) > _RANK_SIZE or seconds < 1e-5 * first.size * len(word):
         return False
     product = _exact_product(entries, word)
-    return any((product - _identity(product.nrows()) * sign).rank() < product.nrows() for sign in (1, -1))
+    identity = to_rational(np.eye(product.nrows()))
+    return any((product - identity * sign).rank() < product.nrows() for sign in (1, -1))
 
 
-def _to_double(point: Any, *, up: bool) -> float:
+def _to_double(point: arb, *, up: bool) -> float:
     mantissa, exponent = map(int, point.man_exp())
     spare = max(0, mantissa.bit_length() - 53)
     rounded = -(-mantissa >> spare) if up else mantissa >> spare

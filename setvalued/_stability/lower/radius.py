@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.budget import Deadline
-from ..._core.entries import Array, Word
 from ..._core.rounding import (
     EPS,
     adjoint,
@@ -21,6 +20,8 @@ from ..._core.rounding import (
     slack,
     times_power_of_two,
 )
+from ..._core.validate import Array
+from ..._core.words import Word
 from ..matrices.costs import affords, product_seconds
 from ..matrices.family import BREAKDOWNS, ScaledFamily, product_error, scaled_bound
 from ..matrices.spectra import leading_eigenvalue
@@ -134,11 +135,11 @@ def _inertia_bounds(
     R, U = schur(X) if X.dtype.kind == "c" else rsf2csf(*schur(X))
     radius = float(np.abs(np.diag(R)).max())
     if threshold is None:
-        ladders = [radius * (1 + sign * _DISTANCES) for sign in (-1, 1)]
+        trial_radii = [radius * (1 + sign * _DISTANCES) for sign in (-1, 1)]
     else:
-        ladders = [radius + (threshold - radius) * np.array([0.5, 0.99, 0.01])]
-    for ladder in ladders:
-        for r in ladder.tolist():
+        trial_radii = [radius + (threshold - radius) * np.array([0.5, 0.99, 0.01])]
+    for radii in trial_radii:
+        for r in radii.tolist():
             if deadline.remaining < 100 * product_seconds(len(X)) or not 1e-100 < r < 1e100:
                 return
             H = U @ _stein_solution(R / r) @ adjoint(U)

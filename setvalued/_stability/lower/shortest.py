@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.budget import Deadline
-from ..._core.entries import Word
+from ..._core.budget import Budget, Deadline
+from ..._core.words import Word, canonical
 from ..matrices.costs import affords
 from ..matrices.family import ScaledFamily
 from ..matrices.spectra import eigenvalues, radius_ceilings
-from ..product import canonical
 from ..quadratic.trees import ProductTree
 from .radius import JsrGoal, rate_bounds
 
@@ -23,13 +22,13 @@ def shortest_failure(family: ScaledFamily, longest: int, deadline: Deadline) -> 
 
     Some rotation of a failing word has no prefix of norm below 1, so only the tree's open words are tried.
     """
-    tree, work = ProductTree(family, family.scaled(1.0)), 0.0
+    tree, budget = ProductTree(family, family.scaled(1.0)), Budget(limit=_WORK_SECONDS)
     for length in range(1, longest + 1):
-        work += 3 * tree.next_seconds
-        if not tree.can_grow or work > _WORK_SECONDS or not affords(deadline, 3 * tree.next_seconds):
+        budget.count(3 * tree.next_seconds)
+        if not tree.can_grow or budget.exhausted or not affords(deadline, 3 * tree.next_seconds):
             return None, longest + 1 if tree.closed else length
         tree.grow()
-        for word in _suspects(tree):
+        for word in _likely_failures(tree):
             if rate_bounds(family, word, JsrGoal(None), deadline)[0] >= 1:
                 return word, length
             if deadline.passed:
@@ -37,7 +36,7 @@ def shortest_failure(family: ScaledFamily, longest: int, deadline: Deadline) -> 
     return None, longest + 1
 
 
-def _suspects(tree: ProductTree) -> list[Word]:
+def _likely_failures(tree: ProductTree) -> list[Word]:
     """Words that seem to fail, fastest first. Of equals, the one that mixes its letters most comes first."""
     chosen = np.flatnonzero(radius_ceilings(tree.products, 8) >= 1 - _DOUBT)
     radii = np.abs(eigenvalues(tree.products[chosen])).max(axis=1, initial=0)

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._certificates.formats import Proof, blocks_proof, with_letters
+from ..._core.balls import to_fractions, to_rational
 from ..._core.budget import Deadline
-from ..._core.entries import Array, Entries, Word, to_fractions
-from ..._core.validate import FloatArray, IntArray
-from ..product import canonical
-from .family import Proof, has_one_sign
+from ..._core.entries import Entries
+from ..._core.validate import Array, FloatArray, IntArray
+from ..._core.words import Word, canonical
+from .family import has_one_sign
+
+if TYPE_CHECKING:
+    from flint import fmpq_mat, fmpz
 
 # Rational invariant subspaces are sought up to this size, and while n·p² stays below the second.
 _RATIONAL_SIZE = 24
@@ -54,7 +59,7 @@ def split(entries: Entries, deadline: Deadline, depth: int = 0) -> BlockSplit | 
         return BlockSplit([], order, [width * len(rows) for rows in groups], parts)
     letters = entries.distinct()
     block = DiagonalBlock(entries.part(letters), letters)
-    size = width * entries.doubles.shape[1]
+    size = width * entries.size
     small = width < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
     # Irreducible non-negative matrices have an extremal norm, and another basis would cost them their signs.
     if not small or has_one_sign(entries.doubles) or depth > _MAX_DEPTH or deadline.passed:
@@ -83,10 +88,10 @@ def blocks_of(tree: BlockSplit | DiagonalBlock) -> list[DiagonalBlock]:
 def joined_proof(tree: BlockSplit | DiagonalBlock, proofs: Iterator[Proof]) -> Proof:
     """The proof for the whole, from one for each of `blocks_of(tree)` in turn."""
     if isinstance(tree, DiagonalBlock):
-        proof = next(proofs)
-        return proof if proof["kind"] == "single" else {**proof, "letters": tree.letters}
-    parts = [joined_proof(part, proofs) for part in tree.parts]
-    return {"kind": "blocks", "bases": tree.bases, "order": tree.order, "sizes": tree.sizes, "proofs": parts}
+        return with_letters(next(proofs), tree.letters)
+    return blocks_proof(
+        tree.bases, tree.order, tree.sizes, [joined_proof(part, proofs) for part in tree.parts]
+    )
 
 
 def coordinate_blocks(sizes: FloatArray) -> list[IntArray]:
@@ -98,13 +103,13 @@ def coordinate_blocks(sizes: FloatArray) -> list[IntArray]:
         if (further == reach).all():
             break
         reach = further
-    leaders = (reach & reach.T).argmax(axis=1)
+    firsts = (reach & reach.T).argmax(axis=1)
     # A group reaches strictly more coordinates than any group that it depends on.
-    ordered = sorted(set(leaders.tolist()), key=lambda leader: (-int(reach[leader].sum()), leader))
-    return [np.flatnonzero(leaders == leader) for leader in ordered]
+    ordered = sorted(set(firsts.tolist()), key=lambda first: (-int(reach[first].sum()), first))
+    return [np.flatnonzero(firsts == first) for first in ordered]
 
 
-def _invariant_subspace(matrices: list[Any], deadline: Deadline) -> Any:
+def _invariant_subspace(matrices: list[fmpq_mat], deadline: Deadline) -> fmpq_mat | None:
     """Rows that span a proper subspace which every matrix keeps, or None if none is found.
 
     This is Parker's Meataxe. An invariant subspace, or its annihilator, meets the kernel of f(X) for each X
@@ -122,10 +127,10 @@ def _invariant_subspace(matrices: list[Any], deadline: Deadline) -> Any:
                 value = value * X
                 for i in range(size):
                     value[i, i] += coefficient
-            orbit = _spin(_kernel(value)[0], transposes, deadline)
+            orbit = _orbit_span(_kernel(value)[0], transposes, deadline)
             if orbit.nrows() < size:
                 return orbit
-            orbit = _spin(_kernel(value.transpose())[0], matrices, deadline)
+            orbit = _orbit_span(_kernel(value.transpose())[0], matrices, deadline)
             if orbit.nrows() < size:
                 return type(X)(_kernel(orbit))
             if multiplicity == 1:
@@ -133,19 +138,19 @@ def _invariant_subspace(matrices: list[Any], deadline: Deadline) -> Any:
     return None
 
 
-def _kernel(matrix: Any) -> list[list[Any]]:
+def _kernel(matrix: fmpq_mat) -> list[list[fmpz]]:
     vectors, count = matrix.numer_denom()[0].nullspace()
     return list(vectors.transpose().tolist()[:count])
 
 
-def _spin(vector: list[Any], matrices: list[Any], deadline: Deadline) -> Any:
+def _orbit_span(vector: list[fmpz], matrices: list[fmpq_mat], deadline: Deadline) -> fmpq_mat:
     """Rows that span the orbit of a row vector, or the whole space if time runs out."""
     from flint import fmpq_mat
 
     rows, size = fmpq_mat([vector]), len(vector)
     while rows.nrows() < size:
         if deadline.passed:
-            return fmpq_mat(np.eye(size, dtype=int).tolist())
+            return to_rational(np.eye(size))
         reduced, rank = fmpq_mat(
             rows.tolist() + [row for M in matrices for row in (rows * M).tolist()]
         ).rref()
@@ -155,7 +160,7 @@ def _spin(vector: list[Any], matrices: list[Any], deadline: Deadline) -> Any:
     return rows
 
 
-def _completed(subspace: Any) -> Any:
+def _completed(subspace: fmpq_mat) -> fmpq_mat:
     """A basis whose first columns span the subspace, and whose others are coordinate vectors."""
     rows = subspace.rref()[0].tolist()
     size, pivots = len(rows[0]), {next(j for j, x in enumerate(row) if x != 0) for row in rows}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from ..._core.budget import Deadline
 
+# Up to this size a change of basis in ball arithmetic takes a fraction of a second.
+PRECISE_SIZE = 48
 # Small problems get their bounds even with no time at all.
 _GRACE_SECONDS = 0.25
 

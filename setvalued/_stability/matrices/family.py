@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from ..._core.entries import Array, Entries, real_form
+from ..._core.entries import Entries
 from ..._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
-from ..._core.validate import SMALLEST, FloatArray, IntArray
+from ..._core.validate import SMALLEST, Array, FloatArray, IntArray
 from ..._geometry.basis import in_basis
-from ..precise import PRECISE_SIZE
-
-Proof = dict[str, Any]
+from .costs import PRECISE_SIZE
 
 _MAX_SHIFT = 1000
 # What a method in doubles may raise when LAPACK fails or NaN spreads. `LinAlgError` is a `ValueError`.
@@ -101,13 +97,6 @@ class ScaledFamily:
         for factor in self.bases:
             T = T @ factor
         return T
-
-    def proof(self, kind: str, **data: Any) -> Proof:
-        """A proof about this family, in the terms of the certificate."""
-        return {"kind": kind, "bases": [real_form(T) for T in self.bases], **data}
-
-    def true_value(self, value: float) -> Fraction:
-        return Fraction(value) * Fraction(2) ** self.exponent
 
     def unscaled(self, value: float, *, up: bool) -> float:
         """A rate of `A` as a rate of the true matrices, rounded in the direction asked."""

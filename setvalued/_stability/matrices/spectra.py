@@ -7,12 +7,17 @@ import math
 
 import numpy as np
 
-from ..._core.entries import Array, Word
 from ..._core.rounding import frobenius, times_power_of_two
-from ..._core.validate import FloatArray
+from ..._core.validate import Array, FloatArray
+from ..._core.words import Word
 
 # Above this size a few eigenvalues by Arnoldi's method cost much less than all of them.
 _DENSE_SIZE = 400
+
+
+def as_real(array: Array) -> FloatArray:
+    """Each complex entry as two real ones, side by side."""
+    return np.ascontiguousarray(array).view(np.float64)
 
 
 def multiply(A: Array, word: Word) -> tuple[Array, int]:

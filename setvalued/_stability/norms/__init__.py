@@ -1,0 +1,1 @@
+"""Contracting norms: `adapted` chooses among the `kinds`, by how much errors add up in each."""

@@ -8,23 +8,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline
 from ..._core.entries import Entries
 from ..._core.errors import NotContractiveError
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray
-from ..._packet import Packet
+from ..._matrix_sets import MatrixSet
 from ..contraction import check_contraction, decide
 from ..lower.beam import CandidateWords, beam_search
 from ..lower.radius import JsrGoal, rate_bounds
 from ..matrices.blocks import coordinate_blocks
-from ..matrices.costs import norm_seconds
-from ..matrices.cube import Corners, is_listable, read_matrices
+from ..matrices.costs import PRECISE_SIZE, norm_seconds
+from ..matrices.cube import MatrixCube, read_matrices
 from ..matrices.family import BREAKDOWNS, ScaledFamily
 from ..matrices.spectra import leading_eigenvalue
 from ..polytope.growth import GrowingPolytope
 from ..polytope.hulls import SymmetricHull
-from ..precise import PRECISE_SIZE
 from ..quadratic.bases import conditioned, lyapunov_basis, lyapunov_families, shrinking_bases
 from ..quadratic.trees import ProductTree, norm_bounds
 from ..search.schedule import steps
@@ -41,7 +40,11 @@ _WORK_SECONDS = 0.3
 
 
 def contracting_norm(
-    J: Packet, *, time_limit: float = 60, progress: bool | None = None, contraction: Contraction | None = None
+    J: MatrixSet,
+    *,
+    time_limit: float = 60,
+    progress: bool | None = None,
+    contraction: Contraction | None = None,
 ) -> ContractingNorm:
     """A norm in which every A of `J` contracts, or a `NotContractiveError`.
 
@@ -56,7 +59,7 @@ def contracting_norm(
             f"The packet {fault}, so it has no guaranteed fixed set.\n{contraction}", contraction
         )
     with Progress(progress, "adapted norm", unit="steps") as bar, np.errstate(all="ignore"):
-        best = _norm_of(read_matrices(J, "J"), contraction, deadline, bar)
+        best = _norm_of(read_matrices(J, "J"), contraction, Budget(deadline, bar))
     if best is None:
         raise NotContractiveError(
             f"The packet contracts, but no norm that shows it was found within {time_limit:g} s and double "
@@ -67,30 +70,29 @@ def contracting_norm(
 
 
 def _norm_of(
-    source: Entries | Corners, contraction: Contraction, deadline: Deadline, bar: Progress
+    source: Entries | MatrixCube, contraction: Contraction, budget: Budget
 ) -> ContractingNorm | None:
     best = ContractingNorm(contraction.operator_norm) if contraction.verdict == "euclidean" else None
-    size = len(source.centre if isinstance(source, Corners) else source.doubles[0])
-    if not contraction.holds or (best is not None and (best.rate <= _GOOD_RATE or not 1 < size <= _LARGE)):
+    if not contraction.holds or (best and (best.rate <= _GOOD_RATE or not 1 < source.size <= _LARGE)):
         return best
-    if isinstance(source, Corners) and (source.freedom > 4 or not is_listable(source)):
-        best = _cheapest(best, _structured_norms(source, best, deadline))
-        best = best or _cheapest(None, _block_norms(source, deadline, bar))
-        if best is not None or not is_listable(source):
+    if isinstance(source, MatrixCube) and (source.form.free_signs > 4 or not source.is_listable):
+        best = _cheapest(best, _structured_norms(source, best, budget.deadline))
+        best = best or _cheapest(None, _block_norms(source, budget))
+        if best is not None or not source.is_listable:
             return best
-    entries = source.part(source.letters()) if isinstance(source, Corners) else source
+    entries = source.part(source.extreme_letters()) if isinstance(source, MatrixCube) else source
     entries = entries.part(entries.distinct())
-    best = _listed_norm(entries, best, deadline, bar)
-    best = best or _cheapest(None, _block_norms(entries, deadline, bar))
-    return best or _cheapest(None, _searched_norms(entries, deadline, bar))
+    best = _listed_norm(entries, best, budget)
+    best = best or _cheapest(None, _block_norms(entries, budget))
+    return best or _cheapest(None, _searched_norms(entries, budget))
 
 
-def _block_norms(source: Entries | Corners, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
+def _block_norms(source: Entries | MatrixCube, budget: Budget) -> Iterator[ContractingNorm]:
     majorant = source.majorant()
     groups, norms = coordinate_blocks(majorant), []
     for rows in groups if len(groups) > 1 else ():
         part = source.restricted(rows)
-        if deadline.passed or (norm := _norm_of(part, decide(part, deadline, bar), deadline, bar)) is None:
+        if budget.exhausted or (norm := _norm_of(part, decide(part, budget), budget)) is None:
             return
         norms.append(norm)
     for fraction in (0.1, 0.5, 0.9, 0.99) if norms else ():
@@ -118,40 +120,42 @@ def _quadratic(rate: float, bases: tuple[FloatArray, ...], size: int) -> Contrac
 
 
 def _structured_norms(
-    corners: Corners, best: ContractingNorm | None, deadline: Deadline
+    cube: MatrixCube, best: ContractingNorm | None, deadline: Deadline
 ) -> Iterator[ContractingNorm]:
-    if best is not None and 1 - abs(leading_eigenvalue(corners.centre)) < 3 * (1 - best.rate):
+    if best is not None and 1 - abs(leading_eigenvalue(cube.centre)) < 3 * (1 - best.rate):
         return
-    uncertain = CommonNormSearch(corners, deadline)
-    bases = uncertain.bases()
+    common = CommonNormSearch(cube, deadline)
+    bases = common.bases()
     first = next((pair for pair in bases if pair[1] < 1), None) if best is None else None
     for factors, rate in itertools.chain(
-        [first] if first else [], itertools.islice(bases, 4 if uncertain.size <= 60 else 1)
+        [first] if first else [], itertools.islice(bases, 4 if common.size <= 60 else 1)
     ):
         if rate < 1:
-            yield _quadratic(rate, factors, uncertain.size)
+            yield _quadratic(rate, factors, common.size)
 
 
-def _listed_norm(
-    entries: Entries, best: ContractingNorm | None, deadline: Deadline, bar: Progress
-) -> ContractingNorm | None:
-    plain, leaders = ScaledFamily.of(entries, balance=False), CandidateWords()
-    family = conditioned(ScaledFamily.of(entries), deadline) if best is None and entries.count > 1 else plain
+def _listed_norm(entries: Entries, best: ContractingNorm | None, budget: Budget) -> ContractingNorm | None:
+    plain, candidates = ScaledFamily.of(entries, balance=False), CandidateWords()
+    family = (
+        conditioned(ScaledFamily.of(entries), budget.deadline)
+        if best is None and entries.count > 1
+        else plain
+    )
     small = plain.size <= 40 and entries.count <= 64
-    for _ in beam_search(family.A, leaders, 12, 8 if small and entries.count > 1 else 1):
-        bar.advance()
-    radius = min(family.unscaled(leaders.best, up=True), 1.0)
+    for _ in beam_search(family.A, candidates, 12, 8 if small and entries.count > 1 else 1):
+        budget.bar.advance()
+    radius = min(family.unscaled(candidates.best, up=True), 1.0)
 
     def is_good(norm: ContractingNorm | None) -> bool:
         """No norm can cost less than 1 / (1 − radius)."""
         return _cost(norm) * (1 - radius) < 2
 
     if not is_good(best):
-        best = _cheapest(best, _quadratic_norms(plain, family, radius, deadline))
+        best = _cheapest(best, _quadratic_norms(plain, family, radius, budget.deadline))
     if best is None:
-        best = _cheapest(best, _precise_norms(plain, deadline))
+        best = _cheapest(best, _precise_norms(plain, budget.deadline))
     if not is_good(best) and entries.count > 1 and plain.size <= _POLYTOPE_SIZE:
-        best = _cheapest(best, _polytope_norms(plain, radius, deadline))
+        best = _cheapest(best, _polytope_norms(plain, radius, budget.deadline))
     return best
 
 
@@ -220,23 +224,18 @@ def _polytope_norms(plain: ScaledFamily, radius: float, deadline: Deadline) -> I
     for fraction in (0.4, 0.1):
         hull = SymmetricHull(np.vstack([identity, *pairs]), conjugates=False)
         scale = plain.scaled(radius + fraction * (1 - radius))
-        growth, work = (
-            GrowingPolytope(plain, hull, [()] * len(hull.vertices), scale, 1 + (1 - radius) / 20),
-            0.0,
-        )
-        while growth.can_grow and work < _WORK_SECONDS and not deadline.passed:
-            work += growth.step()
-        if not growth.closed:
+        growth = GrowingPolytope(plain, hull, [()] * len(hull.vertices), scale, 1 + (1 - radius) / 20)
+        if not growth.closes_within(Budget(deadline, limit=_WORK_SECONDS)):
             return
         yield PolytopeNorm(plain.unscaled(growth.bound()[0], up=True), (), hull)
 
 
-def _searched_norms(entries: Entries, deadline: Deadline, bar: Progress) -> Iterator[ContractingNorm]:
+def _searched_norms(entries: Entries, budget: Budget) -> Iterator[ContractingNorm]:
     """The norm behind a proof for the matrices as a whole, whatever it costs."""
-    search = JsrSearch(entries, JsrGoal(None), deadline)
+    search = JsrSearch(entries, JsrGoal(None), budget.deadline)
     for _ in steps(search, "auto", needs_norm=True):
-        bar.advance()
-        if search.upper < 1 or search.lower >= 1 or deadline.passed:
+        budget.bar.advance()
+        if search.upper < 1 or search.lower >= 1 or budget.exhausted:
             break
     source, rate = search.norm_source, search.upper
     if rate < 1 and isinstance(source, GrowingPolytope):

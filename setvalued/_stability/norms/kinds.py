@@ -7,13 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core.entries import Array
 from ..._core.rounding import entrywise_bounds, lengths, operator_norms, slack
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
 from ..._geometry.basis import in_basis
+from ..matrices.costs import PRECISE_SIZE
 from ..matrices.family import inverse_with_error
 from ..polytope.hulls import PolytopeBall
-from ..precise import PRECISE_SIZE
 from ..quadratic.bases import diagonal_basis
 
 _CHUNK = 2000
@@ -37,18 +36,18 @@ class ContractingNorm:
 
     def measure(self, vectors: FloatArray) -> FloatArray:
         """Upper bounds on the norms of vectors (…, p)."""
-        return _long(vectors)
+        return _length_bounds(vectors)
 
     def support(self, directions: FloatArray) -> FloatArray:
         """Upper bounds on the dual norms of directions (…, p)."""
-        return _long(directions)
+        return _length_bounds(directions)
 
 
-def _long(vectors: Array) -> FloatArray:
+def _length_bounds(vectors: Array) -> FloatArray:
     return lengths(np.abs(vectors)) * (1 + slack(vectors.shape[-1] + 2))
 
 
-class _InBasis(ContractingNorm):
+class _NormInBasis(ContractingNorm):
     """A norm of z = T⁻¹x, between |z|/reach and stretch·|z|. T is the exact product of `bases`."""
 
     def __init__(
@@ -78,20 +77,22 @@ class _InBasis(ContractingNorm):
         raise NotImplementedError
 
     def _dual(self, y: FloatArray) -> FloatArray:
-        return self._reach * _long(y)
+        return self._reach * _length_bounds(y)
 
     def measure(self, vectors: FloatArray) -> FloatArray:
         z = vectors @ self._W.T
         wrong = self._rounding * np.abs(self._W) + 2 * self._W_errors
-        error = (_long(np.abs(vectors) @ wrong.T) + self._defect * _long(z)) / (1 - self._defect)
+        error = (_length_bounds(np.abs(vectors) @ wrong.T) + self._defect * _length_bounds(z)) / (
+            1 - self._defect
+        )
         return (self._gauge(z) + self._stretch * error) * (1 + slack(4))
 
     def support(self, directions: FloatArray) -> FloatArray:
-        error = self._rounding * _long(np.abs(directions) @ self._T_sizes)
+        error = self._rounding * _length_bounds(np.abs(directions) @ self._T_sizes)
         return (self._dual(directions @ self._T) + self._reach * error) * (1 + slack(4))
 
 
-class ProductNorm(_InBasis):
+class ProductNorm(_NormInBasis):
     """The largest of |z| and all |X z|, for X within `errors` of `products`. With none it is quadratic."""
 
     def __init__(
@@ -103,30 +104,32 @@ class ProductNorm(_InBasis):
         super().__init__(rate, bases, size, stretch, 1.0)
 
     def _gauge(self, z: FloatArray) -> FloatArray:
-        largest = plain = _long(z)
+        largest = plain = _length_bounds(z)
         for product in self._products:
-            largest = np.maximum(largest, _long(z @ product.T) + self._error * plain)
+            largest = np.maximum(largest, _length_bounds(z @ product.T) + self._error * plain)
         return largest
 
 
-class PolytopeNorm(_InBasis):
+class PolytopeNorm(_NormInBasis):
     """The norm whose unit ball is the real part of a hull."""
 
     def __init__(self, rate: float, bases: Sequence[FloatArray], hull: PolytopeBall) -> None:
         self._hull, size = hull, hull.atoms.shape[1]
-        super().__init__(rate, bases, size, float(_long(hull.prices)), float(_long(hull.vertices).max()))
+        super().__init__(
+            rate, bases, size, float(_length_bounds(hull.prices)), float(_length_bounds(hull.vertices).max())
+        )
         if not self._defect < 0.5:
             return
         # The norm of a unit vector is at most Σ |x[i]|·‖e[i]‖, and in the plane it is near a neighbour's.
-        largest = float(_long(self.measure(np.eye(size))))
+        largest = float(_length_bounds(self.measure(np.eye(size))))
         if size == 2:
             angles = np.arange(32) * math.pi / 32
             around = self.measure(np.column_stack([np.cos(angles), np.sin(angles)]))
             largest = min(largest, float(around.max()) / math.cos(math.pi / 63))
-        corners = _long(hull.vertices @ self._T.T) + self._rounding * _long(
+        reaches = _length_bounds(hull.vertices @ self._T.T) + self._rounding * _length_bounds(
             np.abs(hull.vertices) @ self._T_sizes.T
         )
-        self._set_radii(1 / largest, float(corners.max()))
+        self._set_radii(1 / largest, float(reaches.max()))
 
     def _gauge(self, z: FloatArray) -> FloatArray:
         hull, sizes = self._hull, np.ldexp(1.0, np.frexp(np.abs(z).max(axis=-1))[1])
@@ -138,7 +141,7 @@ class PolytopeNorm(_InBasis):
             with np.errstate(all="ignore"):
                 terms, _ = hull.express(chunk, None, 0.0, gap=1e-9 if chunk.dtype.kind == "f" else 1e-4)
                 costs[start : start + _CHUNK] = hull.costs(chunk, terms, 0.0, slack(2 * hull.width + 8))
-        return np.minimum(costs.reshape(sizes.shape) * sizes, self._stretch * _long(z))
+        return np.minimum(costs.reshape(sizes.shape) * sizes, self._stretch * _length_bounds(z))
 
     def _dual(self, y: FloatArray) -> FloatArray:
         vertices, flat = self._hull.vertices, y.reshape(-1, y.shape[-1])
@@ -175,8 +178,8 @@ class BlockNorm(ContractingNorm):
 
     def measure(self, vectors: FloatArray) -> FloatArray:
         parts = [norm.measure(vectors[..., rows]) for rows, norm in self._parts]
-        return _long(np.stack(parts, axis=-1) * self._weights)
+        return _length_bounds(np.stack(parts, axis=-1) * self._weights)
 
     def support(self, directions: FloatArray) -> FloatArray:
         parts = [norm.support(directions[..., rows]) for rows, norm in self._parts]
-        return _long(np.stack(parts, axis=-1) / self._weights)
+        return _length_bounds(np.stack(parts, axis=-1) / self._weights)

@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
 
 import numpy as np
 
-from ..._core.entries import Array, Word, json_numbers
+from ..._certificates.formats import Proof, polytope_proof
+from ..._core.budget import Budget
+from ..._core.entries import json_numbers
 from ..._core.rounding import EPS, lengths, slack
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
 from ..._core.values import Immutable
-from ..matrices.family import Proof, ScaledFamily
+from ..._core.words import Word
+from ..matrices.family import ScaledFamily
 from .hulls import PolytopeBall, SymmetricHull, Terms, single_terms
 from .simplex import best_matches
 
@@ -41,7 +44,7 @@ class GrowingPolytope:
         self._costs: FloatArray = np.zeros(0)
         self._terms = single_terms(np.zeros(0, dtype=np.int64), hull.atoms[:0, 0], hull.width)
         # The atom that an image has become, or −1. Its old terms stay, as a warm start for its neighbours.
-        self._twins: IntArray = np.zeros(0, dtype=np.int64)
+        self._own_atoms: IntArray = np.zeros(0, dtype=np.int64)
         self._latest: IntArray = np.zeros(0, dtype=np.int64)
         self._batch = 256 if hull.width <= 24 else 32
 
@@ -60,6 +63,12 @@ class GrowingPolytope:
         fits = len(self._A) * len(self.hull.vertices) * self.hull.width <= _MAX_ENTRIES
         return fits and not self.closed and bool(np.abs(self.hull.atoms[-1]).max() < 1e12)
 
+    def closes_within(self, budget: Budget) -> bool:
+        """Grow until the polytope is invariant, or the budget is spent."""
+        while self.can_grow and not budget.exhausted:
+            budget.count(self.step(), done=0)
+        return self.closed
+
     def step(self) -> float:
         """Make vertices of the worst images, and express new and outdated ones. Returns the work done."""
         done, count = len(self._costs), len(self._A)
@@ -74,7 +83,7 @@ class GrowingPolytope:
         self._latest = rows = np.concatenate([stale, done + np.arange(len(fresh))])
         self._points = np.concatenate([self._points, fresh])
         self._costs = np.concatenate([self._costs, np.full(len(fresh), np.inf)])
-        self._twins = np.concatenate([self._twins, np.full(len(fresh), -1)])
+        self._own_atoms = np.concatenate([self._own_atoms, np.full(len(fresh), -1)])
         blank = single_terms(np.zeros(len(fresh), dtype=np.int64), fresh[:, 0] * 0, self.hull.width)
         self._terms = Terms(*map(np.concatenate, zip(self._terms, blank, strict=True)))
         terms, work = self.hull.express(self._points[rows], start, self.enough)
@@ -131,7 +140,7 @@ class GrowingPolytope:
             cosines = np.maximum(cosines, np.abs(units @ units.T))
         # Of nearly parallel images only the worst goes in now. It may well cover the others.
         rows = rows[~np.tril(cosines > _PARALLEL, -1).any(axis=1)]
-        self._twins[rows] = len(self.hull.atoms) + self.hull.stride * np.arange(len(rows))
+        self._own_atoms[rows] = len(self.hull.atoms) + self.hull.stride * np.arange(len(rows))
         self._costs[rows] = 1.0
         self._sources += rows.tolist()
         self.hull.add(self._points[rows])
@@ -148,13 +157,9 @@ class GrowingPolytope:
     def bound(self) -> tuple[float, Proof]:
         """A proved upper bound on the JSR in the family's scale, and its proof."""
         hull, count, size = self.hull, len(self._A), self.family.size
-        terms, twins = self._terms.take(np.arange(len(self._costs))), np.flatnonzero(self._twins >= 0)
-        terms.weights[twins] = 0.0
-        terms.indices[twins, 0], terms.phases[twins, 0], terms.weights[twins, 0] = (
-            self._twins[twins],
-            1.0,
-            1.0,
-        )
+        terms, promoted = self._terms.take(np.arange(len(self._costs))), np.flatnonzero(self._own_atoms >= 0)
+        terms.weights[promoted], terms.indices[promoted, 0] = 0.0, self._own_atoms[promoted]
+        terms.phases[promoted, 0] = terms.weights[promoted, 0] = 1.0
         rounding, sizes = slack(2 * size + 8), np.abs(hull.vertices)
         errors = rounding * (sizes @ np.abs(self._A).reshape(-1, size).T).reshape(-1, size)
         errors += np.repeat(lengths(sizes), count)[:, None] * (self.family.error / self.scale)
@@ -163,17 +168,23 @@ class GrowingPolytope:
         cost = max(
             hull.costs(self._points[rows], terms.take(rows), errors[rows], rounding).max() for rows in chunks
         )
-        vertices = hull.vertices
-        if self.family.is_complex:
+        return self.scale * float(cost) * (1 + 4 * EPS), self._proof(_Images(terms, count, hull.stride))
+
+    def _proof(self, images: _Images) -> Proof:
+        family, vertices = self.family, self.hull.vertices
+        span = images.numbered(self.hull.span) if isinstance(self.hull, SymmetricHull) else None
+        if family.is_complex:
             # (z, −iz), interleaved, is to the real form of a matrix what z is to the matrix.
             vertices = np.stack([vertices, -1j * vertices], axis=2).reshape(len(vertices), -1)
-        images = _Images(terms, count, hull.stride)
-        data = {"scale": self.family.true_value(self.scale), "vertices": vertices, "images": images}
-        if isinstance(hull, SymmetricHull):
-            span = images.numbered(hull.span)
-            data["span"] = np.concatenate([span, span + len(vertices)]) if self.family.is_complex else span
-        return self.scale * float(cost) * (1 + 4 * EPS), self.family.proof(
-            hull.kind, transposed=self.family.transposed, **data
+            span = None if span is None else np.concatenate([span, span + len(vertices)])
+        return polytope_proof(
+            self.hull.kind,
+            family.bases,
+            transposed=family.transposed,
+            scale=Fraction(self.scale) * Fraction(2) ** family.exponent,
+            vertices=vertices,
+            images=images,
+            span=span,
         )
 
 
@@ -189,7 +200,7 @@ class _Images(Immutable):
         """A certificate numbers the conjugates after all the vertices."""
         return atoms // self.stride + atoms % self.stride * (len(self.terms.indices) // self.count)
 
-    def to_json(self) -> list[Any]:
+    def to_json(self) -> list[object]:
         values, indices = self.terms.coefficients(), self.numbered(self.terms.indices)
         rows = [
             [

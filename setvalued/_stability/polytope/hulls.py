@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.entries import Array
-from ..._core.validate import FloatArray, IntArray
+from ..._certificates.formats import PolytopeKind
+from ..._core.validate import Array, FloatArray, IntArray
 from ..._geometry.highs import isolated, new_model
 from ..._stored import stored_tuple
 from ..matrices.family import inverse_with_error
@@ -26,7 +26,7 @@ class Terms(NamedTuple):
     phases: Array
     weights: FloatArray
 
-    def take(self, rows: Any) -> Terms:
+    def take(self, rows: IntArray | slice) -> Terms:
         return Terms(*(part[rows] for part in self))
 
     def coefficients(self) -> Array:
@@ -45,7 +45,7 @@ class Terms(NamedTuple):
 class PolytopeBall:
     """`atoms` are the vertices; with `stride` 2, each is followed by its conjugate."""
 
-    kind: str
+    kind: PolytopeKind
     atoms: Array
     stride = 1
     width: int
@@ -62,7 +62,7 @@ class PolytopeBall:
     def express(
         self, points: Array, start: Terms | None, enough: float, gap: float = _GAP
     ) -> tuple[Terms, float]:
-        """Cheap terms for each point, and the work done. No effort is spent to get below `enough`."""
+        """Cheap terms for each point, and the work done. No work is spent to get below `enough`."""
         raise NotImplementedError
 
     def excess(self, leftovers: Array) -> FloatArray:

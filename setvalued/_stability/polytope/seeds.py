@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.entries import Array, Word
-from ..._core.validate import FloatArray
+from ..._core.validate import Array, FloatArray
+from ..._core.words import Word
 from ..matrices.spectra import multiply
 from .hulls import MonotoneHull, PolytopeBall, SymmetricHull
 
@@ -16,12 +16,12 @@ from .hulls import MonotoneHull, PolytopeBall, SymmetricHull
 _CLOSE = 0.02
 _TIED = 1e-9
 _FILLER = 0.1
-_MAX_ROOTS = 12
+_MAX_SEEDS = 12
 _DENSE_SIZE = 64
 _PROBE_WIDTH, _PROBE_DEPTH = 12, 8
 
 
-class _Root(NamedTuple):
+class _Eigenvector(NamedTuple):
     """An eigenvector of a word's product, a left one with left·right = 1, and the word's rate on it."""
 
     word: Word
@@ -38,27 +38,27 @@ def seeded_hull(
     `words` are the best, and the best of them comes first.
     """
     size = A.shape[1]
-    roots = [
-        root
-        for word in words[: 1 if size > _DENSE_SIZE else _MAX_ROOTS]
-        for root in _roots(A, word, monotone)
+    seeds = [
+        seed
+        for word in words[: 1 if size > _DENSE_SIZE else _MAX_SEEDS]
+        for seed in _leading_eigenvectors(A, word, monotone)
     ]
-    top = max((root.rate for root in roots), default=0.0) * (1 - _TIED)
-    roots.sort(key=lambda root: root.rate < top)
-    leading = min(sum(root.rate >= top for root in roots), _MAX_ROOTS)
+    top = max((seed.rate for seed in seeds), default=0.0) * (1 - _TIED)
+    seeds.sort(key=lambda seed: seed.rate < top)
+    leading = min(sum(seed.rate >= top for seed in seeds), _MAX_SEEDS)
     is_real = A.dtype.kind != "c" and not (
-        allow_complex and any(root.right.imag.any() for root in roots[:leading])
+        allow_complex and any(seed.right.imag.any() for seed in seeds[:leading])
     )
-    roots = roots[:leading] + [
-        root for root in roots[leading:_MAX_ROOTS] if not (is_real and root.right.imag.any())
+    seeds = seeds[:leading] + [
+        seed for seed in seeds[leading:_MAX_SEEDS] if not (is_real and seed.right.imag.any())
     ]
     fillers = np.ones((1, size)) / np.sqrt(size) if monotone else np.eye(size)
-    starts = np.vstack([*(root.right for root in roots), fillers])
-    weights = _weights(_reach(A, starts, roots[:leading]), len(fillers)) if roots else np.ones(len(fillers))
+    starts = np.vstack([*(seed.right for seed in seeds), fillers])
+    weights = _weights(_reach(A, starts, seeds[:leading]), len(fillers)) if seeds else np.ones(len(fillers))
 
-    points = list(weights[len(roots) :, None] * fillers)
+    points = list(weights[len(seeds) :, None] * fillers)
     origins: list[Word] = [()] * len(fillers)
-    for (word, vector, _, _), weight in zip(roots, weights, strict=False):
+    for (word, vector, _, _), weight in zip(seeds, weights, strict=False):
         for turn in range(len(word), 0, -1) if weight else ():
             points.append(weight * vector)
             origins.append(word[turn:] + word[:turn])
@@ -71,7 +71,7 @@ def seeded_hull(
     return SymmetricHull(vertices, conjugates=not is_real and A.dtype.kind != "c"), origins
 
 
-def _roots(A: Array, word: Word, monotone: bool) -> list[_Root]:
+def _leading_eigenvectors(A: Array, word: Word, monotone: bool) -> list[_Eigenvector]:
     product, exponent = multiply(A, word)
     if monotone and len(product) > _DENSE_SIZE:
         vector = np.ones(len(product))
@@ -80,28 +80,28 @@ def _roots(A: Array, word: Word, monotone: bool) -> list[_Root]:
             image = product @ vector
             vector = vector + 4 * image / (np.linalg.norm(image) + 1e-300)
             vector /= np.linalg.norm(vector)
-        return [_Root(word, vector, vector, 1.0)]
+        return [_Eigenvector(word, vector, vector, 1.0)]
     values, rights = np.linalg.eig(product)
     lefts, moduli = np.linalg.pinv(rights), np.abs(values)
     rates = (moduli * 2.0 ** np.clip(exponent, -900, 900)) ** (1 / len(word))
     if monotone:
         index = values.real.argmax()
-        return [_Root(word, np.abs(rights[:, index]), np.abs(lefts[index]), rates[index])]
+        return [_Eigenvector(word, np.abs(rights[:, index]), np.abs(lefts[index]), rates[index])]
     wanted = (moduli >= moduli.max() * (1 - _CLOSE)) & ((values.imag >= 0) | (product.dtype.kind == "c"))
-    return [_Root(word, rights[:, i], lefts[i], rates[i]) for i in np.flatnonzero(wanted)]
+    return [_Eigenvector(word, rights[:, i], lefts[i], rates[i]) for i in np.flatnonzero(wanted)]
 
 
 def _weights(reach: FloatArray, fillers: int) -> FloatArray:
-    """Weights under which no seed's orbit reaches as far along a leading root as that root itself.
+    """Weights under which no orbit reaches as far along a leading seed as that seed itself.
 
-    An orbit that did would creep towards a larger multiple of that root for ever (Guglielmi and Protasov).
-    A leading root that cannot be balanced is left out: the orbit of another arrives at it exactly.
+    An orbit that did would creep towards a larger multiple of that seed for ever (Guglielmi and Protasov).
+    A leading seed that cannot be balanced is left out: the orbit of another arrives at it exactly.
     """
     count = reach.shape[1]
     logs, kept = np.log(np.clip(reach[:count], 1e-6, 1e6)), [0]
     np.fill_diagonal(logs, -np.inf)
-    for root in range(1, count):
-        kept += [root] * bool((logs[root, kept] + logs[kept, root] < -2e-4).all())
+    for seed in range(1, count):
+        kept += [seed] * bool((logs[seed, kept] + logs[kept, seed] < -2e-4).all())
     logs, weights = logs[np.ix_(kept, kept)], np.zeros(len(reach))
     weights[0] = 1.0
     for margin in (0.1, 0.03, 0.01, 1e-3, 1e-4) if len(kept) > 1 else ():
@@ -119,14 +119,14 @@ def _weights(reach: FloatArray, fillers: int) -> FloatArray:
     return weights
 
 
-def _reach(A: Array, starts: Array, roots: list[_Root]) -> FloatArray:
-    """At [i, j], the largest multiple of root j that a short search finds in the orbit of start i."""
-    reach, size = np.zeros((len(starts), len(roots))), A.shape[1]
+def _reach(A: Array, starts: Array, seeds: list[_Eigenvector]) -> FloatArray:
+    """At [i, j], the largest multiple of seed j that a short search finds in the orbit of start i."""
+    reach, size = np.zeros((len(starts), len(seeds))), A.shape[1]
     if A.dtype.kind != "c" and starts.dtype.kind == "c":
         probes = np.hstack([starts.T, starts.conj().T])
     else:
         probes = starts.T
-    for index, (word, _, left, _) in enumerate(roots):
+    for index, (word, _, left, _) in enumerate(seeds):
         lefts = np.array(list(itertools.accumulate(A[list(word[:-1])], np.matmul, initial=left)))
         for _ in range(_PROBE_DEPTH):
             heights = np.abs(lefts @ probes).max(axis=0).reshape(-1, len(starts)).max(axis=0)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.entries import Array
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
+from ..matrices.spectra import as_real
 
 # Prices of one block of points against all atoms should stay in cache.
 _BLOCK_ENTRIES = 2**16
@@ -34,10 +34,6 @@ class SimplexSolution(NamedTuple):
     weights: FloatArray
     pivots: int
     rounds: int
-
-
-def as_real(array: Array) -> FloatArray:
-    return np.ascontiguousarray(array).view(np.float64)
 
 
 def best_matches(points: Array, atoms: Array) -> IntArray:

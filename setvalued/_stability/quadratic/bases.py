@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._core.balls import to_rational
 from ..._core.budget import Deadline
-from ..._core.entries import Array, to_rational
+from ..._core.precision import working_precision
 from ..._core.rounding import adjoint, frobenius, operator_norms, slack
-from ..._core.validate import FloatArray
-from ..matrices.costs import affords, product_seconds
+from ..._core.validate import Array, FloatArray
+from ..._geometry.basis import contracting_axes, double_factors
+from ..matrices.costs import PRECISE_SIZE, affords, product_seconds
 from ..matrices.family import BREAKDOWNS, ScaledFamily
-from ..polytope.simplex import as_real
-from ..precise import PRECISE_SIZE, precise_lyapunov_bases
+from ..matrices.spectra import as_real
+
+if TYPE_CHECKING:
+    from flint import fmpq_mat
 
 _NEWTON_SIZE = 16
 WORKING_SET = 256
@@ -75,9 +80,23 @@ def lyapunov_families(
     for T in map(to_rational, family.bases):
         mean = T.solve(mean * T)
     for fraction in (0.5, 0.9):
-        bases = precise_lyapunov_bases(mean, radius + fraction * (top - radius), deadline)
+        bases = _precise_lyapunov_bases(mean, radius + fraction * (top - radius), deadline)
         if (moved := family.precisely_rebased(bases)) is not None:
             yield moved
+
+
+def _precise_lyapunov_bases(A: fmpq_mat, rate: float, deadline: Deadline) -> tuple[FloatArray, ...]:
+    """Bases whose product T should have ‖T⁻¹ A T‖₂ ≤ rate, however badly conditioned. Maybe none."""
+    from flint import arb_mat
+
+    for bits in (256, 1024, 4096) if rate > 0 else ():
+        if not affords(deadline, 2e-8 * A.nrows() ** 3 * bits):
+            break
+        with working_precision(bits):
+            T = contracting_axes([arb_mat(A) / rate], vanished=0.5, diverged=2 ** min(bits // 2, 1800))
+            if T is not None:
+                return double_factors(T)
+    return ()
 
 
 def descent_direction(outer: Array, inner: Array) -> Array:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._core.balls import to_rational
 from ..._core.budget import Deadline
-from ..._core.entries import Array, Entries
+from ..._core.entries import Entries
 from ..._core.rounding import EPS, entrywise_bounds, operator_norms
-from ..lower.exact import has_norm_at_most
+from ..._core.validate import Array
 from ..matrices.costs import affords, norm_seconds
 from ..matrices.family import ScaledFamily
+
+if TYPE_CHECKING:
+    from flint import fmpq_mat
 
 _EXACT_COST = 2e7
 _CHUNK_SECONDS = 0.1
@@ -30,9 +35,15 @@ def largest_norm(entries: Entries, deadline: Deadline) -> float:
     doubtful = np.flatnonzero(bounds >= family.scaled(1 - 2 * EPS))
     if 1 <= norm < 1 + 1e-9 and len(doubtful) * (family.size + 8) ** 4 <= _EXACT_COST:
         below_one = math.nextafter(1.0, 0.0)
-        if all(has_norm_at_most(entries.rational(index), below_one) for index in doubtful.tolist()):
+        if all(_has_norm_at_most(entries.rational(index), below_one) for index in doubtful.tolist()):
             return below_one
     return norm
+
+
+def _has_norm_at_most(matrix: fmpq_mat, bound: float) -> bool:
+    """Exactly. A symmetric S is positive semidefinite when det(zI + S) has no negative coefficient."""
+    scalar = to_rational(bound * np.eye(matrix.ncols()))
+    return all(c >= 0 for c in (matrix.transpose() * matrix - scalar * scalar).charpoly().coeffs())
 
 
 def _norm_bounds(A: Array, deadline: Deadline) -> Array:

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.balls import real_form
 from ..._core.budget import Deadline
-from ..._core.entries import Array, real_form
 from ..._core.rounding import adjoint, operator_norms
-from ..._core.validate import FloatArray
+from ..._core.validate import Array, FloatArray
 from .bases import hermitian_directions, inverse_factor
 
 _BISECTIONS = 8

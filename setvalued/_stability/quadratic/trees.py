@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.entries import Array
+from ..._certificates.formats import Proof, products_proof
 from ..._core.rounding import EPS, entrywise_bounds, frobenius, operator_norms, slack
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
 from ..matrices.costs import norm_seconds
-from ..matrices.family import Proof, ScaledFamily
+from ..matrices.family import ScaledFamily
 
 _MAX_LEVEL_ENTRIES = 4 * 10**6
 _MAX_LEVEL = 10**5
@@ -18,11 +18,6 @@ _MAX_DEPTH = 400
 def norm_bounds(family: ScaledFamily, *, tight: bool = True) -> FloatArray:
     """Upper bounds on the norms of the true matrices, in the family's scale and basis."""
     return ((operator_norms if tight else entrywise_bounds)(family.A) + family.error) * (1 + 2 * EPS)
-
-
-def flat_proof(family: ScaledFamily) -> Proof:
-    """The proof that the largest norm is an upper bound."""
-    return family.proof("products", tree=[[]])
 
 
 class ProductTree:
@@ -65,9 +60,8 @@ class ProductTree:
         norms = operator_norms(children)
         self._A_norms = norms if length == 1 else self._A_norms
         rounding = slack(2 * size) * np.outer(entrywise_bounds(self.products), self._A_sizes) * (length > 1)
-        carried = np.outer(self.errors, self._A_norms + self._A_errors) + np.outer(
-            self._norms, self._A_errors
-        )
+        carried = np.outer(self.errors, self._A_norms + self._A_errors)
+        carried += np.outer(self._norms, self._A_errors)
         errors = (rounding + carried).ravel() * (1 + slack(4))
         is_leaf = norms + errors < 1 - 16 * EPS
         if is_leaf.any():
@@ -79,4 +73,4 @@ class ProductTree:
         self._branches.append(kept)
 
     def proof(self) -> Proof:
-        return self.family.proof("products", tree=self._branches)
+        return products_proof(self.family.bases, self._branches)

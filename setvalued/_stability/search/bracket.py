@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.budget import Deadline
-from ..._core.entries import Entries, Word
+from ..._certificates.formats import Proof
+from ..._core.budget import Budget
+from ..._core.entries import Entries
 from ..._core.progress import Progress
+from ..._core.words import Word
 from ..lower.radius import JsrGoal
 from ..matrices.blocks import DiagonalBlock, blocks_of, joined_proof, split
-from ..matrices.family import Proof
 from .schedule import steps
 from .state import JsrSearch
 
@@ -29,17 +30,17 @@ class JsrBracket:
     parts: list[tuple[DiagonalBlock, JsrSearch]]
 
 
-def bracket(entries: Entries, goal: JsrGoal, method: str, deadline: Deadline, bar: Progress) -> JsrBracket:
+def bracket(entries: Entries, goal: JsrGoal, method: str, budget: Budget) -> JsrBracket:
     # Overflow and NaN can only lose a bound: each is kept after a comparison that they fail.
     with np.errstate(all="ignore"):
-        tree = split(entries, deadline)
+        tree = split(entries, budget.deadline)
         blocks = blocks_of(tree)
-        searches = [JsrSearch(block.entries, goal, deadline) for block in blocks]
-        lower = _take_turns(searches, method, bar)
+        searches = [JsrSearch(block.entries, goal, budget.deadline) for block in blocks]
+        lower = _take_turns(searches, method, budget.bar)
         if goal.rtol is None and lower < 1 <= max(search.upper for search in searches):
             # A verdict needs no lower bound below 1, but a report that gives none is better with one.
             for search in searches:
-                for word in search.leaders.ranked()[:1]:
+                for word in search.candidates.ranked()[:1]:
                     search.prove(word, JsrGoal(1e-3))
     parts = list(zip(blocks, searches, strict=True))
     block, best = max(parts, key=lambda part: part[1].lower)

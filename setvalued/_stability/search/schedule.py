@@ -18,7 +18,7 @@ _TIE_RESTARTS = 3
 
 
 @dataclass
-class _Turn:
+class _ScheduledTask:
     """The task with the least `clock` runs next, and its clock advances by its work over its `share`."""
 
     clock: float
@@ -44,17 +44,17 @@ def steps(search: JsrSearch, method: str, *, needs_norm: bool = False) -> Iterat
     turns, now, tie_restarts = _lasting_turns(search, method, has_polytopes), 0.0, _TIE_RESTARTS
     limit, family, ties = -1.0, search.family, 0
     while not search.at_the_limit:
-        has_new_tie = tie_restarts > 0 and search.leaders.tie_count > ties
+        has_new_tie = tie_restarts > 0 and search.candidates.tie_count > ties
         if has_polytopes and (search.level > limit or search.family is not family or has_new_tie):
             # A polytope starts again from a better word, a better basis, or more words that tie.
             tie_restarts -= search.level <= limit
             limit = max((search.level + tasks.tight_scale(search)) / 2, search.level * (1 + 1e-13))
-            family, ties = search.family, search.leaders.tie_count
+            family, ties = search.family, search.candidates.tie_count
             share = 1.0 if search.plain.size <= 16 or search.is_monotone else 0.5
             polytope = partial(tasks.tight_polytope, search, monotone=search.is_monotone)
-            turns["tight"] = _Turn(now, share, polytope())
+            turns["tight"] = _ScheduledTask(now, share, polytope())
             if not needs_norm:
-                turns["transposed"] = _Turn(now + 0.15, share / 4, polytope(transposed=True))
+                turns["transposed"] = _ScheduledTask(now + 0.15, share / 4, polytope(transposed=True))
         if not turns:
             return
         name = min(turns, key=lambda name: turns[name].clock)
@@ -67,23 +67,27 @@ def steps(search: JsrSearch, method: str, *, needs_norm: bool = False) -> Iterat
         yield 0.0
 
 
-def _lasting_turns(search: JsrSearch, method: str, has_polytopes: bool) -> dict[str, _Turn]:
+def _lasting_turns(search: JsrSearch, method: str, has_polytopes: bool) -> dict[str, _ScheduledTask]:
     """Most sets close by a polytope in a few hundredths of a second, so the other methods start late."""
     is_verdict = search.goal.rtol is None
-    turns = {"beams": _Turn(0.1, 0.1, tasks.wider_beams(search))}
+    turns = {"beams": _ScheduledTask(0.1, 0.1, tasks.wider_beams(search))}
     if method != "products":
-        turns["lyapunov"] = _Turn(0.05, 0.5, tasks.lyapunov(search))
-        turns["decouple"] = _Turn(0.1, 0.5, tasks.decouple(search))
+        turns["lyapunov"] = _ScheduledTask(0.05, 0.5, tasks.lyapunov(search))
+        turns["decouple"] = _ScheduledTask(0.1, 0.5, tasks.decouple(search))
     if method in ("auto", "polytope") and not (search.is_monotone or search.plain.is_complex):
-        turns["majorant"] = _Turn(0.1 * (search.plain.size <= 16), 0.2, tasks.majorant_polytope(search))
+        turns["majorant"] = _ScheduledTask(
+            0.1 * (search.plain.size <= 16), 0.2, tasks.majorant_polytope(search)
+        )
     if has_polytopes and not is_verdict:
-        turns["loose"] = _Turn(0.5, 0.2, tasks.loose_polytopes(search))
+        turns["loose"] = _ScheduledTask(0.5, 0.2, tasks.loose_polytopes(search))
     if method in ("auto", "quadratic"):
         # Each vertex of a polytope costs a program for each matrix, so many matrices favour the descent.
         share = 5.0 if len(search.plain.A) > WORKING_SET else 0.3
-        turns["diagonalise"] = _Turn(0.1, 0.5, tasks.diagonalise(search))
-        turns["descend"] = _Turn(0.0 if is_verdict else 0.15, share, tasks.descend(search))
-        turns["semidefinite"] = _Turn(10.0 if has_polytopes else 0.5, 0.1, tasks.semidefinite(search))
+        turns["diagonalise"] = _ScheduledTask(0.1, 0.5, tasks.diagonalise(search))
+        turns["descend"] = _ScheduledTask(0.0 if is_verdict else 0.15, share, tasks.descend(search))
+        turns["semidefinite"] = _ScheduledTask(
+            10.0 if has_polytopes else 0.5, 0.1, tasks.semidefinite(search)
+        )
     if method != "polytope" or not has_polytopes:
-        turns["trees"] = _Turn(0.2, 0.1 if search.plain.size <= 16 else 0.3, tasks.trees(search))
+        turns["trees"] = _ScheduledTask(0.2, 0.1 if search.plain.size <= 16 else 0.3, tasks.trees(search))
     return turns

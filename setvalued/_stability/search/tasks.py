@@ -8,7 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.entries import Word
+from ..._certificates.formats import single_proof
+from ..._core.budget import Budget
+from ..._core.words import Word
 from ..lower.beam import CandidateWords, beam_search, examine_segments
 from ..lower.radius import JsrGoal, rate_bounds
 from ..matrices.costs import norm_seconds, product_seconds
@@ -39,7 +41,7 @@ def single(search: JsrSearch) -> Task:
     """The JSR of one matrix is its spectral radius."""
     search.lower, upper = rate_bounds(search.plain, (0,), search.goal, search.deadline)
     if 0 < upper < search.upper:
-        search.upper, search.proof = upper, {"kind": "single"}
+        search.upper, search.proof = upper, single_proof()
     yield 0.0
     search.offer_norm(search.plain)
 
@@ -47,16 +49,16 @@ def single(search: JsrSearch) -> Task:
 def beam(search: JsrSearch, width: int, depth: int) -> Task:
     count, size, _ = search.family.A.shape
     width = max(1, min(width, _MAX_BEAM_ENTRIES // (count * max(size**2, 50))))
-    levels = beam_search(search.family.A, search.leaders, width, depth)
+    levels = beam_search(search.family.A, search.candidates, width, depth)
     for length in range(1, depth + 1):
         seconds = 10 * min(width * count, count ** min(length, 20)) * product_seconds(size)
         work = next(levels, None) if search.affords(seconds) else None
         if work is None:
             break
         if work > 0.01 or search.goal.rtol is None or search.deadline.remaining < 0.05:
-            search.prove_leaders()
+            search.prove_candidates()
         yield work
-    search.prove_leaders()
+    search.prove_candidates()
     yield 0.0
 
 
@@ -85,7 +87,7 @@ def decouple(search: JsrSearch) -> Task:
 
 def diagonalise(search: JsrSearch) -> Task:
     """Closes sets that one matrix dominates. No polytope can where that one turns in several planes."""
-    start, words = search.family, search.leaders.ranked()
+    start, words = search.family, search.candidates.ranked()
     work = 1e-3 + 20 * norm_seconds(len(start.A), start.size)
     if words and len(words[0]) == 1 and search.affords(work):
         family = start.rebased(eigenbasis(start.A, words[0][0]))
@@ -106,8 +108,8 @@ def lyapunov(search: JsrSearch) -> Task:
     for family in lyapunov_families(search.plain, search.lower, top, search.deadline):
         if (norm := float(norm_bounds(family).max())) < min(search.least_norm, 2 * family.scaled(top)):
             search.offer_norm(family)
-            if search.leaders.best > norm or norm < family.scaled(top):
-                search.family, search.leaders = family, CandidateWords()
+            if search.candidates.best > norm or norm < family.scaled(top):
+                search.family, search.candidates = family, CandidateWords()
                 yield from beam(search, 12, 8)
         yield work
 
@@ -131,7 +133,10 @@ def semidefinite(search: JsrSearch) -> Task:
     """The best quadratic norms on products of length 1, 2, … that can be afforded."""
     count, size, _ = search.family.A.shape
     for length in itertools.count(1):
-        start, work = search.roundest, solve_seconds(count**length, size * (1 + search.family.is_complex))
+        start, work = (
+            search.least_norm_family,
+            solve_seconds(count**length, size * (1 + search.family.is_complex)),
+        )
         # Setting up a program cannot be interrupted.
         if work > 3 or count**length > 256 or length > 8 or search.deadline.remaining < 4 * work:
             return
@@ -154,14 +159,16 @@ def trees(search: JsrSearch) -> Task:
         before = math.inf
         while search.upper < before:
             before = search.upper
-            yield from _tree(search, search.roundest, search.between(fraction), 0.02 * 3**round_)
+            yield from _tree(search, search.least_norm_family, search.between(fraction), 0.02 * 3**round_)
             yield 1e-3
 
 
-def _tree(search: JsrSearch, family: ScaledFamily, rate: float, allowance: float) -> Task:
-    tree = ProductTree(family, rate)
-    while tree.can_grow and (work := tree.next_seconds) < allowance and search.affords(work):
-        allowance -= work
+def _tree(search: JsrSearch, family: ScaledFamily, rate: float, most_work: float) -> Task:
+    tree, budget = ProductTree(family, rate), Budget(limit=most_work)
+    while tree.can_grow and search.affords(work := tree.next_seconds):
+        budget.count(work)
+        if budget.exhausted:
+            return
         tree.grow()
         if tree.closed:
             search.offer(tree.upper, tree.proof(), family)
@@ -181,7 +188,7 @@ def tight_polytope(search: JsrSearch, *, monotone: bool, transposed: bool = Fals
     if scale > 0:
         room = (search.family.scaled(1.0) / scale - 1) / 3 if rtol is None else rtol / 4
         tolerance = min(room, 0.1) if room > 1e-13 else 1e-12
-        words = search.leaders.ranked()[: search.leaders.tie_count]
+        words = search.candidates.ranked()[: search.candidates.tie_count]
         yield from _polytope(search, words, scale, tolerance, monotone=monotone, transposed=transposed)
         search.settled = search.family.scaled(search.upper) <= scale * (1 + 1e-9)
 
@@ -203,7 +210,7 @@ def majorant_polytope(search: JsrSearch) -> Task:
 def loose_polytopes(search: JsrSearch) -> Task:
     """Larger scales close sooner. They give the bound that stands if the tight polytope never closes."""
     while (excess := search.between(1.0) / (scale := search.between(0.3)) - 1) > 1e-12:
-        before, words, tolerance = search.upper, search.leaders.ranked()[:1], min(excess / 30, 0.1)
+        before, words, tolerance = search.upper, search.candidates.ranked()[:1], min(excess / 30, 0.1)
         for work in _polytope(search, words, scale, tolerance, monotone=search.is_monotone, transposed=False):
             yield work
             if search.level > scale or search.between(0.6) < scale:
@@ -222,7 +229,7 @@ def _polytope(
     A = (np.abs(family.A) if monotone else family.A) / scale
     # Real vertices need many to follow a rotation, unless the scale damps it.
     hull, origins = seeded_hull(
-        A, words, monotone=monotone, allow_complex=scale < search.leaders.best * 1.001
+        A, words, monotone=monotone, allow_complex=scale < search.candidates.best * 1.001
     )
     growth = GrowingPolytope(family, hull, origins, scale, 1 + tolerance)
     untraced, trace_at, bounded_at = 0, 4.0, 0
@@ -238,7 +245,7 @@ def _polytope(
             # A vector that keeps growing has followed a word better than any known.
             untraced, trace_at, path = 0, min(trace_at * 1.2, 30), growth.worst_path()[:_MAX_TRACED]
             if search.affords(30 * len(path) * product_seconds(family.size)):
-                examine_segments(search.family.A, search.leaders, path[::-1] if transposed else path)
-                search.prove_leaders()
+                examine_segments(search.family.A, search.candidates, path[::-1] if transposed else path)
+                search.prove_candidates()
             work += 30 * len(path) * (1e-6 + product_seconds(family.size))
         yield work

@@ -9,39 +9,39 @@ import numpy as np
 from ..._core.budget import Deadline
 from ..._core.validate import FloatArray
 from ..matrices.costs import affords, product_seconds
-from ..matrices.cube import Corners
+from ..matrices.cube import MatrixCube
 from ..matrices.family import BREAKDOWNS
 from ..matrices.spectra import leading_pair
 
-_CLIMBS = 12
+_MAX_STEPS = 12
 
 
-def climbs(
-    corners: Corners, lengths: tuple[int, ...], starts: int, deadline: Deadline
+def sign_ascents(
+    cube: MatrixCube, lengths: tuple[int, ...], starts: int, deadline: Deadline
 ) -> Iterator[tuple[float, FloatArray]]:
     """Estimated rates of words, each with the signs (length, k) of its factors. Shorter words come first."""
-    random, count = np.random.default_rng(len(lengths) + starts), len(corners.moves_A)
+    random, count = np.random.default_rng(len(lengths) + starts), len(cube.moves_A)
     for length in lengths:
         found = []
         for start in range(starts):
-            if not affords(deadline, 40 * length * product_seconds(len(corners.centre))):
+            if not affords(deadline, 40 * length * product_seconds(cube.size)):
                 break
             signs = random.choice([-1.0, 1.0], (length, count))
             if start < 2:
                 # The two extreme vertices, alone or in two runs, are the worst case of many packets.
                 signs[:] = np.where(np.arange(length) < (length + 1) // 2, 1.0, -1.0)[:, None] * (-1) ** start
-            found.append(_climb(corners, np.where(corners.moves_A, signs, -1.0), deadline))
+            found.append(_ascend(cube, np.where(cube.moves_A, signs, -1.0), deadline))
             if found[-1][0] > 1 + 1e-6:
                 break
         if found:
             yield max(found, key=lambda pair: pair[0])
 
 
-def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[float, FloatArray]:
+def _ascend(cube: MatrixCube, signs: FloatArray, deadline: Deadline) -> tuple[float, FloatArray]:
     """Sets each sign to that of the slope of the leading eigenvalue's modulus, while the modulus grows."""
     best = 0.0, signs
-    for _ in range(_CLIMBS):
-        factors = corners.at(signs).doubles
+    for _ in range(_MAX_STEPS):
+        factors = cube.at(signs).doubles
         unit = float(np.abs(factors).max()) or 1.0
         factors = factors / unit
         product = np.linalg.multi_dot(factors) if len(factors) > 1 else factors[0]
@@ -55,7 +55,7 @@ def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[flo
         if not rate > best[0] * (1 + 1e-12):
             break
         gain, best = rate - best[0], (rate, signs)
-        # Gains shrink from climb to climb, so one this small will not add up to a failure.
+        # Gains shrink from step to step, so one this small will not add up to a failure.
         if deadline.passed or 30 * gain < 1 - rate:
             break
         try:
@@ -68,7 +68,7 @@ def _climb(corners: Corners, signs: FloatArray, deadline: Deadline) -> tuple[flo
             rights.append(factor @ rights[-1])
         signs = signs.copy()
         for place, factor in enumerate(factors):
-            slopes = corners.slopes(left, rights[-1 - place]).real
+            slopes = cube.slopes(left, rights[-1 - place]).real
             signs[place] = np.where(np.abs(slopes) > 0, np.sign(slopes), signs[place])
             left = left @ factor
     return best

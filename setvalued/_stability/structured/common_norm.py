@@ -11,14 +11,13 @@ import numpy as np
 
 from ..._core.budget import Deadline
 from ..._core.entries import Entries
-from ..._core.rounding import EPS, entrywise_bounds, operator_norms, slack
+from ..._core.rounding import EPS, entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import FloatArray, as_fractions
 from ..lower.radius import JsrGoal, rate_bounds
-from ..matrices.costs import affords, norm_seconds, product_seconds
-from ..matrices.cube import Corners
+from ..matrices.costs import PRECISE_SIZE, affords, norm_seconds, product_seconds
+from ..matrices.cube import MatrixCube
 from ..matrices.family import BREAKDOWNS, ScaledFamily, inverse_with_error
 from ..matrices.spectra import leading_eigenvalue
-from ..precise import PRECISE_SIZE
 from ..quadratic.bases import diagonal_basis, lyapunov_basis, lyapunov_families
 from .small_gain import GainLoop, descend, first_weights, proved_bound, rescaled, riccati_basis
 
@@ -30,15 +29,18 @@ _TURNING_SIZE = 120
 class CommonNormSearch:
     """Bounds the operator norms of all members at once, in one basis after another."""
 
-    def __init__(self, corners: Corners, deadline: Deadline) -> None:
-        self.deadline, self.size = deadline, len(corners.centre)
-        self.centre, self.radius = corners.centre, corners.radius()
-        self.majorant, self._corners = corners.majorant(), corners
+    def __init__(self, cube: MatrixCube, deadline: Deadline) -> None:
+        self.deadline, self.size = deadline, cube.size
+        self.centre, self.radius = cube.centre, cube.radius()
+        self.majorant, self._cube = cube.majorant(), cube
         self._in_range = bool(self.majorant.max() < _LARGEST)
         self._loop: GainLoop | None = None
+        # Each member is within this of one of the loop's, in the operator norm.
         self._loop_error = 0.0
-        if self._in_range and (found := corners.loop()):
-            self._loop, self._loop_error = found
+        if self._in_range and (terms := cube.form.rank_one_terms()):
+            L, R, lefts, rights, sizes, error = terms
+            self._loop = GainLoop(self.centre, L, R, lefts, rights, sizes, np.ones(len(sizes)))
+            self._loop_error = error + float(lengths(cube.rounding.ravel())) * (1 + slack(self.size**2))
 
     def euclidean_bound(self) -> float:
         """An upper bound on the largest operator norm."""
@@ -100,7 +102,7 @@ class CommonNormSearch:
 
     def _precise_bases(self) -> Iterator[tuple[tuple[FloatArray, ...], float]]:
         """Where the centre is far from normal, the search starts again in a basis that mends that."""
-        exact = as_fractions(self._corners.generators().A0)[None]
+        exact = as_fractions(self._cube.exact_generators().A0)[None]
         centre = ScaledFamily.of(Entries(exact.astype(float), exact))
         radius = rate_bounds(centre, (0,), JsrGoal(1e-6), self.deadline)[1]
         if not radius < 1:
@@ -109,10 +111,10 @@ class CommonNormSearch:
         if T is not None and np.abs(T).max() < 100 * np.abs(np.diag(T)).min():
             return
         for family in itertools.islice(lyapunov_families(centre, radius, 1.0, self.deadline), 1):
-            if (moved := self._corners.rebased(family.bases)) is not None:
-                uncertain = CommonNormSearch(moved, self.deadline)
-                yield family.bases, uncertain.euclidean_bound()
-                for T, bound in uncertain._double_bases():
+            if (moved := self._cube.rebased(family.bases)) is not None:
+                common = CommonNormSearch(moved, self.deadline)
+                yield family.bases, common.euclidean_bound()
+                for T, bound in common._double_bases():
                     yield (*family.bases, T), bound
 
     def _double_bases(self) -> Iterator[tuple[FloatArray, float]]:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.budget import Deadline
-from ..._core.entries import Array
 from ..._core.rounding import TINY, eigenvalue_ceilings, entrywise_bounds, frobenius, slack
-from ..._core.validate import FloatArray, IntArray
+from ..._core.validate import Array, FloatArray, IntArray
 from ..matrices.costs import product_seconds
 from ..quadratic.bases import descent_direction, hermitian_function, inverse_factor
 
