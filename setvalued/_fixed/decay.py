@@ -13,7 +13,6 @@ from .._core.precision import working_precision
 from .._core.rounding import TINY, lengths, operator_norms, slack
 from .._core.validate import FloatArray
 from .._geometry.basis import MAX_SQUARINGS
-from .._matrix_sets.forms import Generators, Interval, Listed, Pairs
 from .._packet import Packet
 from .._stability import ContractingNorm, Contraction, check_contraction, contracting_norm
 
@@ -48,10 +47,7 @@ class Decay:
         matrices = distinct_matrices(J)
         if matrices is None:
             return cls(norm, [1.0])
-        blur = J._rounding.A
-        if isinstance(J._form, Generators):
-            # Some vertex adds all the terms of an entry with one sign.
-            blur = blur + slack(J._form.vertex_count.bit_length()) * np.abs(matrices).max(axis=0)
+        blur = J._rounding.A + 2 * J._form.vertex_rounding().A
         table = _largest_norms(matrices, float(lengths(blur.ravel())) * (1 + slack(blur.size)))
         if norm.distortion > _MILD_DISTORTION and J.p <= _MAX_BALL_SIZE and (A := only_matrix(J)) is not None:
             return cls(norm, table, _octave_sums(A))
@@ -95,14 +91,7 @@ def proved_contraction(J: Packet, deadline: Deadline, progress: bool | None) -> 
 
 def only_matrix(J: Packet) -> np.ndarray | None:
     """The exact A, if all members share it."""
-    form = J._given or J._form
-    A = form.member().A
-    if isinstance(form, Generators):
-        return None if form.dA.any() or form.right_A.any() else A
-    if isinstance(form, Interval):
-        return A if (form.A_upper == A).all() else None
-    assert isinstance(form, Listed | Pairs)
-    return A if ((form.A if isinstance(form, Listed) else form.As) == A).all() else None
+    return (J._given or J._form).shared_A()
 
 
 def _octave_sums(A: np.ndarray) -> tuple[float, ...]:
@@ -126,8 +115,8 @@ def _octave_sums(A: np.ndarray) -> tuple[float, ...]:
 def distinct_matrices(J: Packet) -> FloatArray | None:
     """The A of J's vertices without repeats, or None where listing them would be costly."""
     form = J._form
-    if isinstance(form, Listed | Pairs):
-        return _without_repeats(form.A if isinstance(form, Listed) else form.As)
+    if (listed := form.listed_A()) is not None:
+        return _without_repeats(listed)
     if J.p > 16 or form.vertex_count > 2**64:
         return None
     matrices = np.zeros((1, J.p, J.p))

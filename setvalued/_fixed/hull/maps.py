@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.errors import LimitError
-from ..._core.rounding import slack
 from ..._core.validate import FloatArray, IntArray
-from ..._matrix_sets.forms import Form, Generators, Interval, Members, Pairs
+from ..._matrix_sets import Form, Members, Pairs
 
 MAX_MAPS = 2**16
 
@@ -28,6 +25,11 @@ class GroupedMaps(NamedTuple):
     first: IntArray
     blur: Members | None = None
 
+    @classmethod
+    def product(cls, As: FloatArray, Bs: FloatArray) -> GroupedMaps:
+        """Every A with every B."""
+        return cls(As, np.tile(Bs, (len(As), 1, 1)), np.arange(len(As) + 1) * len(Bs))
+
     @property
     def group(self) -> IntArray:
         """The index in `As` that goes with each B."""
@@ -39,21 +41,16 @@ def maps_of(form: Form, rounding: Members | None = None) -> GroupedMaps:
 
     A form of fractions gives exact members. One of doubles may stand for numbers that are `rounding` away.
     """
-    p, m = form.member().B.shape
-    if isinstance(form, Interval) and m == 1 and form.vertex_count > 4**p:
-        _check_count(4**p)
-        return grouped(*_sign_vertices(form))._replace(blur=rounding)
-    _check_count(form.vertex_count)
-    if isinstance(form, Pairs):
-        offsets = replace(form, As=form.As[:1]).vertices().B
-        first = np.arange(len(form.As) + 1) * len(offsets)
-        return GroupedMaps(form.As, np.tile(offsets, (len(form.As), 1, 1)), first, rounding)
-    maps = grouped(*form.vertices())
-    if not isinstance(form, Generators) or maps.As.dtype.kind == "O":
-        return maps._replace(blur=rounding)
-    # Some vertex adds all the terms of an entry with one sign.
-    A, B = (slack(form.vertex_count.bit_length()) / 2 * np.abs(part).max(axis=0) for part in maps[:2])
-    return maps._replace(blur=Members(A, B) if rounding is None else Members(A + rounding.A, B + rounding.B))
+    _check_count(form.extreme_count)
+    As, disturbance = form.listed_A(), form.disturbance()
+    if As is None or disturbance is None:
+        maps = grouped(*form.extreme_vertices())
+    else:
+        maps = GroupedMaps.product(As, Pairs(As[:1], *disturbance, filled=True).vertices().B)
+    summing = form.vertex_rounding().joined
+    if summing.any():
+        rounding = Members.split(summing if rounding is None else summing + rounding.joined)
+    return maps._replace(blur=rounding)
 
 
 def grouped(A: FloatArray, B: FloatArray) -> GroupedMaps:
@@ -68,15 +65,6 @@ def grouped(A: FloatArray, B: FloatArray) -> GroupedMaps:
 
 def _key(matrix: FloatArray) -> Hashable:
     return tuple(matrix.flat) if matrix.dtype.kind == "O" else matrix.tobytes()
-
-
-def _sign_vertices(form: Interval) -> tuple[FloatArray, FloatArray]:
-    """The end of entry (i, j) that maximises u · (A x + B) depends on the sign of u[i] x[j] alone."""
-    p = len(form.A_lower)
-    signs = np.array(list(itertools.product([False, True], repeat=p)))
-    rows, columns = np.repeat(signs, len(signs), axis=0), np.tile(signs, (len(signs), 1))
-    A = np.where(rows[:, :, None] == columns[:, None, :], form.A_upper, form.A_lower)
-    return A, np.where(rows[:, :, None], form.B_upper, form.B_lower)
 
 
 def _check_count(count: int) -> None:

@@ -18,8 +18,7 @@ from ..._stability import ContractingNorm, check_contraction, contracting_norm
 from ..decay import only_matrix
 from .gramian.rebasing import rebased
 from .method import EARLY_SHARE, SupportMethod
-from .reduction import magnitudes, reached_rows
-from .words.word_search import WordSearch
+from .words.word_search import WordSearch, reached_rows
 
 # The work, in nominal seconds, after which a call without a tolerance settles for fair bounds.
 _PATIENCE = 1.5
@@ -50,7 +49,7 @@ class SupportSolver:
         progress: bool | None = False,
     ) -> None:
         self.deadline, self.bar = deadline, bar
-        self.A_pattern, self.B_pattern = (sizes != 0 for sizes in magnitudes(J._form))
+        self.A_pattern, self.B_pattern = (sizes != 0 for sizes in J._form.magnitudes())
         self.parts_left, self.patience = parts, _PATIENCE / math.sqrt(max(parts, 1))
         # How far the fixed set was seen to reach from a point of its hull.
         self.size = 0.0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...._core.balls import as_balls, as_doubles, as_objects
+from ...._core.balls import as_balls, as_doubles, as_objects, midpoints
 from ...._core.budget import Deadline
 from ...._core.validate import ExactArray
 from ...._geometry.basis import BallBasis, gramian_factor, spread_out
@@ -34,16 +34,14 @@ def gramian_basis(parts: Parts, deadline: Deadline) -> BallBasis | None:
         return None
     basis = BallBasis.of(T)
     moved = basis.inverse * members[0] * T
-    is_sharp = as_doubles(moved - moved.mid())[1].max() < 1e-50
-    return basis if is_sharp and np.abs(as_doubles(moved)[0]).max() < _MAX_ENTRY else None
+    is_sharp = as_doubles(moved - moved.mid()).errors.max() < 1e-50
+    return basis if is_sharp and np.abs(midpoints(moved)).max() < _MAX_ENTRY else None
 
 
 def _squared_units(A: arb_mat, source: arb_mat) -> ExactArray:
     """The square of each coordinate's size when B first reaches it. The rest get the least of those."""
-    squares, weights = (
-        as_objects(source.mid()).diagonal().copy(),
-        as_balls(as_objects(A.mid()) * as_objects(A.mid())),
-    )
+    squares, entries = as_objects(source.mid()).diagonal().copy(), as_objects(A.mid())
+    weights = as_balls(entries * entries)
     for _ in range(len(squares)):
         fed = as_objects((weights * as_balls(squares[:, None])).mid())[:, 0]
         fresh = ~(squares > 0) & (fed > 0)
@@ -57,15 +55,14 @@ def _squared_units(A: arb_mat, source: arb_mat) -> ExactArray:
 def _some_matrices(parts: Parts) -> list[arb_mat]:
     """A few of the listed A, or a few pairs of opposite corners."""
     listed = [as_balls(A) for A in spread_out(distinct_matrices_of(parts.As))]
-    if not (parts.dA.any() or parts.right_A.any()):
+    steps = parts.steps
+    if not steps.moves_A.any():
         return listed
-    p, dense = len(parts.radius), len(parts.dA)
-    left, steps, members = as_balls(parts.left), as_balls(parts.dA.reshape(dense, p * p)), []
-    count = dense + len(parts.right_A)
-    moving = np.r_[parts.dA.any(axis=(1, 2)), parts.right_A.any(axis=1)].astype(int)
-    corners = np.random.default_rng(0).choice([-1, 1], (_SAMPLED_CORNERS, count)) * moving
+    p, count, moving = len(parts.radius), len(steps.dA), steps.moves_A.astype(int)
+    left, dense, members = as_balls(steps.left), as_balls(steps.dA.reshape(count, p * p)), []
+    corners = np.random.default_rng(0).choice([-1, 1], (_SAMPLED_CORNERS, len(moving))) * moving
     for signs in np.unique(corners * corners[:, moving.argmax(), None], axis=0):
-        step = as_balls(as_objects(as_balls(signs[None, :dense]) * steps).reshape(p, p))
-        step += left * as_balls(signs[dense:, None] * parts.right_A)
+        step = as_balls(as_objects(as_balls(signs[None, :count]) * dense).reshape(p, p))
+        step += left * as_balls(signs[count:, None] * steps.right_A)
         members += [listed[0] + step, listed[0] - step]
     return members

@@ -76,13 +76,8 @@ class PowerSeries:
 
         With them come bounds on the length of any B, and on its error.
         """
-        parts = self.parts._replace(
-            Bs=self.parts.Bs[..., columns],
-            dB=self.parts.dB[..., columns],
-            right_B=self.parts.right_B[:, columns],
-        )
-        radius = parts.radius[:, columns]
-        entries = np.nonzero(radius)
+        parts = self.parts.columns(columns)
+        radius, entries = parts.radius, np.nonzero(parts.radius)
         box = np.zeros((len(entries[0]), *radius.shape), dtype=object)
         box[np.arange(len(box)), entries[0], entries[1]] = radius[entries]
         with working_precision(self.bits):

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...._core.balls import as_balls, as_objects
-from ...._core.validate import FloatArray, as_fractions
+from ...._core.validate import FloatArray, IntArray, as_fractions
 from ...._geometry.origin import mean_fixed_point
-from ...._matrix_sets.forms import Form, Generators, Interval, Listed, Pairs
+from ...._matrix_sets import Form, Generators, Interval, Listed, Members
 
 if TYPE_CHECKING:
     from flint import arb_mat
@@ -18,65 +19,55 @@ _MAX_LISTED_ENTRIES = 5
 
 
 class Parts(NamedTuple):
-    """The members [A, B] + Σ s[i] [dA[i], dB[i]] + left @ diag(t) @ [right_A, right_B] + [0, R].
+    """A packet as the sum of a list, the generators of `steps`, and a box of B with that `radius`.
 
-    There |s|, |t| ≤ 1, and |R| ≤ `radius` in each entry. If `paired`, As[i] goes with Bs[i] alone, and
-    otherwise with each of them. Entries are fractions or balls.
+    If `paired`, As[i] goes with Bs[i] alone, and otherwise with each of them. The centre of `steps` does not
+    count. Entries are exact, or balls.
     """
 
     As: np.ndarray
     Bs: np.ndarray
     paired: bool
-    dA: np.ndarray
-    dB: np.ndarray
-    left: np.ndarray
-    right_A: np.ndarray
-    right_B: np.ndarray
+    steps: Generators
     radius: np.ndarray
 
     @classmethod
     def of(cls, form: Form) -> Parts:
-        p, m = form.member().B.shape
-        As, Bs, radius = np.zeros((0, p, p)), np.zeros((0, p, m)), np.zeros((p, m))
-        parts = cls(As, Bs, False, As, Bs, np.zeros((p, 0)), np.zeros((0, p)), np.zeros((0, m)), radius)
-        if isinstance(form, Listed):
-            return parts._replace(As=form.A, Bs=form.B, paired=True)
-        if isinstance(form, Generators):
-            steps = form.dA, form.dB, form.left, form.right_A, form.right_B
-            return cls(form.A0[None], form.B0[None], False, *steps, radius)
-        assert isinstance(form, Pairs | Interval)
-        middle, box = _middle_and_radius(form.B_lower, form.B_upper)
-        if isinstance(form, Pairs):
-            return parts._replace(As=form.As, Bs=as_fractions(form.Bs) + middle, radius=box)
-        A, spread = _middle_and_radius(form.A_lower, form.A_upper)
-        rows, columns = np.nonzero(spread)
-        right = np.eye(p, dtype=int)[columns] * spread[rows, columns, None]
-        steps = As, Bs, np.eye(p)[:, rows], right, np.zeros((len(rows), m))
-        return cls(A[None], middle[None], False, *steps, box)
+        A, B = np.zeros((form.p, form.p)), np.zeros((form.p, form.m))
+        As, disturbance = form.listed_A(), form.disturbance()
+        steps = Generators.of_dense(A, B, A[None][:0], B[None][:0])
+        if As is not None and disturbance is None:
+            return cls(*form.vertices(), True, steps, B)
+        if As is None and disturbance is not None and (ends := form.in_fractions().entry_ranges()):
+            steps = Interval(*(Members.split(end).A for end in ends), B, B).in_fractions().as_generators()
+            As = steps.A0[None]
+        if As is not None and disturbance is not None:
+            middle, radius = _middle_and_radius(disturbance.lower, disturbance.upper)
+            return cls(As, as_fractions(disturbance.points) + middle, False, steps, radius)
+        if (generators := form.as_generators()) is form:
+            return cls(generators.A0[None], generators.B0[None], False, generators, B)
+        exact = form.in_fractions()
+        return cls.of(exact.as_generators() or Listed(*exact.vertices()))
 
     def factored(self) -> Parts:
         """The same hull with generators of rank one where possible, as between two companion matrices.
 
         Small-gain bounds then apply, and those stay sharp at slow rates.
         """
-        parts = self._unpaired()
+        parts, steps = self._unpaired(), self.steps
+        dense = np.concatenate([as_fractions(steps.dA), as_fractions(steps.dB)], axis=2)
         if len(parts.As) == 2 and len(parts.Bs) <= 2:
             A, dA = _middle_and_radius(parts.As[:1], parts.As[1:])
             B, dB = _middle_and_radius(parts.Bs[:1], parts.Bs[-1:])
             if not parts.paired:
                 dA, dB = np.concatenate([dA, 0 * dA]), np.concatenate([0 * dB, dB])
             if _factors(np.hstack([dA[0], dB[0]])) is not None:
-                parts = parts._replace(As=A, Bs=B, paired=False, dA=dA, dB=dB)
-        p, steps = len(self.radius), np.concatenate([as_fractions(parts.dA), as_fractions(parts.dB)], axis=2)
-        found = [_factors(step) for step in steps]
-        dense = steps[
-            np.array([pair is None and step.any() for pair, step in zip(found, steps, strict=True)], bool)
-        ]
-        left = np.column_stack([parts.left, *(pair[0] for pair in found if pair)])
-        right = np.vstack([np.hstack([parts.right_A, parts.right_B]), *(pair[1] for pair in found if pair)])
-        return parts._replace(
-            dA=dense[..., :p], dB=dense[..., p:], left=left, right_A=right[:, :p], right_B=right[:, p:]
-        )
+                parts, dense = parts._replace(As=A, Bs=B, paired=False), Members(dA, dB).joined
+        found = [_factors(step) for step in dense]
+        kept = [index for index, step in enumerate(dense) if found[index] is None and step.any()]
+        left = np.column_stack([steps.left, *(pair[0] for pair in found if pair)])
+        right = np.vstack([steps.right, *(pair[1] for pair in found if pair)])
+        return parts._replace(steps=Generators.of_joined(steps.member().joined, dense[kept], left, right))
 
     def _unpaired(self) -> Parts:
         """A list that has each of its A beside each of its B, as a product."""
@@ -97,9 +88,18 @@ class Parts(NamedTuple):
                 return self, as_balls(np.zeros(self.radius.shape))
             return self._listed().centred()
         origin = mean_fixed_point(self.As, self.Bs)
-        centred = self._replace(Bs=_objects(self.Bs) + _times(self.As, origin) - as_objects(origin))
-        dB = _objects(self.dB) + _times(self.dA, origin)
-        return centred._replace(dB=dB, right_B=_objects(self.right_B) + _times(self.right_A, origin)), origin
+        steps = self.steps
+        Bs, dB, right_B = (
+            _objects(B) + _times(A, origin)
+            for A, B in ((self.As, self.Bs), (steps.dA, steps.dB), (steps.right_A, steps.right_B))
+        )
+        return self._replace(Bs=Bs - as_objects(origin), steps=replace(steps, dB=dB, right_B=right_B)), origin
+
+    def columns(self, columns: IntArray) -> Parts:
+        """The packet that acts on those columns alone."""
+        B0, dB, right_B = (B[..., columns] for B in (self.steps.B0, self.steps.dB, self.steps.right_B))
+        steps = replace(self.steps, B0=B0, dB=dB, right_B=right_B)
+        return self._replace(Bs=self.Bs[..., columns], steps=steps, radius=self.radius[:, columns])
 
     def _listed(self) -> Parts:
         """Every A beside every B and corner of the box."""
@@ -114,16 +114,17 @@ class Parts(NamedTuple):
     def cost(self, has_one_matrix: bool) -> int:
         """About how many balls a change of basis handles."""
         (p, m), entries = self.radius.shape, int(np.count_nonzero(self.radius))
+        steps = len(self.steps.dB) + len(self.steps.right_B)
         if has_one_matrix:
-            return (len(self.Bs) + len(self.dB) + len(self.right_B) + p) * p * m
+            return (len(self.Bs) + steps + p) * p * m
         corners = 2**entries if entries <= _MAX_LISTED_ENTRIES and len(self.As) > 1 else 1
         vertices = len(self.As) * (1 if self.paired else len(self.Bs) * corners)
-        return ((vertices + len(self.dA) + len(self.right_A)) * p + entries) * (p + m) // 2
+        return ((vertices + steps) * p + entries) * (p + m) // 2
 
     def offsets(self) -> tuple[np.ndarray, np.ndarray]:
         """The listed B, and the generators of B but for those of the box."""
-        rank_one = _objects(self.left).T[:, :, None] * _objects(self.right_B)[:, None, :]
-        return _objects(self.Bs), np.concatenate([_objects(self.dB), rank_one])
+        rank_one = _objects(self.steps.left).T[:, :, None] * _objects(self.steps.right_B)[:, None, :]
+        return _objects(self.Bs), np.concatenate([_objects(self.steps.dB), rank_one])
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[np.ndarray, np.ndarray]:

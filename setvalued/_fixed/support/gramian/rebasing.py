@@ -15,7 +15,7 @@ from ...._core.validate import ExactArray, FloatArray, IntArray
 from ...._geometry.arrays import power_of_two
 from ...._geometry.basis import BallBasis
 from ...._geometry.origin import check_range
-from ...._matrix_sets.forms import Form, Generators, Listed, Members, Pairs
+from ...._matrix_sets import Form, Generators, Listed, Members, Pairs
 from ...._packet import Packet
 from ...._stability import contracting_norm
 from ..method import SupportBounds, SupportMethod
@@ -35,6 +35,8 @@ class Rebased(NamedTuple):
     origin: ExactArray
     basis: BallBasis
     bits: int
+    # Y has this many more rows, which no direction reads.
+    extra_states: int = 0
 
     def bounds(
         self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
@@ -46,6 +48,7 @@ class Rebased(NamedTuple):
         check_range(moved, base)
         error = error + lengths(errors.reshape(len(U), -1)) * self.radius * (1 + slack(errors[0].size))
         aim = None if tol is None else np.maximum(tol - 2 * error - 4 * EPS * np.abs(base), tol / 8)
+        moved = np.pad(moved, ((0, 0), (0, self.extra_states), (0, 0)))
         lower, upper, _ = self.method.bounds(moved, columns, aim, budget)
         size = float((lower / np.maximum(lengths(U.reshape(len(U), -1)), TINY)).max())
         error += EPS * (np.abs(lower) + np.abs(upper) + error)
@@ -74,20 +77,8 @@ def rebased(J: Packet, has_one_matrix: bool, deadline: Deadline) -> Rebased | No
                 return Rebased(series, series.radius, place, basis, bits) if series else None
             form, rounding = _rounded_form(centred, basis)
         search = _search(form, rounding, deadline)
-        return Rebased(_Padded(search), search.rough.radius, place, basis, bits) if search else None
+        return Rebased(search, search.rough.radius, place, basis, bits, form.p - J.p) if search else None
     return None
-
-
-class _Padded(NamedTuple):
-    """A search whose packet may have more states than the directions read."""
-
-    search: WordSearch
-
-    def bounds(
-        self, U: FloatArray, columns: IntArray, tol: FloatArray | None, budget: Budget
-    ) -> SupportBounds:
-        extra = len(self.search.scales) - U.shape[1]
-        return self.search.bounds(np.pad(U, ((0, 0), (0, extra), (0, 0))), columns, tol, budget)
 
 
 def _search(form: Form, rounding: Members, deadline: Deadline) -> WordSearch | None:
@@ -112,16 +103,16 @@ def _rounded_form(parts: Parts, basis: BallBasis) -> tuple[Form, Members]:
         return Listed(As, Bs), Members(A_error, B_error)
     if len(As) > 1:
         return _with_delayed_box(As, Bs, Members(A_error, B_error), parts.radius, basis)
-    (dA, dA_error), (dB, dB_error) = basis.matrices(parts.dA), basis.points(parts.dB)
-    left, left_error = (part[0] for part in basis.points(np.hstack([parts.left, np.eye(p)[:, rows]])[None]))
-    right_A = as_objects(as_balls(np.vstack([parts.right_A, np.zeros((len(rows), p))])) * basis.T)
-    right_B = np.vstack([parts.right_B, np.eye(m, dtype=int)[columns] * parts.radius[rows, columns, None]])
+    steps = parts.steps
+    (dA, dA_error), (dB, dB_error) = basis.matrices(steps.dA), basis.points(steps.dB)
+    left, left_error = (part[0] for part in basis.points(np.hstack([steps.left, np.eye(p)[:, rows]])[None]))
+    right_A = as_objects(as_balls(np.vstack([steps.right_A, np.zeros((len(rows), p))])) * basis.T)
+    right_B = np.vstack([steps.right_B, np.eye(m, dtype=int)[columns] * parts.radius[rows, columns, None]])
     right, right_error = as_doubles(as_balls(np.hstack([right_A, right_B])))
     error = left_error @ np.abs(right) + (np.abs(left) + left_error) @ right_error
     error += np.hstack([A_error + dA_error.sum(axis=0), B_error + dB_error.sum(axis=0)])
     error *= 1 + slack(len(right) + len(dA) + 4)
-    form = Generators(As[0], Bs[0], dA, dB, left, right[:, :p], right[:, p:])
-    return form, Members(error[:, :p], error[:, p:])
+    return Generators(As[0], Bs[0], dA, dB, left, *Members.split(right, p)), Members.split(error)
 
 
 def _with_delayed_box(

@@ -11,9 +11,8 @@ from ...._core.budget import Budget
 from ...._core.rounding import lengths, slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.arrays import dots
-from ...._matrix_sets.forms import Form, Members
+from ...._matrix_sets import Form, Members
 from ..method import work
-from ..reduction import magnitudes
 from .envelope import Envelope
 from .model import fixed_point, norms
 from .vertex_model import VertexModel
@@ -36,7 +35,7 @@ class RoughBalls:
         rounding += (self.rounding.A @ np.abs(point) + self.rounding.B) * (1 + slack(len(A)))
         error = self.gain * lengths((np.abs(A @ point + B - point) + rounding).T)
         terms = self.form.vertex_count.bit_length() + point.size
-        radii = self.gain * lengths((magnitudes(self.form)[1] + self.rounding.B).T)
+        radii = self.gain * lengths((self.form.magnitudes().B + self.rounding.B).T)
         return point, error + slack(point.size) * lengths(point.T), radii * (1 + slack(terms))
 
     @property

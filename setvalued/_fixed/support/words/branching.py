@@ -96,15 +96,15 @@ def _room(words: _OpenWords, width: int) -> IntArray:
 
 def _merged(words: _OpenWords, envelope: Envelope, width: int, lower: FloatArray) -> _OpenWords:
     """At most `width` words for each direction. The others join their best sibling, which pays for them."""
-    leading = _ranks(words.parent, words.high + envelope.reach(words.direction, words.size)) == 0
-    leader = np.empty(words.parent.max() + 1, dtype=np.int64)
-    leader[words.parent[leading]] = np.flatnonzero(leading)
-    leader = leader[words.parent]
-    # high + v · x ≤ (high + max of (v − w) · x) + w · x, for the leader's direction w.
-    joined = words.high + envelope.reach(words.direction - words.direction[leader])
-    joined += 2 * EPS * (np.abs(joined) + envelope.radius * (words.size + words.size[leader]))
-    harm = np.minimum(joined - words.high[leader], words.cap - lower[words.owner])
-    kept = leading | ((_ranks(words.owner, np.where(leading, np.inf, harm)) < width) & (harm > 0))
-    np.maximum.at(words.high, leader[~kept], joined[~kept])
-    np.maximum.at(words.cap, leader[~kept], words.cap[~kept])
+    is_best = _ranks(words.parent, words.high + envelope.reach(words.direction, words.size)) == 0
+    best = np.empty(words.parent.max() + 1, dtype=np.int64)
+    best[words.parent[is_best]] = np.flatnonzero(is_best)
+    best = best[words.parent]
+    # high + v · x ≤ (high + max of (v − w) · x) + w · x, for the best one's direction w.
+    joined = words.high + envelope.reach(words.direction - words.direction[best])
+    joined += 2 * EPS * (np.abs(joined) + envelope.radius * (words.size + words.size[best]))
+    harm = np.minimum(joined - words.high[best], words.cap - lower[words.owner])
+    kept = is_best | ((_ranks(words.owner, np.where(is_best, np.inf, harm)) < width) & (harm > 0))
+    np.maximum.at(words.high, best[~kept], joined[~kept])
+    np.maximum.at(words.cap, best[~kept], words.cap[~kept])
     return words.take(np.flatnonzero(kept))

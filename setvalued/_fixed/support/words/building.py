@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._core.errors import LimitError
 from ...._core.rounding import EPS, TINY, lengths, slack
 from ...._core.validate import FloatArray
+from ...._geometry.arrays import power_of_two
 from ...._geometry.origin import Origin
-from ...._matrix_sets.forms import MAX_ENTRIES, Form, Generators, Interval, Listed, Pairs
+from ...._matrix_sets import Disturbance, Form, Generators, Members
 from ...._matrix_sets.rank_one import rank_one_factors
 from ...hull.maps import GroupedMaps, grouped
 from .model import SupportModel, fixed_point
@@ -34,26 +33,25 @@ class Centred(NamedTuple):
     bias: float
     blur: float = 0.0
 
+    def allowing(self, error: Members) -> Centred:
+        """The same for a packet whose entries may be that far from those that the model was made of."""
+        moved = error.B + error.A @ (np.abs(self.origin.centre) + np.abs(self.origin.shift))
+        return self._replace(bias=self.bias + _length(moved) / self.unit, blur=self.blur + _length(error.A))
+
 
 def centred(form: Form) -> Centred:
-    if isinstance(form, Listed):
-        maps = grouped(form.A, form.B)
-        generators = _as_rank_one(maps)
-        if generators is not None and (problem := _rounded(generators)).bias < _MAX_REWRITING_BIAS:
-            return problem
-        return _from_vertices(maps, np.zeros_like(form.B[0]))
-    if isinstance(form, Pairs):
-        middle, spread = _middle_and_radius(form.B_lower, form.B_upper)
-        count, offsets = len(form.As), form.Bs + middle
-        maps = GroupedMaps(form.As, np.tile(offsets, (count, 1, 1)), np.arange(count + 1) * len(offsets))
-        return with_error(_from_vertices(maps, spread), EPS * (np.abs(middle) + spread))
-    if isinstance(form, Interval):
-        if (form.A_lower == form.A_upper).all():
-            zero = np.zeros_like(form.B_lower)[None]
-            return centred(Pairs(form.A_lower[None], zero, form.B_lower, form.B_upper, True))
-        return _from_interval(form) if form.B_lower.shape[1] == 1 else _rounded(_entry_generators(form))
-    assert isinstance(form, Generators)
-    return _from_generators(form)
+    """The model that makes most of the form's structure. Without any, it lists the vertices."""
+    As, disturbance = form.listed_A(), form.disturbance()
+    if disturbance is not None:
+        if As is not None:
+            return _from_product(As, disturbance)
+        if (A := form.shared_A()) is not None:
+            return _from_product(A[None], disturbance)
+    if As is None and form.m == 1 and (ends := form.entry_ranges()) is not None:
+        return _from_interval(*ends)
+    if (generators := form.as_generators()) is not None:
+        return _from_generators(generators) if generators is form else _from_rounded(generators)
+    return _from_list(grouped(*form.vertices())).allowing(form.vertex_rounding())
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -66,17 +64,20 @@ def _length(array: FloatArray) -> float:
 
 def _unit(*sizes: FloatArray) -> float:
     largest = max(float(np.abs(size).max(initial=TINY**0.9)) for size in sizes)
-    return math.ldexp(1.0, math.frexp(largest)[1])
+    return 2 * float(power_of_two(largest))
 
 
-def with_error(result: Centred, B_error: FloatArray, A_error: FloatArray | None = None) -> Centred:
-    """Allow for a form whose own entries were rounded."""
-    if A_error is None:
-        return result._replace(bias=result.bias + _length(B_error) / result.unit)
-    moved = B_error + A_error @ (np.abs(result.origin.centre) + np.abs(result.origin.shift))
-    return result._replace(
-        bias=result.bias + _length(moved) / result.unit, blur=result.blur + _length(A_error)
-    )
+def _from_list(maps: GroupedMaps) -> Centred:
+    generators = _as_rank_one(maps)
+    if generators is not None and (problem := _from_rounded(generators)).bias < _MAX_REWRITING_BIAS:
+        return problem
+    return _from_vertices(maps, np.zeros_like(maps.Bs[0]))
+
+
+def _from_product(As: FloatArray, disturbance: Disturbance) -> Centred:
+    middle, spread = _middle_and_radius(disturbance.lower, disturbance.upper)
+    problem = _from_vertices(GroupedMaps.product(As, disturbance.points + middle), spread)
+    return problem.allowing(Members(np.zeros_like(As[0]), EPS * (np.abs(middle) + spread)))
 
 
 def _from_vertices(maps: GroupedMaps, spread: FloatArray) -> Centred:
@@ -113,9 +114,10 @@ def _from_generators(form: Generators) -> Centred:
     return Centred(model, origin, unit, _length(error) / unit)
 
 
-def _from_interval(form: Interval) -> Centred:
-    middle, radius = _middle_and_radius(form.A_lower, form.A_upper)
-    offset, spread = _middle_and_radius(form.B_lower, form.B_upper)
+def _from_interval(lower: FloatArray, upper: FloatArray) -> Centred:
+    (middle, offset), (radius, spread) = (
+        map(np.ascontiguousarray, Members.split(part)) for part in _middle_and_radius(lower, upper)
+    )
     origin = Origin.of_mean(middle[None], offset[None])
     rest, error = origin.image(middle, offset, minus=origin)
     # Columns of A that do not vary have no use for the centre, which may be huge beside the unit.
@@ -123,32 +125,13 @@ def _from_interval(form: Interval) -> Centred:
     error += np.abs(rest) + EPS * (radius @ np.abs(centre))
     unit = _unit(radius @ np.abs(centre), spread, error, EPS * centre)
     model = IntervalModel(middle, radius, centre[:, 0] / unit, spread[:, 0] / unit)
-    result = Centred(model, origin, unit, _length(error) / unit)
-    return with_error(result, EPS * (np.abs(offset) + spread), EPS * (np.abs(middle) + radius))
+    rounding = Members(EPS * (np.abs(middle) + radius), EPS * (np.abs(offset) + spread))
+    return Centred(model, origin, unit, _length(error) / unit).allowing(rounding)
 
 
-def _rounded(form: Generators) -> Centred:
-    """A form of rank-one generators, each entry of which was rounded a few times."""
-    left = np.abs(form.left)
-    A_sizes, B_sizes = (
-        np.abs(form.A0) + left @ np.abs(form.right_A),
-        np.abs(form.B0) + left @ np.abs(form.right_B),
-    )
-    return with_error(_from_generators(form), 8 * EPS * B_sizes, 8 * EPS * A_sizes)
-
-
-def _entry_generators(form: Interval) -> Generators:
-    """One generator for each entry that varies. Columns of x then share each choice, as they must."""
-    p, m = form.B_lower.shape
-    ends = np.hstack([form.A_lower, form.B_lower]), np.hstack([form.A_upper, form.B_upper])
-    middle, radius = _middle_and_radius(*ends)
-    rows, columns = np.nonzero(radius)
-    if 8 * len(rows) * (p + m) > MAX_ENTRIES:
-        raise LimitError(f"{len(rows):,} entries of the packet vary, too many to follow across columns.")
-    right = np.eye(p + m)[columns] * radius[rows, columns, None]
-    return Generators.of_rank_one(
-        middle[:, :p], middle[:, p:], np.eye(p)[:, rows], right[:, :p], right[:, p:]
-    )
+def _from_rounded(form: Generators) -> Centred:
+    """For generators of which each entry was rounded a few times."""
+    return _from_generators(form).allowing(Members(*(8 * EPS * sizes for sizes in form.magnitudes())))
 
 
 def _as_rank_one(maps: GroupedMaps) -> Generators | None:
@@ -171,4 +154,4 @@ def _as_rank_one(maps: GroupedMaps) -> Generators | None:
         left, right = factors[0][:, None], factors[1][None]
     else:
         return None
-    return Generators.of_rank_one(middle[:, :p], middle[:, p:], left, right[:, :p], right[:, p:])
+    return Generators.of_rank_one(*Members.split(middle), left, *Members.split(right, p))

@@ -7,7 +7,7 @@ import numpy as np
 from ...._core.budget import Budget
 from ...._core.errors import LimitError
 from ...._core.rounding import slack
-from ...._matrix_sets.forms import Form
+from ...._matrix_sets import Form
 from ...hull.maps import maps_of
 from ...hull.polytopes import hull_points
 from ...hull.refinement import HullGoal

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Children(NamedTuple):
     charges: FloatArray
 
 
-class SupportModel:
+class SupportModel(ABC):
     """A packet whose fixed set has the origin in its hull, and B of size about 1.
 
     Points and directions are rows of length m·p: the columns of a p × m matrix, one after another.
@@ -57,21 +58,21 @@ class SupportModel:
         """The rounding of one step, for a unit direction and points no longer than `radius`."""
         return slack(self.terms) * (self.largest_A * radius + self.largest_B)
 
+    @abstractmethod
     def choose(self, U: FloatArray, X: FloatArray) -> Choice:
         """For each row, the member with the largest u · (A x + B)."""
-        raise NotImplementedError
 
+    @abstractmethod
     def pull(self, U: FloatArray, choice: Choice) -> tuple[FloatArray, FloatArray]:
         """Aᵀu and u · B."""
-        raise NotImplementedError
 
+    @abstractmethod
     def push(self, X: FloatArray, choice: Choice) -> FloatArray:
         """A x + B."""
-        raise NotImplementedError
 
+    @abstractmethod
     def expand(self, U: FloatArray, envelope: Envelope, room: IntArray, negligible: FloatArray) -> Children:
         """One step. A row gets about `room` children at most, and none to save a `negligible` charge."""
-        raise NotImplementedError
 
     def member(self, choice: Choice, row: int) -> tuple[FloatArray, FloatArray]:
         """One row's member, as a matrix and a vector that act on flattened points."""

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...._core.budget import Budget
-from ...._core.rounding import operator_norms, slack
 from ...._core.validate import FloatArray, IntArray
-from ...._matrix_sets.forms import Form
+from ...._matrix_sets import Form
 from ...hull.refinement import DEFAULT_RTOL
 from ..method import MAX_ENTRIES, SERIES_PATIENCE, portion
 from . import lookahead
@@ -67,11 +66,7 @@ class SupportSearch:
         self.tol = np.zeros(len(self.sizes))
         self._given: FloatArray | None = None
         if isinstance(model, GeneratorModel):
-            self.right_norm = float(operator_norms(model.right)) if model.rank else 0.0
-            envelope.signals = np.full(len(model.bias), -np.inf), np.full(len(model.bias), np.inf)
-            if rank_one:
-                first_step = model.left_norm * float(norms(model.bias))
-                envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
+            model.start_signals(envelope)
 
     def run(self, tol: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """The bounds. With no `tol`, the search settles for fair ones after the budget's limit of work."""
@@ -242,14 +237,7 @@ class SupportSearch:
         if len(above):
             envelope.shrink(lower=-below, upper=above)
         if isinstance(model, GeneratorModel):
-            reach = np.tile(norms(model.right), model.m) * envelope.radius
-            lower, upper = np.maximum(envelope.signals[0], -reach), np.minimum(envelope.signals[1], reach)
-            if len(signal_above):
-                lower, upper = np.maximum(lower, -signal_below), np.minimum(upper, signal_above)
-            envelope.signals = lower, upper
-            by_range = norms(np.maximum(np.abs(lower + model.bias), np.abs(upper + model.bias)))
-            by_radius = norms(model.bias) + self.right_norm * envelope.radius
-            envelope.energy = min(envelope.energy, float(min(by_range, by_radius)) * (1 + slack(2)))
+            model.tighten_signals(envelope, -signal_below, signal_above)
         self._learn(np.arange(len(self.sizes)), *envelope.bracket(self.directions, self.sizes))
 
         per_length = self.lower / np.maximum(self.sizes, 1e-300)

@@ -11,7 +11,7 @@ import numpy as np
 from ...._core.rounding import entrywise_bounds, operator_norms, slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.arrays import dots
-from ...._matrix_sets.forms import Generators
+from ...._matrix_sets import Generators
 from .envelope import Envelope
 from .model import Children, Choice, SupportModel, norms, signs, times
 
@@ -38,7 +38,24 @@ class GeneratorModel(SupportModel):
         self.signals = np.zeros((0, self.dim))
         if self.m * self.rank * self.dim < _MAX_SIGNAL_ENTRIES:
             self.signals = np.kron(np.eye(self.m), self.right).astype(float)
-        self.left_norm = float(operator_norms(self.left)) if self.rank else 0.0
+        self.left_norm, self.right_norm = float(operator_norms(self.left)), float(operator_norms(self.right))
+
+    def start_signals(self, envelope: Envelope) -> None:
+        envelope.signals = np.full(len(self.bias), -np.inf), np.full(len(self.bias), np.inf)
+        if not len(self.dA):
+            first_step = self.left_norm * float(norms(self.bias))
+            envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
+
+    def tighten_signals(self, envelope: Envelope, least: FloatArray, most: FloatArray) -> None:
+        """Bound the signals by the envelope's radius, and by `least` and `most` unless those are empty."""
+        reach = np.tile(norms(self.right), self.m) * envelope.radius
+        lower, upper = np.maximum(envelope.signals[0], -reach), np.minimum(envelope.signals[1], reach)
+        if len(most):
+            lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        envelope.signals = lower, upper
+        by_range = norms(np.maximum(np.abs(lower + self.bias), np.abs(upper + self.bias)))
+        by_radius = norms(self.bias) + self.right_norm * envelope.radius
+        envelope.energy = min(envelope.energy, float(min(by_range, by_radius)) * (1 + slack(2)))
 
     def _per_generator(self, products: FloatArray) -> FloatArray:
         """Sums over the m columns, which share each generator's coefficient."""

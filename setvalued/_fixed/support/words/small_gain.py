@@ -89,7 +89,7 @@ def _invariant_bound(constants: FloatArray, slopes: FloatArray) -> FloatArray | 
 
 def energy_bounds(model: GeneratorModel, envelope: Envelope, budget: Budget) -> tuple[float, float]:
     """Bounds on |z| and |x| from the loop gain in the Euclidean norm. They suit many generators."""
-    right_norm, rounding = float(operator_norms(model.right)), slack(model.terms) * (model.largest_A + 1)
+    right_norm, rounding = model.right_norm, slack(model.terms) * (model.largest_A + 1)
     response, loop, spread, lost = model.left, 0.0, 0.0, 0.0
     size = model.left_norm
     for _ in range(_MAX_ENERGY_TERMS):

@@ -5,23 +5,25 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...._core.budget import Budget
 from ...._core.errors import LimitError
 from ...._core.rounding import EPS, lengths, slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.origin import Origin
-from ...._matrix_sets.forms import Form, Listed, Members
+from ...._matrix_sets import Form, Listed, Members
 from ...._stability import ContractingNorm
 from ..method import EARLY_SHARE, MAX_ENTRIES, SupportBounds
-from ..reduction import balancing, magnitudes, reached_rows, restricted
 from .ball import RoughBalls
-from .building import centred, with_error
+from .building import centred
 from .envelope import Envelope
 from .rounds import SupportSearch
 from .vertex_model import VertexModel
 
 _MAX_BALL_DIMENSION = 64
+# A norm that is this close to the Euclidean one is not worth a change of scales.
+_MILD_DISTORTION = 100.0
 
 
 class WordSearch:
@@ -34,8 +36,8 @@ class WordSearch:
         self, form: Form, rounding: Members, norm: ContractingNorm, rate: float, *, sparse: bool = True
     ) -> None:
         self.form, self.rounding, self.norm, self.rate = form, rounding, norm, rate
-        self.A_pattern, self.B_pattern = ((sizes != 0) | (not sparse) for sizes in magnitudes(form))
-        self.scales, self.distortion = balancing(norm, len(rounding.A))
+        self.A_pattern, self.B_pattern = ((sizes != 0) | (not sparse) for sizes in form.magnitudes())
+        self.scales, self.distortion = _balancing(norm, len(rounding.A))
         self.rough = RoughBalls(form, rounding, norm.distortion / (1 - rate))
 
     def bounds(
@@ -59,11 +61,10 @@ class WordSearch:
         self, U: FloatArray, rows: IntArray, columns: IntArray, tol: FloatArray | None, budget: Budget
     ) -> SupportBounds:
         """Bounds for directions that act on x[rows][:, columns], a batch at a time."""
-        form = restricted(self.form, rows, columns, self.scales[rows])
-        blur = restricted(
-            Listed(*(part[None] for part in self.rounding)), rows, columns, self.scales[rows]
-        ).member()
-        problem = with_error(centred(form), blur.B, blur.A) if blur.A.any() or blur.B.any() else centred(form)
+        block = rows, columns, self.scales[rows]
+        form = self.form.restricted(*block)
+        blur = Listed(self.rounding.A[None], self.rounding.B[None]).restricted(*block).member()
+        problem = centred(form).allowing(blur)
         model, size = problem.model, 0.0
         rate = self.rate + self.distortion * problem.blur
         if rate >= 1:
@@ -106,6 +107,26 @@ class WordSearch:
             offsets += model.spread.reshape(model.m, model.p) @ self.norm.measure(embed)
         radii = offsets / (1 - envelope.rate) * (1 + slack(model.dim + 4))
         envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
+
+
+def reached_rows(A_pattern: NDArray[np.bool_], B_pattern: NDArray[np.bool_]) -> IntArray:
+    """The rows that some B feeds, directly or through A. All others are zero in the whole fixed set."""
+    reached = fresh = np.asarray(B_pattern.any(axis=1))
+    while fresh.any():
+        fresh = A_pattern[:, fresh].any(axis=1) & ~reached
+        reached = reached | fresh
+    return np.flatnonzero(reached)
+
+
+def _balancing(norm: ContractingNorm, p: int) -> tuple[FloatArray, float]:
+    """Scales for the rows that bring the norm near the Euclidean one, and the distortion that is left."""
+    if norm.distortion > _MILD_DISTORTION:
+        sizes = norm.measure(np.eye(p))
+        scales = np.ldexp(1.0, -np.frexp(sizes)[1])
+        distortion = float(lengths(sizes * scales) * lengths(norm.support(np.eye(p)) / scales))
+        if distortion < norm.distortion:
+            return scales / scales.max(), distortion * (1 + slack(2 * p))
+    return np.ones(p), norm.distortion
 
 
 def _at_origin(directions: FloatArray, origin: Origin) -> tuple[FloatArray, FloatArray, FloatArray]:
