@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Version 0.1.0 stored the path of a module with each name. These are the paths that are gone.
 _RELEASED_MODULES = (
+    "_distance.gaps",
     "_distance.witness",
     "_errors",
     "_packet.forms",
@@ -26,6 +27,7 @@ _RELEASED_MODULES = (
     "_stability.hulls",
     "_stability.words",
     "_values",
+    "autodiff._forward_sets",
     "autodiff._iteration",
     "autodiff._jacobian",
     "autodiff._unroll",
