@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from setvalued._core.budget import Deadline
+from setvalued._core.budget import Budget, OutOfBudget
 from setvalued._geometry.polygons import overlay
 from setvalued._geometry.polygons.clearance import maps_into
 from setvalued._geometry.polygons.rings import Rings, convex_ring, regular_polygon
@@ -17,7 +17,7 @@ TURN = rotation(0.3)
 
 @pytest.fixture
 def budget():
-    return overlay.Budget(Deadline(np.inf))
+    return Budget()
 
 
 def windings(rings, probes):
@@ -151,7 +151,7 @@ def test_convex_rings_of_flat_sets():
 
 def test_an_overlay_ends_with_its_budget():
     tangle = Rings.single(np.random.default_rng(0).random((20_000, 2)))
-    budget = overlay.Budget(Deadline(np.inf), limit=1e5)
-    with pytest.raises(overlay.OutOfBudget):
+    budget = Budget(limit=1e5)
+    with pytest.raises(OutOfBudget):
         overlay.outline(tangle, budget)
     assert budget.spent < 1e6

@@ -1,8 +1,8 @@
 """Decides J(S) ⊂ S exactly. It shares no logic with the code that finds sets.
 
-`family` reads the packet as rationals, and `check` hands it to the search for the kind of set: `boxes`,
-`polytopes` or `regions`. A search returns an `Escape`, returns None when there is none, or raises
-`LimitError`. Floating point only proposes, or dismisses a case by an inequality that charges its rounding.
+`check` hands the packet to the search for the kind of set: `box`, `polytope` or `region`. `family` reads it
+as rationals, and `chart` gives the set round coordinates. A search returns an `Escape`, or None when there is
+none. Floating point only proposes, or dismisses a case by an inequality that charges its rounding.
 """
 
 from .check import check_invariance

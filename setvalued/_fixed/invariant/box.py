@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from ..._core.budget import Budget
 from ..._core.rounding import slack
 from ..._packet import Packet
 from ..._sets import Box
-from .family import RationalPacket, hull_of
+from .family import RationalPacket
 from .rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, exact, nearest, rounded
-from .work import Work
 
 _MAX_SIGNS = 14
 
@@ -40,13 +40,13 @@ class CornerExcess(NamedTuple):
     corner: np.ndarray
 
 
-def find_escape(J: Packet, S: Box, work: Work) -> Escape | None:
-    family = hull_of(J)
+def escape_from_box(J: Packet, S: Box, budget: Budget) -> Escape | None:
+    family = RationalPacket.of(J)
     lower, upper = (exact(end).reshape(J.p, J.m) for end in (S.lower, S.upper))
     for row, column, sign in itertools.product(range(J.p), range(J.m), (1, -1)):
         wall = (upper if sign > 0 else lower)[row, column]
         entry = _entry(family, row, column, sign)
-        corner = _corner_past(entry, lower[:, column], upper[:, column], sign * wall, work)
+        corner = _corner_past(entry, lower[:, column], upper[:, column], sign * wall, budget)
         if corner is not None:
             point, normal = lower.copy(), np.full(lower.shape, ZERO, dtype=object)
             point[:, column] = np.where(corner > 0, upper[:, column], lower[:, column])
@@ -64,7 +64,7 @@ def _entry(family: RationalPacket, row: int, column: int, sign: int) -> ImageEnt
 
 
 def _corner_past(
-    entry: ImageEntry, lower: Rationals, upper: Rationals, wall: fmpq, work: Work
+    entry: ImageEntry, lower: Rationals, upper: Rationals, wall: fmpq, budget: Budget
 ) -> np.ndarray | None:
     centre, radius = (lower + upper) / 2, (upper - lower) / 2
     # An interval's term depends on one coordinate, so on the corners it is affine in that sign.
@@ -77,18 +77,18 @@ def _corner_past(
         member = np.sum(terms, axis=0)
         level, slope = base + member[:-1] @ centre + member[-1], (high - low) / 2 + member[:-1] * radius
         corner = _positive_corner(
-            CornerExcess(level, slope, values, rows, np.zeros(len(lower), dtype=int)), work
+            CornerExcess(level, slope, values, rows, np.zeros(len(lower), dtype=int)), budget
         )
         if corner is not None:
             return corner
     return None
 
 
-def _positive_corner(root: CornerExcess, work: Work) -> np.ndarray | None:
+def _positive_corner(root: CornerExcess, budget: Budget) -> np.ndarray | None:
     """Branch and bound. The question is NP-hard once many generators share a row."""
     pending = [root]
     while pending:
-        work.advance()
+        budget.spend(1)
         base, slope, values, rows, corner = pending.pop()
         swings = np.abs(rows).sum(axis=1)
         settled = np.abs(values) >= swings

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq
 
+from ..._core.budget import Budget
 from ..._core.validate import FloatArray
 from .rationals import ZERO, Integers, Rationals, exact, from_matrix, over_one_denominator, to_matrix
-from .work import Work
 
 # No coordinate of a point is larger. Exchanging a corner for one that is multiplies the volume by as much.
 REACH = 2
@@ -21,14 +21,14 @@ class SimplexChart:
     `floats` holds that correctly rounded.
     """
 
-    def __init__(self, points: FloatArray, work: Work) -> None:
+    def __init__(self, points: FloatArray, budget: Budget) -> None:
         self.points = exact(points)
         self.origin = self.points[0]
         offsets = self.points - self.origin
         integers, scale = over_one_denominator(offsets)
         chosen = _spread_out(points)
         while True:
-            work.advance(0)
+            budget.spend(0, done=0)
             chosen = self._span(offsets, chosen)
             inverse, self.denominator = over_one_denominator(self.inverse / scale)
             self.numerators: Integers = integers @ inverse.T
@@ -64,7 +64,7 @@ class SimplexChart:
         """The linear function in space that has these leading coefficients in the chart."""
         return local @ self.inverse[: len(local)]
 
-    def conjugate(self, summands: list[Rationals], work: Work) -> list[Rationals]:
+    def conjugate(self, summands: list[Rationals], budget: Budget) -> list[Rationals]:
         """The summands of the same maps in these coordinates."""
         last_row = np.append(np.full(len(self.origin), ZERO), fmpq(1))
         inward, outward = (
@@ -75,7 +75,7 @@ class SimplexChart:
         for stack in summands:
             maps = []
             for member in stack:
-                work.advance(0)
+                budget.spend(0, done=0)
                 maps.append(from_matrix(inward * (to_matrix(member) * outward)))
             stacks.append(np.stack(maps))
         stacks[0][:, :, -1] -= self.inverse @ self.origin

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import singledispatch
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline, OutOfBudget
 from ..._core.errors import InvalidInputError, LimitError
 from ..._core.progress import Progress
 from ..._packet import Packet, as_packet
 from ..._sets import Box, Polytope, Region, Set, SetLike
 from .verdict import Invariance
-from .work import Work
 
 if TYPE_CHECKING:
     from .rationals import Escape
@@ -65,11 +64,12 @@ def check_invariance(
 
     J, deadline = as_packet(J), Deadline(time_limit)
     target = J._as_operand(S, "S")
-    search = _search_for(target)
     # Doubles may overflow. Every filter is written so that infinity and NaN dismiss nothing.
     with Progress(progress, "check_invariance", unit="cases") as bar, np.errstate(all="ignore"):
         try:
-            escape = search(J, target, Work(deadline, bar))
+            escape = _find_escape(target, J, Budget(deadline, bar))
+        except OutOfBudget:
+            return Invariance(None, target, J, reason=f"time_limit={deadline.time_limit:g} ran out.")
         except LimitError as limit:
             return Invariance(None, target, J, reason=str(limit))
     if escape is None:
@@ -80,20 +80,30 @@ def check_invariance(
     )
 
 
-def _search_for(S: Set) -> Callable[..., Escape | None]:
-    from . import box as boxes
-    from .polytope import search as polytopes
-    from .region import search as regions
-
-    searches: dict[type[Set], Callable[..., Escape | None]] = {
-        Box: boxes.find_escape,
-        Polytope: polytopes.find_escape,
-        Region: regions.find_escape,
-    }
-    for kind, search in searches.items():
-        if isinstance(S, kind):
-            return search
+@singledispatch
+def _find_escape(S: Set, J: Packet, budget: Budget) -> Escape | None:
     raise InvalidInputError(
         f"S must be a Box, a Polytope or a Region; received {S!r}. Pass Polytope(points) for the hull of "
         "points, or S.to_shapely() for a set in the plane as it is."
     )
+
+
+@_find_escape.register(Box)
+def _from_box(S: Box, J: Packet, budget: Budget) -> Escape | None:
+    from .box import escape_from_box
+
+    return escape_from_box(J, S, budget)
+
+
+@_find_escape.register(Polytope)
+def _from_polytope(S: Polytope, J: Packet, budget: Budget) -> Escape | None:
+    from .polytope.search import escape_from_hull
+
+    return escape_from_hull(J, S._points, budget)
+
+
+@_find_escape.register(Region)
+def _from_region(S: Region, J: Packet, budget: Budget) -> Escape | None:
+    from .region.search import escape_from_region
+
+    return escape_from_region(J, S, budget)

@@ -1,33 +1,49 @@
-"""A packet in its exact numbers, as one sum that serves every form."""
+"""A packet's exact numbers in flint's rationals, which are many times faster than `Fraction`s."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..._core.errors import LimitError
-from ..._matrix_sets.forms import Generators, Interval, Listed, Pairs
-from ..._packet import Packet
-from .rationals import ONE, ZERO, Escape, Rationals, exact, rounded_along
+from ..._matrix_sets import Form, MatrixSet
+from .rationals import ONE, ZERO, Escape, Rationals, as_fractions, exact, rounded_along
 
 MAX_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
-class Family:
-    """The matrices [A, B] in Σ conv(lists[i]) + Σ [−1, 1]·generators[i] + [lower, upper].
+class RationalPacket:
+    """The hull of `form`: the matrices [A, B] in Σ conv(lists[i]) + Σ [−1, 1]·generators[i] + [lower, upper].
 
     Each list and `generators` has shape (n, p, p + m). The two ends have shape (p, p + m).
     """
 
+    form: Form
     lists: tuple[Rationals, ...]
     generators: Rationals
     lower: Rationals
     upper: Rationals
+
+    @classmethod
+    def of(cls, J: MatrixSet) -> RationalPacket:
+        """Any form is a sum of lists. Ranges and generators, where it has them, spare the searches work."""
+        form, p, m = J._exact, J.p, J.m
+        zero, none = np.full((p, p + m), ZERO, dtype=object), np.empty((0, p, p + m), dtype=object)
+        if ranges := form.entry_ranges():
+            return cls(form, (zero[None],), none, *map(_joined, ranges))
+        if (As := form.listed_A()) is not None and (offsets := form.disturbance()):
+            Bs, *ends = (_joined(np.zeros((*B.shape[:-1], p)), B) for B in offsets)
+            return cls(form, (_joined(As, np.zeros((len(As), p, m))), Bs), none, *ends)
+        if terms := form.as_generators():
+            _check_size(len(terms.right) * zero.size)
+            rank_one = exact(terms.left.T)[:, :, None] * exact(terms.right)[:, None, :]
+            generators = np.concatenate([_joined(terms.dense), rank_one])
+            return cls(form, (_joined(*terms.centre())[None],), generators, zero, zero)
+        return cls(form, tuple(_joined(*summand) for summand in form.summands()), none, zero, zero)
 
     @property
     def p(self) -> int:
@@ -82,18 +98,10 @@ class Family:
 
     def around_middle(self, point: Rationals) -> tuple[Rationals, list[Rationals]]:
         """The images of a point, as one of them plus the hulls of lists of moves. Each hull holds zero."""
-        operand = self._operand(point)
-        images = [(stack @ operand).reshape(len(stack), -1) for stack in self.lists]
+        operand = np.reshape(as_fractions(self._operand(point).ravel()), (-1, self.m))
+        images = [exact(stack).reshape(len(stack), -1) for stack in self.form.image_summands(operand)]
         means = [image.sum(axis=0) / len(image) for image in images]
-        steps = list((self.generators @ operand).reshape(-1, len(point)))
-        # Row i of the ranges moves row i of the image, along each row of the operand.
-        for row, radii in enumerate((self.upper - self.lower) / 2):
-            moves = radii[:, None] * operand
-            for move in [np.abs(moves).sum(axis=0)] if self.m == 1 else moves:
-                steps.append(np.where(np.arange(self.p)[:, None] == row, move, ZERO).ravel())
-        middle = sum(means, ((self.lower + self.upper) / 2 @ operand).ravel())
-        spreads = [image - mean for image, mean in zip(images, means, strict=True)]
-        return middle, spreads + [np.stack([-step, step]) for step in steps]
+        return np.sum(means, axis=0), [image - mean for image, mean in zip(images, means, strict=True)]
 
     def _operand(self, point: Rationals) -> Rationals:
         """The matrix X with [A, B] X = A x + B."""
@@ -105,44 +113,9 @@ class Family:
         return Escape(point, image, rounded_along(image, normal))
 
 
-def hull_of(J: Packet) -> Family:
-    """The convex hull of a packet."""
-    form, p, m = J._exact, J.p, J.m
-    zero = np.full((p, p + m), ZERO, dtype=object)
-    none = np.empty((0, p, p + m), dtype=object)
-    if isinstance(form, Listed):
-        return Family((_joined(form.A, form.B),), none, zero, zero)
-    if isinstance(form, Pairs):
-        As = form.As
-        lists = _joined(As, np.zeros((len(As), p, m))), _joined(np.zeros((len(form.Bs), p, p)), form.Bs)
-        return Family(lists, none, *(_joined(np.zeros((p, p)), end) for end in (form.B_lower, form.B_upper)))
-    if isinstance(form, Interval):
-        ends = _joined(form.A_lower, form.B_lower), _joined(form.A_upper, form.B_upper)
-        return Family((zero[None],), none, *ends)
-    assert isinstance(form, Generators)
-    _check_size(len(form.right_A) * zero.size)
-    rank_one = exact(form.left.T)[:, :, None] * _joined(form.right_A, form.right_B)[:, None, :]
-    generators = np.concatenate([_joined(form.dA, form.dB), rank_one])
-    return Family((_joined(form.A0, form.B0)[None],), generators, zero, zero)
-
-
-def convex_parts(J: Packet) -> Iterator[Family]:
-    """Convex families whose union is the packet."""
-    hull = hull_of(J)
-    if J.convex:
-        yield hull
-        return
-    first, *others = hull.lists
-    for member in first:
-        if others and J._is_finite:
-            yield from (replace(hull, lists=(member[None], shift[None])) for shift in others[0])
-        else:
-            yield replace(hull, lists=(member[None], *others))
-
-
-def _joined(A: np.ndarray, B: np.ndarray) -> Rationals:
-    _check_size(A.size + B.size)
-    return np.concatenate([exact(A), exact(B)], axis=-1)
+def _joined(*blocks: np.ndarray) -> Rationals:
+    _check_size(sum(block.size for block in blocks))
+    return np.concatenate([exact(block) for block in blocks], axis=-1)
 
 
 def _check_size(numbers: int) -> None:

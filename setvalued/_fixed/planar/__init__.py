@@ -1,8 +1,9 @@
 """The fixed set in the plane, between polygons.
 
-`frame` picks coordinates in which the set is round. `growth` grows a polygon from inside the set, and
-`padding` widens it until it is proved invariant. A set with no solid inside goes to `rough`, which
-shrinks a polygon from outside and fills it with true points. `region` chooses between them.
+`vertices` lists the maps, and `frame` picks coordinates in which the set is round. `growth` grows a polygon
+from inside, `padding` widens it until it is proved invariant, and `inner` shaves the rounding off it. A set
+with no solid inside goes to `rough`, which shrinks a polygon from outside and fills it with the true points
+of `cloud`. `region` chooses between them, and `enclosures` returns to the user's coordinates.
 """
 
 from .region import enclose_region, fix_region

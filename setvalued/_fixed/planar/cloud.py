@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.budget import Budget, OutOfBudget
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._geometry.polygons.clearance import holds
-from ..._geometry.polygons.overlay import Budget, OutOfBudget
+from ..._geometry.polygons.overlay import charge
 from ..._geometry.polygons.rings import Rings
 from ..._geometry.polygons.sweep import PlaneMaps
 from .padding import SQUARE, Padding
-from .words import letters, powers
+from .words import FEW_STEPS, letters, powers
 
 MAX_POINTS = 1_500_000
 _MAX_MEMBERS = 4096
@@ -28,13 +29,12 @@ def true_points(padding: Padding, spacing: float, core: Rings | None, budget: Bu
     from .cloud_kernel import spread
 
     frame = padding.frame
-    members = [_members(maps, spacing / frame.radius(SQUARE), len(frame.parts)) for maps in frame.parts]
-    A, b = (
-        np.concatenate(stack)
-        for stack in zip(*members, *powers(letters(frame.maps), padding.steps), strict=True)
-    )
+    members = [_members(part, spacing / frame.radius(SQUARE), len(frame.parts)) for part in frame.parts]
+    if padding.steps > FEW_STEPS:
+        members += powers(frame.maps, letters(frame.maps), padding.steps)[1:]
+    A, b = maps = PlaneMaps.joined(members)
     cells = np.ascontiguousarray(frame.axes / spacing)
-    points = np.linalg.solve(np.eye(2) - A, b[..., None])[:_SPARE_ROOM, :, 0]
+    points = maps.fixed_points()[:_SPARE_ROOM]
     if core is not None:
         points = np.vstack([_along(core, cells), points[~holds(core, points)]])
     count, table = len(points), np.empty((0, 2), np.int64)
@@ -51,7 +51,7 @@ def true_points(padding: Padding, spacing: float, core: Rings | None, budget: Bu
                 table = np.full((2 << len(points).bit_length() - 1, 2), -1, np.int64)
             first, before = done, count
             done, count = spread(A, b, cells, points, table, done, count, fixed, fresh)
-            budget.spend((done - first) * len(A) / 3)
+            charge(budget, (done - first) * len(A) / 3)
             if core is not None:
                 outside = points[before:count][~holds(core, points[before:count])]
                 count = before + len(outside)

@@ -2,76 +2,57 @@
 
 from __future__ import annotations
 
-import contextlib
-
 import numpy as np
 
-from ..._core.budget import Deadline
-from ..._core.progress import Progress
+from ..._core.budget import Budget, Deadline
 from ..._core.rounding import lengths
-from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, difference, dilated, eroded
+from ..._geometry.polygons.overlay import ROUNDING, difference, dilated
 from ..._geometry.polygons.rings import Rings, convex_ring
-from ..._geometry.polygons.shapes import to_shapely
-from ..._matrix_sets.forms import Members
 from ..._sets import Region
 from ..enclosure import Enclosure
-from ..hull import HullGoal, Spans
-from ..hull.maps import GroupedMaps
-from ..hull.polytopes import hull_points
+from ..hull import Spans
+from .inner import InnerPolygon
 from .padding import SQUARE, Padded, Padding
-from .vertices import PlanarVertices
 
 Regions = Enclosure[Region, Region]
 
+# The shave may add this share to the error, for it takes more off a sharp corner than off an edge.
+_CORNER_SHARE = 0.05
 
-def from_inside(
-    polygon: Rings, padded: Padded, padding: Padding, overlays: int, deadline: Deadline
-) -> Regions:
-    """A polygon that was grown inside the set, and its padding.
 
-    The polygon is shaved by all the rounding that it has met, unless that would cost it a thin part.
+def from_inside(inner: InnerPolygon, padded: Padded, padding: Padding) -> Regions:
+    """A polygon inside the set, and an invariant one round it.
+
+    Parts too thin to shave are kept as their outlines, which are right to rounding as single points are.
     """
-    frame, budget = padding.frame, Budget(Deadline(max(deadline.remaining, 1.0)))
-    drift = frame.noise(polygon.points) * padding.steps + overlays * ROUNDING
-    error = padded.distance + float(lengths(frame.placing_error(polygon.points)))
-    reach = min(1e3 * drift, 0.05 * padded.distance / frame.radius(SQUARE))
-    with contextlib.suppress(OutOfBudget):
-        shaved = eroded(polygon, drift * SQUARE, budget)
-        if not difference(polygon, dilated(shaved, reach * SQUARE, budget), budget).ring_count:
-            polygon, error = shaved, error + frame.radius((reach + 4 * ROUNDING) * SQUARE)
-    inner = to_shapely(frame.placed(polygon), keep_collapsed=True)
-    return Enclosure(Region(inner), Region(padded.geometry), error)
-
-
-def from_hull(hull: Spans, padding: Padding, deadline: Deadline, *, solid: bool) -> Regions:
-    """A set that is its own hull: a `solid` one, or else a segment or a point."""
     import shapely
 
+    frame, budget = padding.frame, Budget()
+    shaved, depth = inner.shaved(padding, padded.geometry)
+    reach = max(4 * depth, _CORNER_SHARE * padded.distance / frame.radius(SQUARE))
+    thin = difference(inner.rings, dilated(shaved, reach * SQUARE, budget), budget)
+    geometry = frame.placed(shaved, keep_collapsed=True)
+    if thin.ring_count:
+        outlines = np.split(frame.place(thin.points), thin.starts[1:-1])
+        lines = shapely.make_valid([shapely.LineString(np.r_[ring, ring[:1]]) for ring in outlines])
+        geometry = shapely.GeometryCollection([geometry, *lines])
+    placing = float(lengths(frame.placing_error(inner.rings.points)))
+    error = padded.distance + placing + frame.radius((reach + 4 * ROUNDING) * SQUARE)
+    return Enclosure(Region(geometry), Region(padded.geometry), error)
+
+
+def padded_hull(hull: Spans, padding: Padding, deadline: Deadline) -> Padded:
+    """An invariant polygon round the set's hull, and its distance from the inner polygon of that hull."""
     frame = padding.frame
     around = convex_ring(frame.locate(hull.outer))
-    padded = padding.search(Rings.single(around), 0.0, deadline)
-    distance = padded.distance + hull.error + frame.radius(frame.noise(around) * SQUARE)
-    if solid:
-        inner = Rings.single(convex_ring(frame.locate(hull.inner)))
-        return from_inside(inner, padded._replace(distance=distance), padding, 1, deadline)
-    along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
-    flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
-    return Enclosure(flat, Region(padded.geometry), distance + float(flat.distance(hull.inner).max()))
+    outer, distance = padding.search(Rings.single(around), 0.0, deadline)
+    return Padded(outer, distance + hull.error + frame.radius(frame.noise(around) * SQUARE))
 
 
-def from_many_offsets(
-    vertices: PlanarVertices, goal: HullGoal, padding: Padding, deadline: Deadline, bar: Progress
-) -> Regions:
-    """One A with many offsets. The hull's own proof serves, for a second would pair each with each edge."""
+def from_flat_hull(hull: Spans, padded: Padded) -> Regions:
+    """A set that is a segment or a point."""
     import shapely
 
-    (A, b), blur = vertices.maps, Members(vertices.blur.A[0], vertices.blur.b.T)
-    hull = hull_points(
-        GroupedMaps(A[:1], b[..., None], np.array([0, len(b)]), blur), 1.0, goal, deadline, bar
-    )
-    # GEOS decides orientation robustly, so this is the polygon that was proved.
-    outer = shapely.multipoints(hull.outer).convex_hull
-    frame = padding.frame
-    inner = convex_ring(frame.locate(hull.inner))
-    distance = hull.error + frame.radius(frame.noise(inner) * SQUARE)
-    return from_inside(Rings.single(inner), Padded(outer, distance), padding, 1, deadline)
+    along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
+    flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
+    return Enclosure(flat, Region(padded.geometry), padded.distance + float(flat.distance(hull.inner).max()))

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._core.balls import as_balls
 from ..._core.errors import LimitError
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
+from ..._geometry.basis import in_basis
+from ..._geometry.origin import Origin
 from ..._geometry.polygons.rings import Rings, convex_ring
+from ..._geometry.polygons.shapes import from_shapely, to_shapely
 from ..._geometry.polygons.sweep import PlaneMaps
-from ..centring import precise_affine
 from .vertices import PlanarVertices
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 # Overlays need edges that are not vertical. No edge that a user means survives this turn as one.
 _TURN = np.array([[math.cos(0.6180339), -math.sin(0.6180339)], [math.sin(0.6180339), math.cos(0.6180339)]])
@@ -46,20 +52,20 @@ class PlaneFrame:
         centre = hull.min(axis=0) / 2 + hull.max(axis=0) / 2
         axes, inverse = _round_axes(hull - centre, centre, tol)
         A, b = vertices.maps
-        offsets, lost = (
-            part[..., 0] for part in precise_affine(A, centre[:, None], b[..., None], centre[:, None])
-        )
+        origin = Origin.at(centre[:, None])
+        offsets, lost = (part[..., 0] for part in origin.image(A, b[..., None], minus=origin))
         local_A, local_b, sizes = inverse @ A @ axes, offsets @ inverse.T, np.abs(inverse)
         drift = np.abs(local_A @ inverse - inverse @ A) + slack(2) * (
             np.abs(local_A) @ sizes + sizes @ np.abs(A)
         )
-        if len(A) <= _MAX_EXACT and (drift @ np.abs(hull - centre).max(axis=0)).max() > 1e-10:
-            local_A = _similar(A, inverse)
-            drift = EPS * np.abs(local_A) @ sizes
+        cancels = len(A) <= _MAX_EXACT and (drift @ np.abs(hull - centre).max(axis=0)).max() > 1e-10
+        if cancels and (similar := in_basis([inverse], lambda W, back: [W * as_balls(M) * back for M in A])):
+            local_A, errors = np.array(similar).swapaxes(0, 1).copy()
+            drift = errors @ sizes
         bias = (
             (lost + slack(2) * np.abs(offsets)).max(axis=0)
-            + vertices.blur.A[0] @ np.abs(centre)
-            + vertices.blur.b[0]
+            + vertices.rounding.A[0] @ np.abs(centre)
+            + vertices.rounding.b[0]
         )
         ends = np.cumsum([len(part.A) for part in vertices.parts])[:-1]
         parts = [
@@ -72,13 +78,8 @@ class PlaneFrame:
             parts,
             PlaneMaps(local_A, local_b),
             sizes @ bias,
-            drift.max(axis=0) + sizes @ vertices.blur.A[0],
+            drift.max(axis=0) + sizes @ vertices.rounding.A[0],
         )
-
-    @property
-    def stretch(self) -> float:
-        """The most by which a map multiplies the largest coordinate of a vector."""
-        return float(np.abs(self.maps.A).sum(axis=2).max())
 
     def place(self, y: FloatArray) -> FloatArray:
         return self.centre + y @ self.axes.T
@@ -86,36 +87,36 @@ class PlaneFrame:
     def locate(self, x: FloatArray) -> FloatArray:
         return (x - self.centre) @ self.inverse.T
 
-    def placed(self, polygon: Rings) -> Rings:
-        return Rings(self.place(polygon.points), polygon.starts)
+    def placed(self, polygon: Rings, *, keep_collapsed: bool = False) -> Geometry:
+        return to_shapely(Rings(self.place(polygon.points), polygon.starts), keep_collapsed=keep_collapsed)
+
+    def located(self, geometry: Geometry) -> Rings:
+        stored = from_shapely(geometry)
+        return Rings(self.locate(stored.points), stored.starts)
 
     def placing_error(self, y: FloatArray) -> FloatArray:
         """How far `place` may put these points from their true positions, in each coordinate of x."""
         reach = np.abs(self.axes) @ np.abs(y).max(axis=0)
         return np.spacing(np.abs(self.centre) + 2 * reach) / 2 + slack(6) * reach
 
+    def storing_error(self, y: FloatArray) -> float:
+        """The same in each coordinate of y."""
+        return float((np.abs(self.inverse) @ self.placing_error(y)).max())
+
     def margin(self, x: FloatArray) -> float:
-        """How far the image of a located point of this polygon may be from its true image, located."""
+        """How far the image of a located point in the box round `x` may be from its true image, located."""
         reach = np.abs(x - self.centre).max(axis=0)
         locating = slack(2) * float((np.abs(self.inverse) @ reach).max())
         # The factor covers the rounding of these lines.
-        return 1.01 * (float((self.bias + self.drift @ reach).max()) + (1 + self.stretch) * locating)
+        return 1.01 * (float((self.bias + self.drift @ reach).max()) + (1 + self.maps.stretch) * locating)
 
     def noise(self, y: FloatArray) -> float:
         """The size in y of all the rounding that one step near these points can meet."""
-        return self.margin(self.place(y)) + 2 * float((np.abs(self.inverse) @ self.placing_error(y)).max())
+        return self.margin(self.place(y)) + 2 * self.storing_error(y)
 
     def radius(self, y: FloatArray) -> float:
         """At least the length in x of each of these vectors."""
         return float(lengths(y @ self.axes.T).max()) * (1 + 1e-6)
-
-
-def _similar(A: FloatArray, inverse: FloatArray) -> FloatArray:
-    """W A W⁻¹ for W = `inverse`, rounded once. In floating point, a strongly non-normal A would cancel."""
-    exact = np.vectorize(Fraction, otypes=[object])
-    W = exact(inverse)
-    adjugate = np.array([[W[1, 1], -W[0, 1]], [-W[1, 0], W[0, 0]]])
-    return np.asarray(W @ exact(A) @ adjugate / (adjugate[0] @ W[:, 0]), dtype=float)
 
 
 def _round_axes(offsets: FloatArray, centre: FloatArray, tol: float) -> tuple[FloatArray, FloatArray]:

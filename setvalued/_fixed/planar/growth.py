@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._core.validate import FloatArray
+from ..._core.budget import Budget
+from ..._core.rounding import slack
 from ..._geometry.polygons.clearance import holds
-from ..._geometry.polygons.overlay import Budget, simplified_inward, union
+from ..._geometry.polygons.overlay import ROUNDING, UNION_ROUNDING, simplified_inward, union
 from ..._geometry.polygons.rings import Rings
 from ..._geometry.polygons.sweep import PlaneMaps, image_pieces
+from .frame import PlaneFrame
+from .inner import InnerPolygon, fixed_point_excess
 from .padding import Padded, Padding
-from .words import extreme_cycles, letters, powers
+from .words import FEW_STEPS, Word, extreme_cycles, letters, powers
 
 # The share of the error that the pad may take. The rest is for rounding.
 PAD_SHARE = 0.9
@@ -32,35 +35,50 @@ def images(parts: Sequence[PlaneMaps], polygon: Rings, tolerance: float, budget:
         yield from image_pieces(maps, polygon, tolerance, budget)
 
 
-def solid_seed(parts: Sequence[PlaneMaps], budget: Budget) -> Rings | None:
+def step_rounding(maps: PlaneMaps, polygon: Rings) -> float:
+    """How far rounding moves a point of the polygon's images as they are swept, united and simplified."""
+    return slack(16) * maps.largest_term(polygon.points) + UNION_ROUNDING + 2 * ROUNDING
+
+
+def solid_seed(frame: PlaneFrame, budget: Budget) -> InnerPolygon | None:
     """A polygon with some area inside the fixed set, if the images of a fixed point soon sweep one."""
-    maps = max(parts, key=lambda part: len(part.A))
+    maps = max(frame.parts, key=lambda part: len(part.A))
     if len(maps.A) == 1:
         return None
     # Unequal weights miss the points that symmetry makes special.
     weights = 2 + np.sin(np.arange(len(maps.A)))
-    mean_A, mean_b = (np.average(stack, axis=0, weights=weights) for stack in maps)
-    curve = maps.hull_of_images(np.linalg.solve(np.eye(2) - mean_A, mean_b).astype(float))
-    others = [part for part in parts[:8] if part is not maps]
+    (point,) = PlaneMaps(*(np.average(stack, 0, weights, keepdims=True) for stack in maps)).fixed_points()
+    curve = maps.hull_of_images(point)
+    others = [part for part in frame.parts[:8] if part is not maps]
     for start in (curve, *(curve @ part.A[0].T + part.b[0] for part in others)):
         seed = union(images([maps], Rings.single(start), 1e-6, budget), budget)
         if seed.ring_count:
-            return seed
+            # These points are the sources of at most three images.
+            sources = Rings.single(np.vstack([point, curve, start]))
+            return InnerPolygon(
+                seed, fixed_point_excess(maps, point) + 3 * step_rounding(frame.maps, sources)
+            )
     return None
 
 
 class PolygonGrowth:
-    """`polygon` lies in the fixed set at every moment, so the work may be cut short at any point."""
+    """`inner` is true at every moment, so the work may be cut short at any point."""
 
-    def __init__(self, seed: Rings, padding: Padding, budget: Budget) -> None:
-        self.polygon, self.tolerance = seed, _COARSEST
-        self._padding, self._parts, self._budget = padding, padding.frame.parts, budget
-        self._powers = powers(letters(padding.frame.maps), padding.steps)
-        self._cycles = extreme_cycles(padding.frame.maps) if self._powers else None
-        self._area, self._perimeter = seed.area_and_perimeter()
+    def __init__(self, seed: InnerPolygon, padding: Padding, budget: Budget) -> None:
+        (self.polygon, self._excess), self.tolerance = seed, _COARSEST
+        self._padding, self._budget, self._maps = padding, budget, padding.frame.maps
+        self._powers: list[PlaneMaps] = []
+        if padding.steps > FEW_STEPS:
+            self._powers = powers(self._maps, letters(self._maps), padding.steps)[1:]
+            self._cycles, self._cycle_points = extreme_cycles(self._maps)
+        self._area, self._perimeter = self.polygon.area_and_perimeter()
         # Work done in plain steps since the last round of powers, and the work after which the next is due.
         self._plain_work = self._powers_due = 0.0
-        self._reach = 0
+        self._rounds = 0
+
+    @property
+    def inner(self) -> InnerPolygon:
+        return InnerPolygon(self.polygon, self._excess)
 
     def until_invariant(self, width: float) -> Padded | None:
         """Grow, from coarse to fine, until a pad of `width` is invariant. None if thin parts prevent it."""
@@ -98,62 +116,62 @@ class PolygonGrowth:
 
     def _advance(self) -> float:
         """One step, after a round of powers if that is due. Returns the area gained."""
-        budget, leap, leap_work = self._budget, 0.0, 0.0
+        budget, powers_gain, powers_work = self._budget, 0.0, 0.0
         if self._powers and self._plain_work >= self._powers_due:
             start = budget.spent
-            leap = self._leap()
-            leap_work = budget.spent - start
+            powers_gain = self._add_powers()
+            powers_work = budget.spent - start
         start = budget.spent
-        gain = self._step()
+        gain = self._step(self.polygon)
         work = budget.spent - start
         self._plain_work += work
-        if leap_work:
+        if powers_work:
             # Powers cross a slow set in a few rounds, unless its edge is made by switching. Then they wait.
-            pays = leap / leap_work > abs(gain) / work
-            self._plain_work, self._powers_due = 0.0, 0.0 if pays else 2 * max(self._powers_due, leap_work)
-        return max(gain, gain + leap / 8)
+            pays = powers_gain / powers_work > abs(gain) / work
+            self._plain_work, self._powers_due = 0.0, 0.0 if pays else 2 * max(self._powers_due, powers_work)
+        return max(gain, gain + powers_gain / 8)
 
-    def _step(self) -> float:
-        return self._add(images(self._parts, self.polygon, self._trim() / 2, self._budget))
+    def _step(self, source: Rings) -> float:
+        pieces = images(self._padding.frame.parts, source, self._trim() / 2, self._budget)
+        return self._add(pieces, step_rounding(self._maps, source))
 
-    def _leap(self) -> float:
+    def _add_powers(self) -> float:
         """For each map f in turn, and one product, add f^k(P) for every k up to a large one, by doubling."""
-        before, self._reach = self._area, self._reach + 1
+        before, self._rounds = self._area, self._rounds + 1
         for index in range(len(self._powers[0].A)):
             # A step thickens the polygon by one move of f, so that its copies overlap.
-            self._step()
-            for maps in self._powers[: self._reach]:
-                self._add_image(maps.A[index], maps.b[index])
+            self._step(self.polygon)
+            for maps in self._powers[: self._rounds]:
+                self._add_image(maps, index)
         cycle = self._farthest_cycle()
         if cycle is not None:
-            self._step()
-            for A, b in [cycle, *powers(cycle, self._padding.steps)[: 2 * self._reach]]:
-                self._add_image(A[0], b[0])
+            self._step(self.polygon)
+            for maps in powers(self._maps, [cycle], self._padding.steps)[: 2 * self._rounds + 1]:
+                self._add_image(maps, 0)
         return self._area - before
 
-    def _add_image(self, A: FloatArray, b: FloatArray) -> None:
-        image = self.polygon.mapped(A, b)
+    def _add_image(self, maps: PlaneMaps, index: int) -> None:
+        A, rounding = maps.A[index], step_rounding(maps, self.polygon)
+        image = self.polygon.mapped(A, maps.b[index])
         if abs(A[0, 0] * A[1, 1] - A[0, 1] * A[1, 0]) > _NEEDLE * (A * A).sum():
-            self._add([image])
+            self._add([image], rounding)
         else:
             # A needle would be simplified away, but the packet sweeps it into something solid.
-            self._add(images(self._parts, image, self._trim() / 2, self._budget))
+            self._excess += rounding / self._padding.inradius
+            self._step(image)
 
-    def _farthest_cycle(self) -> PlaneMaps | None:
-        """The short product whose fixed point the polygon is farthest from, if that is far."""
-        if self._cycles is None:
-            return None
-        (A, b), points = self._cycles
-        distances = np.abs(self.polygon.points - points[:, None]).max(axis=2).min(axis=1)
-        distances[holds(self.polygon, points)] = 0
-        best = [distances.argmax()]
-        return PlaneMaps(A[best], b[best]) if distances.max() > 8 * self.tolerance else None
+    def _farthest_cycle(self) -> Word | None:
+        """The short word whose fixed point the polygon is farthest from, if that is far."""
+        distances = np.abs(self.polygon.points - self._cycle_points[:, None]).max(axis=2).min(axis=1)
+        distances[holds(self.polygon, self._cycle_points)] = 0
+        return self._cycles[distances.argmax()] if distances.max() > 8 * self.tolerance else None
 
     def _trim(self) -> float:
         # A thin polygon must not be simplified away.
         return min(self.tolerance, 0.05 * self._area / self._perimeter)
 
-    def _add(self, pieces: Iterable[Rings]) -> float:
+    def _add(self, pieces: Iterable[Rings], rounding: float) -> float:
+        self._excess += rounding / self._padding.inradius
         grown = union(itertools.chain(pieces, [self.polygon]), self._budget)
         grown = simplified_inward(grown, self._trim(), self._budget)
         before, (area, perimeter) = self._area, grown.area_and_perimeter()

@@ -7,18 +7,18 @@ J(P + s·E) ⊂ P + s·E. That only suggests s: the proof is a check of the fina
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline, OutOfBudget
 from ..._core.errors import LimitError
 from ..._core.progress import Progress
-from ..._core.rounding import lengths
+from ..._core.rounding import lengths, slack
 from ..._geometry.polygons.clearance import maps_into
-from ..._geometry.polygons.overlay import ROUNDING, Budget, OutOfBudget, dilated, simplified_inward
+from ..._geometry.polygons.overlay import ROUNDING, dilated, simplified_inward
 from ..._geometry.polygons.rings import Rings, convex_ring, regular_polygon
-from ..._geometry.polygons.shapes import from_shapely, to_shapely
 from ..hull.maps import GroupedMaps
 from ..hull.polytopes import hull_points
 from ..hull.refinement import HullGoal
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
     from ..._core.validate import FloatArray
 
+# It holds the unit disc.
 SQUARE = regular_polygon(4) * np.sqrt(2)
 # Past its deadline, a search for the width still gets this many seconds for each try.
 _GRACE = 0.5
@@ -59,10 +60,21 @@ class Padding:
             shape = convex_ring(hull_points(maps, 1.0, HullGoal(np.inf, 100_000), deadline, quiet).outer)
         return cls(frame, shape, frame.radius(shape))
 
+    @cached_property
+    def circumradius(self) -> float:
+        return float(lengths(self.shape).max())
+
+    @cached_property
+    def inradius(self) -> float:
+        """The radius of a disc round the origin inside E. An error e in y lies in |e| / inradius · E."""
+        sides = np.roll(self.shape, -1, axis=0) - self.shape
+        heights = (self.shape[:, 0] * sides[:, 1] - self.shape[:, 1] * sides[:, 0]) / lengths(sides)
+        return max(1.0, float(heights.min()) - slack(8) * self.circumradius)
+
     @property
     def steps(self) -> float:
         """About how many steps an error takes to fade: 1/(1 − rate)."""
-        return float(lengths(self.shape).max()) / 1.4
+        return self.circumradius / 1.4
 
     def least_width(self, polygon: Rings) -> float:
         """Below this, rounding alone may undo the invariance."""
@@ -75,12 +87,11 @@ class Padding:
         # Most tries fail, and this finds out before shapely is paid for.
         if not padded.ring_count or not maps_into(frame.parts, padded, padded, width / 32, budget):
             return None
-        geometry = to_shapely(frame.placed(padded))
+        geometry = frame.placed(padded)
         if geometry.is_empty:
             return None
-        stored = from_shapely(geometry)
-        located = Rings(frame.locate(stored.points), stored.starts)
-        if not maps_into(frame.parts, located, located, frame.margin(stored.points), budget):
+        located, margin = frame.located(geometry), frame.margin(np.reshape(geometry.bounds, (2, 2)))
+        if not maps_into(frame.parts, located, located, margin, budget):
             return None
         rounding = float(lengths(frame.placing_error(padded.points))) + frame.radius(8 * ROUNDING * SQUARE)
         return Padded(geometry, width * self.gain + rounding)

@@ -8,22 +8,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline, OutOfBudget
 from ..._core.errors import InvalidInputError, LimitError, warn_wider
 from ..._core.progress import Progress
 from ..._core.rounding import format_upper, lengths
 from ..._core.validate import as_tolerance
-from ..._geometry.polygons.overlay import Budget, OutOfBudget
 from ..._geometry.polygons.rings import Rings, convex_ring
+from ..._matrix_sets import Members
 from ..._packet import Packet, as_packet
 from ..._sets import Region
 from ..decay import proved_contraction
 from ..enclosure import Enclosure
 from ..hull import HullGoal, Spans, hull_spans
-from .enclosures import Regions, from_hull, from_inside, from_many_offsets
+from ..hull.maps import GroupedMaps
+from ..hull.polytopes import hull_points
+from .enclosures import Regions, from_flat_hull, from_inside, padded_hull
 from .frame import PlaneFrame
 from .growth import PAD_SHARE, PolygonGrowth, solid_seed
-from .padding import Padding
+from .inner import InnerPolygon, minkowski_series
+from .padding import Padded, Padding
 from .rough import coarsest_level, rough_levels
 from .vertices import PlanarVertices
 
@@ -34,6 +37,8 @@ _DEFAULT_WORK = 2e7
 _SETUP_SECONDS = 5.0
 # The rest of the time is for proving what there is by then.
 _SEARCH_SHARE = 0.85
+# With one A, the outer polygon takes this share of the error, and the inner one half as much.
+_HULL_SHARE = 0.6
 _FEW_REPEATS = 64
 _MAX_STRETCH = 8
 _MANY_OFFSETS = 64
@@ -125,9 +130,11 @@ def enclose_region(
         return Enclosure(origin, origin, 0.0)
     aim = share * float(lengths(np.ptp(hull.inner, axis=0))) if tol is None else tol
     frame = PlaneFrame.around(hull.inner, vertices, aim)
-    if frame.stretch > _MAX_STRETCH:
+    if frame.maps.stretch > _MAX_STRETCH:
         # A flat set or a point says nothing of how rounding spreads, and the invariant polygon does.
-        frame = min(frame, PlaneFrame.around(hull.outer, vertices, math.inf), key=lambda each: each.stretch)
+        frame = min(
+            frame, PlaneFrame.around(hull.outer, vertices, math.inf), key=lambda each: each.maps.stretch
+        )
     padding = Padding.of(frame, _with_grace(deadline))
     corners, around = (Rings.single(convex_ring(frame.locate(points))) for points in hull[:2])
     rounding = 2 * padding.least_width(corners)
@@ -136,19 +143,18 @@ def enclose_region(
     area, perimeter = corners.area_and_perimeter()
     is_flat, A = area <= rounding * padding.steps * perimeter / 4, frame.maps.A
     if perimeter <= 2 * rounding or (len(frame.parts) == 1 and (is_flat or (A[0] == A).all())):
-        hull_aim = 0.9 * max(aim - rounding * padding.gain, aim / 2)
-        if len(A) > _MANY_OFFSETS and not is_flat:
-            return from_many_offsets(
-                vertices, HullGoal(hull_aim, _HULL_FACETS), padding, _with_grace(deadline), bar
-            )
-        if hull.error > hull_aim:
-            # The coarse hull stands if a finer one fails.
-            with contextlib.suppress(LimitError):
-                finer = hull_spans(J, HullGoal(hull_aim, _HULL_FACETS), deadline.share(_SEARCH_SHARE), bar)
-                hull = min(hull, finer, key=lambda spans: spans.error)
-        return from_hull(hull, padding, deadline, solid=not is_flat)
-    budget = Budget(deadline.share(_SEARCH_SHARE), _DEFAULT_WORK if tol is None else math.inf, bar.advance)
-    seed = solid_seed(frame.parts, Budget(Deadline(math.inf)))
+        room = max(aim - 2 * rounding * padding.gain, aim / 2)
+        if is_flat:
+            hull = _finer_hull(J, hull, 0.9 * room, deadline, bar)
+            return from_flat_hull(hull, padded_hull(hull, padding, deadline))
+        if len(A) > _MANY_OFFSETS:
+            padded = _hull_of_many_offsets(vertices, _HULL_SHARE * room, _with_grace(deadline), bar)
+        else:
+            padded = padded_hull(_finer_hull(J, hull, _HULL_SHARE * room, deadline, bar), padding, deadline)
+        inner, missing = minkowski_series(padding, padded.distance / 2)
+        return from_inside(inner, Padded(padded.geometry, padded.distance + missing), padding)
+    budget = Budget(deadline.share(_SEARCH_SHARE), bar, _DEFAULT_WORK if tol is None else math.inf)
+    seed = solid_seed(frame, Budget())
     best = _best(_candidates(padding, corners, around, seed, aim, budget, deadline), aim)
     if best is None or best.error > max(aim, frame.radius(around.points) / 4):
         coarse = coarsest_level(padding, around, seed, deadline)
@@ -163,6 +169,26 @@ def _coarse_hull(J: Packet, deadline: Deadline, bar: Progress) -> Spans:
     return hull_spans(J, HullGoal(math.inf, _HULL_FACETS), _with_grace(deadline), bar)
 
 
+def _finer_hull(J: Packet, hull: Spans, aim: float, deadline: Deadline, bar: Progress) -> Spans:
+    """The coarse `hull` stands if it is fine enough, or if a finer one fails."""
+    if hull.error > aim:
+        with contextlib.suppress(LimitError):
+            finer = hull_spans(J, HullGoal(aim, _HULL_FACETS), deadline.share(_SEARCH_SHARE), bar)
+            return min(hull, finer, key=lambda spans: spans.error)
+    return hull
+
+
+def _hull_of_many_offsets(vertices: PlanarVertices, aim: float, deadline: Deadline, bar: Progress) -> Padded:
+    """For one A. The hull's own proof serves, for a second would pair each offset with each edge."""
+    import shapely
+
+    (A, b), rounding = vertices.maps, Members(vertices.rounding.A[0], vertices.rounding.b.T)
+    maps = GroupedMaps(A[:1], b[..., None], np.array([0, len(b)]), rounding)
+    hull = hull_points(maps, 1.0, HullGoal(aim, _HULL_FACETS), deadline, bar)
+    # GEOS decides orientation robustly, so this is the polygon that was proved.
+    return Padded(shapely.multipoints(hull.outer).convex_hull, hull.error)
+
+
 def _with_grace(deadline: Deadline) -> Deadline:
     return Deadline(max(deadline.remaining, _SETUP_SECONDS))
 
@@ -171,7 +197,7 @@ def _candidates(
     padding: Padding,
     corners: Rings,
     around: Rings,
-    core: Rings | None,
+    core: InnerPolygon | None,
     aim: float,
     budget: Budget,
     deadline: Deadline,
@@ -181,9 +207,9 @@ def _candidates(
         growth, padded, width = PolygonGrowth(core, padding, budget), None, PAD_SHARE * aim / padding.gain
         with contextlib.suppress(OutOfBudget):
             padded = growth.until_invariant(width)
-        core = growth.polygon
-        padded = padded or padding.search(core, max(width, growth.tolerance), deadline)
-        yield from_inside(core, padded, padding, budget.overlays, deadline)
+        core = growth.inner
+        padded = padded or padding.search(core.rings, max(width, growth.tolerance), deadline)
+        yield from_inside(core, padded, padding)
     yield from rough_levels(padding, corners, around, core, aim, budget)
 
 

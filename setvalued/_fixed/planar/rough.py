@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline, OutOfBudget
 from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._geometry.polygons.overlay import (
-    Budget,
-    OutOfBudget,
+    charge,
     difference,
     dilated,
     eroded,
@@ -29,14 +28,14 @@ from ..._geometry.polygons.overlay import (
     union,
 )
 from ..._geometry.polygons.rings import Rings, regular_polygon
-from ..._geometry.polygons.shapes import from_shapely, to_shapely
 from ..._geometry.polygons.sweep import PlaneMaps
 from ..._operations.distance.filled import filled_gap
 from ..._sets import PointCloud, Region
 from ..enclosure import Enclosure
 from .cloud import true_points
 from .enclosures import Regions, from_inside
-from .growth import PAD_SHARE, PolygonGrowth, images, solid_seed
+from .growth import PAD_SHARE, PolygonGrowth, images, solid_seed, step_rounding
+from .inner import InnerPolygon
 from .padding import SQUARE, Padded, Padding
 
 if TYPE_CHECKING:
@@ -58,11 +57,11 @@ class _Meter(Progress):
         self._budget = budget
 
     def advance(self, amount: float = 1, *, note: str | None = None) -> None:
-        self._budget.spend(amount)
+        charge(self._budget, amount)
 
 
 def rough_levels(
-    padding: Padding, hull: Rings, around: Rings, core: Rings | None, tol: float, budget: Budget
+    padding: Padding, hull: Rings, around: Rings, core: InnerPolygon | None, tol: float, budget: Budget
 ) -> Iterator[Regions]:
     """Ever finer enclosures, down to `tol` or a little below. `hull` and `around` bracket the set's hull."""
     size = padding.frame.radius(hull.points)
@@ -77,7 +76,7 @@ def rough_levels(
             growth.settle(width / 2)
             padded = padding.attempt(growth.polygon, width, budget)
             if padded is not None:
-                yield from_inside(growth.polygon, padded, padding, budget.overlays, budget.deadline)
+                yield from_inside(growth.inner, padded, padding)
                 continue
         # What is invariant for the convex hull of a packet is so for the packet, and it is found far sooner.
         padded = relaxed.until_invariant(width / 2) if relaxed else None
@@ -89,29 +88,30 @@ def rough_levels(
         if not growth and size / 300 < aim < size / 10:
             core = _find_core(polygon, padding, aim / size, width / 2, budget)
             growth = core and PolygonGrowth(core, padding, budget)
-        core = growth.polygon if growth else None
-        points = true_points(padding, aim / 2.2, core, budget)
+        core = growth.inner if growth else None
+        points = true_points(padding, aim / 2.2, core.rings if core else None, budget)
         # Calls to shapely cannot be interrupted, so they are paid for beforehand.
         work = _POINT_WORK * (len(points) + len(polygon.points))
         if not budget.deadline.allows(work * _SECONDS_PER_EVENT):
             return
-        budget.spend(work)
+        charge(budget, work)
         found = _measured(padding, points, core, padded.geometry, aim, budget)
         relaxed = relaxed if found.error <= aim else None
         yield found
 
 
-def coarsest_level(padding: Padding, around: Rings, core: Rings | None, deadline: Deadline) -> Regions:
+def coarsest_level(padding: Padding, around: Rings, core: InnerPolygon | None, deadline: Deadline) -> Regions:
     """The hull and a few hundred points, for when there was time for nothing better."""
-    aim, budget = padding.frame.radius(around.points) / 8, Budget(Deadline(math.inf))
+    aim, budget = padding.frame.radius(around.points) / 8, Budget()
     outer = padding.search(around, 0.0, deadline).geometry
-    return _measured(padding, true_points(padding, aim / 2, core, budget), core, outer, aim, budget)
+    points = true_points(padding, aim / 2, core.rings if core else None, budget)
+    return _measured(padding, points, core, outer, aim, budget)
 
 
 def _relaxed(padding: Padding, budget: Budget) -> PolygonGrowth | None:
     """For a slow packet, the growth of its convex hull's fixed set. Small steps make the two sets alike."""
     frame = replace(padding.frame, parts=[padding.frame.maps])
-    seed = solid_seed(frame.parts, budget) if padding.steps > _SLOW and len(padding.frame.parts) > 1 else None
+    seed = solid_seed(frame, budget) if padding.steps > _SLOW and len(padding.frame.parts) > 1 else None
     return seed and PolygonGrowth(seed, replace(padding, frame=frame), budget)
 
 
@@ -155,31 +155,38 @@ def _can_be_solid(padding: Padding) -> bool:
     return len(A) > len(padding.frame.parts) or np.abs(np.linalg.det(A)).sum() > 1 - 1e-9
 
 
-def _find_core(guess: Rings, padding: Padding, depth: float, trim: float, budget: Budget) -> Rings | None:
+def _find_core(
+    guess: Rings, padding: Padding, depth: float, trim: float, budget: Budget
+) -> InnerPolygon | None:
     """A solid part of the set, sought among inner parts of a guess at it."""
     # The search often fails, and the enclosure can do without it.
-    share = Budget(budget.deadline, _CORE_WORK, budget.spend)
+    share, core = budget.part(_CORE_WORK), None
     with contextlib.suppress(OutOfBudget):
         for shave in (2 * depth, 8 * depth) if _can_be_solid(padding) else ():
             seed = eroded(simplified_inward(guess, shave / 4, share), shave * regular_polygon(8), share)
             if core := _proved_core(seed, padding, min(trim, shave / 32), int(6 * padding.steps), share):
-                return core
-    return None
+                break
+    budget.spend(share.spent, done=0)
+    return core
 
 
-def _proved_core(seed: Rings, padding: Padding, trim: float, steps: int, budget: Budget) -> Rings | None:
+def _proved_core(
+    seed: Rings, padding: Padding, trim: float, steps: int, budget: Budget
+) -> InnerPolygon | None:
     """The seed, if one of its first images holds it to rounding: P ⊂ J^k(P) puts P in the fixed set."""
     area, image = seed.area_and_perimeter()[0], seed
     if not area > 1e-6 or not _can_be_solid(padding):
         return None
-    rounding = padding.least_width(seed) / 2
+    rounding, worst = padding.least_width(seed) / 2, 0.0
     for _ in range(steps):
+        worst = max(worst, step_rounding(padding.frame.maps, image))
         image = union(images(padding.frame.parts, image, trim + 1e-9, budget), budget)
         reached = image.area_and_perimeter()[0]
         if reached > area * (1 - 1e-6):
             widened = dilated(image, rounding * SQUARE, budget)
             if not difference(seed, widened, budget).ring_count:
-                return seed
+                # The seed is its own image under steps that each err by at most this.
+                return InnerPolygon(seed, worst + 2 * rounding)
         if reached < 0.9 * area or image.ring_count > 200 or not trim:
             break
         image = simplified_inward(image, trim, budget)
@@ -187,7 +194,12 @@ def _proved_core(seed: Rings, padding: Padding, trim: float, steps: int, budget:
 
 
 def _measured(
-    padding: Padding, points: FloatArray, core: Rings | None, outer: Geometry, aim: float, budget: Budget
+    padding: Padding,
+    points: FloatArray,
+    core: InnerPolygon | None,
+    outer: Geometry,
+    aim: float,
+    budget: Budget,
 ) -> Regions:
     """The enclosure, with the gap from what the core leaves of `outer` to the points as its error."""
     import shapely
@@ -196,10 +208,9 @@ def _measured(
     cloud, around = frame.place(points), Region(outer)
     inner, rest = shapely.multipoints(cloud), around
     if core is not None:
-        stored = from_shapely(outer)
-        rim = difference(Rings(frame.locate(stored.points), stored.starts), core, budget)
-        rest = Region(to_shapely(frame.placed(rim), keep_collapsed=True))
-        inner = shapely.GeometryCollection([to_shapely(frame.placed(core), keep_collapsed=True), inner])
+        solid = core.shaved(padding, outer)[0]
+        rest = Region(frame.placed(difference(frame.located(outer), solid, budget), keep_collapsed=True))
+        inner = shapely.GeometryCollection([frame.placed(solid, keep_collapsed=True), inner])
     error = float(lengths(np.ptp(around._hull_points(), axis=0)))
     with contextlib.suppress(LimitError):
         # A gap below the floor needs no finer search.

@@ -11,39 +11,38 @@ from ..._core.rounding import slack
 from ..._core.validate import FloatArray
 from ..._geometry.polygons.rings import convex_ring
 from ..._geometry.polygons.sweep import PlaneMaps
-from ..._matrix_sets.forms import Members
+from ..._matrix_sets import Members
 from ..._packet import Packet
-from ..hull.maps import MAX_MAPS, maps_of
 
+_MAX_VERTICES = 2**16
 # Up to here the vertices are listed as they are.
 _FEW = 64
 
 
 class PlanarVertices(NamedTuple):
-    """Maps of the flattened point. Each entry of a member is right to within `blur`."""
+    """Maps of the flattened point. Each entry of a member is right to within `rounding`."""
 
     parts: list[PlaneMaps]
-    blur: PlaneMaps
+    rounding: PlaneMaps
 
     @classmethod
     def of(cls, J: Packet) -> PlanarVertices:
         if J._is_finite:
             _check_count(J._form.vertex_count)
-            maps = _distinct(_rows(Members(J.A, J.B)))
-            return cls([_maps(row[None]) for row in maps], _maps(_rows(J._rounding) + _summing(J, maps)))
-        listed = [_listed(part) for part in J._convex_parts()]
-        return cls([_maps(rows) for rows, _ in listed], _maps(np.max([blur for _, blur in listed], axis=0)))
+            rows = _distinct(_rows(J._vertices))
+            return cls([_maps(row[None]) for row in rows], _maps(_vertex_errors(J)))
+        parts, errors = zip(*map(_listed, J._convex_parts()), strict=True)
+        return cls([_maps(rows) for rows in parts], _maps(np.max(errors, axis=0)))
 
     @property
     def maps(self) -> PlaneMaps:
-        return PlaneMaps(*(np.concatenate(stack) for stack in zip(*self.parts, strict=True)))
+        return PlaneMaps.joined(self.parts)
 
 
 def _listed(J: Packet) -> tuple[FloatArray, FloatArray]:
     """Rows whose hull gives each point the same images as the convex J, and a bound on their error."""
     if J._form.vertex_count <= _FEW:
-        maps = maps_of(J._form, J._rounding)
-        return _distinct(_rows(Members(maps.As[maps.group], maps.Bs))), _rows(maps.blur or J._rounding)
+        return _distinct(_rows(J._form.extreme_vertices())), _vertex_errors(J)
     summands = [_extreme(_rows(summand)) for summand in J._form.summands()]
     rows = np.zeros((1, 6))
     # The offsets come first: a sum of polygons in the plane has few corners.
@@ -56,10 +55,8 @@ def _listed(J: Packet) -> tuple[FloatArray, FloatArray]:
     return rows, _rows(J._rounding) + slack(8 * len(summands)) * sizes
 
 
-def _summing(J: Packet, rows: FloatArray) -> FloatArray:
-    """A bound on the rounding of a finite packet's vertices, where they are sums."""
-    terms = len(J._form.summands())
-    return (slack(terms) if terms > 1 else 0.0) * np.abs(rows).max(axis=0, keepdims=True)
+def _vertex_errors(J: Packet) -> FloatArray:
+    return _rows(J._rounding) + _rows(J._form.vertex_rounding())
 
 
 def _extreme(rows: FloatArray) -> FloatArray:
@@ -89,8 +86,8 @@ def _maps(rows: FloatArray) -> PlaneMaps:
 
 
 def _check_count(count: int) -> None:
-    if count > MAX_MAPS:
+    if count > _MAX_VERTICES:
         raise LimitError(
-            f"fix_region would have to list more than {MAX_MAPS:,} vertices of the packet. "
+            f"fix_region would have to list more than {_MAX_VERTICES:,} vertices of the packet. "
             "fix, fix_box and fix_support need no list."
         )

@@ -12,13 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.budget import Budget
 from ..._core.rounding import slack
 from ..._core.validate import FloatArray
-from .overlay import Budget
+from .overlay import charge
 from .rings import Rings
 from .sweep import PlaneMaps, moving_sides
 
-_PATCHES_PER_CALL = 10_000
+_PROBES_PER_CALL = 10_000
 # A patch is halved at most this often, and each halving rounds its corners once.
 _HALVINGS = 256
 
@@ -30,8 +31,8 @@ def holds(polygon: Rings, probes: FloatArray) -> NDArray[np.bool_]:
     polygon = polygon.clustered()
     following, inside = polygon.successors(), np.empty(len(probes), np.int64)
     boxes = edge_boxes(polygon.points, following)
-    for start in range(0, len(probes), _PATCHES_PER_CALL):
-        batch = slice(start, start + _PATCHES_PER_CALL)
+    for start in range(0, len(probes), _PROBES_PER_CALL):
+        batch = slice(start, start + _PROBES_PER_CALL)
         mark_inside(polygon.points, following, boxes, np.ascontiguousarray(probes[batch]), inside[batch])
     return inside > 0
 
@@ -43,26 +44,28 @@ def maps_into(
 
     Rings must not cross. One of `source` may be flat: a line run there and back, or a point.
     """
-    from .clearance_kernel import STACK, edge_boxes, first_contact
+    from .clearance_kernel import STACK, edge_boxes, clear_patches
 
     target = target.clustered()
     source_edges, target_edges = (source.points, source.successors()), (target.points, target.successors())
     boxes, patches = edge_boxes(*target_edges), np.empty((STACK, 4, 2))
-    extent, anchors = float(np.abs(source.points).max()), target.anchors
+    anchors = target.anchors
     for maps in parts:
-        size = extent * float(np.abs(maps.A).sum(axis=2).max()) + float(np.abs(maps.b).max())
-        room = margin + slack(_HALVINGS) * (size + float(np.abs(target.points).max()))
+        size = maps.largest_term(source.points) + float(np.abs(target.points).max())
+        room = margin + slack(_HALVINGS) * size
         sides = moving_sides(maps, source, budget)
-        for start in range(0, len(sides), _PATCHES_PER_CALL):
-            rows = sides[start : start + _PATCHES_PER_CALL]
-            budget.spend(2 * len(rows))
-            if first_contact(*maps, *source_edges, *target_edges, boxes, rows, room, patches) >= 0:
+        while len(sides):
+            done = clear_patches(*maps, *source_edges, *target_edges, boxes, sides, room, patches)
+            if done < 0:
                 return False
+            charge(budget, 2 * done)
+            sides = sides[done:]
+        charge(budget, (len(source.points) + len(target.points)) / 16)
         image = Rings(source.points @ maps.A[0].T + maps.b[0], source.starts)
         if not holds(target, image.anchors).all() or holds(image, anchors).any():
             return False
         for start in source.anchors if len(maps.A) > 2 else ():
-            budget.spend(200 + len(anchors) / 8)
+            charge(budget, 200 + len(anchors) / 8)
             if holds(Rings.single(maps.hull_of_images(start)), anchors).any():
                 return False
     return True

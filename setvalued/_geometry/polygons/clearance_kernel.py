@@ -11,7 +11,8 @@ from ..._core.jit import bare_kernel, inline, kernel
 from ..._core.validate import FloatArray, IntArray
 
 STACK = 256
-_MAX_SPLITS = 100_000
+# Past this many halvings, a patch counts as not proved. A call ends after about as many steps.
+_MAX_STEPS = 1_000_000
 
 
 @kernel
@@ -63,7 +64,7 @@ def mark_inside(
 
 
 @inline
-def _shadow(patches: FloatArray, k: int, nx: float, ny: float, margin: float) -> tuple[float, float]:
+def _projection(patches: FloatArray, k: int, nx: float, ny: float, margin: float) -> tuple[float, float]:
     """The range of n · x over a patch, and over the square of half-width `margin` round each point of it."""
     low, high = np.inf, -np.inf
     for corner in range(4):
@@ -84,7 +85,7 @@ def _is_apart(patches: FloatArray, k: int, points: FloatArray, a: int, b: int, m
         elif trial:
             one, other = trial - 1, trial & 3
             nx, ny = patches[k, one, 1] - patches[k, other, 1], patches[k, other, 0] - patches[k, one, 0]
-        low, high = _shadow(patches, k, nx, ny, margin)
+        low, high = _projection(patches, k, nx, ny, margin)
         start, end = nx * points[a, 0] + ny * points[a, 1], nx * points[b, 0] + ny * points[b, 1]
         if min(start, end) > high or max(start, end) < low:
             return True
@@ -92,14 +93,18 @@ def _is_apart(patches: FloatArray, k: int, points: FloatArray, a: int, b: int, m
 
 
 @inline
-def _is_clear(patches: FloatArray, points: FloatArray, a: int, b: int, margin: float) -> bool:
-    """Whether patch 0 misses the edge. A bilinear patch lies in the hull of its corners, as its halves do."""
-    if _is_apart(patches, 0, points, a, b, margin):
-        return True
+def _halvings_to_clear(
+    patches: FloatArray, points: FloatArray, a: int, b: int, margin: float, most: int
+) -> int:
+    """How many show that patch 0 misses the edge, or −1. A bilinear patch lies in the hull of its corners."""
     for corner in range(4):
         patches[1, corner, 0], patches[1, corner, 1] = patches[0, corner, 0], patches[0, corner, 1]
     top = 1
-    for _ in range(_MAX_SPLITS):
+    for count in range(most):
+        while _is_apart(patches, top, points, a, b, margin):
+            top -= 1
+            if not top:
+                return count
         along = across = 0.0
         for axis in range(2):
             p, q, r, s = (
@@ -110,7 +115,7 @@ def _is_clear(patches: FloatArray, points: FloatArray, a: int, b: int, margin: f
             )
             along, across = along + abs(q - p) + abs(r - s), across + abs(s - p) + abs(r - q)
         if max(along, across) < margin or top + 1 == STACK:
-            return False
+            return -1
         for pair in range(2):
             low, high = (3 * pair, 1 + pair) if along > across else (pair, 3 - pair)
             for axis in range(2):
@@ -118,15 +123,11 @@ def _is_clear(patches: FloatArray, points: FloatArray, a: int, b: int, margin: f
                 patches[top + 1, low, axis], patches[top + 1, high, axis] = middle, patches[top, high, axis]
                 patches[top, high, axis] = middle
         top += 1
-        while top and _is_apart(patches, top, points, a, b, margin):
-            top -= 1
-        if not top:
-            return True
-    return False
+    return -1
 
 
 @bare_kernel
-def first_contact(
+def clear_patches(
     A: FloatArray,
     b: FloatArray,
     source: FloatArray,
@@ -138,24 +139,29 @@ def first_contact(
     margin: float,
     patches: FloatArray,
 ) -> int:
-    """The first row (i, j, edge) whose patch is not proved to keep `margin` from the target, or −1."""
-    leaves = len(boxes) // 2
+    """Counts the rows (i, j, edge) whose patch keeps `margin` from the target. It is −1 if one may not.
+
+    The count is at least 1. It falls short of all rows only so that the caller can look at the time.
+    """
+    leaves, steps = len(boxes) // 2, 0
     for row in range(len(sides)):
-        edge = sides[row, 2]
+        if steps > _MAX_STEPS:
+            return row
+        edge, spare = sides[row, 2], _MAX_STEPS
         for corner in range(4):
             k, v = sides[row, corner >> 1], onward[edge] if 0 < corner < 3 else edge
             for axis in range(2):
                 patches[0, corner, axis] = (
                     A[k, axis, 0] * source[v, 0] + A[k, axis, 1] * source[v, 1] + b[k, axis]
                 )
-        left, right = _shadow(patches, 0, 1.0, 0.0, margin)
-        bottom, top = _shadow(patches, 0, 0.0, 1.0, margin)
+        left, right = _projection(patches, 0, 1.0, 0.0, margin)
+        bottom, top = _projection(patches, 0, 0.0, 1.0, margin)
         # A long thin patch fills little of its box, so boxes are also tested across its longer diagonal.
         nx, ny = patches[0, 0, 1] - patches[0, 2, 1], patches[0, 2, 0] - patches[0, 0, 0]
         mx, my = patches[0, 1, 1] - patches[0, 3, 1], patches[0, 3, 0] - patches[0, 1, 0]
         if abs(mx) + abs(my) > abs(nx) + abs(ny):
             nx, ny = mx, my
-        low, high = _shadow(patches, 0, nx, ny, margin)
+        low, high = _projection(patches, 0, nx, ny, margin)
         near_x, near_y, node = 0 if nx > 0 else 2, 1 if ny > 0 else 3, 1
         while node:
             if (
@@ -169,7 +175,10 @@ def first_contact(
                 if node < leaves:
                     node *= 2
                     continue
-                if not _is_clear(patches, points, node - leaves, following[node - leaves], margin):
-                    return row
-            node = _skip(node)
-    return -1
+                start = node - leaves
+                used = _halvings_to_clear(patches, points, start, following[start], margin, spare)
+                if used < 0:
+                    return -1
+                spare, steps = spare - used, steps + used
+            node, steps = _skip(node), steps + 1
+    return len(sides)

@@ -11,7 +11,7 @@ from ..._core.validate import FloatArray, IntArray
 
 
 @inline
-def distance_to_segment(x: float, y: float, ux: float, uy: float) -> float:
+def _distance_to_segment(x: float, y: float, ux: float, uy: float) -> float:
     """From (x, y) to the segment between the origin and (ux, uy)."""
     along = min(max((x * ux + y * uy) / (ux * ux + uy * uy + 1e-300), 0.0), 1.0)
     return math.sqrt((x - along * ux) ** 2 + (y - along * uy) ** 2)
@@ -32,7 +32,7 @@ def _trim_once(ring: FloatArray, size: int, allowed: float, out: FloatArray) -> 
         fresh = True
         if spare and turn >= 0:
             # Cutting off a convex corner takes a triangle away.
-            total = max(out[count - 1, 2], moved) + distance_to_segment(ux, uy, ux + vx, uy + vy)
+            total = max(out[count - 1, 2], moved) + _distance_to_segment(ux, uy, ux + vx, uy + vy)
             if total <= allowed:
                 out[count - 1, 2], b, fresh = total, b + 1, False
                 continue
@@ -43,7 +43,7 @@ def _trim_once(ring: FloatArray, size: int, allowed: float, out: FloatArray) -> 
             second, both = vx * wy - vy * wx, ux * wy - uy * wx
             if second < 0 and both < 0:
                 reach = second / both
-                total = moved + distance_to_segment(reach * ux, reach * uy, vx, vy)
+                total = moved + _distance_to_segment(reach * ux, reach * uy, vx, vy)
                 if total <= allowed:
                     x, y, moved = x + reach * ux, y + reach * uy, max(total, ring[c, 2])
                     out[count - 1, 2], b, fresh = max(total, out[count - 1, 2]), b + 1, False
@@ -78,17 +78,15 @@ def trim_rings(
         if _is_speck(ring, size, speck):
             continue
         # Cheap changes go first, so that true corners are the last to be moved.
-        allowed = tolerance / 256
-        while True:
-            before, size = size, _trim_once(ring, size, allowed, out)
+        parts = 256
+        while parts:
+            before, size = size, _trim_once(ring, size, tolerance / parts, out)
             # A pass keeps its first vertex, so the next starts at another.
             for v in range(size):
                 source = v - 1 if v else size - 1
                 ring[v, 0], ring[v, 1], ring[v, 2] = out[source, 0], out[source, 1], out[source, 2]
             if 16 * (before - size) <= before:
-                if allowed >= tolerance:
-                    break
-                allowed *= 4
+                parts //= 4
         for v in range(size):
             result[bounds[kept] + v, 0], result[bounds[kept] + v, 1] = ring[v, 0], ring[v, 1]
         bounds[kept + 1], kept = bounds[kept] + size, kept + 1

@@ -7,15 +7,17 @@ then moves the outline by at most `ROUNDING`.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, OutOfBudget
 from ..._core.validate import FloatArray
-from .rings import Rings
+from .rings import Rings, convex_ring
 
 ROUNDING = 2.0**-45
+# A union of under 7⁹ parts passes each through at most ten overlays.
+UNION_ROUNDING = 10 * ROUNDING
 MAX_VERTICES = 3_000_000
 _EVENTS_PER_CALL = 200_000
 _FAN_IN = 6
@@ -23,34 +25,20 @@ _FAN_IN = 6
 _OVERHEAD = 400
 
 
-class OutOfBudget(Exception):
-    """The time, the work or the room for vertices has run out."""
-
-
-class Budget:
-    """Counts work in events of the sweep line, and ends it at a deadline or at `limit` events."""
-
-    def __init__(
-        self, deadline: Deadline, limit: float = math.inf, report: Callable[[float], None] | None = None
-    ) -> None:
-        self.deadline, self.limit, self.spent, self.overlays = deadline, limit, 0.0, 0
-        self._report = report
-
-    def spend(self, events: float, vertices: int = 0) -> None:
-        self.spent += events
-        if self._report is not None:
-            self._report(events)
-        if self.spent > self.limit or vertices > MAX_VERTICES or self.deadline.passed:
-            raise OutOfBudget
+def charge(budget: Budget, events: float, vertices: int = 0) -> None:
+    """Spend that many events. A polygon with too many vertices is out of budget too."""
+    budget.spend(events, done=events)
+    if vertices > MAX_VERTICES:
+        raise OutOfBudget
 
 
 def outline(rings: Rings, budget: Budget) -> Rings:
     """The same points of positive winding number, inside rings that do not cross."""
     from .union_kernel import chain_starts, collect_rings, trace_outline
 
-    budget.overlays += 1
-    budget.spend(_OVERHEAD, len(rings.points))
-    xs, ys, around, minima = chain_starts(rings.points, rings.starts)
+    charge(budget, _OVERHEAD, len(rings.points))
+    xs, ys = rings.points.T.copy()
+    around, minima = chain_starts(xs, rings.starts)
     minima = minima[xs[minima].argsort()]
     chains, edges = np.empty((2 * len(minima), 7), np.int64), np.empty((2 * len(minima), 6))
     lists, state = np.empty((3, 2 * len(xs)), np.int64), np.zeros(4, np.int64)
@@ -60,7 +48,7 @@ def outline(rings: Rings, budget: Budget) -> Rings:
             xs, ys, around, minima, chains, edges, lists, nodes, links, state, _EVENTS_PER_CALL
         )
         _, crossing, count, events = state.tolist()
-        budget.spend(events, count)
+        charge(budget, events, count)
         if ended:
             return Rings(*collect_rings(nodes, links[:count]))
         state[3] = 0
@@ -107,15 +95,27 @@ def simplified_outward(polygon: Rings, tolerance: float, budget: Budget, *, leas
 
 def dilated(polygon: Rings, shape: FloatArray, budget: Budget) -> Rings:
     """The Minkowski sum with a convex ring round the origin. A ring of two vertices is a segment."""
-    return outline(_offset(polygon, shape, budget), budget)
+    return outline(_offset(polygon, shape), budget)
 
 
 def eroded(polygon: Rings, shape: FloatArray, budget: Budget) -> Rings:
     """The points x with x + shape inside the polygon."""
-    return outline(_offset(polygon.reversed(), -shape, budget).reversed(), budget)
+    return outline(_offset(polygon.reversed(), -shape).reversed(), budget)
 
 
-def _offset(polygon: Rings, shape: FloatArray, budget: Budget) -> Rings:
+def convex_sum(ring: FloatArray, shape: FloatArray) -> FloatArray:
+    """The Minkowski sum of two convex rings, of which `shape` holds the origin. Either may be flat."""
+    return convex_ring(_offset(Rings.single(ring), shape, math.inf).points)
+
+
+def simplified_convex(ring: FloatArray, tolerance: float) -> FloatArray:
+    """Fewer corners of a convex ring. Their hull is within `tolerance` of it."""
+    from .outline_kernel import trim_rings
+
+    return convex_ring(trim_rings(*Rings.single(ring), tolerance, 0.0)[0])
+
+
+def _offset(polygon: Rings, shape: FloatArray, most: float = MAX_VERTICES) -> Rings:
     from .outline_kernel import offset_rings
 
     if not polygon.ring_count:
@@ -134,7 +134,8 @@ def _offset(polygon: Rings, shape: FloatArray, budget: Budget) -> Rings:
     corners = np.searchsorted(headings, leaving) % len(shape)
     sectors = (corners[following] - corners) % len(shape)
     size = 3 * len(corners) + int(sectors[convex[following]].sum())
-    budget.spend(0, size)
+    if size > most:
+        raise OutOfBudget
     return Rings(*offset_rings(*polygon, shape, corners, convex.astype(np.int64), size))
 
 

@@ -6,13 +6,14 @@ the ring, the point is in that hull from the start, or a side of the hull passes
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.budget import Budget
 from ..._core.validate import FloatArray, IntArray
-from .overlay import Budget
+from .overlay import charge
 from .rings import Rings, convex_ring
 
 _LOOPS_PER_PIECE = 8
@@ -23,6 +24,22 @@ class PlaneMaps(NamedTuple):
 
     A: FloatArray
     b: FloatArray
+
+    @classmethod
+    def joined(cls, parts: Iterable[PlaneMaps]) -> PlaneMaps:
+        return cls(*(np.concatenate(stack) for stack in zip(*parts, strict=True)))
+
+    @property
+    def stretch(self) -> float:
+        """The most by which a map multiplies the largest coordinate of a vector."""
+        return float(np.abs(self.A).sum(axis=2).max())
+
+    def largest_term(self, points: FloatArray) -> float:
+        """A bound on |A| |x| + |b| at these points, to which the rounding of their images is relative."""
+        return self.stretch * float(np.abs(points).max()) + float(np.abs(self.b).max())
+
+    def fixed_points(self) -> FloatArray:
+        return np.linalg.solve(np.eye(2) - self.A, self.b[..., None])[..., 0].astype(float)
 
     def hull_of_images(self, point: FloatArray) -> FloatArray:
         return convex_ring(self.A @ point + self.b)
@@ -44,7 +61,7 @@ def moving_sides(maps: PlaneMaps, polygon: Rings, budget: Budget) -> IntArray:
         rows, reached = hull_sides(*maps, polygon.points, following, edge, sides)
         found.append(sides[:rows])
         total, room = total + rows, room * (1 if reached > edge else 4)
-        budget.spend(rows + (reached - edge) * len(maps.A) / 4, max(total, room // 16))
+        charge(budget, rows + (reached - edge) * len(maps.A) / 4, max(total, room // 16))
         edge = reached
     sides = np.concatenate(found)
     return sides[np.argsort(sides[:, 0] * len(maps.A) + sides[:, 1], kind="stable")]

@@ -28,7 +28,7 @@ def _cross(u: complex, v: complex) -> float:
 
 
 @inline
-def _push(path: FloatArray, size: int, first: int, point: complex) -> int:
+def _append(path: FloatArray, size: int, first: int, point: complex) -> int:
     if size > first and path[size - 1, 0] == point.real and path[size - 1, 1] == point.imag:
         return size
     path[size, 0], path[size, 1] = point.real, point.imag
@@ -121,8 +121,8 @@ def sweep_loops(
                 size, waiting, count = _close(loops, size, back, waiting), 0, count + 1
                 starts[count] = size
             if found:
-                size = _push(loops, _push(loops, size, starts[count], p), starts[count], q)
-                waiting = _push(back, _push(back, waiting, 0, r), 0, t)
+                size = _append(loops, _append(loops, size, starts[count], p), starts[count], q)
+                waiting = _append(back, _append(back, waiting, 0, r), 0, t)
             if waiting and (q == t or (cut == cuts and not runs_on)):
                 size, waiting, count = _close(loops, size, back, waiting), 0, count + 1
                 starts[count] = size

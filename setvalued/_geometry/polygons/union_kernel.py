@@ -99,9 +99,8 @@ def _swap(chains: IntArray, order: IntArray, links: IntArray, place: int, node: 
 
 
 @kernel
-def chain_starts(points: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray, IntArray, IntArray]:
-    """Coordinates in which no edge is vertical, each vertex's neighbours, and where chains start."""
-    xs, ys = points[:, 0].copy(), points[:, 1].copy()
+def chain_starts(xs: FloatArray, starts: IntArray) -> tuple[IntArray, IntArray]:
+    """Each vertex's neighbours, and where chains start. It nudges `xs` so that no edge is vertical."""
     around, minima, count = np.empty((len(xs), 2), np.int64), np.empty(len(xs), np.int64), 0
     for ring in range(len(starts) - 1):
         first, last = starts[ring], starts[ring + 1] - 1
@@ -117,7 +116,7 @@ def chain_starts(points: FloatArray, starts: IntArray) -> tuple[FloatArray, Floa
             if xs[v] < min(xs[around[v, 0]], xs[around[v, 1]]):
                 minima[count] = v
                 count += 1
-    return xs, ys, around, minima[:count]
+    return around, minima[:count]
 
 
 @bare_kernel
@@ -247,7 +246,7 @@ def collect_rings(nodes: FloatArray, links: IntArray) -> tuple[FloatArray, IntAr
         if size > first:
             rings += 1
             starts[rings] = size
-    return points[:size].copy(), starts[: rings + 1].copy()
+    return points[:size], starts[: rings + 1]
 
 
 @inline

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._core.budget import Budget
 from ...._core.errors import LimitError
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.arrays import blocks
 from ..chart import REACH
 from ..rationals import UNDERFLOW
-from ..work import Work
 
 _MAX_MESH_DIMENSION = 8
 _FEW_QUERIES = 100
@@ -32,8 +32,8 @@ class Combinations(NamedTuple):
 class ConeLocator:
     """Proposes combinations of a chart's `points`, which are solid and include the standard simplex."""
 
-    def __init__(self, points: FloatArray, queries: int, work: Work) -> None:
-        self._points, self._work, k = points, work, points.shape[1]
+    def __init__(self, points: FloatArray, queries: int, budget: Budget) -> None:
+        self._points, self._budget, k = points, budget, points.shape[1]
         self._centre = np.full(k, 1 / (k + 1))
         self._mesh: _ConeMesh | None = None
         if _is_worth_a_mesh(k, queries):
@@ -58,7 +58,7 @@ class ConeLocator:
         else:
             found, lost = self._mesh.walk(hints)
         for index in lost:
-            self._work.advance(0)
+            self._budget.spend(0, done=0)
             found.indices[index], found.weights[index] = self._fit(hints[index])
         return self._proves(found, queries, errors), found
 

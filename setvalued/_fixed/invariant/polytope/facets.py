@@ -9,13 +9,13 @@ from collections.abc import Iterable
 import numpy as np
 from flint import fmpz_mat
 
+from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ..chart import REACH, SimplexChart
 from ..rationals import UNDERFLOW, Integers, from_matrix, over_one_denominator, rounded, to_matrix
-from ..work import Work
 
 
-def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None:
+def exact_facets(chart: SimplexChart, limit: int, budget: Budget) -> Integers | None:
     """Rows (a, b) with hull = {u : a · u + b ≤ 0} in the chart's first coordinates, or None past `limit`."""
     k = chart.rank
     if limit <= k:
@@ -30,7 +30,7 @@ def exact_facets(chart: SimplexChart, limit: int, work: Work) -> Integers | None
         corners = order[(np.array(echelon, dtype=object) != 0).argmax(axis=1)].tolist()
     boundary = _DoubleDescription(corners, points[corners])
     for index in order.tolist():
-        work.advance(0)
+        budget.spend(0, done=0)
         boundary.insert(index, points[index], floats[index])
         if len(boundary.rows) > limit:
             return None

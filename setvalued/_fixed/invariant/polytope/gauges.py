@@ -12,13 +12,13 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray
 from ...._geometry.highs import minimise_linear
 from ..chart import REACH, SimplexChart
 from ..family import RationalPacket
 from ..rationals import ONE, UNDERFLOW, ZERO, Escape, Rationals, nearest, rounded
-from ..work import Work
 from .membership import Depth, ExactHull
 
 _ASCENT_STEPS = 4
@@ -26,12 +26,14 @@ _ASCENT_STEPS = 4
 _NEAR_MISS = fmpq(10**6 + 1, 10**6)
 
 
-def decide_by_gauges(family: RationalPacket, chart: SimplexChart, work: Work) -> tuple[Escape | None, bool]:
+def decide_by_gauges(
+    family: RationalPacket, chart: SimplexChart, budget: Budget
+) -> tuple[Escape | None, bool]:
     """A witness if one was found, and whether the question is decided."""
-    gauge, is_proved = _HullGauge(chart, work), True
+    gauge, is_proved = _HullGauge(chart, budget), True
     above, exactly = _homogeneous(gauge.above), _homogeneous(lambda move: ONE - gauge.depth(move).weight)
     for point in chart.points:
-        work.advance()
+        budget.spend(1)
         image, spreads = family.around_middle(point)
         sets = [(image - gauge.centre)[None], *spreads]
         bound = sum(max(map(above, moves)) for moves in sets)
@@ -64,8 +66,8 @@ def _homogeneous(function: Callable[[Rationals], fmpq]) -> Callable[[Rationals],
 class _HullGauge:
     """The least t such that centre + move / t is in the hull, for moves in space along its affine hull."""
 
-    def __init__(self, chart: SimplexChart, work: Work) -> None:
-        self._hull, self._work, k = ExactHull(chart, work), work, chart.rank
+    def __init__(self, chart: SimplexChart, budget: Budget) -> None:
+        self._hull, self._budget, k = ExactHull(chart, budget), budget, chart.rank
         self._inverse, self.centre = chart.inverse[:k], chart.origin + chart.axes[:, :k] @ self._hull.centre
         self._rays = (chart.floats[:, :k] - rounded(self._hull.centre)).T
         # The gauge of the simplex round the centre, which is larger, is at most this times the 1-norm.
@@ -91,7 +93,7 @@ class _HullGauge:
 
     def _weights(self, target: FloatArray) -> FloatArray:
         """A guess at the least non-negative weights on the rays that add up to the target."""
-        self._work.advance(0)
+        self._budget.spend(0, done=0)
         target, count = np.clip(target, -1e9, 1e9), self._rays.shape[1]
         found = minimise_linear(
             np.ones(count), self._rays, (target, target), (np.zeros(count), np.full(count, np.inf))

@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray
 from ...._geometry.arrays import blocks
 from ..family import RationalPacket
 from ..rationals import UNDERFLOW, Escape, Rationals, rounded
-from ..work import Work
 
 
 class ImageSupport:
     """The support function of the images of `points`, which are doubles, under a family."""
 
-    def __init__(self, family: RationalPacket, points: Rationals, work: Work) -> None:
-        self._family, self._points, self._work = family, points, work
+    def __init__(self, family: RationalPacket, points: Rationals, budget: Budget) -> None:
+        self._family, self._points, self._budget = family, points, budget
         p, m = family.p, family.m
         identity = np.broadcast_to(np.eye(m), (len(points), m, m))
         self._operands = np.concatenate([rounded(points).reshape(-1, p, m), identity], axis=1)
@@ -29,7 +29,7 @@ class ImageSupport:
 
     def escape_past(self, normal: Rationals, offset: fmpq) -> Escape | None:
         """A point with an image y such that normal · y > offset."""
-        self._work.advance(len(self._points))
+        self._budget.spend(1, done=len(self._points))
         unit = np.abs(normal).max()
         direction, level = (
             rounded(normal / unit).reshape(self._family.p, -1),
@@ -41,7 +41,7 @@ class ImageSupport:
         )
         unsure = np.flatnonzero(~(highs < np.nextafter(level, -np.inf)))
         for point in self._points[unsure[np.argsort(-highs[unsure])]]:
-            self._work.advance(0)
+            self._budget.spend(0, done=0)
             if normal @ self._family.farthest(point, normal) > offset:
                 return self._family.escape(point, normal)
         return None

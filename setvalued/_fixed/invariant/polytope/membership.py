@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ..chart import REACH, SimplexChart
 from ..rationals import UNDERFLOW, Rationals, from_matrix, over_one_denominator, rounded, to_matrix, with_one
-from ..work import Work
 
 # After so many pivots for each dimension, Bland's rule takes over. It is slow, but cannot cycle.
 _GREEDY_PIVOTS = 20
@@ -33,8 +33,8 @@ class Depth(NamedTuple):
 class ExactHull:
     """The hull of a chart's points, in its first `rank` coordinates, where it is solid."""
 
-    def __init__(self, chart: SimplexChart, work: Work) -> None:
-        self._chart, self._work, k = chart, work, chart.rank
+    def __init__(self, chart: SimplexChart, budget: Budget) -> None:
+        self._chart, self._budget, k = chart, budget, chart.rank
         self._numerators = chart.numerators[:, :k]
         self._floats = np.c_[chart.floats[:, :k], np.ones(len(chart.floats))]
         total = chart.denominator * len(self._numerators)
@@ -48,7 +48,7 @@ class ExactHull:
         k, target = len(point), with_one(point)
         basis, inverse = self._start(target, list(hint))
         for pivots in itertools.count():
-            self._work.advance(0)
+            self._budget.spend(0, done=0)
             weights = inverse @ target
             if weights[0] >= 0 and not largest:
                 break

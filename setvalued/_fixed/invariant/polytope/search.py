@@ -8,16 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.errors import LimitError
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray
 from ...._geometry.arrays import distinct_rows
 from ...._packet import Packet
-from ...._sets import Polytope
 from ..chart import SimplexChart
-from ..family import RationalPacket, hull_of
+from ..family import RationalPacket
 from ..rationals import UNDERFLOW, Escape, Rationals, over_one_denominator, rounded
-from ..work import Work
 from .cones import ConeLocator
 from .facets import exact_facets
 from .gauges import decide_by_gauges
@@ -33,13 +32,9 @@ _FEW_VERTICES = 32
 _BATCH = 20_000
 
 
-def find_escape(J: Packet, S: Polytope, work: Work) -> Escape | None:
-    return escape_from_hull(hull_of(J), S._points, work)
-
-
-def escape_from_hull(family: RationalPacket, points: FloatArray, work: Work) -> Escape | None:
-    chart = SimplexChart(points[distinct_rows(points)], work)
-    escape = _off_affine_hull(family, chart, work)
+def escape_from_hull(J: Packet, points: FloatArray, budget: Budget) -> Escape | None:
+    family, chart = RationalPacket.of(J), SimplexChart(points[distinct_rows(points)], budget)
+    escape = _off_affine_hull(family, chart, budget)
     if escape is not None or chart.rank == 0:
         return escape
     images = family.count * len(chart.points)
@@ -47,20 +42,20 @@ def escape_from_hull(family: RationalPacket, points: FloatArray, work: Work) -> 
     # From the cheapest to the dearest: few facets, gauges, many facets, and all images.
     has_gauges = _is_worth_gauges(family.count, chart.rank)
     few = min(affordable, _FACETS_PER_DIMENSION * chart.rank) if has_gauges else affordable
-    facets = exact_facets(chart, few, work)
+    facets = exact_facets(chart, few, budget)
     if facets is None and has_gauges:
-        escape, is_decided = decide_by_gauges(family, chart, work)
+        escape, is_decided = decide_by_gauges(family, chart, budget)
         if is_decided:
             return escape
-        facets = exact_facets(chart, affordable, work) if affordable > few else None
+        facets = exact_facets(chart, affordable, budget) if affordable > few else None
     if facets is not None:
-        return _past_facets(family, chart, facets, work)
+        return _past_facets(family, chart, facets, budget)
     if images > MAX_IMAGES:
         raise LimitError(
             f"The polytope has over {affordable:,} facets, and its points have over {MAX_IMAGES:,} images "
             "under the packet's vertices. One of the two must be within its limit."
         )
-    return _among_images(family, chart, work)
+    return _among_images(family, chart, budget)
 
 
 def _affordable_facets(vertices: int, points: int, dim: int) -> int:
@@ -78,11 +73,11 @@ def _is_worth_gauges(vertices: int, dim: int) -> bool:
     return vertices > (256 if dim > 8 else 2**16) and dim > 3
 
 
-def _off_affine_hull(family: RationalPacket, chart: SimplexChart, work: Work) -> Escape | None:
+def _off_affine_hull(family: RationalPacket, chart: SimplexChart, budget: Budget) -> Escape | None:
     """An affine map keeps a flat polytope's plane if it keeps the corners that span it in the plane."""
     if chart.rank == len(chart.origin):
         return None
-    support = ImageSupport(family, chart.points[chart.corners], work)
+    support = ImageSupport(family, chart.points[chart.corners], budget)
     normals = (sign * normal for normal in chart.inverse[chart.rank :] for sign in (1, -1))
     return next(
         filter(None, (support.escape_past(normal, normal @ chart.origin) for normal in normals)), None
@@ -90,9 +85,9 @@ def _off_affine_hull(family: RationalPacket, chart: SimplexChart, work: Work) ->
 
 
 def _past_facets(
-    family: RationalPacket, chart: SimplexChart, facets: np.ndarray, work: Work
+    family: RationalPacket, chart: SimplexChart, facets: np.ndarray, budget: Budget
 ) -> Escape | None:
-    support = ImageSupport(family, chart.points, work)
+    support = ImageSupport(family, chart.points, budget)
     for facet in facets:
         normal = chart.normal(facet[:-1])
         escape = support.escape_past(normal, normal @ chart.origin - facet[-1])
@@ -101,15 +96,15 @@ def _past_facets(
     return None
 
 
-def _among_images(family: RationalPacket, chart: SimplexChart, work: Work) -> Escape | None:
+def _among_images(family: RationalPacket, chart: SimplexChart, budget: Budget) -> Escape | None:
     k, count = chart.rank, len(chart.points)
-    stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), work)]
-    cones, hull = ConeLocator(chart.floats[:, :k], family.count * count, work), ExactHull(chart, work)
+    stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), budget)]
+    cones, hull = ConeLocator(chart.floats[:, :k], family.count * count, budget), ExactHull(chart, budget)
     integers, scale = over_one_denominator(np.concatenate(stacks))
     terms = np.split(integers, np.cumsum(family.sizes)[:-1])
     operands = np.c_[chart.numerators[:, :k], np.full(count, chart.denominator, dtype=object)]
     # Images that are points of the polytope again, or were met before, need no second proof.
-    held = set(map(tuple, operands[:, :k] * scale))
+    proved = set(map(tuple, operands[:, :k] * scale))
     for pairs, images, errors in _rounded_images(
         stacks, chart.floats[:, :k], _BATCH if cones.are_listed else 500
     ):
@@ -121,13 +116,13 @@ def _among_images(family: RationalPacket, chart: SimplexChart, work: Work) -> Es
         for row, index, image in zip(
             unsure, indices, (members @ operands[indices, :, None])[..., 0], strict=True
         ):
-            if tuple(image) not in held:
+            if tuple(image) not in proved:
                 local = image * fmpq(1, scale * chart.denominator)
                 weight, normal = hull.depth(local, found.indices[row, :k].tolist())
                 if weight < 0:
                     return family.escape(chart.points[index], chart.normal(normal))
-                held.add(tuple(image))
-        work.advance(len(images))
+                proved.add(tuple(image))
+        budget.spend(1, done=len(images))
     return None
 
 

@@ -9,13 +9,13 @@ from typing import TypeAlias
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.nearest.outline import simple_parts
 from ...._sets import Region
 from ..chart import REACH, SimplexChart
 from ..rationals import ONE, ZERO, nearest
-from ..work import Work
 
 Point: TypeAlias = tuple[fmpq, fmpq]
 Edge: TypeAlias = tuple[Point, Point]
@@ -57,7 +57,7 @@ class RegionBoundary:
     Rings do not cross, so the region is its edges and the points that an odd number of rings enclose.
     """
 
-    def __init__(self, region: Region, work: Work) -> None:
+    def __init__(self, region: Region, budget: Budget) -> None:
         import shapely
 
         parts = simple_parts(region.geometry)
@@ -68,7 +68,7 @@ class RegionBoundary:
             True, (path[1:] != path[:-1]) | (self.coordinates[1:] != self.coordinates[:-1]).any(axis=1)
         ]
         self.coordinates, path = self.coordinates[kept], path[kept]
-        self.chart = SimplexChart(self.coordinates, work)
+        self.chart = SimplexChart(self.coordinates, budget)
         self.vertices: list[Point] = [tuple(self.chart.local(index)) for index in range(len(path))]
         self.path_starts = np.flatnonzero(np.r_[True, path[1:] != path[:-1]])
         self.is_one_ring = len(rings) == len(self.path_starts) == 1
@@ -116,7 +116,7 @@ class RegionBoundary:
                 inside ^= (turn(a, b, point) > 0) == (b[1] > a[1])
         return inside
 
-    def points_in_holes(self, work: Work) -> list[Point]:
+    def points_in_holes(self, budget: Budget) -> list[Point]:
         """Points outside the region, at least one in each bounded part of its complement.
 
         Such a part borders on a stretch of edge. Along a ring the two sides stay the same until something
@@ -125,7 +125,7 @@ class RegionBoundary:
         found: list[Point] = []
         opens_path = np.isin(self.ends[:, 0], self.path_starts)
         for index in range(0 if self.is_one_ring else len(self.ends)):
-            work.advance(0)
+            budget.spend(0, done=0)
             a, b = self.edge(index)
             near = self.near((a, b, a, b))
             if a != b and (len(near) > 3 or opens_path[index] or not self.fills[index]):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ..rationals import ONE, ZERO
-from ..work import Work
 from .boundary import Edge, Point, RegionBoundary, between, stretches, turn
 
 # A cell is halved while more edges than this are near it, since the sweep's cost is quadratic in them.
@@ -34,11 +34,11 @@ class Patch(NamedTuple):
         return between(*self.segment(t), s)
 
 
-def leaving(patch: Patch, boundary: RegionBoundary, work: Work) -> tuple[fmpq, fmpq] | None:
+def leaving(patch: Patch, boundary: RegionBoundary, budget: Budget) -> tuple[fmpq, fmpq] | None:
     """The parameters (s, t) of a point of the patch outside the region."""
     pending = [(ZERO, ONE, ZERO, ONE, 0)]
     while pending:
-        work.advance(0)
+        budget.spend(0, done=0)
         s0, s1, t0, t1, depth = pending.pop()
         parameters = [(s, t) for t in (t0, t1) for s in (s0, s1)]
         cell = Patch(*itertools.starmap(patch.at, parameters))
@@ -54,7 +54,7 @@ def leaving(patch: Patch, boundary: RegionBoundary, work: Work) -> tuple[fmpq, f
             else:
                 halves = [(s0, s1, t0, (t0 + t1) / 2), (s0, s1, (t0 + t1) / 2, t1)]
             pending += [(*half, depth + 1) for half in halves]
-        elif near and (found := _swept_out(cell, near, boundary, work)) is not None:
+        elif near and (found := _swept_out(cell, near, boundary, budget)) is not None:
             return s0 + found[0] * (s1 - s0), t0 + found[1] * (t1 - t0)
     return None
 
@@ -64,13 +64,13 @@ def _length(a: Point, b: Point) -> fmpq:
 
 
 def _swept_out(
-    patch: Patch, near: list[Edge], boundary: RegionBoundary, work: Work
+    patch: Patch, near: list[Edge], boundary: RegionBoundary, budget: Budget
 ) -> tuple[fmpq, fmpq] | None:
     """The region is closed, so the t whose segment leaves it form an open set. It can begin or end only at
     an event, and so one t between each two events decides, even where the events are irrational."""
     is_still = patch.segment(ZERO) == patch.segment(ONE)
     for t in [ZERO] if is_still else between_roots(_events(patch, near)):
-        work.advance(0)
+        budget.spend(0, done=0)
         a, b = patch.segment(t)
         for s in stretches(a, b, near):
             if not boundary.holds(between(a, b, s)):

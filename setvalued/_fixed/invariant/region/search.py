@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._core.budget import Budget
 from ...._core.validate import FloatArray
 from ...._packet import Packet
 from ...._sets import Region
-from ..family import convex_parts, hull_of
+from ..family import RationalPacket
 from ..polytope.search import escape_from_hull
 from ..rationals import ZERO, Escape, Rationals, exact, rounded
-from ..work import Work
 from .boundary import Point, RegionBoundary, between, convex_outline, turn
 from .patches import Patch, leaving
 from .sides import unproved_sides
@@ -36,17 +36,17 @@ class _ChartWitness(NamedTuple):
     member: Rationals | None = None
 
 
-def find_escape(J: Packet, S: Region, work: Work) -> Escape | None:
-    boundary = RegionBoundary(S, work)
+def escape_from_region(J: Packet, S: Region, budget: Budget) -> Escape | None:
+    boundary = RegionBoundary(S, budget)
     if _is_convex(boundary):
-        return escape_from_hull(hull_of(J), boundary.coordinates, work)
-    holes = boundary.points_in_holes(work)
-    for family in convex_parts(J):
-        summands = boundary.chart.conjugate(family.summands(), work)
+        return escape_from_hull(J, boundary.coordinates, budget)
+    holes = boundary.points_in_holes(budget)
+    for family in map(RationalPacket.of, J._convex_parts()):
+        summands = boundary.chart.conjugate(family.summands(), budget)
         witness = (
-            _swept_out(summands, boundary, work)
-            or _hole_under_member(np.sum([stack[0] for stack in summands], axis=0), holes, boundary, work)
-            or _hole_under_point(summands, holes, boundary, work)
+            _swept_out(summands, boundary, budget)
+            or _hole_under_member(np.sum([stack[0] for stack in summands], axis=0), holes, boundary, budget)
+            or _hole_under_point(summands, holes, boundary, budget)
         )
         if witness is not None:
             return _in_space(witness, boundary)
@@ -67,11 +67,11 @@ def _apply(member: Rationals, point: Point) -> Point:
     return a * point[0] + b * point[1] + c, d * point[0] + e * point[1] + f
 
 
-def _swept_out(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> _ChartWitness | None:
-    for index, first, last in unproved_sides(summands, boundary, work):
+def _swept_out(summands: list[Rationals], boundary: RegionBoundary, budget: Budget) -> _ChartWitness | None:
+    for index, first, last in unproved_sides(summands, boundary, budget):
         edge = boundary.edge(index)
         patch = Patch(*(_apply(member, end) for member in (first, last) for end in edge))
-        found = leaving(patch, boundary, work)
+        found = leaving(patch, boundary, budget)
         if found is not None:
             s, t = found
             return _ChartWitness(between(*edge, s), patch.at(s, t), (1 - t) * first + t * last)
@@ -79,13 +79,13 @@ def _swept_out(summands: list[Rationals], boundary: RegionBoundary, work: Work) 
 
 
 def _hole_under_member(
-    member: Rationals, holes: list[Point], boundary: RegionBoundary, work: Work
+    member: Rationals, holes: list[Point], boundary: RegionBoundary, budget: Budget
 ) -> _ChartWitness | None:
     (a, b, c), (d, e, f) = member
     determinant = a * e - b * d
     # The image under a singular member is that of the boundary.
     for x, y in holes if determinant else []:
-        work.advance()
+        budget.spend(1)
         source = (e * (x - c) - b * (y - f)) / determinant, (a * (y - f) - d * (x - c)) / determinant
         if boundary.holds(source):
             return _ChartWitness(source, (x, y), member)
@@ -93,13 +93,13 @@ def _hole_under_member(
 
 
 def _hole_under_point(
-    summands: list[Rationals], holes: list[Point], boundary: RegionBoundary, work: Work
+    summands: list[Rationals], holes: list[Point], boundary: RegionBoundary, budget: Budget
 ) -> _ChartWitness | None:
     if math.prod(map(len, summands)) < 3 or not holes:
         return None
     floats = rounded(np.array(holes, dtype=object))
     for start in boundary.path_starts:
-        work.advance()
+        budget.spend(1)
         source = boundary.vertices[start]
         outline = [(ZERO, ZERO)]
         for stack in summands:

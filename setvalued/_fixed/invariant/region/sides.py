@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from ...._core.budget import Budget
 from ...._core.errors import LimitError
 from ...._core.validate import FloatArray, IntArray
 from ..chart import REACH
 from ..rationals import Rationals, rounded, with_one
-from ..work import Work
 from .boundary import FAR, Point, RegionBoundary, convex_outline, doubt_at
 from .patches import between_roots
 
@@ -32,14 +32,14 @@ class Side(NamedTuple):
     end: Rationals
 
 
-def unproved_sides(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
+def unproved_sides(summands: list[Rationals], boundary: RegionBoundary, budget: Budget) -> Iterator[Side]:
     """For maps (n, 2, 3) in the chart: every side whose patch floating point cannot prove inside."""
     sizes = [len(stack) for stack in summands]
     is_zonotope = max(sizes) == 2 and math.prod(sizes) > _FEW_VERTICES
-    return (_of_zonotope if is_zonotope else _of_vertices)(summands, boundary, work)
+    return (_of_zonotope if is_zonotope else _of_vertices)(summands, boundary, budget)
 
 
-def _of_vertices(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
+def _of_vertices(summands: list[Rationals], boundary: RegionBoundary, budget: Budget) -> Iterator[Side]:
     maps, pairs = _vertices_and_pairs(summands)
     floats, step = rounded(maps), max(1, _PATCHES_PER_CALL // len(pairs))
     size = float((np.abs(floats) @ [REACH, REACH, 1]).max())
@@ -47,7 +47,7 @@ def _of_vertices(summands: list[Rationals], boundary: RegionBoundary, work: Work
         images = _edge_images(floats, boundary.floats[start : start + step])
         for first in range(0, len(pairs), _PATCHES_PER_CALL):
             some = pairs[first : first + _PATCHES_PER_CALL]
-            for edge, pair in _unproved(images, some, size, boundary, work):
+            for edge, pair in _unproved(images, some, size, boundary, budget):
                 yield Side(start + edge, *maps[some[pair]])
 
 
@@ -90,7 +90,7 @@ def _check_size(vertices: int, pairs: int) -> None:
         )
 
 
-def _of_zonotope(summands: list[Rationals], boundary: RegionBoundary, work: Work) -> Iterator[Side]:
+def _of_zonotope(summands: list[Rationals], boundary: RegionBoundary, budget: Budget) -> Iterator[Side]:
     """A side runs along one generator, and takes each other with the sign of their cross product.
 
     Parallel generators lie end to end in the order of their indices. The sides at the few x where a sign
@@ -110,7 +110,7 @@ def _of_zonotope(summands: list[Rationals], boundary: RegionBoundary, work: Work
         is_sure = np.count_nonzero(signs, axis=2) == k - 1
         labels, rows = [np.argwhere(is_sure)], [signs[is_sure]]
         for edge, along in np.argwhere(~is_sure):
-            work.advance(0)
+            budget.spend(0, done=0)
             rows.append(_exact_signs(generators, along, signs[edge, along], boundary.edge(start + edge)))
             labels.append(np.tile([edge, along], (len(rows[-1]), 1)))
         (edges, alongs), weights = np.concatenate(2 * labels).T, np.concatenate(rows)
@@ -118,7 +118,7 @@ def _of_zonotope(summands: list[Rationals], boundary: RegionBoundary, work: Work
         ends[np.arange(len(ends)), :, alongs] = [-1, 1]
         patches = images[edges, :1] + ends @ images[edges, 1:]
         # Each term of the sum rounds once more.
-        for row, _ in _unproved(patches, np.array([[0, 1]]), sizes.sum() * (1 + k / 16), boundary, work):
+        for row, _ in _unproved(patches, np.array([[0, 1]]), sizes.sum() * (1 + k / 16), boundary, budget):
             members = centre + np.tensordot(ends[row].astype(object), generators, axes=1)
             yield Side(start + edges[row], *members)
 
@@ -172,7 +172,7 @@ def _edge_images(maps: FloatArray, edges: FloatArray) -> FloatArray:
 
 
 def _unproved(
-    images: FloatArray, pairs: IntArray, size: float, boundary: RegionBoundary, work: Work
+    images: FloatArray, pairs: IntArray, size: float, boundary: RegionBoundary, budget: Budget
 ) -> IntArray:
     from .clearance_kernel import unproved_patches
 
@@ -181,5 +181,5 @@ def _unproved(
         flags = unproved_patches(
             images, pairs, doubt_at(size), boundary.floats, boundary.boxes, boundary.fills
         )
-    work.advance(flags.size)
+    budget.spend(1, done=flags.size)
     return np.argwhere(flags)
