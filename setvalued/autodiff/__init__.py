@@ -1,4 +1,9 @@
-"""Derivatives of the limit of an iteration, and whether automatic differentiation finds them."""
+"""Derivatives of the limit of an iteration, and whether automatic differentiation finds them.
+
+An algorithm is an `Iteration` (`_interface`), and `_runs` runs it. At its fixed point, `_proof` turns all
+its Jacobians into a verdict, `_audit` checks the user's autodiff against that, and `_diagnose` reports both.
+For a user's program, `_jax` reads the operations and `_nonsmooth` finds the Jacobians.
+"""
 
 from ._diagnose import diagnose
 from ._diagnosis import Diagnosis

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +20,10 @@ from ._diagnosis import Diagnosis
 from ._interface.iteration import Instance, Iteration, instance_of
 from ._interface.jacobian import joined_matrix
 from ._interface.loop import Loop
-from ._linear import resolvent, solve
+from ._linear import resolvent, solve, uneven_signs
 from ._proof.unobservable import project
 from ._proof.verdict import Finding, Question, judge
-from ._runs.limit import Limit, check_dense_size, find_limit, find_rest, uneven_signs
+from ._runs.limit import Limit, check_dense_size, find_limit, find_rest
 from ._runs.unroll import DoubleLoop, read_out
 from ._text import counted
 
@@ -38,10 +37,10 @@ _RESTING_ROUNDING = 2.0**-21
 
 def diagnose(
     F: Iteration,
-    theta: Any,
+    theta: object,
     *,
     steps: int | None = None,
-    x0: Any = None,
+    x0: object = None,
     tol: float | None = None,
     tie_tol: float | None = None,
     max_steps: int = 200_000,
@@ -143,7 +142,7 @@ def diagnose(
         unrolled=modes.unrolled,
         implicit=implicit,
         unrolled_inside=_is_inside(modes.unrolled, finding),
-        ties=tuple(dict.fromkeys((*branches.ties, *trust.culprits))),
+        ties=tuple(dict.fromkeys((*branches.ties, *trust.operations))),
         tie_tol=tie_tol,
         residual=limit.residual,
         steps=limit.steps + limit.skipped,
@@ -188,9 +187,9 @@ def _examine_limit(
 
 
 def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterator[str]:
-    if finding.hidden.size:
+    if count := finding.unobservable.shape[1]:
         yield (
-            f"The state has {counted(finding.hidden.shape[1], 'direction', 'directions')} with eigenvalue 1 "
+            f"The state has {counted(count, 'direction', 'directions')} with eigenvalue 1 "
             "that the solution does not depend on. The packet and the implicit derivative leave that out."
         )
     if finding.neutral is not None:
@@ -239,7 +238,7 @@ def _implicit(instance: Instance, limit: Limit, finding: Finding) -> tuple[Float
     F, theta, _ = instance
     if finding.neutral is not None:
         return None, []
-    joined = project(limit.jacobian, finding.hidden)
+    joined = project(limit.jacobian, finding.unobservable)
     inverse = resolvent(joined[:, : len(joined)]) if np.isfinite(joined).all() else None
     own = (
         None

@@ -121,7 +121,7 @@ class Diagnosis(Report):
             ("reverse", "" if self.reverse is None else f"{show_array(self.reverse)}, in {self._precision}"),
             ("needs", "" if self.steps_needed is None else _about_steps(self.steps_needed)),
             ("implicit", "none: I − A is singular" if self.implicit is None else show_array(self.implicit)),
-            *(("note", textwrap.fill(note, _WIDTH)) for note in (*self._blame(), *self._notes)),
+            *(("note", textwrap.fill(note, _WIDTH)) for note in (*self._likely_cause(), *self._notes)),
             ("rests on", rests_on),
         ]
         return [(label, text) for label, text in rows if text]
@@ -136,7 +136,7 @@ class Diagnosis(Report):
             return f"{text}, outside the bounds but within a thousandth"
         return f"{text}, {'inside' if self.unrolled_inside else 'outside'} the bounds"
 
-    def _blame(self) -> list[str]:
+    def _likely_cause(self) -> list[str]:
         fault = self._fault
         if (
             fault is None

@@ -61,6 +61,11 @@ def checked_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]
     return left, values, right
 
 
+def uneven_signs(length: int) -> FloatArray:
+    """A direction that is not lost on a step which only sees differences or sums."""
+    return np.sign(np.cos(np.arange(length) ** 2))
+
+
 def apply(joined: FloatArray, X: FloatArray) -> FloatArray:
     """A X + B, for one X or a stack of them."""
     p = X.shape[-2]

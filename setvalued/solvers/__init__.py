@@ -1,4 +1,9 @@
-"""Convex solvers that `setvalued.autodiff` can differentiate, and the terms they are built from."""
+"""Convex solvers that `setvalued.autodiff` can differentiate, and the terms they are built from.
+
+A term (`_terms`) and a θ give a `Map`: the term's gradient or prox, with its Jacobians. A solver combines
+one or two maps into a `Plan`, which is its step at that θ. `_ties` gathers the maps' tied branches into the
+step's packet.
+"""
 
 from ._gradient_methods import ForwardBackward, GradientDescent, HeavyBall
 from ._log_det import LogDet

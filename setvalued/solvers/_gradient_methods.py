@@ -24,6 +24,7 @@ class GradientDescent(Solver):
     array([[4.]])
     """
 
+    _terms: tuple[SmoothTerm]
     _step: float | None
 
     def __init__(self, f: SmoothTerm, *, step: float | None = None) -> None:
@@ -44,6 +45,7 @@ class ForwardBackward(Solver):
            [0., 0.]])
     """
 
+    _terms: tuple[SmoothTerm, ProxTerm]
     _step: float | None
 
     def __init__(self, f: SmoothTerm, g: ProxTerm, *, step: float | None = None) -> None:
@@ -66,6 +68,7 @@ class HeavyBall(ReadoutSolver):
     'unstable'
     """
 
+    _terms: tuple[SmoothTerm]
     _step: float | None
     _momentum: float | None
 

@@ -12,7 +12,7 @@ from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, Tied
 from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range
-from ._parameter import Parameter, Slot
+from ._parameter import Argument, Parameter, Slot
 from ._terms import BuiltinProx
 
 _MAX_SPREAD = 1e3
@@ -29,6 +29,7 @@ class LogDet(BuiltinProx):
     """
 
     _symmetric_domain = True
+    _arguments: tuple[Argument]
     _fixed_range: tuple[float, float]
 
     def __init__(self, C: ArrayLike | Parameter) -> None:

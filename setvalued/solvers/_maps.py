@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,8 +119,8 @@ class UserMap(Map):
     def __init__(
         self,
         name: str,
-        function: Callable[[FloatArray], Any],
-        jacobians: Callable[[FloatArray, float], Any],
+        function: Callable[[FloatArray], object],
+        jacobians: Callable[[FloatArray, float], object],
         size: int | None,
         separable: bool,
     ) -> None:

@@ -8,16 +8,20 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.errors import InvalidInputError
 from .._core.rounding import EPS, slack
 from .._core.validate import FloatArray, as_array
 
-# A NumPy array or a SciPy sparse array.
-Matrix = Any
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
+
+Matrix: TypeAlias = "FloatArray | sparray"
+MatrixLike: TypeAlias = "ArrayLike | sparray | spmatrix"
 # Acts on a vector or on columns.
 Linear = Callable[[FloatArray], FloatArray]
 
@@ -30,7 +34,7 @@ _LANCZOS_TOLERANCE = 1e-3
 DATA_ERROR = 1e-6
 
 
-def is_sparse(matrix: Matrix) -> bool:
+def is_sparse(matrix: object) -> TypeGuard[sparray]:
     return hasattr(matrix, "tocsr")
 
 
@@ -38,7 +42,7 @@ def dense(matrix: Matrix) -> FloatArray:
     return matrix.toarray() if is_sparse(matrix) else matrix
 
 
-def as_matrix(value: Any, name: str) -> Matrix:
+def as_matrix(value: MatrixLike, name: str) -> Matrix:
     """A finite copy with two axes. A large sparse matrix stays sparse."""
     if is_sparse(value) and value.ndim == 2 and value.shape[0] * value.shape[1] > _SMALL_ENTRIES:
         from scipy.sparse import csr_array
@@ -66,7 +70,7 @@ def require_square(shape: tuple[int, ...], name: str) -> None:
         raise InvalidInputError(f"{name} must be a square matrix; received shape {shape}.")
 
 
-def as_symmetric(value: Any, name: str) -> Matrix:
+def as_symmetric(value: MatrixLike, name: str) -> Matrix:
     matrix = as_matrix(value, name)
     require_square(matrix.shape, name)
     if abs(matrix - matrix.T).max() > DATA_ERROR * abs(matrix).max():

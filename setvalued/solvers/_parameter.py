@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +35,7 @@ class Parameter(Immutable):
     def __init__(self) -> None:
         self._store(_index=slice(None), _shape=None, _scale=np.ones(()), _offset=np.zeros(()))
 
-    def _with(self, **changes: Any) -> Parameter:
+    def _with(self, **changes: object) -> Parameter:
         changed = Parameter()
         changed._store(**{**self.__dict__, **changes})
         return changed
@@ -101,15 +100,15 @@ THETA = Parameter()
 Argument = FloatArray | Parameter
 
 
-def as_argument(value: Any, name: str) -> Argument:
+def as_argument(value: object, name: str) -> Argument:
     return value if isinstance(value, Parameter) else as_array(value, name)
 
 
-def describe(argument: Any) -> str:
+def describe(argument: object) -> str:
     """An argument in a few characters."""
-    if not hasattr(argument, "shape"):
-        return repr(argument)
-    return f"<{' × '.join(map(str, argument.shape))}>" if argument.shape else f"{float(argument):g}"
+    if shape := getattr(argument, "shape", ()):
+        return f"<{' × '.join(map(str, shape))}>"
+    return f"{float(argument):g}" if isinstance(argument, np.ndarray | np.number) else repr(argument)
 
 
 class Slot:
@@ -172,7 +171,7 @@ def require_non_negative(value: FloatArray, name: str) -> None:
         raise InvalidInputError(f"{name} must be non-negative; received {value.min():g}.")
 
 
-def as_weight(value: Any, name: str) -> Argument:
+def as_weight(value: object, name: str) -> Argument:
     """A penalty or a curvature. One that depends on θ is checked by `weight_slot`."""
     argument = as_argument(value, name)
     if not isinstance(argument, Parameter):

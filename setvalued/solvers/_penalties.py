@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,6 +21,7 @@ class ElasticNet(BuiltinProx):
     """
 
     separable = True
+    _arguments: tuple[Argument, ...]
 
     def __init__(self, l1: ArrayLike | Parameter, l2: ArrayLike | Parameter) -> None:
         self._store(_arguments=(as_weight(l1, "The penalty l1"), as_weight(l2, "The penalty l2")))
@@ -41,6 +40,7 @@ class L1(BuiltinProx):
     """
 
     separable = True
+    _arguments: tuple[Argument, ...]
 
     def __init__(self, weight: ArrayLike | Parameter = 1.0) -> None:
         self._store(_arguments=(as_weight(weight, "The penalty weight"),))
@@ -58,6 +58,7 @@ class BoxConstraint(BuiltinProx):
     """
 
     separable = True
+    _arguments: tuple[Argument, ...]
 
     def __init__(self, lower: ArrayLike | Parameter = -np.inf, upper: ArrayLike | Parameter = np.inf) -> None:
         self._store(_arguments=(_as_end(lower, "lower", -np.inf), _as_end(upper, "upper", np.inf)))
@@ -83,7 +84,7 @@ class NonNegative(BoxConstraint):
         return "NonNegative()"
 
 
-def _as_end(value: Any, name: str, open_end: float) -> Argument:
+def _as_end(value: ArrayLike | Parameter, name: str, open_end: float) -> Argument:
     if isinstance(value, Parameter):
         return value
     entries = np.asarray(value, dtype=object)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian
 from ._maps import Map, Piecewise, diagonal_jacobian
-from ._parameter import Parameter, Slot, as_argument, as_weight, weight_slot
+from ._parameter import Argument, Parameter, Slot, as_argument, as_weight, weight_slot
 from ._terms import BuiltinSmooth
 
 _CURVATURES = ("The curvature left", "The curvature right")
@@ -25,6 +25,7 @@ class PiecewiseQuadratic(BuiltinSmooth):
     """
 
     separable = True
+    _arguments: tuple[Argument, ...]
 
     def __init__(
         self,

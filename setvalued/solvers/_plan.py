@@ -52,22 +52,22 @@ class Plan(ABC):
     ) -> tuple[FloatArray, FloatArray]:
         """The state and its tangents after `steps`. Tangents wait until the maps' Jacobians change."""
         recorders = [Recorder(stage) for stage in self.maps]
-        held: list[Jacobian] = []
+        pending: list[Jacobian] = []
         waiting = 0
 
         def pusher(index: int, dtheta: FloatArray) -> Stage:
-            return lambda dv: held[index].push(dv, dtheta)
+            return lambda dv: pending[index].push(dv, dtheta)
 
         def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
-            return self.advance(dx, [pusher(index, dtheta) for index in range(len(held))])
+            return self.advance(dx, [pusher(index, dtheta) for index in range(len(pending))])
 
         usual = [pusher(index, dtheta) for index in range(len(recorders))]
         for _ in range(steps):
             x = self.advance(x, recorders)
             current = [recorder.jacobian for recorder in recorders]
-            if current != held:
+            if current != pending:
                 dx = self.advance(dx, usual) if waiting == 1 else push_repeatedly(push, dx, dtheta, waiting)
-                held, waiting = current, 0
+                pending, waiting = current, 0
             waiting += 1
         return x, push_repeatedly(push, dx, dtheta, waiting)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from .._core.rounding import lengths
 from .._core.validate import FloatArray, as_count, as_flag, as_positive
 from ..autodiff._interface.iteration import Iteration
 from ._log_det import LogDet
-from ._matrices import Matrix
+from ._matrices import Matrix, MatrixLike
 from ._parameter import THETA, weight_slot
 from ._penalties import L1
 from ._plan import Plan
@@ -28,7 +27,7 @@ _MAX_CONDITION = 1e5
 MAX_ORDER = 10
 
 
-def ridge(X: Any, y: ArrayLike, *, step: float | None = None) -> Iteration:
+def ridge(X: MatrixLike, y: ArrayLike, *, step: float | None = None) -> Iteration:
     """Forward–backward for ½ |X x − y|² + θ |x|². X has shape (n, p), dense or sparse.
 
     >>> from setvalued import autodiff
@@ -38,7 +37,7 @@ def ridge(X: Any, y: ArrayLike, *, step: float | None = None) -> Iteration:
     return _Ridge(LeastSquares(X, y), SquaredL2(THETA), step=step)
 
 
-def lasso(X: Any, y: ArrayLike, *, step: float | None = None) -> Iteration:
+def lasso(X: MatrixLike, y: ArrayLike, *, step: float | None = None) -> Iteration:
     """Forward–backward for ½ |X x − y|² + θ |x|₁. A θ of length p weighs each entry by itself.
 
     >>> from setvalued import autodiff
@@ -82,6 +81,8 @@ def trend_filter(
 
 
 class _GraphicalLasso(DouglasRachford):
+    _terms: tuple[LogDet, L1]
+
     def _default_step(self, theta: FloatArray) -> float:
         # The solution's inverse is C plus θ times a matrix of signs, whose diagonal is all ones.
         shift = float(weight_slot(THETA, theta, "The penalty weight").value.mean())

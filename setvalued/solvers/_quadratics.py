@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,18 +14,18 @@ from ._maps import summed
 from ._matrices import (
     Linear,
     Matrix,
+    MatrixLike,
     add,
     aligned,
     as_matrix,
     as_symmetric,
     factorise,
     gram_range,
-    is_sparse,
     require_square,
     scale_rows,
     semidefinite_range,
 )
-from ._parameter import Parameter, Slot, as_argument, as_weight, common_size, weight_slot
+from ._parameter import Argument, Parameter, Slot, as_argument, as_weight, common_size, weight_slot
 from ._terms import BuiltinSmooth
 
 
@@ -39,29 +38,32 @@ class LeastSquares(BuiltinSmooth):
     array([-1., -2.])
     """
 
-    def __init__(self, X: Any, y: ArrayLike | Parameter) -> None:
+    _arguments: tuple[Matrix | Parameter, Argument]
+
+    def __init__(self, X: MatrixLike | Parameter, y: ArrayLike | Parameter) -> None:
         X, y = X if isinstance(X, Parameter) else as_matrix(X, "X"), as_argument(y, "y")
         self._store(_arguments=(X, y), _scale_varies=isinstance(X, Parameter))
         if not isinstance(y, Parameter):
             if y.size != max(y.shape, default=1):
                 raise InvalidInputError(f"y must be a vector; received shape {y.shape}.")
-            if not self._scale_varies:
+            if not isinstance(X, Parameter):
                 _check_rows(X, Slot(y, np.zeros(0), "y"))
 
     @cached_property
     def _fixed_curvature(self) -> tuple[float, float]:
-        return gram_range(self._arguments[0], "X")
+        return self._curvature_at(np.zeros(0))
+
+    def _curvature_at(self, theta: FloatArray) -> tuple[float, float]:
+        return gram_range(_matrix_at(self._arguments[0], theta, "X")[0], "X")
 
     @cached_property
     def _gram(self) -> FloatArray | None:
         """XᵀX, where it is no larger than X and so makes every product cheaper."""
         X = self._arguments[0]
-        return None if self._scale_varies or is_sparse(X) or X.shape[0] < X.shape[1] else aligned(X.T @ X)
+        return aligned(X.T @ X) if isinstance(X, np.ndarray) and X.shape[0] >= X.shape[1] else None
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
-        if self._scale_varies:
-            return gram_range(_matrix_at(self._arguments[0], theta, "X")[0], "X")
-        return self._fixed_curvature
+        return self._curvature_at(theta) if self._scale_varies else self._fixed_curvature
 
     def _gradient_map(self, theta: FloatArray) -> AffineGradient:
         X, slot = _matrix_at(self._arguments[0], theta, "X")
@@ -77,16 +79,16 @@ class Quadratic(BuiltinSmooth):
     array([3., 5.])
     """
 
-    def __init__(self, Q: Any, c: ArrayLike | Parameter = 0.0) -> None:
-        varies = isinstance(Q, Parameter)
-        Q, c = Q if varies else as_symmetric(Q, "Q"), as_argument(c, "c")
-        self._store(_arguments=(Q, c), _scale_varies=varies)
-        if not varies:
+    _arguments: tuple[Matrix | Parameter, Argument]
+    _fixed_curvature: tuple[float, float]
+
+    def __init__(self, Q: MatrixLike | Parameter, c: ArrayLike | Parameter = 0.0) -> None:
+        Q, c = Q if isinstance(Q, Parameter) else as_symmetric(Q, "Q"), as_argument(c, "c")
+        self._store(_arguments=(Q, c), _scale_varies=isinstance(Q, Parameter))
+        if not isinstance(Q, Parameter):
             self._store(_fixed_curvature=semidefinite_range(Q, "Q"))
             if not isinstance(c, Parameter):
                 self._gradient_map(np.zeros(0))
-
-    _fixed_curvature: tuple[float, float]
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
         if self._scale_varies:
@@ -109,6 +111,8 @@ class SquaredL2(BuiltinSmooth):
     array([2.])
     """
 
+    _arguments: tuple[Argument, Argument]
+
     def __init__(self, weight: ArrayLike | Parameter = 1.0, *, centre: ArrayLike | Parameter = 0.0) -> None:
         arguments = as_weight(weight, "The penalty weight"), as_argument(centre, "centre")
         self._store(_arguments=arguments, _scale_varies=isinstance(weight, Parameter))
@@ -124,7 +128,7 @@ class SquaredL2(BuiltinSmooth):
         )
 
 
-def _matrix_at(argument: Any, theta: FloatArray, name: str) -> tuple[Matrix, Slot | None]:
+def _matrix_at(argument: Matrix | Parameter, theta: FloatArray, name: str) -> tuple[Matrix, Slot | None]:
     """The matrix, and its slot if it depends on θ."""
     if not isinstance(argument, Parameter):
         return argument, None

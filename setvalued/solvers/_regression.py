@@ -9,18 +9,22 @@ import numpy as np
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Push
 from ._gradient_methods import ForwardBackward, step_at
-from ._matrices import aligned, is_sparse
-from ._parameter import Parameter
+from ._matrices import aligned
+from ._quadratics import LeastSquares
 from ._squaring import push_repeatedly
+from ._terms import ProxTerm
 
 _FEWEST_STEPS = 64
 
 
 class _Regression(ForwardBackward):
-    def _has_short_cut(self, dtheta: FloatArray, steps: int) -> bool:
+    _terms: tuple[LeastSquares, ProxTerm]
+
+    def _short_cut_matrix(self, dtheta: FloatArray, steps: int) -> FloatArray | None:
+        """X, if the data are dense and constant, θ is one number, and the run is long enough to gain."""
         X, y = self._terms[0]._arguments
-        plain = not (isinstance(X, Parameter) or isinstance(y, Parameter) or is_sparse(X))
-        return plain and dtheta.size == 1 and steps >= _FEWEST_STEPS
+        gains = isinstance(y, np.ndarray) and dtheta.size == 1 and steps >= _FEWEST_STEPS
+        return X if gains and isinstance(X, np.ndarray) else None
 
 
 class _Ridge(_Regression):
@@ -29,7 +33,7 @@ class _Ridge(_Regression):
     ) -> tuple[FloatArray, FloatArray]:
         """The state and its tangent meet the same matrix, which then stays in the cache."""
         fit = self._terms[0]
-        if not self._has_short_cut(dtheta, steps) or fit._gram is None:
+        if self._short_cut_matrix(dtheta, steps) is None or fit._gram is None:
             return super()._unroll(x, dx, theta, dtheta, steps)
         shift, step = self._next(np.zeros_like(x), theta), step_at(fit, self._step, theta)
         shrink = 1 / (1 + 2 * step * theta.item())
@@ -48,10 +52,9 @@ class _Lasso(_Regression):
     ) -> tuple[FloatArray, FloatArray]:
         """The tangent is zero wherever the state is, so it needs only the active columns of X."""
         fit, plan = self._terms[0], self._plan(theta)
-        step = step_at(fit, self._step, theta)
-        if not self._has_short_cut(dtheta, steps) or fit._gram is not None or not step * theta.item():
+        X, step = self._short_cut_matrix(dtheta, steps), step_at(fit, self._step, theta)
+        if X is None or fit._gram is not None or not step * theta.item():
             return super()._unroll(x, dx, theta, dtheta, steps)
-        X = fit._arguments[0]
         residual = X.dot(dx)
 
         def advance(_: int) -> bytes:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .._core.errors import InvalidInputError, LimitError
 from .._core.validate import FloatArray, as_array, brief
 from .._core.values import Immutable
-from .._matrix_sets.forms import MAX_ENTRIES
+from .._matrix_sets import MAX_ENTRIES
 from .._packet import Packet
-from ..autodiff._interface.iteration import Branches, Instance, Iteration
+from ..autodiff._interface.iteration import Branches, Instance, Iteration, readout_vertices
 from ..autodiff._interface.jacobian import Jacobian
 from ._plan import Plan, ReadoutPlan
 from ._terms import ProxTerm, SmoothTerm, Term, term_name
@@ -25,7 +24,7 @@ _GRID_SHIFT = 1 / math.pi
 
 
 class Solver(Immutable, Iteration):
-    _terms: tuple[Any, ...]
+    _terms: tuple[Term, ...]
     _latest: tuple[bytes, Plan] | None = None
 
     @abstractmethod
@@ -38,14 +37,14 @@ class Solver(Immutable, Iteration):
             latest = self.__dict__["_latest"] = key, self._make_plan(as_array(theta, "theta").ravel())
         return latest[1]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_latest"}
 
     def __repr__(self) -> str:
         name = next(kind.__name__ for kind in type(self).__mro__ if not kind.__name__.startswith("_"))
         return f"{name}({', '.join(map(term_name, self._terms))})"
 
-    def _state(self, x: Any, theta: FloatArray, name: str = "x") -> FloatArray:
+    def _state(self, x: object, theta: FloatArray, name: str = "x") -> FloatArray:
         plan = self._plan(theta)
         state = plan.lift(as_array(x, name).ravel())
         if len(state) != plan.size:
@@ -67,11 +66,11 @@ class Solver(Immutable, Iteration):
     def packet(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Packet:
         return self._branches(self._state(x, theta), theta, tie_tol).packet
 
-    def _instance(self, theta: Any, x0: Any) -> Instance:
+    def _instance(self, theta: object, x0: object) -> Instance:
         theta = self._flatten(theta, "theta")
         return Instance(self, theta, self.start(theta) if x0 is None else self._state(x0, theta, "x0"))
 
-    def _start_jacobian(self, J0: Any, theta: FloatArray, p: int) -> FloatArray:
+    def _start_jacobian(self, J0: object, theta: FloatArray, p: int) -> FloatArray:
         return super()._start_jacobian(self._plan(theta).lift(np.atleast_1d(as_array(J0, "J0"))), theta, p)
 
     def _next(self, x: FloatArray, theta: FloatArray) -> FloatArray:
@@ -110,9 +109,11 @@ class ReadoutSolver(Solver):
         x = self._state(x, theta)
         readouts = self._branches(x, theta, tie_tol).readouts
         assert readouts is not None
-        if readouts.vertex_count * readouts.vertices[0].size > MAX_ENTRIES:
-            raise LimitError(f"The read-out has 2^{len(readouts.right)} branches, too many to list.")
-        tied = readouts.all_vertices() if readouts.vertex_count > 1 else ()
+        if readouts.vertex_count * readouts.member().joined.size > MAX_ENTRIES:
+            raise LimitError(
+                f"The read-out has 2^{math.log2(readouts.vertex_count):.0f} branches, too many to list."
+            )
+        tied = readout_vertices(readouts) if readouts.vertex_count > 1 else ()
         return [self._linearize_readout(x, theta)[1], *(Jacobian(*np.hsplit(one, [len(x)])) for one in tied)]
 
     def _linearize_readout(self, x: FloatArray, theta: FloatArray) -> tuple[FloatArray, Jacobian]:
@@ -121,7 +122,7 @@ class ReadoutSolver(Solver):
         return solution.copy(), jacobian
 
 
-def as_smooth(term: Any, name: str) -> SmoothTerm:
+def as_smooth(term: object, name: str) -> SmoothTerm:
     if not isinstance(term, SmoothTerm):
         raise InvalidInputError(
             f"{name} must be a term with a Lipschitz gradient, such as LeastSquares(X, y); "
@@ -130,7 +131,7 @@ def as_smooth(term: Any, name: str) -> SmoothTerm:
     return term
 
 
-def as_prox(term: Any, name: str) -> ProxTerm:
+def as_prox(term: object, name: str) -> ProxTerm:
     if not isinstance(term, ProxTerm):
         raise InvalidInputError(
             f"{name} must be a term with a prox, such as L1(THETA); received {brief(term)}."

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +14,7 @@ from ..autodiff._interface.jacobian import Pull
 from ._affine import Minimiser
 from ._log_det import OnTriangle, Triangle
 from ._maps import Map, Shifted
-from ._matrices import Matrix, as_matrix, gram_range
+from ._matrices import Matrix, MatrixLike, as_matrix, gram_range
 from ._parameter import Argument, Parameter, Slot, as_argument
 from ._plan import Plan, ReadoutPlan, Stage
 from ._solver import ReadoutSolver, as_prox, steady
@@ -38,6 +37,7 @@ class DouglasRachford(ReadoutSolver):
     array([2., 0.])
     """
 
+    _terms: tuple[ProxTerm, ProxTerm]
     _step: float | None
 
     def __init__(self, f: ProxTerm, g: ProxTerm, *, step: float | None = None) -> None:
@@ -66,6 +66,7 @@ class ADMM(ReadoutSolver):
            [0.5, 0.5]])
     """
 
+    _terms: tuple[ProxTerm, ProxTerm]
     _D: Matrix | None
     _offset: Argument | None
     _penalty: float | None
@@ -74,7 +75,7 @@ class ADMM(ReadoutSolver):
         self,
         f: ProxTerm,
         g: ProxTerm,
-        D: Any = None,
+        D: MatrixLike | None = None,
         *,
         offset: ArrayLike | Parameter | None = None,
         penalty: float | None = None,

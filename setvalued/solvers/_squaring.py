@@ -20,8 +20,8 @@ def push_repeatedly(push: Push, dx: FloatArray, dtheta: FloatArray, steps: int) 
     if steps >= _SHORTEST_RUN:
         # One step shows which rows this Jacobian leaves at zero.
         dx, steps = push(dx, dtheta), steps - 1
-        if (leapt := _by_squaring(push, dx, dtheta, steps)) is not None:
-            return leapt
+        if (squared := _by_squaring(push, dx, dtheta, steps)) is not None:
+            return squared
     for _ in range(steps):
         dx = push(dx, dtheta)
     return dx

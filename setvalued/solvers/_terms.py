@@ -7,7 +7,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Term:
     # Whether the term lives on symmetric matrices.
     _symmetric_domain: bool = False
 
-    def __add__(self, other: Any) -> SmoothTerm:
+    def __add__(self, other: SmoothTerm) -> SmoothTerm:
         if not (isinstance(self, SmoothTerm) and isinstance(other, SmoothTerm)):
             raise InvalidInputError(
                 f"Only smooth terms can be added; received {brief(self)} + {brief(other)}. "
@@ -151,7 +150,7 @@ class ProxTerm(Term, ABC):
 class BuiltinProx(Immutable, ProxTerm):
     """The package's own terms define the map, which shares work between steps, and the rest follows."""
 
-    _arguments: tuple[Any, ...]
+    _arguments: tuple[object, ...]
 
     @abstractmethod
     def _prox_map(self, step: float, theta: FloatArray) -> Map: ...
@@ -189,6 +188,8 @@ class BuiltinSmooth(BuiltinProx, SmoothTerm):
 
 
 class Sum(BuiltinSmooth):
+    _arguments: tuple[SmoothTerm, ...]
+
     def __init__(self, first: SmoothTerm, second: SmoothTerm) -> None:
         terms = tuple(
             part
@@ -270,7 +271,7 @@ def shared_size(terms: Sequence[Term], maps: Sequence[Map]) -> int | None:
     return sized[0][1] if sized else None
 
 
-def _as_point(value: Any, target: Map) -> FloatArray:
+def _as_point(value: object, target: Map) -> FloatArray:
     point = as_array(value, "The point").ravel()
     if target.size not in (None, len(point)):
         raise InvalidInputError(

@@ -18,9 +18,9 @@ import numpy as np
 
 from .._core.errors import LimitError
 from .._core.validate import FloatArray, IntArray
-from .._matrix_sets.forms import MAX_ENTRIES, Generators, Listed
+from .._matrix_sets import MAX_ENTRIES, Form, Generators, Listed
 from .._packet import Packet
-from ..autodiff._interface.iteration import Branches, Readouts
+from ..autodiff._interface.iteration import Branches
 from ..autodiff._interface.jacobian import Jacobian, joined_matrix
 from ._maps import Map, Tied
 from ._plan import Plan, ReadoutPlan, Route, Stage
@@ -45,11 +45,15 @@ class _Wiring(NamedTuple):
 
     output: FloatArray
     inputs: list[FloatArray]
+    p: int
     width: int
 
     def weights(self, stage: int, changes: FloatArray) -> FloatArray:
         """What rows of changes to a map's Jacobian feed into their ports."""
         return changes @ self.inputs[stage]
+
+    def split(self, joined: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return joined[..., : self.p].copy(), joined[..., self.p :].copy()
 
 
 def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches:
@@ -65,14 +69,19 @@ def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches
     stepping = _wire(plan.advance, taken, switches, len(x), m)
     step, attained = _gather(stepping, switches)
     branches = Branches(
-        _as_packet(step), None if attained is None else _as_packet(attained), ties=tuple(lines)
+        Packet._from_form(step), None if attained is None else Packet._from_form(attained), ties=tuple(lines)
     )
     if not isinstance(plan, ReadoutPlan):
         return branches
     reading = _wire(plan.read, taken, switches, len(x), m)
     readouts, attained_readouts = _gather(reading, switches)
     joint = None
-    if switches and len(step.vertices) * (stepping.output.size + reading.output.size) <= MAX_ENTRIES:
+    if (
+        switches
+        and (step.vertex_count if step.as_generators() is None else 1)
+        * (stepping.output.size + reading.output.size)
+        <= MAX_ENTRIES
+    ):
         joint, _ = _gather(stepping._replace(output=np.vstack([stepping.output, reading.output])), switches)
     return replace(branches, readouts=readouts, attained_readouts=attained_readouts, joint=joint)
 
@@ -115,10 +124,12 @@ def _wire(route: Route, taken: Sequence[Jacobian], switches: list[_Switch], p: i
 
         return push
 
-    return _Wiring(route(np.eye(p, columns), [tapped(stage) for stage in range(len(taken))]), inputs, p + m)
+    return _Wiring(
+        route(np.eye(p, columns), [tapped(stage) for stage in range(len(taken))]), inputs, p, p + m
+    )
 
 
-def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Readouts, Readouts | None]:
+def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Form, Form | None]:
     """All Jacobians of a route, and if that had to be an enclosure, some true ones too."""
     switches = [switch for switch in switches if switch.stage < len(wiring.inputs)]
     by_row = all(len(switch.rows) == 1 for switch in switches)
@@ -132,7 +143,7 @@ def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Readouts, Readout
             f"The tied branches have about 2^{math.log2(count):.0f} combinations, too many to list. "
             "If the term acts on each entry alone, give it separable = True."
         )
-    # With the earlier map held on one branch, the later map's ties are independent again.
+    # With the earlier map fixed on one branch, the later map's ties are independent again.
     last = switches[-1].stage
     segments = [switch._replace(options=switch.options[:2]) for switch in switches if switch.stage == last]
     return _generators(wiring, switches), _generators(wiring, segments)
@@ -142,7 +153,7 @@ def _interact(wiring: _Wiring, switches: list[_Switch]) -> bool:
     return any(wiring.weights(switch.stage, switch.options)[..., wiring.width :].any() for switch in switches)
 
 
-def _listed(wiring: _Wiring, switches: list[_Switch]) -> Readouts:
+def _listed(wiring: _Wiring, switches: list[_Switch]) -> Form:
     width = wiring.width
     vertices = []
     for choice in itertools.product(*(wiring.weights(switch.stage, switch.options) for switch in switches)):
@@ -150,10 +161,10 @@ def _listed(wiring: _Wiring, switches: list[_Switch]) -> Readouts:
         for switch, weights in zip(switches, choice, strict=True):
             fed[switch.ports] = weights[:, :width] + weights[:, width:] @ fed
         vertices.append(wiring.output[:, :width] + wiring.output[:, width:] @ fed)
-    return Readouts.listed(np.stack(vertices))
+    return Listed(*wiring.split(np.stack(vertices)))
 
 
-def _generators(wiring: _Wiring, switches: list[_Switch]) -> Readouts:
+def _generators(wiring: _Wiring, switches: list[_Switch]) -> Form:
     """Exact where each switch has two options and none feeds on another."""
     width = wiring.width
     middles = np.zeros((wiring.output.shape[1] - width, wiring.output.shape[1]))
@@ -176,7 +187,9 @@ def _generators(wiring: _Wiring, switches: list[_Switch]) -> Readouts:
     centre = wiring.output[:, :width] + exits @ middles[:, :width]
     right = np.vstack([right, right[earlier]])
     felt = left.any(axis=0) & right.any(axis=1)
-    return Readouts(centre[None], left[:, felt], right[felt])
+    if not felt.any():
+        return Listed(*wiring.split(centre[None]))
+    return Generators.of_rank_one(*wiring.split(centre), left[:, felt], *wiring.split(right[felt]))
 
 
 def _segments(options: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -186,14 +199,3 @@ def _segments(options: FloatArray) -> tuple[FloatArray, FloatArray]:
     lower, upper = options.min(axis=0), options.max(axis=0)
     varying = np.flatnonzero(lower < upper)
     return (lower + upper) / 2, (varying[:, None] == np.arange(len(lower))) * (upper - lower) / 2
-
-
-def _as_packet(jacobians: Readouts) -> Packet:
-    vertices, left, right = jacobians
-    p = len(left)
-    A, B = vertices[..., :p].copy(), vertices[..., p:].copy()
-    if not len(right):
-        return Packet._from_form(Listed(A, B))
-    return Packet._from_form(
-        Generators.of_rank_one(A[0], B[0], left, right[:, :p].copy(), right[:, p:].copy())
-    )

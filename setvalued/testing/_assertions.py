@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from .._stability import check_contraction
 if TYPE_CHECKING:
     from ..autodiff import Iteration
 
+_Theta = TypeVar("_Theta")
 _SET_RTOL = 1e-9
 _DERIVATIVE_RTOL = 1e-6
 
@@ -81,10 +82,10 @@ def assert_contractive(J: Packet | ArrayLike, *, time_limit: float = 60) -> None
 
 def assert_derivative_enclosed(
     F: Iteration,
-    theta: Any,
-    jacobian: ArrayLike | Callable[[Any], ArrayLike],
+    theta: _Theta,
+    jacobian: ArrayLike | Callable[[_Theta], ArrayLike],
     *,
-    x0: Any = None,
+    x0: object = None,
     tol: float | None = None,
     tie_tol: float | None = None,
 ) -> None:
@@ -160,11 +161,11 @@ def _shown(point: FloatArray) -> str:
     return np.array2string(point, separator=", ", max_line_width=10**6, formatter={"float_kind": _exact})
 
 
-def _exact(value: Any) -> str:
+def _exact(value: float | np.floating) -> str:
     return repr(float(value))
 
 
-def _as_jacobian(value: Any, shape: tuple[int, ...]) -> FloatArray:
+def _as_jacobian(value: object, shape: tuple[int, ...]) -> FloatArray:
     """`value` with shape (q, m). NaN stays, since it is a wrong derivative and not a wrong call."""
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)

@@ -1,8 +1,8 @@
-"""Says why an operation spoils a derivative, and what to write in its place."""
+"""Says why an operation makes a derivative NaN or infinite, and what to write in its place."""
 
 from __future__ import annotations
 
-from .._interface.loop import Culprit, Loop
+from .._interface.loop import Loop, NanSource
 
 _SECOND_WHERE = (
     "A where around it is not enough, since autodiff multiplies the unused branch's derivative by 0 and gets "
@@ -18,33 +18,33 @@ _SAFE_FORMS = {
 _FACTORIZATIONS = ("eigh", "svd", "qr", "lu", "cholesky", "triangular_solve")
 
 
-def explain(culprits: list[Culprit], loop: Loop) -> tuple[str, str]:
-    """A line for each culprit, and the advice, with each piece of code on a line of its own."""
-    advice = dict.fromkeys(line for culprit in culprits for line in _mend(culprit, loop).splitlines())
-    return "\n".join(dict.fromkeys(_cause(culprit, loop) for culprit in culprits)), "\n".join(advice)
+def explain(sources: list[NanSource], loop: Loop) -> tuple[str, str]:
+    """A line for each source, and the advice, with each piece of code on a line of its own."""
+    advice = dict.fromkeys(line for source in sources for line in _remedy(source, loop).splitlines())
+    return "\n".join(dict.fromkeys(_cause(source, loop) for source in sources)), "\n".join(advice)
 
 
-def _cause(culprit: Culprit, loop: Loop) -> str:
-    when = f"at iterate {culprit.iterate:,}" if culprit.iterate else "at the start"
+def _cause(source: NanSource, loop: Loop) -> str:
+    when = f"at iterate {source.iterate:,}" if source.iterate else "at the start"
     what = {
         "singular": "is singular",
         "overflow": f"overflows in {loop.precision}",
         "rule": "has a derivative rule that is not finite",
-    }[culprit.kind]
-    return f"{culprit.operation}{culprit.place}, which {what} {when}"
+    }[source.kind]
+    return f"{source.operation}{source.place}, which {what} {when}"
 
 
-def _mend(culprit: Culprit, loop: Loop) -> str:
-    if culprit.kind == "rule":
+def _remedy(source: NanSource, loop: Loop) -> str:
+    if source.kind == "rule":
         return "Make that rule finite at every point that the run visits."
-    if culprit.function in _FACTORIZATIONS:
+    if source.function in _FACTORIZATIONS:
         return (
             "Its derivative divides by pivots, or by gaps between eigenvalues or singular values. Keep those "
             "away from zero, or give the function around it a derivative rule of its own."
         )
-    if culprit.kind == "overflow":
-        stable = "Use softplus, sigmoid, logaddexp or logsumexp" if culprit.function == "exp" else "Rescale"
+    if source.kind == "overflow":
+        stable = "Use softplus, sigmoid, logaddexp or logsumexp" if source.function == "exp" else "Rescale"
         wider = "" if loop.is_double else f" Or {loop.widening}."
         return f"{stable}, or bound the argument with a second where, even on a branch not taken.{wider}"
-    function = "norm" if culprit.operation.endswith("norm") else culprit.function
+    function = "norm" if source.operation.endswith("norm") else source.function
     return f"{_SECOND_WHERE}\n{_SAFE_FORMS.get(function, 'where(ok, f(where(ok, v, safe)), other)')}"

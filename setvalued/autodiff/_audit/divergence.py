@@ -35,5 +35,5 @@ def _gradient(loop: Loop, m: int, steps: int) -> str:
     if not fault:
         return ""
     remark = f"\nIts gradient is also {fault} after {counted(steps, 'step', 'steps')}."
-    culprits = loop.culprits(steps, reverse=not loop.no_reverse)
-    return "\n".join([f"{remark} The cause is:", *explain(culprits, loop)]) if culprits else remark
+    sources = loop.nan_sources(steps, reverse=not loop.no_reverse)
+    return "\n".join([f"{remark} The cause is:", *explain(sources, loop)]) if sources else remark

@@ -20,7 +20,7 @@ from .._linear import apply, first_count, repeat, repeated
 from .._proof.unobservable import project
 from .._proof.verdict import Finding
 from .._runs.limit import Limit
-from .._runs.unroll import Block, DoubleLoop, backpropagate, checkpoints, read_out, unroll
+from .._runs.unroll import Checkpointed, DoubleLoop, backpropagate, checkpoints, read_out, unroll
 from .goal import Goal
 
 FEWEST_STEPS = 400
@@ -33,7 +33,7 @@ _TO_ROUNDING = 5
 # Past this many products, reverse mode is first run on a few cotangents only.
 _MAX_REVERSE_WORK = 5e9
 _PROBES = 2
-_MAX_COASTING = 200
+_MAX_EXTRAPOLATED = 200
 
 
 class Forward(NamedTuple):
@@ -181,8 +181,8 @@ class Runner:
             return run
         resumed = self.instance._replace(start=limit.x if limit.skipped else run.x)
         x, dx = unroll(resumed, run.dx, np.eye(len(theta)), max(FEWEST_STEPS, run.steps // 4), self.progress)
-        last = project(joined_matrix(F.jacobian(x, theta), len(x), len(theta)), finding.hidden)
-        change = np.abs(project(dx - run.dx, finding.hidden))
+        last = project(joined_matrix(F.jacobian(x, theta), len(x), len(theta)), finding.unobservable)
+        change = np.abs(project(dx - run.dx, finding.unobservable))
         if limit.skipped or (change > _SETTLED * np.abs(dx).max(axis=0)).any():
             # The state has stopped, so every further step has the same Jacobian.
             dx = self._summed(last, dx)
@@ -207,15 +207,15 @@ class Runner:
     def _count(
         self, joined: FloatArray, run: Forward, arrived: Callable[[FloatArray], bool], reaches: bool
     ) -> int:
-        done, dx = self._coast(run) if reaches else (run.steps, run.dx)
+        done, dx = self._extrapolate(run) if reaches else (run.steps, run.dx)
         more = first_count(joined, dx, arrived)
         return done + more if more or reaches else 0
 
-    def _coast(self, run: Forward) -> tuple[int, FloatArray]:
-        """An estimate of a slow run until its Jacobian is steady, by strides in which that is held fixed."""
+    def _extrapolate(self, run: Forward) -> tuple[int, FloatArray]:
+        """An estimate of a slow run until its Jacobian is steady, by strides in which that is kept fixed."""
         (F, theta, _), limit = self.instance, self.limit
         x, dx, done, p = run.x, run.dx, run.steps, len(run.x)
-        while p <= _MAX_COASTING and done < limit.steps + limit.skipped and not self._is_steady(x):
+        while p <= _MAX_EXTRAPOLATED and done < limit.steps + limit.skipped and not self._is_steady(x):
             if self._miss(limit.x, dx) <= 1 or self.deadline.passed:
                 break
             joined = np.column_stack(
@@ -258,7 +258,7 @@ class Runner:
         F, theta, _ = self.instance
         deadline = self.deadline if forward.real > self._least else Deadline(np.inf)
         with Progress(self.progress, "reverse mode", total=2 * forward.real, unit="steps") as bar:
-            blocks, x = [Block(loop.start, forward.real, 1)], forward.x
+            blocks, x = [Checkpointed(loop.start, forward.real, 1)], forward.x
             if forward.real > loop.block(forward.real):
                 blocks, x = checkpoints(loop, forward.real, bar, deadline)
             powers = forward.steps - forward.real

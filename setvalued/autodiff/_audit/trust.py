@@ -25,13 +25,13 @@ class Trust(NamedTuple):
     cause: str = ""
     mend: str = ""
     # The lines of `cause`, if they name operations.
-    culprits: tuple[str, ...] = ()
+    operations: tuple[str, ...] = ()
 
 
 def assess(finding: Finding, goal: Goal | None, modes: Modes, steps: int | None) -> Trust:
     """`goal` is None unless the derivative is unique. `steps` is the length that the user gave."""
-    if (spoilt := _spoilt(modes)) is not None:
-        return spoilt
+    if (failure := _not_finite(modes)) is not None:
+        return failure
     if goal is None:
         is_settled = steps is None and modes.long.finished and modes.loop.is_double
         limits = (modes.settled, modes.reverse if is_settled else None)
@@ -60,7 +60,7 @@ def assess(finding: Finding, goal: Goal | None, modes: Modes, steps: int | None)
     return Trust(True, f"it converges to the one derivative{slowly}")
 
 
-def _spoilt(modes: Modes) -> Trust | None:
+def _not_finite(modes: Modes) -> Trust | None:
     """The finding where a mode is NaN or infinite."""
     loop, run = modes.loop, modes.forward
     forward = not_finite(run.jacobian)
@@ -76,8 +76,8 @@ def _spoilt(modes: Modes) -> Trust | None:
             summary += f" in {loop.precision}"
     else:
         return None
-    if culprits := loop.culprits(run.real, reverse=bool(reverse)):
-        cause, mend = explain(culprits, loop)
+    if sources := loop.nan_sources(run.real, reverse=bool(reverse)):
+        cause, mend = explain(sources, loop)
         return Trust(False, summary, cause, mend, tuple(cause.splitlines()))
     fits = not (loop.is_double or not_finite(modes.unrolled))
     return Trust(False, summary, mend=f"Rescale the problem, or {loop.widening}." if fits else "")

@@ -1,0 +1,1 @@
+"""What an algorithm or a front end provides: an `Iteration`, its `Jacobian`s, and the user's own `Loop`."""

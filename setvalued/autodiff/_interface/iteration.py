@@ -6,12 +6,13 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, as_array, brief
+from ..._matrix_sets import Form, Listed, Members
 from ..._packet.packet import Packet, as_packet
 from .jacobian import Jacobian, joined_matrix
 from .loop import Loop
@@ -20,27 +21,11 @@ from .loop import Loop
 JUMPS = "The step jumps at this point"
 
 
-class Readouts(NamedTuple):
-    """All Jacobians [C, D] of a read-out: hull(vertices) + left @ diag(t) @ right, with t in [-1, 1].
-
-    The shapes are (n, q, p + m), (q, r) and (r, p + m). Either n is one or r is zero.
-    """
-
-    vertices: FloatArray
-    left: FloatArray
-    right: FloatArray
-
-    @classmethod
-    def listed(cls, vertices: FloatArray) -> Readouts:
-        return cls(vertices, np.zeros((vertices.shape[1], 0)), np.zeros((0, vertices.shape[2])))
-
-    @property
-    def vertex_count(self) -> int:
-        return len(self.vertices) * 2 ** len(self.right)
-
-    def all_vertices(self) -> FloatArray:
-        signs = itertools.product((-1, 1), repeat=len(self.right))
-        return np.concatenate([self.vertices + (self.left * t) @ self.right for t in signs])
+def readout_vertices(readouts: Form) -> FloatArray:
+    """The vertices [C, D] of a set of read-outs, with shape (n, q, p + m)."""
+    if (generators := readouts.as_generators()) is None:
+        return readouts.vertices().joined
+    return generators.at(np.array([*itertools.product((-1, 1), repeat=len(generators.right_A))])).joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +34,18 @@ class Branches:
 
     `packet` holds all those of the step. Where it may hold more, `attained` is a packet of true ones, be
     it only one, and inner bounds and proofs of failure come from that alone. `readouts` and
-    `attained_readouts` are the same for the read-out, and are None when the solution is the state. `ties`
-    has a line of text for each tied operation. Where a step and the read-out at the same point take the same
-    branches, `joint` holds their Jacobians together, [A, B] above [C, D].
+    `attained_readouts` are the same for the read-out's [C, D]. They are listed or have generators of rank
+    one, and are None when the solution is the state. `ties` has a line of text for each tied operation. Where
+    a step and the read-out at the same point take the same branches, `joint` holds their Jacobians together,
+    [A, B] above [C, D].
     """
 
     packet: Packet
     attained: Packet | None = None
-    readouts: Readouts | None = None
+    readouts: Form | None = None
     ties: tuple[str, ...] = ()
-    attained_readouts: Readouts | None = None
-    joint: Readouts | None = None
+    attained_readouts: Form | None = None
+    joint: Form | None = None
 
     def true_ones(self) -> Branches:
         """The branches that are known to be true: this very object, unless it is an enclosure."""
@@ -141,17 +127,17 @@ class Iteration(ABC):
     def _reads_state(self) -> bool:
         return type(self).readout is Iteration.readout
 
-    def _instance(self, theta: Any, x0: Any) -> Instance:
+    def _instance(self, theta: object, x0: object) -> Instance:
         """The caller's `theta` and `x0` (None for the default) as vectors, and an iteration on those."""
         parameter = self._flatten(theta, "theta")
         start = self._flatten(self.start(parameter), "The start") if x0 is None else self._flatten(x0, "x0")
         return Instance(self, parameter, start)
 
-    def _flatten(self, value: Any, name: str) -> FloatArray:
+    def _flatten(self, value: object, name: str) -> FloatArray:
         """A caller's parameter, state, tangent or cotangent as a vector."""
         return as_array(value, name).ravel()
 
-    def _start_jacobian(self, J0: Any, theta: FloatArray, p: int) -> FloatArray:
+    def _start_jacobian(self, J0: object, theta: FloatArray, p: int) -> FloatArray:
         """The caller's `J0` with shape (p, m)."""
         given, m = as_array(J0, "J0"), len(theta)
         if given.shape != (p, m) and not (min(p, m) == 1 and given.ndim < 2 and given.size == p * m):
@@ -214,10 +200,10 @@ class Iteration(ABC):
             return Branches(packet, ties=tuple(ties))
         readouts = _stacked(self.readout_jacobians(x, theta, tie_tol), p, m, "readout_jacobians")
         ties += [f"the read-out has {len(readouts)} branches"] if len(readouts) > 1 else []
-        return Branches(packet, readouts=Readouts.listed(readouts), ties=tuple(ties))
+        return Branches(packet, readouts=Listed(*Members.split(readouts, p)), ties=tuple(ties))
 
 
-def instance_of(F: object, theta: Any, x0: Any) -> Instance:
+def instance_of(F: object, theta: object, x0: object) -> Instance:
     """The checked arguments that every function of `autodiff` starts from."""
     if not isinstance(F, Iteration):
         raise InvalidInputError(

@@ -3,22 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, Protocol, SupportsIndex, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray
+from ..._stored import blank, stored_name, stored_tuple
 
 Push = Callable[[FloatArray, FloatArray], FloatArray]
 Pull = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+
+
+class Operator(Protocol):
+    """An array, a SciPy sparse matrix or a `LinearOperator`."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def T(self) -> Operator: ...
+
+    def __matmul__(self, columns: FloatArray, /) -> FloatArray: ...
+
+
+@stored_tuple
+class JacobianBlocks(NamedTuple):
+    """A and B. Their products are methods and no closures, so that they pickle."""
+
+    A: Operator
+    B: Operator
+
+    def push(self, dx: FloatArray, dtheta: FloatArray) -> FloatArray:
+        A, B = self
+        if (len(dx), len(dtheta)) != (A.shape[1], B.shape[1]):
+            raise InvalidInputError(
+                f"The Jacobian's blocks have shapes {A.shape} and {B.shape}, "
+                f"but x has length {len(dx)} and theta {len(dtheta)}."
+            )
+        return A @ dx + B @ dtheta
+
+    def pull(self, w: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.A.T @ w, self.B.T @ w
 
 
 class Jacobian:
     """The derivative [A, B] of a map (x, θ) ↦ y: A is ∂y/∂x, of shape (q, p), and B is ∂y/∂θ, (q, m).
 
     Each block is an array, a SciPy sparse matrix or a `LinearOperator`. A number stands for a 1 × 1
-    block, and a vector B for one column. `from_products` needs no matrix at all.
+    block, and a vector B for one column. `from_products` needs no matrix at all, and its result pickles
+    only if the two functions do.
 
     Attributes
     ----------
@@ -35,23 +70,18 @@ class Jacobian:
     push: Push
     pull: Pull
 
-    def __init__(self, A: Any, B: Any) -> None:
+    def __init__(self, A: ArrayLike | Operator, B: ArrayLike | Operator) -> None:
         state, parameter = _as_block(A), _as_block(B)
         if state.shape[0] != parameter.shape[0]:
             raise InvalidInputError(
                 f"A and B must have equally many rows; received shapes {state.shape} and {parameter.shape}."
             )
+        blocks = JacobianBlocks(state, parameter)
+        self.push, self.pull = blocks.push, blocks.pull
 
-        def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
-            if (len(dx), len(dtheta)) != (state.shape[1], parameter.shape[1]):
-                raise InvalidInputError(
-                    f"The Jacobian's blocks have shapes {state.shape} and {parameter.shape}, "
-                    f"but x has length {len(dx)} and theta {len(dtheta)}."
-                )
-            return state @ dx + parameter @ dtheta
-
-        self.push = push
-        self.pull = lambda w: (state.T @ w, parameter.T @ w)
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        reduced, name = super().__reduce_ex__(2), stored_name(type(self))
+        return (blank, (name,), *reduced[2:]) if name else reduced
 
     @classmethod
     def from_products(cls, push: Push, pull: Pull) -> Jacobian:
@@ -71,8 +101,12 @@ def joined_matrix(jacobian: Jacobian, p: int, m: int) -> FloatArray:
     return np.asarray(jacobian.push(np.eye(p, p + m), np.eye(m, p + m, p)), dtype=float)
 
 
-def _as_block(block: Any) -> Any:
-    if hasattr(block, "toarray") or hasattr(block, "matvec"):
+def _is_operator(block: object) -> TypeGuard[Operator]:
+    return hasattr(block, "toarray") or hasattr(block, "matvec")
+
+
+def _as_block(block: ArrayLike | Operator) -> Operator:
+    if _is_operator(block):
         return block
     array = np.asarray(block, dtype=float)
     if array.ndim > 2:

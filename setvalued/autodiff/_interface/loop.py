@@ -9,7 +9,7 @@ from ..._core.rounding import EPS
 from ..._core.validate import FloatArray
 
 
-class Culprit(NamedTuple):
+class NanSource(NamedTuple):
     """An operation that makes a derivative NaN or infinite, in the step from iterate `iterate`.
 
     `function` is its plain name, such as "sqrt", and `operation` and `place` are text for the user.
@@ -60,7 +60,7 @@ class Loop(ABC):
     ) -> tuple[FloatArray, FloatArray]:
         """Reverse mode through the `steps` from x, for cotangents w (p, k). θ's add to `total` (m, k)."""
 
-    def culprits(self, steps: int, *, reverse: bool) -> list[Culprit]:
+    def nan_sources(self, steps: int, *, reverse: bool) -> list[NanSource]:
         """What first makes that mode NaN or infinite within `steps`, if the front end can tell."""
         return []
 

@@ -1,9 +1,8 @@
 """Iterations from JAX code. JAX itself is imported by the other modules here, which load on first use.
 
-`interpret` walks the step's jaxpr at one point and carries each array's tangent. A switch that is tied there
-becomes a `Tie`, and each tangent that depends on one becomes a `Kink` (see `ledger`). `branches` lists the
-outcomes that nearby points reach, and `assemble` turns them into a packet. `loop` runs both modes of autodiff
-in the user's precision, and `blame` finds the line that makes one of them NaN.
+`tracing` records the step as a jaxpr, and `graph` presents that to `_nonsmooth`, which finds the packet.
+`program` runs the step and JAX's derivatives in double precision, and `loop` in the user's. `nan_sources`
+finds the line that makes one of them NaN. `iteration` puts them together.
 """
 
 from __future__ import annotations
@@ -19,7 +18,7 @@ __all__ = ["from_jax"]
 
 
 def from_jax(
-    step: Callable[[Any, Any], Any], x0: Any, *, ties: Literal["reachable", "all"] = "reachable"
+    step: Callable[[Any, Any], Any], x0: object, *, ties: Literal["reachable", "all"] = "reachable"
 ) -> Iteration:
     """The iteration x ← step(x, theta), for a `step` written in JAX.
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from ..._core.errors import InvalidInputError
@@ -16,31 +13,31 @@ from .._interface.jacobian import Jacobian
 from .._interface.loop import Loop
 from .._nonsmooth.analysis import find_branches, find_packet
 from .layout import Layout, flatten
-from .loop import JaxLoop, Kernels
-from .program import Program
-from .tracing import draws_doubles, trace_as_given, uses_x64
+from .loop import CompiledLoops, JaxLoop
+from .program import JaxProgram
+from .tracing import Step, draws_doubles, running, trace_as_given, uses_x64
 
 
 class JaxIteration(Iteration, Immutable):
     """The layout of θ is known only once a θ is given, so `_instance` returns a copy that holds a program."""
 
-    _function: Callable[[Any, Any], Any]
+    _function: Step
     _x0: FloatArray
     _state: Layout
     _prune: bool
-    _program: Program | None
+    _program: JaxProgram | None
     _parameter: Layout
     # Each is keyed by the layouts of x and θ, and by the precision of the trace.
-    _programs: dict[tuple[object, ...], Program]
-    _kernels: dict[tuple[object, ...], Kernels]
+    _programs: dict[tuple[object, ...], JaxProgram]
+    _loops: dict[tuple[object, ...], CompiledLoops]
 
-    def __init__(self, step: Callable[[Any, Any], Any], x0: Any, *, prune: bool) -> None:
+    def __init__(self, step: Step, x0: object, *, prune: bool) -> None:
         start, state = flatten(x0, "x0")
         self._store(
-            _function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={}, _kernels={}
+            _function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={}, _loops={}
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _restored, (self._function, self._state.unflatten(self._x0, own_types=True), self._prune)
 
     def __repr__(self) -> str:
@@ -65,33 +62,38 @@ class JaxIteration(Iteration, Immutable):
         return Jacobian.from_products(lambda dx, dtheta: program.push(point, np.vstack([dx, dtheta])), pull)
 
     def packet(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Packet:
-        return find_packet(*self._at(x, theta), as_positive(tie_tol, "tie_tol", allow_zero=True), self._prune)
+        (program, point), tie_tol = self._at(x, theta), as_positive(tie_tol, "tie_tol", allow_zero=True)
+        with running():
+            return find_packet(program, point, tie_tol, self._prune)
 
-    def _flatten(self, value: Any, name: str) -> FloatArray:
+    def _flatten(self, value: object, name: str) -> FloatArray:
         return flatten(value, name)[0]
 
-    def _instance(self, theta: Any, x0: Any) -> Instance:
+    def _instance(self, theta: object, x0: object) -> Instance:
         parameter, layout = flatten(theta, "theta")
         start, state = (self._x0.copy(), self._state) if x0 is None else flatten(x0, "x0")
         # A result's flat state can be passed back as a start.
         state = self._state if state.is_flat and state.size == self._state.size else state
-        bound = object.__new__(type(self))
-        given = {"_x0": start.copy(), "_state": state, "_parameter": layout}
-        bound._store(**{**self.__dict__, **given, "_program": self._traced(state, layout)})
+        bound = self._with(
+            _x0=start.copy(), _state=state, _parameter=layout, _program=self._traced(state, layout)
+        )
         return Instance(bound, parameter, start)
 
-    def _traced(self, state: Layout, parameter: Layout, single: bool = False) -> Program:
+    def _with(self, **changes: object) -> JaxIteration:
+        copy = object.__new__(type(self))
+        copy._store(**{**self.__dict__, **changes})
+        return copy
+
+    def _traced(self, state: Layout, parameter: Layout, single: bool = False) -> JaxProgram:
         key = (state[:2], parameter[:2], single)
         if key not in self._programs:
-            self._programs[key] = Program(self._function, state, parameter, single)
+            self._programs[key] = JaxProgram(self._function, state, parameter, single)
         return self._programs[key]
 
     def _as_user_runs_it(self) -> Iteration:
         if self._program is None or uses_x64() or not draws_doubles(self._program.jaxpr):
             return self
-        bound = object.__new__(type(self))
-        bound._store(**{**self.__dict__, "_program": self._traced(self._state, self._parameter, single=True)})
-        return bound
+        return self._with(_program=self._traced(self._state, self._parameter, single=True))
 
     def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
         # A dtype equals None, so the layouts are told apart by their text.
@@ -101,11 +103,11 @@ class JaxIteration(Iteration, Immutable):
             str((self._state.dtypes, self._parameter.dtypes)),
             uses_x64(),
         )
-        if key not in self._kernels:
-            self._kernels[key] = Kernels(trace_as_given(self._function, self._state, self._parameter))
-        return JaxLoop(self._kernels[key], theta, start)
+        if key not in self._loops:
+            self._loops[key] = CompiledLoops(trace_as_given(self._function, self._state, self._parameter))
+        return JaxLoop(self._loops[key], theta, start)
 
-    def _at(self, x: Any, theta: Any) -> tuple[Program, FloatArray]:
+    def _at(self, x: FloatArray, theta: FloatArray) -> tuple[JaxProgram, FloatArray]:
         """The program and its point."""
         if self._program is not None:
             return self._program, np.concatenate([x, theta])
@@ -127,8 +129,9 @@ class JaxIteration(Iteration, Immutable):
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
         program, point = self._at(x, theta)
         start = self._x0 if len(self._x0) == program.p else point[: program.p]
-        return find_branches(program, point, tie_tol, self._prune, start)
+        with running():
+            return find_branches(program, point, tie_tol, self._prune, start)
 
 
-def _restored(step: Callable[[Any, Any], Any], x0: Any, prune: bool) -> JaxIteration:
+def _restored(step: Step, x0: object, prune: bool) -> JaxIteration:
     return JaxIteration(step, x0, prune=prune)

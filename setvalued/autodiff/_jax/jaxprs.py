@@ -1,14 +1,19 @@
-"""What the two walks over a jaxpr share: reading its variables, and looking inside its calls."""
+"""Reads a jaxpr: its variables in order, and the jaxprs inside its equations."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
+
+SomeJaxpr: TypeAlias = Jaxpr | ClosedJaxpr
+# Each primitive has parameters of its own kinds.
+Params = dict[str, Any]
+_T = TypeVar("_T")
 
 _CALLS = (
     "jit",
@@ -27,11 +32,11 @@ _AS_TRACED = ("bitcast_convert_type", "nextafter", "pure_callback", "random_gamm
 
 
 def walk(
-    closed: Any,
-    operands: Sequence[Any],
-    evaluate: Callable[[Any, list[Any]], Sequence[Any]],
-    constant: Callable[[Any], Any],
-) -> list[Any]:
+    closed: SomeJaxpr,
+    operands: Sequence[_T],
+    evaluate: Callable[[JaxprEqn, list[_T]], Sequence[_T]],
+    constant: Callable[[jax.Array], _T],
+) -> list[_T]:
     """The results of a jaxpr, closed or not, by `evaluate(equation, operands)`."""
     jaxpr = getattr(closed, "jaxpr", closed)
     known = dict(zip(jaxpr.invars, operands, strict=True))
@@ -39,7 +44,7 @@ def walk(
     last_use = {id(atom): equation for equation in jaxpr.eqns for atom in equation.invars}
     last_use.update(dict.fromkeys(map(id, jaxpr.outvars)))
 
-    def read(atom: Any) -> Any:
+    def read(atom: Var | Literal) -> _T:
         return constant(np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else known[atom]
 
     for equation in jaxpr.eqns:
@@ -52,7 +57,7 @@ def walk(
     return [read(atom) for atom in jaxpr.outvars]
 
 
-def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] | None:
+def callee(equation: JaxprEqn, operands: Sequence[_T]) -> tuple[SomeJaxpr, Sequence[_T]] | None:
     """The jaxpr that a call runs, whatever derivative rule it has, and its operands. None for no call."""
     name, params = equation.primitive.name, equation.params
     if name == "custom_linear_solve":
@@ -65,8 +70,8 @@ def callee(equation: Any, operands: Sequence[Any]) -> tuple[Any, Sequence[Any]] 
 
 
 def linear_solve_parts(
-    equation: Any, operands: Sequence[Any]
-) -> tuple[tuple[Any, Sequence[Any]], tuple[Any, Sequence[Any]], Sequence[Any]]:
+    equation: JaxprEqn, operands: Sequence[_T]
+) -> tuple[tuple[SomeJaxpr, Sequence[_T]], tuple[SomeJaxpr, Sequence[_T]], Sequence[_T]]:
     """The matrix's product and the solver, each with its constants, and the right-hand side."""
     lengths, jaxprs = equation.params["const_lengths"], equation.params["jaxprs"]
     start = lengths.matvec + lengths.vecmat
@@ -74,7 +79,7 @@ def linear_solve_parts(
     return (jaxprs.matvec, operands[: lengths.matvec]), solver, operands[sum(lengths) :]
 
 
-def is_iterative_solve(equation: Any) -> bool:
+def is_iterative_solve(equation: JaxprEqn) -> bool:
     """Whether it is a linear solve whose solver has a loop, as cg and gmres have."""
     if equation.primitive.name != "custom_linear_solve":
         return False
@@ -82,13 +87,13 @@ def is_iterative_solve(equation: Any) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _expansion(equation: Any) -> Any:
+def _expansion(equation: JaxprEqn) -> ClosedJaxpr:
     """What a high-level primitive, such as searchsorted in later versions of JAX, is made of."""
     operands = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in equation.invars]
     return jax.make_jaxpr(partial(equation.primitive.to_lojax, **equation.params))(*operands)
 
 
-def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
+def scan_counts(params: Params) -> tuple[int, int]:
     """How many operands of a scan are constants, and how many of the next are carried."""
     if "ft_in" not in params:
         return params["num_consts"], params["num_carry"]
@@ -96,18 +101,18 @@ def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
     return len(constants), len(carry)
 
 
-def uses(jaxpr: Any, primitive: str) -> bool:
+def uses(jaxpr: SomeJaxpr, primitive: str) -> bool:
     return any(equation.primitive.name == primitive for equation in all_equations(jaxpr))
 
 
-def uses_references(jaxpr: Any) -> bool:
+def uses_references(jaxpr: SomeJaxpr) -> bool:
     """Whether values pass through mutable arrays, where following the variables would lose them."""
     return any(
         hasattr(atom.aval, "inner_aval") for equation in all_equations(jaxpr) for atom in equation.invars
     )
 
 
-def all_equations(jaxpr: Any) -> Iterator[Any]:
+def all_equations(jaxpr: SomeJaxpr) -> Iterator[JaxprEqn]:
     """Those of a jaxpr and of every jaxpr inside it."""
     for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:
         yield equation
@@ -115,12 +120,12 @@ def all_equations(jaxpr: Any) -> Iterator[Any]:
             yield from all_equations(inner)
 
 
-def inner_jaxprs(equation: Any) -> Iterator[Any]:
+def inner_jaxprs(equation: JaxprEqn) -> Iterator[SomeJaxpr]:
     for param in equation.params.values():
         yield from (x for x in (param if isinstance(param, tuple) else [param]) if hasattr(x, "eqns"))
 
 
-def bind(equation: Any, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:
+def bind(equation: JaxprEqn, operands: Sequence[jax.Array], params: Params) -> list[jax.Array]:
     """JAX's own results for one primitive."""
     if equation.primitive.name in _AS_TRACED:
         pairs = zip(operands, (atom.aval.dtype for atom in equation.invars), strict=True)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, as_array, brief
+from .._nonsmooth.values import DType, wide
 
 
 class Layout(NamedTuple):
@@ -19,9 +20,9 @@ class Layout(NamedTuple):
     `dtypes` has the type of each leaf that is an array of floats, and None for those that adapt to others.
     """
 
-    structure: Any
+    structure: jax.tree_util.PyTreeDef
     shapes: tuple[tuple[int, ...], ...]
-    dtypes: tuple[Any, ...] = ()
+    dtypes: tuple[DType | None, ...] = ()
 
     @property
     def size(self) -> int:
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     def is_flat(self) -> bool:
         return jax.tree_util.treedef_is_leaf(self.structure) and len(self.shapes[0]) <= 1
 
-    def unflatten(self, vector: Any, own_types: bool = False) -> Any:
+    def unflatten(self, vector: jax.Array, own_types: bool = False) -> object:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes]).tolist()
         parts = (vector[start:end] for start, end in zip([0, *ends], ends, strict=False))
         leaves = [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
         return f"the structure {self.structure} with shapes {list(self.shapes)}"
 
 
-def flatten(tree: Any, name: str) -> tuple[FloatArray, Layout]:
+def flatten(tree: object, name: str) -> tuple[FloatArray, Layout]:
     """The checked entries of a pytree, in which a list of plain numbers counts as one array."""
     leaves, structure = jax.tree.flatten(tree, is_leaf=_is_list_of_numbers)
     arrays = [as_array(_in_doubles(leaf), name) for leaf in leaves]
@@ -56,21 +57,20 @@ def flatten(tree: Any, name: str) -> tuple[FloatArray, Layout]:
     return vector, Layout(structure, tuple(array.shape for array in arrays), tuple(map(_own_type, leaves)))
 
 
-def _own_type(leaf: Any) -> np.dtype[Any] | None:
+def _own_type(leaf: object) -> DType | None:
     dtype = getattr(leaf, "dtype", None)
-    is_float = isinstance(dtype, np.dtype) and jax.dtypes.issubdtype(dtype, np.floating)
-    if not is_float or getattr(leaf, "weak_type", False):
+    if not isinstance(dtype, np.dtype) or wide(dtype).kind != "f" or getattr(leaf, "weak_type", False):
         return None
-    return np.dtype(float) if np.dtype(dtype).itemsize > 8 else np.dtype(dtype)
+    return np.dtype(float) if dtype.itemsize > 8 else dtype
 
 
-def _is_list_of_numbers(node: Any) -> bool:
+def _is_list_of_numbers(node: object) -> bool:
     return isinstance(node, list) and all(
         isinstance(x, numbers.Number) or _is_list_of_numbers(x) for x in node
     )
 
 
-def _in_doubles(leaf: Any) -> Any:
+def _in_doubles(leaf: object) -> object:
     # NumPy does not take bfloat16 and its kin for numbers.
     is_float = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, np.floating)
     return np.asarray(leaf).astype(float) if is_float else leaf

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,25 +10,25 @@ import numpy as np
 from jax import lax
 
 from ..._core.validate import FloatArray
-from .._interface.loop import Culprit, Loop
-from .._nonsmooth.interpret import run_at_point
-from .._nonsmooth.tape import Ledger
-from .._nonsmooth.values import Value
-from .nan_sources import find_culprits, reverse_obstacle
+from .._interface.loop import Loop, NanSource
+from .._nonsmooth.analysis import has_tie
+from .._nonsmooth.values import DType
+from .graph import JaxGraph
+from .nan_sources import find_nan_sources, reverse_obstacle
 from .precision import loses_precision
-from .tracing import Traced, as_function, building, on_columns, running
+from .tracing import ArrayPair, Traced, as_function, building, on_columns, running
 
 _BLOCK_ENTRIES = 2**18
 _MAX_BLOCK = 2**15
 
 
-class Kernels:
+class CompiledLoops:
     """Compiled loops over one traced step. Their length is an argument, so each is compiled once."""
 
     def __init__(self, traced: Traced) -> None:
         self.traced, self.p = traced, traced.p
         self.block = int(np.clip(_BLOCK_ENTRIES // self.p, 1, _MAX_BLOCK))
-        self._compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._compiled: dict[tuple[object, ...], jax.stages.Compiled] = {}
 
     def run(self, name: str, steps: int, *arrays: FloatArray) -> list[FloatArray]:
         with np.errstate(over="ignore"):
@@ -42,43 +40,43 @@ class Kernels:
         with running(self.traced.x64):
             return [np.asarray(result).astype(float) for result in self._compiled[key](*operands)]
 
-    def _step(self, x: Any, theta: Any) -> Any:
+    def _step(self, x: jax.Array, theta: jax.Array) -> jax.Array:
         return as_function(self.traced.jaxpr)(jnp.concatenate([x, theta]))
 
-    def _pull(self, x: Any, theta: Any, w: Any) -> Any:
+    def _pull(self, x: jax.Array, theta: jax.Array, w: jax.Array) -> jax.Array:
         return on_columns(as_function(self.traced.modes.reverse))(jnp.concatenate([x, theta]), w)
 
-    def _push(self, x: Any, theta: Any, dx: Any) -> Any:
+    def _push(self, x: jax.Array, theta: jax.Array, dx: jax.Array) -> jax.Array:
         tangents = jnp.concatenate([dx, jnp.eye(len(theta), dtype=dx.dtype)])
         if self.traced.modes.forward is None:
             return self._pull(x, theta, jnp.eye(self.p, dtype=dx.dtype)).T @ tangents
         return on_columns(as_function(self.traced.modes.forward))(jnp.concatenate([x, theta]), tangents)
 
-    def advance(self, steps: Any, x: Any, theta: Any) -> list[Any]:
+    def advance(self, steps: int, x: jax.Array, theta: jax.Array) -> list[jax.Array]:
         return [lax.fori_loop(0, steps, lambda _, x: self._step(x, theta), x)]
 
-    def push(self, steps: Any, x: Any, theta: Any, dx: Any) -> Any:
-        def body(_: Any, carry: Any) -> Any:
+    def push(self, steps: int, x: jax.Array, theta: jax.Array, dx: jax.Array) -> ArrayPair:
+        def body(_: int, carry: ArrayPair) -> ArrayPair:
             return self._step(carry[0], theta), self._push(carry[0], theta, carry[1])
 
         return lax.fori_loop(0, steps, body, (x, dx))
 
-    def pull(self, steps: Any, x: Any, theta: Any, w: Any, total: Any) -> Any:
-        def record(k: Any, carry: Any) -> Any:
+    def pull(self, steps: int, x: jax.Array, theta: jax.Array, w: jax.Array, total: jax.Array) -> ArrayPair:
+        def record(k: int, carry: ArrayPair) -> ArrayPair:
             return self._step(carry[0], theta), carry[1].at[k].set(carry[0])
 
-        def body(k: Any, carry: Any) -> Any:
+        def body(k: int, carry: ArrayPair) -> ArrayPair:
             pulled = self._pull(states[steps - 1 - k], theta, carry[0])
             return pulled[: self.p], carry[1] + pulled[self.p :]
 
         _, states = lax.fori_loop(0, steps, record, (x, jnp.zeros((self.block, self.p), x.dtype)))
         return lax.fori_loop(0, steps, body, (w, total))
 
-    def last_finite(self, steps: Any, x: Any, theta: Any, reverse: Any) -> Any:
+    def last_finite(self, steps: int, x: jax.Array, theta: jax.Array, reverse: jax.Array) -> ArrayPair:
         """The number of steps that one mode gets through while it stays finite, and the state after them."""
         ones = jnp.ones((self.p, len(theta)), x.dtype)
 
-        def is_finite(k: Any, x: Any) -> Any:
+        def is_finite(k: int, x: jax.Array) -> jax.Array:
             # The start does not depend on θ, so reverse mode drops its cotangent.
             slopes = self._push(x, theta, ones)
             finite = jnp.isfinite(slopes).all()
@@ -95,13 +93,13 @@ class Kernels:
 
 
 class JaxLoop(Loop):
-    """One θ and one start, for kernels that many of those share."""
+    """One θ and one start, for compiled loops that many of those share."""
 
     _LONGEST = 2**30
 
-    def __init__(self, kernels: Kernels, theta: FloatArray, start: FloatArray) -> None:
-        self._kernels, self._traced, self._theta, self.start = kernels, kernels.traced, theta, start
-        traced = kernels.traced
+    def __init__(self, loops: CompiledLoops, theta: FloatArray, start: FloatArray) -> None:
+        self._loops, self._traced, self._theta, self.start = loops, loops.traced, theta, start
+        traced = loops.traced
         self.precision, self.rounding = self._narrowest.name, float(jnp.finfo(self._narrowest).eps)
         self.widening = (
             "make the state, θ and the step's arithmetic float64"
@@ -114,42 +112,38 @@ class JaxLoop(Loop):
             self.no_reverse = reverse_obstacle(traced.jaxpr, traced.modes.failure)
 
     @cached_property
-    def _narrowest(self) -> np.dtype[Any]:
+    def _narrowest(self) -> DType:
         dtype = self._traced.dtype
         return np.dtype(np.float32) if dtype == np.float64 and loses_precision(self._traced.jaxpr) else dtype
 
     def block(self, steps: int) -> int:
-        return self._kernels.block
+        return self._loops.block
 
     def advance(self, x: FloatArray, steps: int) -> FloatArray:
-        return self._kernels.run("advance", steps, x, self._theta)[0]
+        return self._loops.run("advance", steps, x, self._theta)[0]
 
     def push(self, x: FloatArray, dx: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
         for done in range(0, steps, self._LONGEST):
-            x, dx = self._kernels.run("push", min(self._LONGEST, steps - done), x, self._theta, dx)
+            x, dx = self._loops.run("push", min(self._LONGEST, steps - done), x, self._theta, dx)
         return x, dx
 
     def pull(
         self, x: FloatArray, w: FloatArray, total: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        w, total = self._kernels.run("pull", steps, x, self._theta, w, total)
+        w, total = self._loops.run("pull", steps, x, self._theta, w, total)
         return w, total
 
-    def culprits(self, steps: int, *, reverse: bool) -> list[Culprit]:
+    def nan_sources(self, steps: int, *, reverse: bool) -> list[NanSource]:
         steps = min(steps, self._LONGEST)
-        count, x = self._kernels.run("last_finite", steps, self.start, self._theta, np.array(float(reverse)))
+        count, x = self._loops.run("last_finite", steps, self.start, self._theta, np.array(float(reverse)))
         if count >= steps:
             return []
         with building(self._traced.x64):
-            return find_culprits(self._traced, self._rounded(x), int(count), reverse=reverse)
+            return find_nan_sources(self._traced, self._rounded(x), int(count), reverse=reverse)
 
     def has_tie(self, x: FloatArray) -> bool:
-        ledger = Ledger(self._rounded(x).astype(float), 0.0, merge=True)
-        ledger.rounds_to = self._narrowest
-        with running(), np.errstate(all="ignore"):
-            output = run_at_point(ledger, self._traced.jaxpr)
-        notes = output.notes if isinstance(output, Value) else range(len(ledger.notes))
-        return any(ledger.notes[number].kind == "tie" for number in notes)
+        with running():
+            return has_tie(JaxGraph(self._traced.jaxpr), self._rounded(x).astype(float), self._narrowest)
 
     def _rounded(self, x: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):

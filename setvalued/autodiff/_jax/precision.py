@@ -9,40 +9,44 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import JaxprEqn, Literal
 
-from .jaxprs import all_equations, bind, callee, is_iterative_solve, linear_solve_parts, scan_counts, walk
+from .._nonsmooth.program import SOLVED
+from .._nonsmooth.values import DType, promoted, wide
+from .jaxprs import (
+    Params,
+    SomeJaxpr,
+    all_equations,
+    bind,
+    callee,
+    is_iterative_solve,
+    linear_solve_parts,
+    scan_counts,
+    walk,
+)
 
+_Arrays = list[jax.Array]
+# The results so far, their residual, its size, whether to go on, and the number of solves.
+_Refinement = tuple[_Arrays, _Arrays, jax.Array, jax.Array, jax.Array]
 _DTYPE_PARAMS = ("new_dtype", "preferred_element_type", "out_dtype")
-# A linear solver that leaves a larger share of the right-hand side was cut short on purpose.
-SOLVED = 1e-2
 _REFINEMENTS = 8
 _ROUNDING = 2.0**-51
 
 
-def wide(dtype: Any) -> Any:
-    """The double-precision type for a floating-point one. Any other stays."""
-    if jax.dtypes.issubdtype(dtype, np.floating):
-        return np.dtype(np.float64)
-    return np.dtype(np.complex128) if jax.dtypes.issubdtype(dtype, np.complexfloating) else dtype
-
-
-def promoted(array: Any) -> Any:
-    return array if wide(array.dtype) == array.dtype else array.astype(wide(array.dtype))
-
-
-def wide_params(equation: Any, dtypes: Sequence[Any]) -> dict[str, Any] | None:
+def wide_params(equation: JaxprEqn, dtypes: Sequence[DType]) -> Params | None:
     """The equation's parameters for operands of these types, or None if it can run as it was traced."""
     changed = any(dtype != atom.aval.dtype for dtype, atom in zip(dtypes, equation.invars, strict=True))
     if not (changed or _rounds(equation)):
         return None
     combiner = "jaxpr" if equation.primitive.name in ("reduce", "reduce_window") else "update_jaxpr"
-    wideners: dict[str, Any] = {**dict.fromkeys(_DTYPE_PARAMS, wide), combiner: _wide_combiner}
+    wideners: Params = {
+        **dict.fromkeys(_DTYPE_PARAMS, lambda dtype: wide(np.dtype(dtype))),
+        combiner: _wide_combiner,
+    }
     return {
         key: wideners[key](value) if key in wideners and value is not None else value
         for key, value in equation.params.items()
@@ -50,7 +54,7 @@ def wide_params(equation: Any, dtypes: Sequence[Any]) -> dict[str, Any] | None:
 
 
 @lru_cache(maxsize=64)
-def _wide_combiner(jaxpr: Any) -> Any:
+def _wide_combiner(jaxpr: SomeJaxpr) -> SomeJaxpr:
     """The function of numbers with which a scatter or a reduction combines entries, traced for doubles."""
     bare = getattr(jaxpr, "jaxpr", jaxpr)
     operands = [jax.ShapeDtypeStruct((), wide(atom.aval.dtype)) for atom in bare.invars]
@@ -58,35 +62,33 @@ def _wide_combiner(jaxpr: Any) -> Any:
     return traced.jaxpr if bare is jaxpr else traced
 
 
-def _rounds(equation: Any) -> bool:
+def _rounds(equation: JaxprEqn) -> bool:
     """Whether it rounds to less than double precision, other than in reading a Python number."""
     if equation.primitive.name != "convert_element_type":
-        return any(
-            wide(dtype) != dtype for dtype in (getattr(x.aval, "dtype", bool) for x in equation.outvars)
-        )
+        return any(wide(x.aval.dtype) != x.aval.dtype for x in equation.outvars if hasattr(x.aval, "dtype"))
     if isinstance(equation.invars[0], Literal):
         return False
     source, target = equation.invars[0].aval, equation.params["new_dtype"]
     return source.dtype in (np.float64, np.complex128) and not source.weak_type and wide(target) != target
 
 
-def loses_precision(jaxpr: Any) -> bool:
+def loses_precision(jaxpr: SomeJaxpr) -> bool:
     """Whether `run_widened` would differ from running the jaxpr on doubles."""
     return any(map(_rounds, all_equations(jaxpr)))
 
 
-def has_iterative_solve(jaxpr: Any) -> bool:
+def has_iterative_solve(jaxpr: SomeJaxpr) -> bool:
     return any(map(is_iterative_solve, all_equations(jaxpr)))
 
 
-def run_widened(jaxpr: Any, *operands: Any) -> list[Any]:
+def run_widened(jaxpr: SomeJaxpr, *operands: jax.Array) -> _Arrays:
     """A jaxpr's results, with all arithmetic in double precision. Custom derivatives are dropped."""
     return walk(jaxpr, operands, _evaluate, lambda constant: constant)
 
 
-def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
+def _evaluate(equation: JaxprEqn, operands: _Arrays) -> _Arrays:
     if equation.primitive.name in _CONTROL:
-        return list(_CONTROL[equation.primitive.name](*operands, **equation.params))
+        return list(_CONTROL[equation.primitive.name](operands, equation.params))
     if equation.primitive.name == "device_put":
         # It changes no value, and JAX cannot batch it along two different axes.
         return operands
@@ -100,19 +102,19 @@ def _evaluate(equation: Any, operands: list[Any]) -> list[Any]:
     return bind(equation, [promoted(operand) for operand in operands], params)
 
 
-def _doubles(jaxpr: Any, *operands: Any) -> list[Any]:
+def _doubles(jaxpr: SomeJaxpr, *operands: jax.Array) -> _Arrays:
     return [promoted(result) for result in run_widened(jaxpr, *operands)]
 
 
-def _refined_solve(equation: Any, operands: list[Any]) -> list[Any]:
+def _refined_solve(equation: JaxprEqn, operands: _Arrays) -> _Arrays:
     """The solver's result, corrected by solves for its residual for as long as those shrink it."""
     (matvec, constants), (solve, settings), right = linear_solve_parts(equation, operands)
     right = [promoted(part) for part in right]
 
-    def size(parts: list[Any]) -> Any:
+    def size(parts: _Arrays) -> jax.Array:
         return jnp.max(jnp.stack([jnp.max(jnp.abs(part), initial=0) for part in parts]))
 
-    def refine(carry: Any) -> Any:
+    def refine(carry: _Refinement) -> _Refinement:
         results, residual, error, _, count = carry
         # At the size of the right-hand side, the residual suits the solver's tolerance and its start.
         gain = jnp.where(count == 0, 1, whole / error)
@@ -131,42 +133,46 @@ def _refined_solve(equation: Any, operands: list[Any]) -> list[Any]:
     return list(jax.lax.while_loop(lambda carry: carry[3], refine, (zeros, right, whole, True, 0))[0])
 
 
-def _cond(which: Any, *operands: Any, branches: Any, **params: Any) -> Any:
-    if params.get("branches_platforms"):
+def _cond(operands: _Arrays, params: Params) -> _Arrays:
+    (which, *arguments), branches = operands, params["branches"]
+    if platforms := params.get("branches_platforms"):
         # Each branch computes the same thing, for another kind of device.
-        platforms = params["branches_platforms"]
         return _doubles(
-            next(b for b, p in zip(branches, platforms, strict=True) if not p or "cpu" in p), *operands
+            next(b for b, p in zip(branches, platforms, strict=True) if not p or "cpu" in p), *arguments
         )
-    return jax.lax.switch(which, [lambda branch=branch: _doubles(branch, *operands) for branch in branches])
+    return jax.lax.switch(which, [lambda branch=branch: _doubles(branch, *arguments) for branch in branches])
 
 
-def _scan(*operands: Any, jaxpr: Any, length: int, reverse: bool, **params: Any) -> Any:
-    num_consts, num_carry = scan_counts(params)
+def _scan(operands: _Arrays, params: Params) -> _Arrays:
+    constants, carried = scan_counts(params)
 
-    def body(carry: Any, layers: Any) -> Any:
-        results = _doubles(jaxpr, *operands[:num_consts], *carry, *layers)
-        return results[:num_carry], results[num_carry:]
+    def body(carry: _Arrays, layers: _Arrays) -> tuple[_Arrays, _Arrays]:
+        results = _doubles(params["jaxpr"], *operands[:constants], *carry, *layers)
+        return results[:carried], results[carried:]
 
-    start = [promoted(x) for x in operands[num_consts : num_consts + num_carry]]
-    carry, outputs = jax.lax.scan(body, start, operands[num_consts + num_carry :], length, reverse)
+    start, sequences = operands[constants : constants + carried], operands[constants + carried :]
+    carry, outputs = jax.lax.scan(
+        body, list(map(promoted, start)), sequences, params["length"], params["reverse"]
+    )
     return [*carry, *outputs]
 
 
-def _while(*operands: Any, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int) -> Any:
-    def going(carry: Any) -> Any:
-        return run_widened(cond_jaxpr, *operands[:cond_nconsts], *carry)[0]
+def _while(operands: _Arrays, params: Params) -> _Arrays:
+    first, second = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
 
-    def body(carry: Any) -> Any:
-        following = _doubles(body_jaxpr, *operands[cond_nconsts : cond_nconsts + body_nconsts], *carry)
-        mask = going(carry)
+    def going(carry: _Arrays) -> jax.Array:
+        return run_widened(params["cond_jaxpr"], *operands[:first], *carry)[0]
+
+    def body(carry: _Arrays) -> _Arrays:
+        following, mask = _doubles(params["body_jaxpr"], *operands[first:second], *carry), going(carry)
         if not mask.ndim:
             return following
         pairs = zip(following, carry, strict=True)
         return [jnp.where(jnp.expand_dims(mask, range(mask.ndim, new.ndim)), new, old) for new, old in pairs]
 
-    start = [promoted(x) for x in operands[cond_nconsts + body_nconsts :]]
-    return jax.lax.while_loop(lambda carry: jnp.any(going(carry)), body, start)
+    return jax.lax.while_loop(
+        lambda carry: jnp.any(going(carry)), body, list(map(promoted, operands[second:]))
+    )
 
 
-_CONTROL: dict[str, Any] = {"cond": _cond, "scan": _scan, "while": _while}
+_CONTROL = {"cond": _cond, "scan": _scan, "while": _while}

@@ -4,39 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ..._core.validate import FloatArray
+from .._nonsmooth.program import Graph
+from .graph import JaxGraph
+from .jaxprs import SomeJaxpr
 from .layout import Layout
 from .precision import has_iterative_solve, loses_precision, run_widened
-from .tracing import Step, as_function, building, on_columns, running, settings, trace_in_doubles
-
-__all__ = ["Program", "settings"]
+from .tracing import ArrayPair, Step, as_function, building, on_columns, running, trace_in_doubles
 
 
-class Program:
+class JaxProgram:
     """The step on a point, which is x and θ in one vector."""
 
     def __init__(self, step: Step, state: Layout, parameter: Layout, single: bool = False) -> None:
         self._traced = traced = trace_in_doubles(step, state, parameter, single=single)
         self.p, self._size, self.jaxpr = traced.p, traced.size, traced.jaxpr
+        self.graph: Graph = JaxGraph(self.jaxpr)
         self._rewritten = not traced.x64 or loses_precision(self.jaxpr) or has_iterative_solve(self.jaxpr)
         self._step = self._in_doubles(self.jaxpr)
         self._compiled_step = jax.jit(self._step)
         self._called: set[tuple[object, ...]] = set()
 
-    def _in_doubles(self, jaxpr: Any) -> Callable[..., Any]:
+    def _in_doubles(self, jaxpr: SomeJaxpr) -> Callable[..., jax.Array]:
         if not self._rewritten:
             return as_function(jaxpr)
         run = partial(run_widened, jaxpr)
         return lambda *vectors: run(*vectors)[0]
 
     @cached_property
-    def _products(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def _products(self) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
         """Forward and reverse mode. Where JAX has only one, it stands in for the other."""
         push, pull = (mode and on_columns(self._in_doubles(mode)) for mode in self._traced.modes[:2])
         return (
@@ -45,23 +46,23 @@ class Program:
         )
 
     @cached_property
-    def _loop(self) -> Callable[..., Any]:
+    def _loop(self) -> jax.stages.Wrapped:
         push = self._products[0]
 
-        def loop(x: Any, dx: Any, theta: Any, dtheta: Any, steps: Any) -> Any:
-            def body(_: Any, carry: Any) -> Any:
+        def loop(x: jax.Array, dx: jax.Array, theta: jax.Array, dtheta: jax.Array, steps: int) -> jax.Array:
+            def body(_: int, carry: ArrayPair) -> ArrayPair:
                 point = jnp.concatenate([carry[0], theta])
                 return self._step(point), push(point, jnp.concatenate([carry[1], dtheta]))
 
-            return jax.lax.fori_loop(0, steps, body, (x, dx))
+            return jnp.column_stack(jax.lax.fori_loop(0, steps, body, (x, dx)))
 
         return jax.jit(loop)
 
-    def _call(self, name: str, function: Callable[..., Any], *operands: Any) -> Any:
+    def _call(self, name: str, function: jax.stages.Wrapped, *operands: FloatArray | int) -> FloatArray:
         """The first call with these shapes compiles, which no time limit counts."""
         key = (name, *map(np.shape, operands))
         with running() if key in self._called else building():
-            result = jax.device_get(function(*operands))
+            result = np.array(function(*operands))
         self._called.add(key)
         return result
 
@@ -71,14 +72,14 @@ class Program:
 
     def push(self, point: FloatArray, tangents: FloatArray) -> FloatArray:
         """JAX's Jacobian times columns of shape (p + m, k)."""
-        return np.array(self._call("push", self._products[0], point, np.asarray(tangents, float)))
+        return self._call("push", self._products[0], point, np.asarray(tangents, float))
 
     def pull(self, point: FloatArray, cotangents: FloatArray) -> FloatArray:
         """The transpose of JAX's Jacobian times columns of shape (p, k)."""
-        return np.array(self._call("pull", self._products[1], point, np.asarray(cotangents, float)))
+        return self._call("pull", self._products[1], point, np.asarray(cotangents, float))
 
     def unroll(
         self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        x, dx = self._call("unroll", self._loop, x, dx, theta, dtheta, steps)
-        return np.array(x), np.array(dx)
+        joined = self._call("unroll", self._loop, x, dx, theta, dtheta, steps)
+        return joined[:, 0].copy(), joined[:, 1:].copy()

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import linecache
 import os
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import jax
+from jax.extend.core import JaxprEqn
 
-from .jaxprs import all_equations
+from .jaxprs import SomeJaxpr, all_equations
 
 _LIBRARIES = (os.path.dirname(jax.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
 _MAX_SOURCE = 100
@@ -38,12 +37,11 @@ _NAMES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
 class Site:
     """An equation, and the call, loop or branch that holds it."""
 
-    equation: Any
-    parent: Site | None
+    def __init__(self, equation: JaxprEqn, parent: Site | None) -> None:
+        self.equation, self.parent = equation, parent
 
     @cached_property
     def _line(self) -> tuple[str, int] | None:
@@ -58,7 +56,7 @@ class Site:
         return None
 
     @cached_property
-    def operation(self) -> str:
+    def label(self) -> str:
         """Such as "maximum in relu"."""
         primitive = self.equation.primitive.name
         name, caller = self.equation.params.get("name") or _NAMES.get(primitive, primitive), ""
@@ -81,15 +79,15 @@ class Site:
         line = f"line {number} of a cell" if "ipykernel_" in os.path.basename(folder) else f"{file}:{number}"
         return f" at {line}" + (f" `{source}`" if source else "")
 
-    @property
+    @cached_property
     def in_library(self) -> bool:
         """Whether the equation is inside one of JAX's own compiled functions."""
         return self._line is None
 
-    def calls_user_code(self, jaxpr: Any) -> bool:
+    def calls_user_code(self, jaxpr: SomeJaxpr) -> bool:
         """Whether this call of `jaxpr` runs something other than one of JAX's own functions, such as relu."""
         inner = [Site(equation, self) for equation in all_equations(jaxpr)]
         return any(not site.in_library for site in inner) if inner else not self.in_library
 
     def __str__(self) -> str:
-        return self.operation + self.place
+        return self.label + self.place

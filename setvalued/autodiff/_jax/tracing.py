@@ -13,14 +13,18 @@ import jax
 import jax.experimental
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from numpy.typing import DTypeLike
 
 from ..._core.budget import compiling
 from ..._core.errors import InvalidInputError, SetValuedError
-from .jaxprs import all_equations, inner_jaxprs, uses, uses_references
+from .jaxprs import SomeJaxpr, all_equations, inner_jaxprs, uses, uses_references
 from .layout import Layout
 
-Step = Callable[[Any, Any], Any]
+# The state and θ are pytrees of the user's choice.
+Step = Callable[[Any, Any], object]
+ArrayPair = tuple[jax.Array, jax.Array]
+_Product = Callable[[jax.Array, jax.Array], jax.Array]
 _enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
 
 
@@ -58,20 +62,20 @@ def building(x64: bool = True) -> Iterator[None]:
         raise InvalidInputError(f"JAX could not run the step.\n{type(error).__name__}: {error}") from error
 
 
-def on_columns(product: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def on_columns(product: _Product) -> _Product:
     """A product with one vector, for all columns of a matrix. They are batched as jacfwd and jacrev do."""
     return lambda point, columns: jax.vmap(product, (None, 0))(point, columns.T).T
 
 
-def as_function(jaxpr: Any) -> Callable[..., Any]:
+def as_function(jaxpr: ClosedJaxpr) -> Callable[..., jax.Array]:
     return lambda *vectors: jaxpr_as_fun(jaxpr)(*vectors)[0]
 
 
 class Derivatives(NamedTuple):
     """Jaxprs of (point, tangent) and (point, cotangent). `failure` says why one of them is None."""
 
-    forward: Any
-    reverse: Any
+    forward: ClosedJaxpr | None
+    reverse: ClosedJaxpr | None
     failure: str
 
 
@@ -82,13 +86,20 @@ class Traced:
     """
 
     def __init__(
-        self, step: Step, state: Layout, parameter: Layout, dtype: Any, x64: bool, *, own_types: bool = False
+        self,
+        step: Step,
+        state: Layout,
+        parameter: Layout,
+        dtype: DTypeLike,
+        x64: bool,
+        *,
+        own_types: bool = False,
     ) -> None:
         self.p, self.size = state.size, state.size + parameter.size
         self.dtype, self.x64, self._is_foreign = np.dtype(dtype), x64, x64 != uses_x64()
         self.result_type = self.dtype
 
-        def flat(point: Any) -> Any:
+        def flat(point: jax.Array) -> jax.Array:
             x, theta = state.unflatten(point[: self.p]), parameter.unflatten(point[self.p :], own_types)
             leaves = _checked_leaves(step(x, theta), state)
             self.result_type = np.dtype(jnp.result_type(point, *leaves))
@@ -100,7 +111,7 @@ class Traced:
                 "step uses a mutable array, whose updates cannot be followed. Use .at[].set."
             )
 
-    def _trace(self, function: Callable[..., Any], *sizes: int) -> Any:
+    def _trace(self, function: Callable[..., jax.Array], *sizes: int) -> ClosedJaxpr:
         with compiling():
             with settings(self.x64):
                 jaxpr = jax.make_jaxpr(function)(*(jax.ShapeDtypeStruct((n,), self.dtype) for n in sizes))
@@ -112,10 +123,10 @@ class Traced:
         """A custom_vjp has only reverse mode, and a while_loop only forward mode."""
         function = as_function(self.jaxpr)
 
-        def forward(point: Any, tangent: Any) -> Any:
+        def forward(point: jax.Array, tangent: jax.Array) -> jax.Array:
             return jax.jvp(function, (point,), (tangent,))[1]
 
-        def reverse(point: Any, cotangent: Any) -> Any:
+        def reverse(point: jax.Array, cotangent: jax.Array) -> jax.Array:
             return jax.vjp(function, point)[1](cotangent)[0]
 
         modes, failure = [], "it has a custom_vjp, which rules out forward mode"
@@ -145,7 +156,7 @@ def trace_in_doubles(step: Step, state: Layout, parameter: Layout, *, single: bo
                 raise error from None
 
 
-def draws_doubles(jaxpr: Any) -> bool:
+def draws_doubles(jaxpr: SomeJaxpr) -> bool:
     """Whether jax.random draws 64 bits at a time. Without x64 it would draw other numbers."""
     return any(equation.params.get("bit_width") == 64 for equation in all_equations(jaxpr))
 
@@ -182,7 +193,7 @@ def _explained(state: Layout, parameter: Layout) -> Iterator[None]:
         ) from error
 
 
-def _release_constants(jaxpr: Any, is_foreign: bool) -> None:
+def _release_constants(jaxpr: SomeJaxpr, is_foreign: bool) -> None:
     """Replace the jaxpr's NumPy constants by copies.
 
     JAX converts a NumPy array once, and hands out that conversion for as long as anything holds it, whatever
@@ -196,8 +207,8 @@ def _release_constants(jaxpr: Any, is_foreign: bool) -> None:
             jax.clear_caches()
 
 
-def _copy_constants(jaxpr: Any) -> Iterator[weakref.ref[Any]]:
-    def is_conversion(value: Any) -> bool:
+def _copy_constants(jaxpr: SomeJaxpr) -> Iterator[weakref.ref[object]]:
+    def is_conversion(value: object) -> bool:
         return isinstance(value, np.ndarray) and type(value) is not np.ndarray
 
     constants = getattr(jaxpr, "consts", ())
@@ -213,7 +224,7 @@ def _copy_constants(jaxpr: Any) -> Iterator[weakref.ref[Any]]:
             yield from _copy_constants(inner)
 
 
-def _checked_leaves(result: Any, state: Layout) -> list[Any]:
+def _checked_leaves(result: object, state: Layout) -> list[jax.Array]:
     if jax.tree_util.treedef_is_leaf(state.structure) and isinstance(result, list):
         result = jnp.asarray(result)
     leaves, structure = jax.tree.flatten(result)

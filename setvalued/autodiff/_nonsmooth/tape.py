@@ -1,4 +1,4 @@
-"""The record of ties and kinks that one pass through the program builds up.
+"""The tape: the record of ties and kinks that one pass through the program builds up.
 
 A tangent is a row with these columns:
 
@@ -11,16 +11,16 @@ A tangent is a row with these columns:
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.rounding import EPS
-from .._jax.sites import Site
+from .program import Operation
 from .ties import BELOW, EQUAL, SignTie, Tie
-from .values import CANCELLATION, Array, Split, Value, padded, plus
+from .values import CANCELLATION, Array, DType, Split, Value, padded, plus
 
 REMAINDERS = 16
 _ROUNDING = 16 * EPS
@@ -43,26 +43,26 @@ class Note:
     """Something at one operation that may mislead autodiff."""
 
     kind: Literal["tie", "fault", "rule"]
-    site: Site
+    operation: Operation
     count: int = 0
     # The `where` or `cond` that acts on a tied comparison.
-    user: Site | None = None
+    user: Operation | None = None
     # A fault at which slopes may grow without bound, as they do not at the tip of a norm.
     steep: bool = False
 
     def __str__(self) -> str:
         if self.user is None:
-            return str(self.site)
-        if self.user.place == self.site.place:
-            return f"{self.user.operation} on {self.site}"
-        return f"{self.site}, used by {self.user}"
+            return str(self.operation)
+        if self.user.place == self.operation.place:
+            return f"{self.user.label} on {self.operation}"
+        return f"{self.operation}, used by {self.user}"
 
 
-class Ledger:
+class Tape:
     """`point` is x and θ in one vector. With `merge`, switches on the same surface share one tie."""
 
-    site: Site
-    signed_site: Site
+    operation: Operation
+    signed_by: Operation
 
     def __init__(self, point: Array, tie_tol: float, *, merge: bool) -> None:
         self.point, self.tie_tol, self.merge = point, tie_tol, merge
@@ -79,16 +79,14 @@ class Ledger:
         # Whether the present operation's operands have bounded slopes nearby, even where those are unknown.
         self.lipschitz = True
         # A narrower type that each result is rounded to, which shows the ties that the user's run has.
-        self.rounds_to: np.dtype[Any] | None = None
+        self.rounds_to: DType | None = None
         # Which vectors of a factorization to negate (see `factors`), and the most that one has had.
         self.flip_bit: int | None = None
         self.signed_vectors = 0
-        # JAX's derivatives of the equations that have no rule in NumPy.
-        self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._note_numbers: dict[tuple[str, str], int] = {}
         self._reach = padded(np.ones(self.gap), self.first_kink)
         self._sizes = padded(np.abs(point), self.first_kink)
-        self._shapes: dict[Any, list[tuple[int, Array, float]]] = {}
+        self._shapes: dict[Hashable, list[tuple[int, Array, float]]] = {}
         self._random = np.random.default_rng(0)
 
     def margin(self, rows: Array) -> Array:
@@ -104,12 +102,12 @@ class Ledger:
         """`value.sizes`, kept from growing without bound along a long loop."""
         return np.minimum(value.sizes, _MAX_GROWTH * self.largest)
 
-    def leeway(self, value: Value) -> Array:
+    def tie_width(self, value: Value) -> Array:
         """How near each entry must be to a switch to be tied. Zero for a constant."""
         slack = self.margin(value.tangent) + self.noise(value.tangent, self.sizes(value))
         return np.where(value.moving, slack, 0)
 
-    def bend(self, rows: Array, curved: Array) -> Array:
+    def add_remainders(self, rows: Array, curved: Array) -> Array:
         """`rows`, where those marked `curved` have gained a remainder of their own."""
         if not curved.any():
             return rows
@@ -121,9 +119,9 @@ class Ledger:
 
     def note(self, kind: Literal["tie", "fault", "rule"]) -> int:
         """Note something at the present operation."""
-        number = self._note_numbers.setdefault((kind, str(self.site)), len(self.notes))
+        number = self._note_numbers.setdefault((kind, str(self.operation)), len(self.notes))
         if number == len(self.notes):
-            self.notes.append(Note(kind, self.site))
+            self.notes.append(Note(kind, self.operation))
         self.notes[number].count += 1
         self.fresh_notes.add(number)
         return number
@@ -132,7 +130,7 @@ class Ledger:
         """Tangents to compare, for values that are `offsets` apart. An unknown one could be anything."""
         unknown = np.asarray(np.isnan(rows).any(axis=1))
         forms = padded(np.where(unknown[:, None], 0, rows), self.first_kink)
-        forms = self.bend(forms, unknown)
+        forms = self.add_remainders(forms, unknown)
         forms[:, self.gap] += np.where(unknown, 0, offsets)
         return forms
 
@@ -215,7 +213,7 @@ class Ledger:
         pivot = np.abs(form).argmax()
         return not plus(rows, -form * (rows[..., [pivot]] / form[pivot])).any()
 
-    def _match(self, kind: Any, rows: Array, noise: float, fresh: int) -> tuple[int, float]:
+    def _match(self, kind: Hashable, rows: Array, noise: float, fresh: int) -> tuple[int, float]:
         """The number of an earlier table of which `rows` is a multiple, and the factor; or `fresh` and 1."""
         if not self.merge:
             return fresh, 1.0

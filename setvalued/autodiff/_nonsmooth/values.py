@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.errors import LimitError
+from ..._core.validate import Array
 
-Array = NDArray[Any]
+DType = np.dtype[np.generic]
 
 MAX_ENTRIES = 100_000_000
 # A sum that is this small beside its terms is rounding, and counts as zero.
@@ -33,7 +34,7 @@ class Split(NamedTuple):
 class Value:
     """An array of the program.
 
-    `tangent` has a row for each entry and the columns that `Ledger` describes. Missing columns are zero.
+    `tangent` has a row for each entry and the columns that `Tape` describes. Missing columns are zero.
     A row of NaN marks an entry that is continuous but not known to be smooth; if it may not even be
     continuous, its value is NaN too. `splits` replaces the entries whose value jumps, by flat index.
     """
@@ -49,13 +50,13 @@ class Value:
     squares: bool = False
     # The array that this one is the square root of.
     radicand: Value | None = None
-    # What first made an entry NaN, and the numbers of the ledger's notes on everything upstream.
+    # What first made an entry NaN, and the numbers of the tape's notes on everything upstream.
     fault: str = ""
     notes: frozenset[int] = frozenset()
 
     @classmethod
-    def constant(cls, array: Any) -> Value:
-        array = array if is_key(array) else np.asarray(array)
+    def constant(cls, array: Array) -> Value:
+        array = array if is_opaque(array) else np.asarray(array)
         return cls(array, np.zeros((array.size, 0)))
 
     @property
@@ -80,7 +81,7 @@ class Value:
     @property
     def largest(self) -> float:
         """The size of the largest finite entry, for real numbers."""
-        if is_key(self.array) or self.array.dtype.kind != "f":
+        if is_opaque(self.array) or self.array.dtype.kind != "f":
             return 0.0
         return float(np.abs(self.array).max(initial=0, where=np.isfinite(self.array)))
 
@@ -127,9 +128,22 @@ class Value:
         )
 
 
-def is_key(array: Any) -> bool:
-    """Whether this is one of JAX's arrays of random keys, which NumPy cannot hold."""
+def is_opaque(array: object) -> bool:
+    """Whether NumPy cannot hold the framework's array, as it cannot hold random keys."""
     return hasattr(array, "dtype") and not isinstance(array.dtype, np.dtype)
+
+
+@cache
+def wide(dtype: DType) -> DType:
+    """The double-precision type for a floating-point one. Any other stays."""
+    # NumPy gives bfloat16 and its kin no kind of their own, so they go by name.
+    if dtype.name.startswith(("float", "bfloat")):
+        return np.dtype(np.float64)
+    return np.dtype(np.complex128) if dtype.name.startswith("complex") else dtype
+
+
+def promoted(array: Array) -> Array:
+    return array if wide(array.dtype) == array.dtype else array.astype(wide(array.dtype))
 
 
 def join(values: Sequence[Value]) -> Value:

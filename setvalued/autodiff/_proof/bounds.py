@@ -12,8 +12,9 @@ from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._fixed.enclosure import Enclosure
 from ..._fixed.support import readout_box
+from ..._matrix_sets import Form
 from ..._sets import Box
-from .._interface.iteration import Branches, Readouts
+from .._interface.iteration import Branches
 
 if TYPE_CHECKING:
     from ..._stability.norms.kinds import ContractingNorm
@@ -73,7 +74,7 @@ def _boxes(
         return inner, outer
     rows, owners, rest = _readout_rows(readouts)
     count, unlisted = len(rows), rest.any(axis=0)
-    rows = np.vstack([rows, readouts.right[unlisted]])
+    rows = np.vstack([rows, readouts.span().right[unlisted]])
     inner, outer = enclose(rows[:, :p], rows[:, p:])
     reach = np.abs(rest[:, unlisted]) @ np.abs(outer[:, count:]).max(axis=0) * (1 + slack(rest.shape[1]))
     q = len(rest)
@@ -82,9 +83,11 @@ def _boxes(
     )
 
 
-def _readout_rows(readouts: Readouts) -> tuple[FloatArray, IntArray, FloatArray]:
+def _readout_rows(readouts: Form) -> tuple[FloatArray, IntArray, FloatArray]:
     """Rows of true read-outs, the entry of the solution that each gives, and the part of `left` not tried."""
-    vertices, left, right = readouts
+    span = readouts.span()
+    vertices = readouts.vertices().joined if readouts.as_generators() is None else span.member().joined[None]
+    left, right = span.left, span.right
     entries = np.arange(len(left))
     tie_counts = np.count_nonzero(left, axis=1)
     largest = np.argsort(-np.abs(left) * lengths(right), axis=1)[:, : min(tie_counts.max(), _ENUMERATED_TIES)]

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
-from .._interface.iteration import Readouts
+from ..._matrix_sets import Form
+from .._interface.iteration import readout_vertices
 from .._linear import apply, checked_svd
 from .unobservable import rank_tolerance
 
@@ -32,11 +33,11 @@ class CommonLimit(NamedTuple):
     allowance: FloatArray
 
 
-def dissipating_vertices(joint: Readouts, p: int) -> FloatArray | None:
+def dissipating_vertices(joint: Form, p: int) -> FloatArray | None:
     """The vertices (n, p + q, p + m) of step and read-out together, if each loses energy as above."""
-    if joint.vertex_count > _MAX_VERTICES or joint.vertex_count * len(joint.left) * p**2 > _MAX_WORK:
+    if joint.vertex_count > _MAX_VERTICES or joint.vertex_count * len(joint.member().A) * p**2 > _MAX_WORK:
         return None
-    vertices, tolerance = joint.all_vertices(), rank_tolerance(p)
+    vertices, tolerance = readout_vertices(joint), rank_tolerance(p)
     for vertex in vertices:
         _, values, directions = checked_svd(vertex[:p, :p])
         kept = values >= 1 - tolerance

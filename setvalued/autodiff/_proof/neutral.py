@@ -15,11 +15,11 @@ from ..._core.budget import Deadline
 from ..._core.errors import SetValuedError
 from ..._core.rounding import EPS, TINY, lengths
 from ..._core.validate import FloatArray
+from ..._matrix_sets import Generators
 from .._interface.iteration import Instance
 from .._linear import checked_svd
 from .._runs.limit import Limit, find_limit, find_rest
 from .._runs.unroll import DoubleLoop, unroll
-from .family import Family
 from .unobservable import null_space, rank_tolerance
 
 # The relative steps of the differences, and of the check that runs converge at a distance.
@@ -55,17 +55,16 @@ class Neutral(NamedTuple):
         return bool((moved <= self.error * np.outer(np.abs(self.left).sum(axis=0), sizes)).all())
 
 
-def neutral_directions(step: Family, drift: FloatArray, blur: float) -> Neutral | None:
+def neutral_directions(step: Generators, drift: FloatArray, blur: float) -> Neutral | None:
     """None unless eigenvalue 1 is semisimple, shared by all branches, not driven, and alone in its size."""
     from scipy.linalg import matrix_balance
 
-    p = len(step.member)
-    A, (units, _) = matrix_balance(step.member[:, :p], permute=False, separate=True)
+    p = step.p
+    A, (units, _) = matrix_balance(step.A0, permute=False, separate=True)
     tolerance = rank_tolerance(p) * max(1.0, float(np.abs(A).max()))
     if not step.varies:
         tolerance += 4 * float(lengths((drift[:, :p] * units / units[:, None]).ravel()))
-    _, *changes = step.state_blocks(p)
-    right, gap = null_space(A - np.eye(p), np.vstack(changes) * units, tolerance + blur)
+    right, gap = null_space(A - np.eye(p), np.vstack([*step.dA, step.right_A]) * units, tolerance + blur)
     columns = np.hstack([*step.dense, step.left[:, step.right.any(axis=1)]])
     left, _ = null_space(A.T - np.eye(p), columns.T / units, tolerance + blur)
     if not right.size or left.shape != right.shape:
@@ -82,7 +81,7 @@ def neutral_directions(step: Family, drift: FloatArray, blur: float) -> Neutral 
         return None
     neutral = Neutral(left / units[:, None], right * units[:, None], 4 * tolerance / min(gap, 1.0), rate)
     # Whatever the units, B is measured as the balanced A was.
-    B = step.member[:, p:] / units[:, None]
+    B = step.B0 / units[:, None]
     noise = neutral.error * np.outer(np.abs(left).sum(axis=0), np.abs(B).max(axis=0))
     is_driven = (np.abs(left.T @ B) > noise + 4 * np.abs(neutral.left.T) @ drift[:, p:]).any()
     return None if is_driven or neutral.error > _KINK else neutral

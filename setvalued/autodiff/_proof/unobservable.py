@@ -12,10 +12,9 @@ import numpy as np
 
 from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
-from ..._matrix_sets.forms import Generators, Listed
+from ..._matrix_sets import Generators, Listed
 from ..._packet import Packet
 from .._linear import ENTRY_ERROR, checked_svd
-from .family import Family
 
 
 def rank_tolerance(p: int) -> float:
@@ -23,12 +22,10 @@ def rank_tolerance(p: int) -> float:
     return 4 * (ENTRY_ERROR + slack(p))
 
 
-def hidden_directions(step: Family, readout: Family) -> FloatArray:
+def unobservable_directions(step: Generators, readout: Generators) -> FloatArray:
     """An orthonormal basis (p, h) of the v with A v = v and C v = 0 for every branch, to rounding."""
-    p = len(step.member)
-    member, *changes = step.state_blocks(p)
-    rows = np.vstack([*changes, *readout.state_blocks(p)])
-    return null_space(member - np.eye(p), rows, rank_tolerance(p))[0]
+    rows = np.vstack([*step.dA, step.right_A, readout.A0, *readout.dA, readout.right_A])
+    return null_space(step.A0 - np.eye(step.p), rows, rank_tolerance(step.p))[0]
 
 
 def null_space(square: FloatArray, rows: FloatArray, tolerance: float) -> tuple[FloatArray, float]:
@@ -39,25 +36,26 @@ def null_space(square: FloatArray, rows: FloatArray, tolerance: float) -> tuple[
     return directions[values <= tolerance].T, float(values[values > tolerance].min(initial=np.inf))
 
 
-def project(matrices: FloatArray, hidden: FloatArray) -> FloatArray:
-    """Each column without its part along `hidden`."""
-    return matrices - hidden @ (hidden.T @ matrices)
+def project(matrices: FloatArray, unobservable: FloatArray) -> FloatArray:
+    """Each column without its part along `unobservable`."""
+    return matrices - unobservable @ (unobservable.T @ matrices)
 
 
-def project_packet(packet: Packet, hidden: FloatArray) -> Packet:
-    """The Jacobians of the projected state. Since A keeps `hidden`, projecting its images is enough."""
-    form = packet._form
-    if isinstance(form, Generators):
-        parts = {name: project(getattr(form, name), hidden) for name in ("A0", "B0", "dA", "dB", "left")}
+def project_packet(packet: Packet, unobservable: FloatArray) -> Packet:
+    """The Jacobians of the projected state. Since A keeps `unobservable`, projecting its images is enough."""
+    if (form := packet._form.as_generators()) is not None:
+        parts = {
+            name: project(getattr(form, name), unobservable) for name in ("A0", "B0", "dA", "dB", "left")
+        }
         return Packet._from_form(replace(form, **parts))
     return Packet._from_form(
-        Listed(project(packet.A, hidden), project(packet.B, hidden)), convex=packet.convex
+        Listed(project(packet.A, unobservable), project(packet.B, unobservable)), convex=packet.convex
     )
 
 
 def shift_packet(packet: Packet, shift: FloatArray) -> Packet:
     """The packet with `shift` (p, p + m) added to each [A, B]."""
-    form, (A, B) = packet._form, np.hsplit(shift, [packet.p])
-    if isinstance(form, Generators):
+    A, B = np.hsplit(shift, [packet.p])
+    if (form := packet._form.as_generators()) is not None:
         return Packet._from_form(replace(form, A0=form.A0 + A, B0=form.B0 + B))
     return Packet._from_form(Listed(packet.A + A, packet.B + B), convex=packet.convex)

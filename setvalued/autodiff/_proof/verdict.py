@@ -12,6 +12,7 @@ from ..._core.errors import NotContractiveError
 from ..._core.rounding import TINY
 from ..._core.validate import FloatArray
 from ..._fixed.enclosure import Enclosure
+from ..._matrix_sets import Generators, Listed
 from ..._packet import Packet
 from ..._sets import Box
 from ..._stability import Contraction, check_contraction, contracting_norm
@@ -20,10 +21,9 @@ from .._linear import ENTRY_ERROR, apply, resolvent, solve
 from .._runs.limit import Limit
 from .bounds import derivative_bounds, widened
 from .dissipation import common_limit, dissipating_vertices
-from .family import Family, readout_family, step_family
 from .neutral import Neutral, kept_by_run, neutral_directions
 from .uniqueness import is_several, is_unique
-from .unobservable import hidden_directions, project_packet, shift_packet
+from .unobservable import project_packet, shift_packet, unobservable_directions
 
 Verdict = Literal["unique", "set", "unstable", "undecided"]
 
@@ -71,16 +71,16 @@ _BRIEF_SECONDS = 0.25
 class Finding(NamedTuple):
     """A verdict with its evidence.
 
-    `hidden` (p, h) spans the directions that were projected out of `packet`. `implicit` is the solution's
-    derivative along one true Jacobian, and `allowance` (q, m) the error that the Jacobians may cause in it.
-    With `neutral` directions the bounds are those of the point that the run reaches.
+    `unobservable` (p, h) spans the directions that were projected out of `packet`. `implicit` is the
+    solution's derivative along one true Jacobian, and `allowance` (q, m) the error that the Jacobians may
+    cause in it. With `neutral` directions the bounds are those of the point that the run reaches.
     """
 
     verdict: Verdict
     reason: str
     packet: Packet
     contraction: Contraction
-    hidden: FloatArray
+    unobservable: FloatArray
     bounds: Enclosure[Box, Box] | None = None
     implicit: FloatArray | None = None
     allowance: FloatArray | None = None
@@ -90,8 +90,8 @@ class Finding(NamedTuple):
 class _Solved(NamedTuple):
     """The fixed point X of one member of a packet, with the error of each entry."""
 
-    step: Family
-    readout: Family
+    step: Generators
+    readout: Generators
     inverse: FloatArray
     X: FloatArray
     error: FloatArray
@@ -125,25 +125,25 @@ def _brief_check(packet: Packet, question: Question) -> Contraction:
 
 
 def _judge(branches: Branches, question: Question) -> Finding:
-    solved, hidden = _solve(branches), np.zeros((branches.packet.p, 0))
+    solved, unobservable = _solve(branches), np.zeros((branches.packet.p, 0))
     if solved is None and branches.readouts is not None:
-        branches, hidden = _without_hidden(branches)
+        branches, unobservable = _observable_part(branches)
         solved = _solve(branches)
     neutral = None
     blur = question.limit.blur
     if blur or solved is None or np.abs(solved.inverse).max() > _NEARLY_SINGULAR:
-        neutral = neutral_directions(step_family(branches.packet), question.drift, blur)
+        neutral = neutral_directions(branches.packet._form.span(), question.drift, blur)
     if blur:
         # A point that only rests says nothing, unless a neutral direction explains its drift.
-        pinned = neutral and _judge_pinned(branches, neutral, hidden, question)
+        pinned = neutral and _judge_pinned(branches, neutral, unobservable, question)
         packet = branches.packet
-        return pinned or Finding(*_REASONS["marginal"], packet, _brief_check(packet, question), hidden)
+        return pinned or Finding(*_REASONS["marginal"], packet, _brief_check(packet, question), unobservable)
     if neutral is None:
-        return _judge_packet(branches, solved, hidden, question)
-    pinned = _judge_pinned(branches, neutral, hidden, question)
+        return _judge_packet(branches, solved, unobservable, question)
+    pinned = _judge_pinned(branches, neutral, unobservable, question)
     if pinned is not None and pinned.bounds is not None:
         return pinned
-    finding = _judge_packet(branches, solved, hidden, question)
+    finding = _judge_packet(branches, solved, unobservable, question)
     if finding.bounds is not None:
         return finding
     if pinned is None:
@@ -153,7 +153,7 @@ def _judge(branches: Branches, question: Question) -> Finding:
 
 
 def _judge_pinned(
-    branches: Branches, neutral: Neutral, hidden: FloatArray, question: Question
+    branches: Branches, neutral: Neutral, unobservable: FloatArray, question: Question
 ) -> Finding | None:
     """The finding for the point that the run reaches, or None if its derivative was not estimated."""
     kept = kept_by_run(question.instance, question.limit, neutral, question.deadline)
@@ -166,7 +166,7 @@ def _judge_pinned(
     if solved is not None:
         # Constants that are off by the share `blur` move the whole derivative, the more so in a slow run.
         error = error + question.limit.blur * (8 + 1 / (1 - neutral.rate)) * np.abs(solved.X).max(axis=0)
-    finding = _judge_packet(pinned, solved, hidden, question, error)
+    finding = _judge_packet(pinned, solved, unobservable, question, error)
     contraction = _brief_check(branches.packet, question)
     reason = _REASONS["neutral"][1] if finding.verdict == "unique" else finding.reason
     return finding._replace(reason=reason, packet=branches.packet, contraction=contraction, neutral=neutral)
@@ -175,7 +175,7 @@ def _judge_pinned(
 def _judge_packet(
     branches: Branches,
     solved: _Solved | None,
-    hidden: FloatArray,
+    unobservable: FloatArray,
     question: Question,
     estimate_error: FloatArray | float = 0.0,
 ) -> Finding:
@@ -184,23 +184,23 @@ def _judge_packet(
     packet = branches.packet
     contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
     if not contraction.holds or solved is None:
-        finding = _without_contraction(branches, contraction, hidden)
+        finding = _without_contraction(branches, contraction, unobservable)
         if finding is not None:
             return finding
     if not contraction.holds:
         case, contraction = _explain_failure(branches, contraction, solved is None, deadline, progress)
-        return Finding(*_REASONS[case], packet, contraction, hidden)
+        return Finding(*_REASONS[case], packet, contraction, unobservable)
 
     true = branches.true_ones()
     attained = solved if true is branches else _solve(true)
     if solved is None or attained is None:
-        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+        return Finding(*_REASONS["marginal"], packet, contraction, unobservable)
     location = float(limit.error.max()) / max(limit.scale, TINY)
     if solved.step.varies:
         # Moving the point may have crossed a tie, which is no error of the Jacobian.
-        drift = np.minimum(drift, location * np.abs(solved.step.member))
+        drift = np.minimum(drift, location * np.abs(solved.step.member().joined))
     if (np.abs(solved.inverse) * drift[:, : packet.p].T).sum() > _MAX_SENSITIVITY:
-        return Finding(*_REASONS["marginal"], packet, contraction, hidden)
+        return Finding(*_REASONS["marginal"], packet, contraction, unobservable)
 
     allowance = _allowance(solved._replace(error=solved.error + estimate_error), drift, location)
     norm = contracting_norm(
@@ -219,40 +219,50 @@ def _judge_packet(
     else:
         # Two points of the inner box are limits as well; they catch what takes several branches to show.
         case = "differ" if (inner_width > 32 * allowance.max(axis=0)).any() else "close"
-    implicit = apply(attained.readout.member, attained.X)
-    return Finding(*_REASONS[case], packet, contraction, hidden, bounds, implicit, allowance)
+    implicit = apply(attained.readout.member().joined, attained.X)
+    return Finding(*_REASONS[case], packet, contraction, unobservable, bounds, implicit, allowance)
 
 
-def _families(branches: Branches) -> tuple[Family, Family]:
+def _spans(branches: Branches) -> tuple[Generators, Generators]:
     packet = branches.packet
-    return step_family(packet), readout_family(branches.readouts, packet.p, packet.m)
+    readouts = branches.readouts or Listed(np.eye(packet.p)[None], np.zeros((1, packet.p, packet.m)))
+    return packet._form.span(), readouts.span()
 
 
 def _solve(branches: Branches) -> _Solved | None:
-    step, readout = _families(branches)
-    inverse = resolvent(step.member[:, : branches.packet.p])
-    return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member, inverse))
+    step, readout = _spans(branches)
+    inverse = resolvent(step.A0)
+    return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member().joined, inverse))
 
 
-def _without_hidden(branches: Branches) -> tuple[Branches, FloatArray]:
-    hidden = hidden_directions(*_families(branches))
-    if not hidden.size:
-        return branches, hidden
-    attained = None if branches.attained is None else project_packet(branches.attained, hidden)
-    return replace(branches, packet=project_packet(branches.packet, hidden), attained=attained), hidden
+def _observable_part(branches: Branches) -> tuple[Branches, FloatArray]:
+    unobservable = unobservable_directions(*_spans(branches))
+    if not unobservable.size:
+        return branches, unobservable
+    attained = None if branches.attained is None else project_packet(branches.attained, unobservable)
+    return replace(
+        branches, packet=project_packet(branches.packet, unobservable), attained=attained
+    ), unobservable
 
 
-def _without_contraction(branches: Branches, contraction: Contraction, hidden: FloatArray) -> Finding | None:
+def _without_contraction(
+    branches: Branches, contraction: Contraction, unobservable: FloatArray
+) -> Finding | None:
     packet = branches.packet
     vertices = None if branches.joint is None else dissipating_vertices(branches.joint, packet.p)
     if vertices is None:
         return None
     limit = common_limit(vertices, packet.p)
     if limit is None:
-        return Finding(*_REASONS["unseen"], packet, contraction, hidden)
+        return Finding(*_REASONS["unseen"], packet, contraction, unobservable)
     ends = np.stack([limit.derivative] * 2)
     return Finding(
-        *_REASONS["dissipates"], packet, contraction, hidden, widened(ends, ends, limit.allowance), *limit
+        *_REASONS["dissipates"],
+        packet,
+        contraction,
+        unobservable,
+        widened(ends, ends, limit.allowance),
+        *limit,
     )
 
 
@@ -272,6 +282,6 @@ def _explain_failure(
 
 def _allowance(solved: _Solved, drift: FloatArray, location: float) -> FloatArray:
     """A first-order estimate, with room to spare, of what the errors in the Jacobians do to C X + D."""
-    size, readout = np.abs(solved.X), np.abs(solved.readout.member)
+    size, readout = np.abs(solved.X), np.abs(solved.readout.member().joined)
     state = solved.error + np.abs(solved.inverse) @ apply(drift, size)
     return 2 * (readout[:, : len(size)] @ state + (ENTRY_ERROR + location) * apply(readout, size))

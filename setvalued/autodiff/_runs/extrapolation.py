@@ -17,12 +17,12 @@ _MAX_MOVING = 2000
 _MISMATCH = 0.1
 
 
-def leap(
+def extrapolate(
     F: Iteration, theta: FloatArray, x: FloatArray, change: FloatArray, bias: float, max_steps: int
 ) -> tuple[FloatArray, int]:
     """A later iterate and the number of steps skipped, which may be zero. `change` is F(x) − x.
 
-    Rounding alone can keep up a residual as large as `bias`, so below it only leaps that shrink it count.
+    Rounding alone can keep up a residual as large as `bias`, so below it only skips that shrink it count.
     """
     p = len(x)
     full = F.jacobian(x, theta).push(np.eye(p), np.zeros((len(theta), p)))

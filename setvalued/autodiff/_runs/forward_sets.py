@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +11,10 @@ from ..._core.errors import InvalidInputError, warn_wider
 from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray, as_count, as_positive, as_tolerance
-from ..._matrix_sets.forms import Generators, Listed
+from ..._matrix_sets import Form, Generators, Listed
 from ..._packet import Packet
-from ..._sets import Box, PointCloud, Polytope, Set
-from .._interface.iteration import Branches, Instance, Iteration, Readouts, instance_of
-from .._linear import apply
+from ..._sets import AffineSet, PointCloud, Set
+from .._interface.iteration import Branches, Instance, Iteration, instance_of
 from .limit import check_dense_size, default_tie_tol
 from .sampling import sample_image
 from .unroll import check_finite, start_jacobian
@@ -28,10 +26,10 @@ _FINEST_SHARE = 1e-10
 
 def forward_sets(
     F: Iteration,
-    theta: Any,
+    theta: object,
     steps: int,
     *,
-    x0: Any = None,
+    x0: object = None,
     J0: ArrayLike | Set | None = None,
     tol: float | None = None,
     tie_tol: float | None = None,
@@ -61,7 +59,7 @@ def forward_sets(
         raise InvalidInputError(
             f"J0 has dimension {X.dim}, but the state's Jacobian has p·m = {p}·{m} entries."
         )
-    if not (instance.F._reads_state or isinstance(X, PointCloud | Box | Polytope)):
+    if not (instance.F._reads_state or isinstance(X, AffineSet)):
         raise InvalidInputError(
             f"With a read-out, J0 must be a matrix, a cloud, a box or a polytope; received {X!r}."
         )
@@ -79,12 +77,12 @@ def _sets(
             if branches is None:
                 branches = F._branches(x, theta, default_tie_tol(F, x, theta) if tie_tol is None else tie_tol)
             # A cloud promises true Jacobians, and the other kinds promise to hold them all.
-            true = branches.true_ones() if isinstance(X, PointCloud) else branches
+            true = branches.true_ones() if X._is_finite else branches
             if true is not branches:
                 warn_wider(
                     "The ties interact, so the cloud omits some branches. A Box as J0 gives outer sets."
                 )
-            yield X if true.readouts is None else _read_out(true.readouts, X, len(theta), tol, rng)
+            yield X if true.readouts is None else _read_out(true.readouts, X, tol, rng)
             if k == steps:
                 return
             X = _image(true.packet, X, tol, rng)
@@ -96,17 +94,16 @@ def _sets(
 
 
 def _image(packet: Packet, X: Set, tol: float | None, rng: np.random.Generator) -> Set:
-    if not isinstance(X, PointCloud):
+    if not X._is_finite:
         return packet(X, tol=tol, progress=False)
-    solid = packet.convex and not packet._is_finite
-    if solid and X.points.size == 1:
+    points, solid = X._hull_points(), packet.convex and not packet._is_finite
+    if solid and points.size == 1:
         # On the line a convex packet takes an interval to an interval, so nothing needs to be left out.
         return packet(X.bounding_box())
     if packet._form.vertex_count == 1:
-        images = apply(np.hstack(packet._form.member()), X.points.reshape(-1, packet.p, packet.m))
-        return PointCloud(images.reshape(-1, X.dim))
+        return _one_image(packet._form, points)
     if tol is None:
-        X_next = PointCloud(sample_image(packet, X.points, rng))
+        X_next = PointCloud(sample_image(packet, points, rng))
         box = X_next.bounding_box()
         tol = _DEFAULT_SHARE * float(lengths(box.upper - box.lower))
         if not solid or X.dim > 2 or tol < _FINEST_SHARE * np.abs(X_next.points).max() or not tol:
@@ -114,31 +111,33 @@ def _image(packet: Packet, X: Set, tol: float | None, rng: np.random.Generator) 
     return packet(X, tol=tol, progress=False)
 
 
-def _read_out(readouts: Readouts, X: Set, m: int, tol: float | None, rng: np.random.Generator) -> Set:
+def _one_image(form: Form, points: FloatArray) -> PointCloud:
+    A, B = form.member()
+    return PointCloud((A @ points.reshape(len(points), -1, form.m) + B).reshape(len(points), -1))
+
+
+def _read_out(readouts: Form, X: Set, tol: float | None, rng: np.random.Generator) -> Set:
     """The read-out acts as a packet too, once its matrices and the points are padded to one size."""
-    vertices, left, right = readouts
-    q, p = len(left), X.dim // m
-    if isinstance(X, PointCloud) and len(vertices) == 1 and not len(right):
-        return PointCloud(apply(vertices[0], X.points.reshape(-1, p, m)).reshape(-1, q * m))
+    if X._is_finite and readouts.vertex_count == 1:
+        return _one_image(readouts, X._hull_points())
+    (q, p), m = readouts.member().A.shape, readouts.m
     size = max(p, q)
-    rows, columns = (0, size - q), (0, size - p)
-    A, B = (
-        np.pad(vertices[..., :p], [(0, 0), rows, columns]),
-        np.pad(vertices[..., p:], [(0, 0), rows, (0, 0)]),
-    )
-    form: Listed | Generators = Listed(A, B)
-    if len(right):
-        arms = np.pad(left, [rows, (0, 0)]), np.pad(right[:, :p], [(0, 0), columns]), right[:, p:].copy()
-        form = Generators.of_rank_one(A[0], B[0], *arms)
-    return _resized(_image(Packet._from_form(form), _resized(X, size * m), tol, rng), q * m)
+
+    def padded(matrices: FloatArray, rows: int, columns: int) -> FloatArray:
+        return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, rows), (0, columns)])
+
+    square: Form
+    if (form := readouts.as_generators()) is None:
+        C, D = readouts.vertices()
+        square = Listed(padded(C, size - q, size - p), padded(D, size - q, 0))
+    else:
+        centre = padded(form.A0, size - q, size - p), padded(form.B0, size - q, 0)
+        factors = padded(form.left, size - q, 0), padded(form.right_A, 0, size - p), form.right_B
+        square = Generators.of_rank_one(*centre, *factors)
+    return _resized(_image(Packet._from_form(square), _resized(X, size * m), tol, rng), q * m)
 
 
-def _resized(X: Any, dim: int) -> Set:
-    """The set with its last coordinates dropped, or with zeros appended."""
-
-    def resize(points: FloatArray) -> FloatArray:
-        return np.pad(points[:, :dim], [(0, 0), (0, max(0, dim - X.dim))])
-
-    if isinstance(X, Box):
-        return Box(*resize(np.stack([X.lower, X.upper])))
-    return Polytope(resize(X._points)) if isinstance(X, Polytope) else PointCloud(resize(X.points))
+def _resized(X: Set, dim: int) -> Set:
+    # J0 was checked for this, and images keep its kind.
+    assert isinstance(X, AffineSet)
+    return X._resized(dim)

@@ -12,8 +12,8 @@ from ..._core.rounding import EPS, TINY
 from ..._core.validate import FloatArray
 from .._interface.iteration import Instance, Iteration
 from .._interface.jacobian import joined_matrix
-from .._linear import resolvent
-from .extrapolation import leap
+from .._linear import resolvent, uneven_signs
+from .extrapolation import extrapolate
 from .unroll import check_finite
 
 MAX_DENSE_SIZE = 5200
@@ -32,7 +32,7 @@ _NEGLIGIBLE = 1e-100
 
 
 class Limit(NamedTuple):
-    """A fixed point `x`, reached by `steps` real steps and `skipped` ones that leaps stood in for.
+    """A fixed point `x`, reached by `steps` real steps and `skipped` ones that extrapolation stood in for.
 
     `jacobian` is the [A, B] that autodiff takes there, and `error` (p,) estimates the distance to the exact
     fixed point. `scale` is the size of the values that a step computes with, and `tie_tol` is wide enough to
@@ -68,11 +68,11 @@ def check_dense_size(p: int, m: int, function: str) -> None:
 def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Limit:
     """Step until only rounding is left in the residual, or raise an error that says it does not converge."""
     F, theta, x = instance
-    # Between leaps, wait for about as many steps as a leap costs.
-    leap_cost = max(1000, len(x) ** 2 // 100)
-    steps, skipped, next_leap, peak, length = 0, 0, leap_cost, 0.0, 0
+    # Between extrapolations, wait for about as many steps as one costs.
+    skip_cost = max(1000, len(x) ** 2 // 100)
+    steps, skipped, next_skip, peak, length = 0, 0, skip_cost, 0.0, 0
     previous, least_parameter = x, float(np.abs(theta[theta != 0]).min(initial=1.0))
-    trail: list[tuple[float, float]] = []
+    history: list[tuple[float, float]] = []
     with Progress(progress, "fixed point", unit="steps") as bar, np.errstate(all="ignore"):
         while True:
             change = F._next(x, theta) - x
@@ -85,20 +85,20 @@ def find_limit(instance: Instance, max_steps: int, progress: bool | None) -> Lim
             scale = max(
                 F._tie_scale(x, theta), float(np.abs(F.readout(x, theta)).max()), floor if peak else 0.0
             )
-            trail.append((residual, relative))
+            history.append((residual, relative))
             drifting = np.abs(x - previous).max() > length * residual / 4 and residual > _BIAS * scale
-            if relative <= EPS or (residual <= _NOISE_CEILING * scale and _stalled(trail) and not drifting):
+            if relative <= EPS or (residual <= _NOISE_CEILING * scale and _stalled(history) and not drifting):
                 return _describe(instance._replace(start=x), change, steps, skipped, scale, peak)
             if steps >= max_steps or skipped >= _MAX_SKIPPED:
-                raise _not_converged(trail, steps + skipped, max_steps if steps >= max_steps else None)
-            length = max(_SHORTEST_BLOCK, min(steps // 4, leap_cost))
-            if steps >= next_leap:
-                x, gained = leap(F, theta, x, change, _BIAS * scale, _MAX_SKIPPED - skipped)
+                raise _not_converged(history, steps + skipped, max_steps if steps >= max_steps else None)
+            length = max(_SHORTEST_BLOCK, min(steps // 4, skip_cost))
+            if steps >= next_skip:
+                x, gained = extrapolate(F, theta, x, change, _BIAS * scale, _MAX_SKIPPED - skipped)
                 skipped += gained
-                if gained > leap_cost // 4:
+                if gained > skip_cost // 4:
                     length = _SHORTEST_BLOCK
                 else:
-                    next_leap = steps + max(leap_cost // 4, steps // 16)
+                    next_skip = steps + max(skip_cost // 4, steps // 16)
             length = min(length, max_steps - steps)
             previous = x
             for _ in range(length):
@@ -132,9 +132,11 @@ def find_rest(instance: Instance, blur: float, steps: int | None = None) -> Limi
     return None
 
 
-def _stalled(trail: list[tuple[float, float]]) -> bool:
+def _stalled(history: list[tuple[float, float]]) -> bool:
     """Whether neither measure of the residual has set a clear record in the last two blocks."""
-    return len(trail) > 2 and bool((np.min(trail[-2:], axis=0) >= 0.9 * np.min(trail[:-2], axis=0)).all())
+    return len(history) > 2 and bool(
+        (np.min(history[-2:], axis=0) >= 0.9 * np.min(history[:-2], axis=0)).all()
+    )
 
 
 def _describe(at: Instance, change: FloatArray, steps: int, skipped: int, scale: float, peak: float) -> Limit:
@@ -142,8 +144,8 @@ def _describe(at: Instance, change: FloatArray, steps: int, skipped: int, scale:
     p = len(x)
     jacobian = joined_matrix(F.jacobian(x, theta), p, len(theta))
     inverse = resolvent(jacobian[:, :p])
-    grain = _grain(at, jacobian[:, :p], scale, peak)
-    noise, scale = np.maximum(EPS * np.abs(x), grain), max(scale, grain / EPS)
+    resolution = _resolution(at, jacobian[:, :p], scale, peak)
+    noise, scale = np.maximum(EPS * np.abs(x), resolution), max(scale, resolution / EPS)
     # Autodiff's Jacobian may be wrong, so the length of the run also says how slowly it contracts.
     error = (np.abs(change) + noise) * max(1, (steps + skipped) / -np.log(EPS))
     if inverse is not None:
@@ -152,7 +154,7 @@ def _describe(at: Instance, change: FloatArray, steps: int, skipped: int, scale:
     return Limit(x, float(np.abs(change).max()), steps, skipped, jacobian, error, scale, tie_tol)
 
 
-def _grain(at: Instance, A: FloatArray, scale: float, peak: float) -> float:
+def _resolution(at: Instance, A: FloatArray, scale: float, peak: float) -> float:
     """The largest move of x that the step misses although A says it should not, or 0 if there is none.
 
     A step such as (x + 1)/2 − 1/2 rounds at the size of 1, so it stops near 1e-16 on its way to zero.
@@ -169,13 +171,8 @@ def _grain(at: Instance, A: FloatArray, scale: float, peak: float) -> float:
     return 0.0
 
 
-def uneven_signs(length: int) -> FloatArray:
-    """A direction that is not lost on a step which only sees differences or sums."""
-    return np.sign(np.cos(np.arange(length) ** 2))
-
-
-def _not_converged(trail: list[tuple[float, float]], steps: int, max_steps: int | None) -> SetValuedError:
-    residuals = [residual for residual, _ in trail]
+def _not_converged(history: list[tuple[float, float]], steps: int, max_steps: int | None) -> SetValuedError:
+    residuals = [residual for residual, _ in history]
     middle = len(residuals) // 2
     found = f"after {steps:,} steps its residual |F(x) − x| is {residuals[-1]:.3g}"
     if max_steps is not None and (len(residuals) < 8 or max(residuals[-3:]) < 0.9 * min(residuals[:middle])):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.validate import FloatArray
-from ..._matrix_sets.forms import Generators, Members
+from ..._matrix_sets import Members
 from ..._packet import Packet
 
 MAX_POINTS = 2000
@@ -40,13 +40,9 @@ def _some_vertices(packet: Packet, rng: np.random.Generator) -> Members:
     form = packet._form
     if form.vertex_count <= _MAX_VERTICES:
         return Members(packet.A, packet.B)
-    if isinstance(form, Generators):
-        signs = rng.choice([-1.0, 1.0], (_MAX_VERTICES, len(form.dA) + len(form.right_A)))
+    if (generators := form.as_generators()) is not None:
+        signs = rng.choice([-1.0, 1.0], (_MAX_VERTICES, len(generators.dA) + len(generators.right_A)))
         signs[0], signs[1] = -1, 1
-        dense, left = signs[:, : len(form.dA)], form.left * signs[:, None, len(form.dA) :]
-        return Members(
-            form.A0 + np.tensordot(dense, form.dA, 1) + left @ form.right_A,
-            form.B0 + np.tensordot(dense, form.dB, 1) + left @ form.right_B,
-        )
+        return generators.at(signs)
     picks = [(summand, rng.integers(len(summand.A), size=_MAX_VERTICES)) for summand in form.summands()]
     return Members(*(np.sum([summand[part][pick] for summand, pick in picks], axis=0) for part in (0, 1)))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,10 +48,10 @@ class Unrolled(Report):
 
 def forward(
     F: Iteration,
-    theta: Any,
+    theta: object,
     steps: int,
     *,
-    x0: Any = None,
+    x0: object = None,
     J0: ArrayLike | None = None,
     history: bool = False,
     progress: bool | None = None,
@@ -93,11 +92,11 @@ def forward(
 
 def jvp(
     F: Iteration,
-    theta: Any,
-    tangent: Any,
+    theta: object,
+    tangent: object,
     steps: int,
     *,
-    x0: Any = None,
+    x0: object = None,
     J0: ArrayLike | None = None,
     progress: bool | None = None,
 ) -> FloatArray:
@@ -118,11 +117,11 @@ def jvp(
 
 def vjp(
     F: Iteration,
-    theta: Any,
-    cotangent: Any,
+    theta: object,
+    cotangent: object,
     steps: int,
     *,
-    x0: Any = None,
+    x0: object = None,
     J0: ArrayLike | None = None,
     progress: bool | None = None,
 ) -> FloatArray:
@@ -181,7 +180,7 @@ class DoubleLoop(Loop):
         return w, total
 
 
-class Block(NamedTuple):
+class Checkpointed(NamedTuple):
     """`length` steps from x, which the run takes `repeats` times in a row."""
 
     x: FloatArray
@@ -191,13 +190,13 @@ class Block(NamedTuple):
 
 def checkpoints(
     loop: Loop, steps: int, bar: Progress, deadline: Deadline | None = None
-) -> tuple[list[Block], FloatArray]:
+) -> tuple[list[Checkpointed], FloatArray]:
     """The run in blocks, and its last state. They are cut short if the deadline passes."""
     blocks, x, left, longest = [], loop.start, steps, loop.block(steps)
     while left and not (deadline and deadline.passed):
         length, before = min(left, longest), x.copy()
         x = loop.advance(x, length)
-        blocks.append(Block(before, length, left // length if np.array_equal(x, before) else 1))
+        blocks.append(Checkpointed(before, length, left // length if np.array_equal(x, before) else 1))
         left -= length * blocks[-1].repeats
         bar.advance(length * blocks[-1].repeats)
     return blocks, x
@@ -205,7 +204,7 @@ def checkpoints(
 
 def backpropagate(
     loop: Loop,
-    blocks: list[Block],
+    blocks: list[Checkpointed],
     w: FloatArray,
     total: FloatArray,
     bar: Progress,
@@ -229,9 +228,10 @@ def unroll(
     """The state and its tangents after `steps`. The tangents may overflow; the state may not."""
     F, theta, x = instance
     with Progress(progress, "unrolling", total=steps, unit="steps") as bar, np.errstate(all="ignore"):
-        for done, length in _blocks(steps, _BLOCK_STEPS):
+        for done in range(0, steps, _BLOCK_STEPS):
+            length = min(_BLOCK_STEPS, steps - done)
             x, dx = F._unroll(x, dx, theta, dtheta, length)
-            check_finite(x, done)
+            check_finite(x, done + length)
             bar.advance(length)
     return x, dx
 
@@ -261,13 +261,6 @@ def check_finite(x: FloatArray, steps: int) -> None:
 def check_entries(entries: int, what: str, advice: str) -> None:
     if entries > MAX_ENTRIES:
         raise LimitError(f"{what} needs {entries:,} numbers; the limit is {MAX_ENTRIES:,}. {advice}")
-
-
-def _blocks(steps: int, length: int) -> Iterator[tuple[int, int]]:
-    """The steps done at the end of each block, and its length."""
-    for start in range(0, steps, length):
-        end = min(start + length, steps)
-        yield end, end - start
 
 
 def _column(vector: FloatArray, length: int, name: str, owner: str) -> FloatArray:

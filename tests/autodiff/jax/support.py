@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from setvalued import autodiff
-from setvalued._matrix_sets.forms import Generators
-from setvalued.autodiff._jax.program import settings
+from setvalued._matrix_sets import Generators
+from setvalued.autodiff._jax.tracing import settings
 
 
 def packet_at(step, x=0.0, theta=0.0, *, ties="reachable"):

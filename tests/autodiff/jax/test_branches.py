@@ -9,7 +9,7 @@ from jax.nn import relu
 
 import setvalued as sv
 from setvalued import autodiff, solvers
-from setvalued._matrix_sets.forms import Generators
+from setvalued._matrix_sets import Generators
 
 from .support import (
     distinct,

@@ -15,13 +15,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...._core.rounding import EPS
-from ...._matrix_sets.forms import Generators, Listed
+from ...._matrix_sets import Generators, Listed
 from ...._packet.packet import Packet
-from ..tape import Ledger
+from ..tape import Tape
 from ..values import CANCELLATION, MAX_ENTRIES, Array, padded, plus, times
 from .branches import MAX_BRANCHES, Branch, branch_along, kinks_in, list_branches, needs, upstream
 from .cones import column_space, row_basis
-from .zonotopes import Zonotope, around_listed, around_nested, check_generators
+from .zonotopes import FactoredTerm, around_listed, around_nested, check_generators
 
 _PROBES = 16
 # Up to this many are listed, each once, even where generators would be exact.
@@ -29,7 +29,7 @@ _FEW_VERTICES = 4
 _MAX_LISTED_ENTRIES = MAX_ENTRIES // 10
 
 
-class Group(NamedTuple):
+class KinkGroup(NamedTuple):
     """Kinks that add left @ rights[k] to the Jacobian on their k-th branch. None where there are too many."""
 
     kinks: list[int]
@@ -42,7 +42,7 @@ class Group(NamedTuple):
     abrupt: bool = False
 
 
-class Packets(NamedTuple):
+class Assembly(NamedTuple):
     """`attained` is `packet` itself when that is exact, and None when no branch could be proved."""
 
     packet: Packet
@@ -51,35 +51,35 @@ class Packets(NamedTuple):
     ties: set[int]
 
 
-def assemble(ledger: Ledger, tangent: Array) -> Packets:
+def assemble(tape: Tape, tangent: Array) -> Assembly:
     """The packet of a step whose output has this tangent, of shape (p, columns)."""
-    tangent = padded(tangent, ledger.first_kink + len(ledger.kinks))
-    centre, groups = tangent[:, : ledger.gap].copy(), []
-    for kinks in _connected(ledger, tangent):
-        group = _listed(ledger, tangent, kinks, any(ledger.kinks[kink].abrupt for kink in kinks))
+    tangent = padded(tangent, tape.first_kink + len(tape.kinks))
+    centre, groups = tangent[:, : tape.gap].copy(), []
+    for kinks in _connected(tape, tangent):
+        group = _listed(tape, tangent, kinks, any(tape.kinks[kink].abrupt for kink in kinks))
         if group.rights is not None and len(group.rights) == 1:
             centre = plus(centre, group.left @ group.rights[0])
         else:
             groups.append(group)
-    ties = {number for group in groups for kink in group.kinks for number in ledger.kinks[kink].ties}
-    groups, independent = _merge_dependent(ledger, tangent, groups) if ledger.merge else (groups, True)
+    ties = {number for group in groups for kink in group.kinks for number in tape.kinks[kink].ties}
+    groups, independent = _merge_dependent(tape, tangent, groups) if tape.merge else (groups, True)
 
-    packet, exact = _sum(ledger, centre, groups)
+    packet, exact = _sum(tape, centre, groups)
     listed = all(group.rights is not None for group in groups)
     if independent and listed and all(group.proved.any() for group in groups):
         if exact and all(group.proved.all() for group in groups):
-            return Packets(packet, packet, ties)
-        return Packets(packet, _attained(ledger, centre, groups), ties)
-    return Packets(packet, _probed(ledger, tangent, centre, groups), ties)
+            return Assembly(packet, packet, ties)
+        return Assembly(packet, _attained(tape, centre, groups), ties)
+    return Assembly(packet, _probed(tape, tangent, centre, groups), ties)
 
 
-def _connected(ledger: Ledger, tangent: Array) -> list[list[int]]:
+def _connected(tape: Tape, tangent: Array) -> list[list[int]]:
     """The kinks that reach the output, in groups."""
-    kinks = upstream(ledger, kinks_in(ledger, tangent))
-    count = len(ledger.kinks)
-    links = [(kink, other) for kink in kinks for other in needs(ledger, kink)]
-    links += [(kink, count + number) for kink in kinks for number in ledger.kinks[kink].ties]
-    return _components(kinks, links, count + len(ledger.ties))
+    kinks = upstream(tape, kinks_in(tape, tangent))
+    count = len(tape.kinks)
+    links = [(kink, other) for kink in kinks for other in needs(tape, kink)]
+    links += [(kink, count + number) for kink in kinks for number in tape.kinks[kink].ties]
+    return _components(kinks, links, count + len(tape.ties))
 
 
 def _components(nodes: Iterable[int], links: Sequence[tuple[int, int]], size: int) -> list[list[int]]:
@@ -92,17 +92,17 @@ def _components(nodes: Iterable[int], links: Sequence[tuple[int, int]], size: in
     return list(members.values())
 
 
-def _listed(ledger: Ledger, tangent: Array, kinks: list[int], abrupt: bool) -> Group:
+def _listed(tape: Tape, tangent: Array, kinks: list[int], abrupt: bool) -> KinkGroup:
     """With `abrupt`, the surfaces between the open branches are searched for branches of their own."""
-    weights = tangent[:, ledger.first_kink + np.array(kinks)]
-    branches = list_branches(ledger, kinks, "open" if ledger.merge else "all")
-    surfaces = list_branches(ledger, kinks, "any") if branches and abrupt else []
+    weights = tangent[:, tape.first_kink + np.array(kinks)]
+    branches = list_branches(tape, kinks, "open" if tape.merge else "all")
+    surfaces = list_branches(tape, kinks, "any") if branches and abrupt else []
     if branches is None or surfaces is None:
-        return Group(kinks, weights)
+        return KinkGroup(kinks, weights)
     mixes, columns = row_basis(weights.T)
 
     def right(branch: Branch) -> Array:
-        return times(mixes.T, np.array([branch.tangents[kink][: ledger.gap] for kink in kinks]))
+        return times(mixes.T, np.array([branch.tangents[kink][: tape.gap] for kink in kinks]))
 
     rights = np.array([right(branch) for branch in branches])
     isolated = [
@@ -117,11 +117,11 @@ def _listed(ledger: Ledger, tangent: Array, kinks: list[int], abrupt: bool) -> G
     labels = np.array([firsts.setdefault(key.tobytes(), k) for k, key in enumerate(keys)])
     distinct = np.array(list(firsts.values()))
     proved = np.isin(distinct, labels[[branch.proved for branch in branches]])
-    normals = {id(row): row[: ledger.gap] for branch in branches for row in branch.positive}
+    normals = {id(row): row[: tape.gap] for branch in branches for row in branch.positive}
     if len(normals) > MAX_BRANCHES:
-        normals = {0: np.eye(ledger.gap)[np.any([row != 0 for row in normals.values()], axis=0)]}
-    spanning = row_basis(np.vstack([np.zeros(ledger.gap), *normals.values()]))[1]
-    return Group(kinks, columns.T, rights[distinct], proved, spanning, bool(isolated))
+        normals = {0: np.eye(tape.gap)[np.any([row != 0 for row in normals.values()], axis=0)]}
+    spanning = row_basis(np.vstack([np.zeros(tape.gap), *normals.values()]))[1]
+    return KinkGroup(kinks, columns.T, rights[distinct], proved, spanning, bool(isolated))
 
 
 def _stands_alone(right: Array, equations: tuple[Array, ...], others: Array) -> bool:
@@ -137,7 +137,7 @@ def _stands_alone(right: Array, equations: tuple[Array, ...], others: Array) -> 
     return not agree.all(axis=(1, 2)).any()
 
 
-def _merge_dependent(ledger: Ledger, tangent: Array, groups: list[Group]) -> tuple[list[Group], bool]:
+def _merge_dependent(tape: Tape, tangent: Array, groups: list[KinkGroup]) -> tuple[list[KinkGroup], bool]:
     """Join groups that restrict each other's branches, where the result can be listed.
 
     Also tells whether the groups returned are independent: every combination of their branches occurs.
@@ -156,13 +156,13 @@ def _merge_dependent(ledger: Ledger, tangent: Array, groups: list[Group]) -> tup
         parts = [known[k] for k in members]
         if len(parts) > 1:
             kinks = sorted(kink for part in parts for kink in part.kinks)
-            joint = _listed(ledger, tangent, kinks, any(part.abrupt for part in parts))
+            joint = _listed(tape, tangent, kinks, any(part.abrupt for part in parts))
             parts, independent = (parts, False) if joint.rights is None else ([joint], independent)
         merged += parts
     return merged, independent
 
 
-def _sum(ledger: Ledger, centre: Array, groups: list[Group]) -> tuple[Packet, bool]:
+def _sum(tape: Tape, centre: Array, groups: list[KinkGroup]) -> tuple[Packet, bool]:
     """A packet that holds the centre plus one term from each group, and whether it holds no more."""
     listed = [(group.left, group.rights) for group in groups if group.rights is not None]
     enclosed = [around_listed(left, rights) for left, rights in listed]
@@ -174,14 +174,14 @@ def _sum(ledger: Ledger, centre: Array, groups: list[Group]) -> tuple[Packet, bo
         for left, rights in listed:
             vertices = plus(vertices[:, None], left @ rights).reshape(-1, *centre.shape)
         return listed_packet(vertices), True
-    nested = [around_nested(ledger, group.kinks, group.left) for group in groups if group.rights is None]
+    nested = [around_nested(tape, group.kinks, group.left) for group in groups if group.rights is None]
     return _generated_packet(centre, [*(zonotope for zonotope, _ in enclosed), *nested]), exact
 
 
-def _attained(ledger: Ledger, centre: Array, groups: list[Group]) -> Packet:
+def _attained(tape: Tape, centre: Array, groups: list[KinkGroup]) -> Packet:
     """True Jacobians, from independent groups: all the proved ones, or two far apart from each group."""
     proved = [(group, group.rights[group.proved]) for group in groups if group.rights is not None]
-    packet, exact = _sum(ledger, centre, [group._replace(rights=rights) for group, rights in proved])
+    packet, exact = _sum(tape, centre, [group._replace(rights=rights) for group, rights in proved])
     if exact:
         return packet
     pairs = []
@@ -192,16 +192,16 @@ def _attained(ledger: Ledger, centre: Array, groups: list[Group]) -> Packet:
     return _generated_packet(centre, pairs)
 
 
-def _probed(ledger: Ledger, tangent: Array, centre: Array, groups: list[Group]) -> Packet | None:
+def _probed(tape: Tape, tangent: Array, centre: Array, groups: list[KinkGroup]) -> Packet | None:
     """True Jacobians, as found along a few directions. They serve inner bounds only."""
     kinks = sorted(kink for group in groups for kink in group.kinks)
-    weights = tangent[:, ledger.first_kink + np.array(kinks)]
+    weights = tangent[:, tape.first_kink + np.array(kinks)]
     count = max(1, min(_PROBES, _MAX_LISTED_ENTRIES // centre.size) // 2)
     # Far enough that the gaps, which are within the tolerance, decide only between parallel forms.
-    length = 1e6 * (ledger.tie_tol + EPS * np.abs(ledger.point).max()) or 1.0
-    directions = length * np.random.default_rng(0).standard_normal((count, ledger.gap))
-    found = [branch_along(ledger, kinks, direction) for direction in (*directions, *-directions)]
-    rows = [[tangents[kink][: ledger.gap] for kink in kinks] for tangents in found if tangents is not None]
+    length = 1e6 * (tape.tie_tol + EPS * np.abs(tape.point).max()) or 1.0
+    directions = length * np.random.default_rng(0).standard_normal((count, tape.gap))
+    found = [branch_along(tape, kinks, direction) for direction in (*directions, *-directions)]
+    rows = [[tangents[kink][: tape.gap] for kink in kinks] for tangents in found if tangents is not None]
     return listed_packet(plus(centre, weights @ np.array(rows))) if rows else None
 
 
@@ -214,12 +214,10 @@ def listed_packet(vertices: Array) -> Packet:
     return Packet._from_form(Listed(vertices[..., :p].copy(), vertices[..., p:].copy()))
 
 
-def _generated_packet(centre: Array, zonotopes: list[Zonotope]) -> Packet:
-    p = len(centre)
-    offset_left, offset_right, left, right, dense = zip(*zonotopes, strict=True)
+def _generated_packet(centre: Array, terms: list[FactoredTerm]) -> Packet:
+    offset_left, offset_right, left, right, dense = zip(*terms, strict=True)
     centre = centre + np.hstack(offset_left) @ np.vstack(offset_right)
     steps = np.array([step for some in dense for step in some]).reshape(-1, *centre.shape)
-    columns, rows = np.hstack(left), np.vstack(right)
-    check_generators(len(rows) + len(steps))
-    parts = centre[:, :p], centre[:, p:], steps[..., :p], steps[..., p:], columns, rows[:, :p], rows[:, p:]
-    return Packet._from_form(Generators(*(part.copy() for part in parts)))
+    check_generators(sum(map(len, right)) + len(steps))
+    form = Generators.of_joined(centre, steps, np.hstack(left), np.vstack(right))
+    return Packet._from_form(Generators(**{name: part.copy() for name, part in form.arrays().items()}))

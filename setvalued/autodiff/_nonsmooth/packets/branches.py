@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..tape import REMAINDERS, Ledger
+from ..tape import REMAINDERS, Tape
 from ..ties import Conditions, SignTie, Tie
 from ..values import MAX_ENTRIES, Array, flushed, padded, plus, times
 from .cones import has_interior, rank
@@ -30,103 +30,101 @@ class Branch(NamedTuple):
     proved: bool = True
 
 
-def kinks_in(ledger: Ledger, rows: Array) -> list[int]:
-    tail = rows[..., ledger.first_kink :]
+def kinks_in(tape: Tape, rows: Array) -> list[int]:
+    tail = rows[..., tape.first_kink :]
     return np.flatnonzero(tail.any(axis=tuple(range(tail.ndim - 1)))).tolist()
 
 
-def needs(ledger: Ledger, kink: int) -> set[int]:
+def needs(tape: Tape, kink: int) -> set[int]:
     """The earlier kinks on which this one's tangent or ties depend."""
-    ties, table, _ = ledger.kinks[kink]
-    return {
-        other for rows in (table, *(ledger.ties[k].forms for k in ties)) for other in kinks_in(ledger, rows)
-    }
+    ties, table, _ = tape.kinks[kink]
+    return {other for rows in (table, *(tape.ties[k].forms for k in ties)) for other in kinks_in(tape, rows)}
 
 
-def upstream(ledger: Ledger, kinks: Iterable[int]) -> list[int]:
+def upstream(tape: Tape, kinks: Iterable[int]) -> list[int]:
     """These kinks and all that they depend on, in the order of the program."""
     found, waiting = set(), set(kinks)
     while waiting:
         found.add(kink := waiting.pop())
-        waiting |= needs(ledger, kink) - found
+        waiting |= needs(tape, kink) - found
     return sorted(found)
 
 
-def resolved(ledger: Ledger, rows: Array, tangents: dict[int, Array]) -> Array:
+def resolved(tape: Tape, rows: Array, tangents: dict[int, Array]) -> Array:
     """`rows` on one branch, with the tangent of each kink put in."""
-    plain, kinks = padded(rows, ledger.first_kink)[..., : ledger.first_kink], kinks_in(ledger, rows)
+    plain, kinks = padded(rows, tape.first_kink)[..., : tape.first_kink], kinks_in(tape, rows)
     if not kinks:
         return plain
-    weights = rows[..., ledger.first_kink + np.array(kinks)]
+    weights = rows[..., tape.first_kink + np.array(kinks)]
     return plus(plain, times(weights, np.array([tangents[kink] for kink in kinks])))
 
 
 def list_branches(
-    ledger: Ledger, kinks: list[int], keep: Keep, last_ties: tuple[int, ...] = ()
+    tape: Tape, kinks: list[int], keep: Keep, last_ties: tuple[int, ...] = ()
 ) -> list[Branch] | None:
     """The branches of `kinks`, which hold all that they depend on, and of `last_ties`. None for too many."""
-    limit = min(MAX_BRANCHES, MAX_ENTRIES // (8 * ledger.first_kink * max(len(kinks), 1)))
+    limit = min(MAX_BRANCHES, MAX_ENTRIES // (8 * tape.first_kink * max(len(kinks), 1)))
     branches, trials = [Branch({}, {})], 0
     for kink in [*kinks, None]:
-        for number in last_ties if kink is None else ledger.kinks[kink].ties:
+        for number in last_ties if kink is None else tape.kinks[kink].ties:
             if number in branches[0].outcomes:
                 continue
-            outcomes = _telling(ledger, number, kinks) if keep == "all" else range(ledger.ties[number].count)
+            outcomes = _telling(tape, number, kinks) if keep == "all" else range(tape.ties[number].count)
             trials += len(branches) * len(outcomes)
             if trials > _MAX_TRIALS:
                 return None
             children: list[Branch] = []
             for branch in branches:
-                children += _children(ledger, branch, number, outcomes, keep)
+                children += _children(tape, branch, number, outcomes, keep)
                 if len(children) > limit:
                     return None
             if not (branches := children):
                 return None
         if kink is not None:
-            ties, table, _ = ledger.kinks[kink]
+            ties, table, _ = tape.kinks[kink]
             for branch in branches:
                 row = table[tuple(branch.outcomes[number] for number in ties)]
-                branch.tangents[kink] = resolved(ledger, row, branch.tangents)
+                branch.tangents[kink] = resolved(tape, row, branch.tangents)
     return branches
 
 
-def _telling(ledger: Ledger, number: int, kinks: list[int]) -> list[int]:
+def _telling(tape: Tape, number: int, kinks: list[int]) -> list[int]:
     """One outcome of a tie for each different effect that it has."""
     tables = [
         np.moveaxis(table, ties.index(number), 0)
-        for ties, table, _ in (ledger.kinks[k] for k in kinks)
+        for ties, table, _ in (tape.kinks[k] for k in kinks)
         if number in ties
     ]
-    effects = {b"".join(table[k].tobytes() for table in tables): k for k in range(ledger.ties[number].count)}
+    effects = {b"".join(table[k].tobytes() for table in tables): k for k in range(tape.ties[number].count)}
     return list(effects.values())
 
 
 def _children(
-    ledger: Ledger, branch: Branch, number: int, outcomes: Iterable[int], keep: Keep
+    tape: Tape, branch: Branch, number: int, outcomes: Iterable[int], keep: Keep
 ) -> Iterator[Branch]:
-    tie = ledger.ties[number]
-    forms = resolved(ledger, tie.forms, branch.tangents)
+    tie = tape.ties[number]
+    forms = resolved(tape, tie.forms, branch.tangents)
     # Forms that are independent of each other and of the conditions so far can come in any order.
-    free = keep == "open" and _are_independent(ledger, [*branch.positive, *plus(forms[1:], -forms[:1])])
+    free = keep == "open" and _are_independent(tape, [*branch.positive, *plus(forms[1:], -forms[:1])])
     for outcome in outcomes:
         child = branch._replace(outcomes={**branch.outcomes, number: outcome}, tangents=dict(branch.tangents))
         if keep == "all":
             yield child
         elif (
-            narrowed := _narrowed(ledger, child, tie, forms, tie.conditions(outcome), keep, free)
+            narrowed := _narrowed(tape, child, tie, forms, tie.conditions(outcome), keep, free)
         ) is not None:
             yield narrowed
 
 
-def _are_independent(ledger: Ledger, rows: list[Array]) -> bool:
-    return 0 < len(rows) <= ledger.gap and rank(np.array(rows)[:, : ledger.gap]) == len(rows)
+def _are_independent(tape: Tape, rows: list[Array]) -> bool:
+    return 0 < len(rows) <= tape.gap and rank(np.array(rows)[:, : tape.gap]) == len(rows)
 
 
 def _narrowed(
-    ledger: Ledger, branch: Branch, tie: Tie, forms: Array, conditions: Conditions, keep: Keep, free: bool
+    tape: Tape, branch: Branch, tie: Tie, forms: Array, conditions: Conditions, keep: Keep, free: bool
 ) -> Branch | None:
     """The branch under further conditions, or None if no nearby point meets them."""
-    gap = ledger.gap
+    gap = tape.gap
     rows = plus(forms[conditions.upper], -forms[conditions.lower])
     rows[np.abs(rows[:, gap]) <= tie.noise, gap] = 0
     gaps, sloped = rows[:, gap], rows[:, :gap].any(axis=1)
@@ -149,13 +147,13 @@ def _narrowed(
     positive = np.array(branch.positive)
     if not branch.zero and has_interior(positive[:, :gap]):
         return branch
-    return branch._replace(proved=False) if _may_hold(ledger, positive, branch.zero) else None
+    return branch._replace(proved=False) if _may_hold(tape, positive, branch.zero) else None
 
 
-def _may_hold(ledger: Ledger, positive: Array, zero: tuple[Array, ...]) -> bool:
+def _may_hold(tape: Tape, positive: Array, zero: tuple[Array, ...]) -> bool:
     """False only if the conditions contradict each other whatever their terms past the first order are."""
-    gap = ledger.gap
-    rows = np.vstack([positive, np.eye(1, ledger.first_kink, gap), *zero])
+    gap = tape.gap
+    rows = np.vstack([positive, np.eye(1, tape.first_kink, gap), *zero])
     # With more remainders than columns for them, a combination could cancel there by accident.
     if rank(rows[:, gap + 1 :]) == REMAINDERS:
         return True
@@ -168,24 +166,24 @@ def _may_hold(ledger: Ledger, positive: Array, zero: tuple[Array, ...]) -> bool:
     return has_interior(rows) is not False
 
 
-def branch_along(ledger: Ledger, kinks: list[int], direction: Array) -> dict[int, Array] | None:
+def branch_along(tape: Tape, kinks: list[int], direction: Array) -> dict[int, Array] | None:
     """The kinks' tangents a short way from the point along `direction`. None if first order cannot tell."""
-    gap, tangents = ledger.gap, dict[int, Array]()
+    gap, tangents = tape.gap, dict[int, Array]()
     outcomes: dict[int, int | slice] = {}
     for kink in kinks:
-        ties, table, _ = ledger.kinks[kink]
+        ties, table, _ = tape.kinks[kink]
         for number in set(ties) - outcomes.keys():
-            tie = ledger.ties[number]
-            forms = resolved(ledger, tie.forms, tangents)
+            tie = tape.ties[number]
+            forms = resolved(tape, tie.forms, tangents)
             forms = plus(forms, -forms[1 if isinstance(tie, SignTie) else 0])
             slopes = forms[:, :gap] @ direction
             order = np.argsort(slopes)
             level = (np.diff(slopes[order]) == 0) & np.diff(forms[order, gap + 1 :], axis=0).any(axis=1)
             gaps = np.where(np.abs(forms[:, gap]) <= tie.noise, 0, forms[:, gap])
             outcomes[number] = slice(None) if level.any() else tie.outcome_at(slopes + gaps)
-        rows = resolved(ledger, table[tuple(outcomes[number] for number in ties)], tangents)
-        rows = rows.reshape(-1, ledger.first_kink)
+        rows = resolved(tape, table[tuple(outcomes[number] for number in ties)], tangents)
+        rows = rows.reshape(-1, tape.first_kink)
         if (rows[:, :gap] != rows[0, :gap]).any():
             return None
-        tangents[kink] = ledger.bend(rows[:1], np.array([len(rows) > 1]))[0]
+        tangents[kink] = tape.add_remainders(rows[:1], np.array([len(rows) > 1]))[0]
     return tangents

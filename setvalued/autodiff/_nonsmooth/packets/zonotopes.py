@@ -8,15 +8,18 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ...._core.errors import LimitError
-from ..tape import Ledger
+from ..tape import Tape
 from ..values import Array, padded
 from .cones import row_basis
 
 MAX_GENERATORS = 20_000
 
 
-class Zonotope(NamedTuple):
-    """offset_left @ offset_right + left @ diag(t) @ right + Σ s[i] dense[i], with s and t in [-1, 1]."""
+class FactoredTerm(NamedTuple):
+    """One group's term of a packet, with the centre left as two factors so that thousands can be summed.
+
+    It is offset_left @ offset_right + left @ diag(t) @ right + Σ s[i] dense[i], with s and t in [-1, 1].
+    """
 
     offset_left: Array
     offset_right: Array
@@ -32,7 +35,7 @@ def box_around(points: Array) -> tuple[Array, Array]:
     return points[0] + (upper + lower) / 2 @ edges, (upper - lower)[:, None] / 2 * edges
 
 
-def around_listed(left: Array, rights: Array) -> tuple[Zonotope, bool]:
+def around_listed(left: Array, rights: Array) -> tuple[FactoredTerm, bool]:
     """A zonotope that holds each left @ rights[k], and whether it is exactly their hull."""
     count, inner, width = rights.shape
     centre, edges = box_around(rights.reshape(count, -1))
@@ -40,23 +43,23 @@ def around_listed(left: Array, rights: Array) -> tuple[Zonotope, bool]:
         centre, edge = centre.reshape(inner, width), edges.sum(axis=0).reshape(inner, width)
         coefficients, rows = row_basis(edge)
         if len(rows) <= 1:
-            return Zonotope(left, centre, left @ coefficients, rows), True
-        return Zonotope(left, centre, left[:, :0], rows[:0], (left @ edge,)), True
+            return FactoredTerm(left, centre, left @ coefficients, rows), True
+        return FactoredTerm(left, centre, left[:, :0], rows[:0], (left @ edge,)), True
     centres, boxes = zip(*(box_around(rights[:, k]) for k in range(inner)), strict=True)
     columns = np.repeat(left, [len(box) for box in boxes], axis=1)
-    return Zonotope(left, np.array(centres), columns, np.vstack(boxes)), False
+    return FactoredTerm(left, np.array(centres), columns, np.vstack(boxes)), False
 
 
-def around_nested(ledger: Ledger, kinks: list[int], weights: Array) -> Zonotope:
+def around_nested(tape: Tape, kinks: list[int], weights: Array) -> FactoredTerm:
     """A zonotope that holds weights @ (the kinks' tangents) under every combination of outcomes.
 
     Each kink is a centre plus terms v[j] = t[j] (Z[j] z + Σ L[j, i] v[i]) with |t[j]| ≤ 1 and i < j. So
     v[j] is a combination of the Z[i] z whose coefficients are at most those of (I − |L|)⁻¹ in size.
     """
-    n, columns = ledger.gap, [*range(ledger.gap), *(ledger.first_kink + kink for kink in kinks)]
+    n, columns = tape.gap, [*range(tape.gap), *(tape.first_kink + kink for kink in kinks)]
     boxes = []
     for kink in kinks:
-        table = padded(ledger.kinks[kink].table, columns[-1] + 1)
+        table = padded(tape.kinks[kink].table, columns[-1] + 1)
         boxes.append(box_around(table.reshape(-1, table.shape[-1])[:, columns]))
     centres, edges = np.array([box[0] for box in boxes]), np.vstack([box[1] for box in boxes])
     check_generators(len(edges) ** 2 // 1000)
@@ -75,7 +78,7 @@ def around_nested(ledger: Ledger, kinks: list[int], weights: Array) -> Zonotope:
     check_generators(len(L) + len(terms))
     direct = np.flatnonzero(np.diagonal(reach))
     left = np.hstack([effects[:, direct], effects[:, terms] * sizes[terms, others]])
-    return Zonotope(weights, solved[:, :n], left, np.vstack([Z[direct], rows[others]]))
+    return FactoredTerm(weights, solved[:, :n], left, np.vstack([Z[direct], rows[others]]))
 
 
 def check_generators(count: int) -> None:

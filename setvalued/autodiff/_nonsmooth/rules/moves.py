@@ -4,31 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from ..tape import Ledger
+from ..tape import Tape
 from ..values import Array, Value, join
 from . import smooth, switches
 from .splitting import entrywise
 
+Rearrangement = Callable[..., Array | list[Array]]
 
-def _broadcast(x: Array, *, shape: Sequence[int], broadcast_dimensions: Sequence[int], **_: Any) -> Array:
+
+class GatherAxes(Protocol):
+    """The dimension numbers of XLA's gather."""
+
+    offset_dims: Sequence[int]
+    collapsed_slice_dims: Sequence[int]
+    start_index_map: Sequence[int]
+    operand_batching_dims: Sequence[int]
+    start_indices_batching_dims: Sequence[int]
+
+
+def _broadcast(x: Array, *, shape: Sequence[int], broadcast_dimensions: Sequence[int], **_: object) -> Array:
     lengths = dict(zip(broadcast_dimensions, x.shape, strict=True))
     x = x.transpose(np.argsort(broadcast_dimensions))
     return np.broadcast_to(x.reshape([lengths.get(axis, 1) for axis in range(len(shape))]), shape)
 
 
-def _slice(x: Array, *, start_indices: Any, limit_indices: Any, strides: Any) -> Array:
+def _slice(
+    x: Array, *, start_indices: Sequence[int], limit_indices: Sequence[int], strides: Sequence[int] | None
+) -> Array:
     return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
 
 
-def _reshape(x: Array, *, new_sizes: Sequence[int], dimensions: Any, **_: Any) -> Array:
+def _reshape(x: Array, *, new_sizes: Sequence[int], dimensions: Sequence[int] | None, **_: object) -> Array:
     return (x if dimensions is None else x.transpose(dimensions)).reshape(new_sizes)
 
 
-MOVES: dict[str, Callable[..., Any]] = {
+MOVES: dict[str, Rearrangement] = {
     "broadcast_in_dim": _broadcast,
     "reshape": _reshape,
     "slice": _slice,
@@ -43,7 +57,7 @@ MOVES: dict[str, Callable[..., Any]] = {
 }
 
 
-def move(rearrange: Callable[..., Any], *operands: Value) -> list[Value]:
+def move(rearrange: Rearrangement, *operands: Value) -> list[Value]:
     """The result of `rearrange`, a function of arrays that copies their entries and does no arithmetic."""
     source = operands[0] if len(operands) == 1 else join(operands)
     starts = np.cumsum([0, *(operand.array.size for operand in operands)])
@@ -55,23 +69,26 @@ def move(rearrange: Callable[..., Any], *operands: Value) -> list[Value]:
     ]
 
 
-def dynamic_slice(ledger: Ledger, x: Value, *starts: Value, slice_sizes: Sequence[int]) -> Value:
+def dynamic_slice(tape: Tape, x: Value, *starts: Value, slice_sizes: Sequence[int]) -> Value:
     corner = x.positions()[tuple(map(slice, slice_sizes))]
-    return _look_up(ledger, x, Value.constant(corner), dict(enumerate(starts)), slice_sizes)
+    return _look_up(tape, x, Value.constant(corner), dict(enumerate(starts)), slice_sizes)
 
 
 def gather(
-    ledger: Ledger,
+    tape: Tape,
     x: Value,
     indices: Value,
     *,
-    dimension_numbers: Any,
+    dimension_numbers: GatherAxes,
     slice_sizes: Sequence[int],
-    mode: Any,
-    fill_value: Any,
-    **_: Any,
+    fills: bool,
+    fill_value: complex | None,
+    **_: object,
 ) -> Value:
-    """XLA's gather. Each entry of the result jumps only with the index that it is read at."""
+    """XLA's gather. Each entry of the result jumps only with the index that it is read at.
+
+    An index out of range gives `fill_value` if the gather `fills`, and is otherwise clipped.
+    """
     numbers, batch_shape = dimension_numbers, indices.shape[:-1]
     dropped = {*numbers.collapsed_slice_dims, *numbers.operand_batching_dims}
     window = x.positions()[tuple(0 if axis in dropped else slice(n) for axis, n in enumerate(slice_sizes))]
@@ -89,32 +106,30 @@ def gather(
         axis: indices.take(laid_out(indices.positions()[..., k], batch_axes))
         for k, axis in enumerate(numbers.start_index_map)
     }
-    result = _look_up(ledger, x, Value.constant(corner), starts, slice_sizes)
-    if mode.name != "FILL_OR_DROP":
+    result = _look_up(tape, x, Value.constant(corner), starts, slice_sizes)
+    if not fills:
         return result
     fill = Value.constant(np.asarray(fill_value, x.array.dtype))
     for axis, start in starts.items():
         last = x.shape[axis] - slice_sizes[axis]
-        outside = _on_integers(ledger, lambda i, last=last: (i < 0) | (i > last), start)
-        result = entrywise(ledger, switches.select, outside, result, fill)
+        outside = _on_integers(tape, lambda i, last=last: (i < 0) | (i > last), start)
+        result = entrywise(tape, switches.select, outside, result, fill)
     return result
 
 
-def _look_up(
-    ledger: Ledger, x: Value, corner: Value, starts: dict[int, Value], sizes: Sequence[int]
-) -> Value:
+def _look_up(tape: Tape, x: Value, corner: Value, starts: dict[int, Value], sizes: Sequence[int]) -> Value:
     """The entries of x at the positions `corner`, moved along each axis by its start, as far as they fit."""
     for axis, start in starts.items():
         last, stride = x.shape[axis] - sizes[axis], _stride(x, axis)
         shift = _on_integers(
-            ledger, lambda i, last=last, step=stride: i.astype(int).clip(0, last) * step, start
+            tape, lambda i, last=last, step=stride: i.astype(int).clip(0, last) * step, start
         )
-        corner = entrywise(ledger, smooth.add, corner, shift)
-    return entrywise(ledger, lambda _, positions: x.take(positions.array), corner)
+        corner = entrywise(tape, smooth.add, corner, shift)
+    return entrywise(tape, lambda _, positions: x.take(positions.array), corner)
 
 
-def _on_integers(ledger: Ledger, function: Callable[..., Array], x: Value) -> Value:
-    return entrywise(ledger, lambda _, vector: Value.constant(function(vector.array)), x)
+def _on_integers(tape: Tape, function: Callable[..., Array], x: Value) -> Value:
+    return entrywise(tape, lambda _, vector: Value.constant(function(vector.array)), x)
 
 
 def _stride(x: Value, axis: int) -> int:
@@ -129,21 +144,21 @@ def as_rows(x: Value, axes: Sequence[int]) -> tuple[Array, tuple[int, ...]]:
     return x.positions().transpose([*others, *axes]).reshape(math.prod(shape), length), shape
 
 
-def fold(ledger: Ledger, rule: Callable[..., Value], x: Value, axes: Sequence[int]) -> Value:
+def fold(tape: Tape, rule: Callable[..., Value], x: Value, axes: Sequence[int]) -> Value:
     """A reduction by an entrywise `rule`, so that entries which jump meet only their own row."""
     rows, shape = as_rows(x, axes)
     x = x.take(rows)
     while (length := x.shape[1]) > 1:
         rows, half = x.positions(), length // 2
-        paired = entrywise(ledger, rule, x.take(rows[:, :half]), x.take(rows[:, half : 2 * half]))
+        paired = entrywise(tape, rule, x.take(rows[:, :half]), x.take(rows[:, half : 2 * half]))
         (x,) = move(lambda *parts: np.hstack(parts), paired, x.take(rows[:, 2 * half :]))
     return x.reshape(shape)
 
 
-def accumulate(rule: Callable[..., Value], ledger: Ledger, x: Value, *, axis: int, reverse: bool) -> Value:
+def accumulate(rule: Callable[..., Value], tape: Tape, x: Value, *, axis: int, reverse: bool) -> Value:
     """The running results of an entrywise `rule` along an axis."""
     layers = list(np.moveaxis(x.positions(), axis, 0))[:: -1 if reverse else 1]
     totals = [x.take(layers[0])]
     for layer in layers[1:]:
-        totals.append(entrywise(ledger, rule, totals[-1], x.take(layer)))
+        totals.append(entrywise(tape, rule, totals[-1], x.take(layer)))
     return move(lambda *parts: np.stack(parts[:: -1 if reverse else 1], axis), *totals)[0]

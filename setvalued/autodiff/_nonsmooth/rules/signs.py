@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 from ..values import Value
 from .moves import MOVES
@@ -11,9 +11,11 @@ _NEVER_NEGATIVE = ("abs", "hypot", "square", "sqrt", "rsqrt", "exp", "logistic")
 _KEEP_SIGN = (*MOVES, "add", "mul", "div", "min", "reduce_sum", "reduce_max", "reduce_min", "cumsum")
 
 
-def never_negative(name: str, operands: list[Value], params: dict[str, Any]) -> bool:
+def never_negative(name: str, operands: list[Value], params: Mapping[str, object]) -> bool:
     """Whether the form of a real operation shows that its result is not negative at any nearby point."""
-    if name in _NEVER_NEGATIVE or (name == "integer_pow" and params["y"] % 2 == 0):
+    if name in _NEVER_NEGATIVE or (
+        name == "integer_pow" and isinstance(y := params["y"], int) and y % 2 == 0
+    ):
         return True
     if name == "mul" and operands[0].equals(operands[1]):
         return True
@@ -28,7 +30,7 @@ def never_negative(name: str, operands: list[Value], params: dict[str, Any]) -> 
     return name in (*_KEEP_SIGN, "select_n") and all(case.never_negative for case in cases)
 
 
-def is_sum_of_squares(name: str, operands: list[Value], params: dict[str, Any]) -> bool:
+def is_sum_of_squares(name: str, operands: list[Value], params: Mapping[str, object]) -> bool:
     """Whether a result that is never negative is a sum of squares."""
     if name in ("mul", "dot_general"):
         return operands[0].equals(operands[1])

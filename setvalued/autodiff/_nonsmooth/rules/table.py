@@ -1,132 +1,138 @@
 """The whitelist: every primitive that may act on x or θ, with its rule.
 
-A rule takes the ledger, the operands and the primitive's parameters, and returns a value or a list of them.
+A rule takes the tape, the operands and the primitive's parameters, and returns a value or a list of them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from ...._core.errors import InvalidInputError
-from ..tape import Ledger
-from ..values import Value
+from ..program import Operation
+from ..tape import Tape
+from ..values import Array, DType, Value
 from . import algebra, factors, moves, orders, smooth, switches
 from .splitting import entrywise, outcome_by_outcome
 
-Rule = Callable[..., Any]
+Rule = Callable[..., Value | list[Value]]
+_VectorRule = Callable[..., Value]
 
 
-def _entrywise(rule: Rule) -> Rule:
-    return lambda ledger, *operands, **_: entrywise(ledger, rule, *operands)
+def rule_for(name: str, operation: Operation, operands: list[Value]) -> Rule:
+    """The rule called `name`, which is the operation's own name unless the rule stands in for its body."""
+    if not any(operand.varies for operand in operands):
+        dtypes = [operand.array.dtype for operand in operands] or [operation.results[0].dtype]
+        # NumPy knows neither random keys nor all narrow types.
+        plain = all(isinstance(t, np.dtype) and (t.kind in "biu" or t == np.float64) for t in dtypes)
+        quick = plain and name in _NUMPY_RULES and all(operand.array.size for operand in operands)
+        return _NUMPY_RULES[name] if quick or name != operation.name else algebra.by_framework
+    if name not in _TAKE_COMPLEX and any(operand.array.dtype.kind == "c" for operand in operands):
+        raise InvalidInputError("it acts on complex numbers")
+    if operation.refusal:
+        raise InvalidInputError(operation.refusal)
+    if name in _RULES:
+        return _RULES[name]
+    if all(operand.array.dtype.kind in "biu" or not operand.varies for operand in operands):
+        return _by_outcome(algebra.by_framework)
+    raise InvalidInputError("it is not one of the operations whose kinks and singular points are known")
 
 
-def by_outcome(rule: Rule) -> Rule:
+def _entrywise(rule: _VectorRule) -> Rule:
+    return lambda tape, *operands, **_: entrywise(tape, rule, *operands)
+
+
+def _by_outcome(rule: Rule) -> Rule:
     """A rule for whole arrays, extended to operands that jump."""
 
-    def extended(ledger: Ledger, *operands: Value, **params: Any) -> list[Value]:
+    def extended(tape: Tape, *operands: Value, **params: object) -> list[Value]:
         def plain(*arrays: Value) -> list[Value]:
-            results = rule(ledger, *arrays, **params)
+            results = rule(tape, *arrays, **params)
             return results if isinstance(results, list) else [results]
 
-        return outcome_by_outcome(ledger, plain, *operands)
+        return outcome_by_outcome(tape, plain, *operands)
 
     return extended
 
 
-def _discrete(function: Rule) -> Rule:
-    return lambda ledger, *operands: Value.constant(function(*(operand.array for operand in operands)))
+def _discrete(function: Callable[..., Array]) -> _VectorRule:
+    return lambda tape, *operands: Value.constant(function(*(operand.array for operand in operands)))
 
 
-def _move(rearrange: Rule) -> Rule:
-    return lambda ledger, *operands, **params: moves.move(partial(rearrange, **params), *operands)
+def _move(rearrange: moves.Rearrangement) -> Rule:
+    return lambda tape, *operands, **params: moves.move(partial(rearrange, **params), *operands)
 
 
 def _overwrite(*data: int) -> Rule:
     """Entries that jump are moved like any others; only an index that jumps needs a run for each outcome."""
     rule = partial(algebra.overwrite, data)
 
-    def dispatch(ledger: Ledger, *operands: Value, **params: Any) -> Any:
-        if params.get("update_jaxpr") is not None:
-            raise InvalidInputError("the function given to .at[].apply is not followed; use .at[].set")
+    def dispatch(tape: Tape, *operands: Value, **params: object) -> Value | list[Value]:
         jumps = any(operand.splits for k, operand in enumerate(operands) if k not in data)
-        return (by_outcome(rule) if jumps else rule)(ledger, *operands, **params)
+        return (_by_outcome(rule) if jumps else rule)(tape, *operands, **params)
 
     return dispatch
 
 
-def _reduction(pairwise: Rule, plain: Rule | None = None) -> Rule:
-    def rule(ledger: Ledger, x: Value, *, axes: Any, **_: Any) -> Any:
-        return (
-            moves.fold(ledger, pairwise, x, axes)
-            if x.splits or plain is None
-            else plain(ledger, x, axes=axes)
-        )
+def _reduction(pairwise: _VectorRule, plain: Rule | None = None) -> Rule:
+    def rule(tape: Tape, x: Value, *, axes: Sequence[int], **_: object) -> Value | list[Value]:
+        return moves.fold(tape, pairwise, x, axes) if x.splits or plain is None else plain(tape, x, axes=axes)
 
     return rule
 
 
-def _power(ledger: Ledger, x: Value, *, y: int = 2) -> Value:
+def _power(tape: Tape, x: Value, *, y: int = 2) -> Value:
     if y == 2 and x.radicand is not None:
         return x.radicand
-    return entrywise(ledger, partial(smooth.whole_power, exponent=y), x)
+    return entrywise(tape, partial(smooth.whole_power, exponent=y), x)
 
 
-def _multiply(ledger: Ledger, x: Value, y: Value, **_: Any) -> Value:
-    return _power(ledger, x) if x is y else entrywise(ledger, smooth.multiply, x, y)
+def _multiply(tape: Tape, x: Value, y: Value, **_: object) -> Value:
+    return _power(tape, x) if x is y else entrywise(tape, smooth.multiply, x, y)
 
 
-def _sqrt(ledger: Ledger, x: Value, **_: Any) -> Value:
-    root = entrywise(ledger, smooth.unary("sqrt", steep=not x.squares), x)
+def _sqrt(tape: Tape, x: Value, **_: object) -> Value:
+    root = entrywise(tape, smooth.unary("sqrt", steep=not x.squares), x)
     # The square of a norm is smooth at zero, though the norm is not.
     root.radicand = x if x.nonnegative else None
     return root
 
 
-def _round(ledger: Ledger, x: Value, *, rounding_method: Any) -> Value:
-    function = np.round if rounding_method.name == "TO_NEAREST_EVEN" else switches.round_away
-    return entrywise(ledger, partial(switches.staircase, function, 0.5), x)
+def _round(tape: Tape, x: Value, *, to_even: bool) -> Value:
+    function = np.round if to_even else switches.round_away
+    return entrywise(tape, partial(switches.staircase, function, 0.5), x)
 
 
-def _convert(ledger: Ledger, x: Value, *, new_dtype: Any, **_: Any) -> Value:
+def _convert(tape: Tape, x: Value, *, new_dtype: DType, **_: object) -> Value:
     return (
         x
         if x.array.dtype == new_dtype
-        else entrywise(ledger, partial(switches.convert, np.dtype(new_dtype)), x)
+        else entrywise(tape, partial(switches.convert, np.dtype(new_dtype)), x)
     )
 
 
-def _select(ledger: Ledger, which: Value, *cases: Value) -> Value:
+def _select(tape: Tape, which: Value, *cases: Value) -> Value:
     for tie in {number for split in which.splits.values() for number in split.ties}:
-        for number in ledger.tie_notes[tie]:
-            note = ledger.notes[number]
-            if not (note.user or note.site.in_library) and note.site.operation.startswith("comparison"):
-                note.user = ledger.site
-    return entrywise(ledger, switches.select, which, *cases)
+        for number in tape.tie_notes[tie]:
+            note = tape.notes[number]
+            if not (note.user or note.operation.in_library) and note.operation.name in _RELATIONS:
+                note.user = tape.operation
+    return entrywise(tape, switches.select, which, *cases)
 
 
-def _iota(ledger: Ledger, *, dtype: Any, shape: Any, dimension: int, **_: Any) -> Value:
+def _iota(tape: Tape, *, dtype: DType, shape: Sequence[int], dimension: int, **_: object) -> Value:
     return Value.constant(np.indices(shape)[dimension].astype(dtype))
 
 
-def _identity(ledger: Ledger, *operands: Value, **_: Any) -> list[Value]:
+def _identity(tape: Tape, *operands: Value, **_: object) -> list[Value]:
     return list(operands)
 
 
-def _reduce_precision(ledger: Ledger, x: Value, *, exponent_bits: int, mantissa_bits: int) -> Value:
-    """jax.checkpoint inserts one that keeps every bit."""
-    if mantissa_bits < jnp.finfo(ledger.site.equation.invars[0].aval.dtype).nmant:
-        raise InvalidInputError("it rounds, which makes the step a staircase")
-    return x
-
-
-def _stop_gradient(ledger: Ledger, x: Value) -> Value:
+def _stop_gradient(tape: Tape, x: Value) -> Value:
     if x.varies:
-        ledger.note("rule")
+        tape.note("rule")
     return x
 
 
@@ -137,15 +143,11 @@ _RELATIONS = {
     "le": np.less_equal,
     "gt": np.greater,
     "ge": np.greater_equal,
-    "eq_to": np.equal,
-    "lt_to": np.less,
-    "le_to": np.less_equal,
 }
-_ENTRYWISE: dict[str, Rule] = {
+_ENTRYWISE: dict[str, _VectorRule] = {
     **{name: smooth.unary(name) for name in smooth.UNARY},
     **{name: partial(switches.compare, relation) for name, relation in _RELATIONS.items()},
     "add": smooth.add,
-    "add_any": smooth.add,
     "sub": smooth.subtract,
     "div": smooth.divide,
     "pow": smooth.power,
@@ -171,13 +173,12 @@ _ENTRYWISE: dict[str, Rule] = {
     "xor": _discrete(np.bitwise_xor),
     "not": _discrete(np.invert),
 }
-IDENTITIES = ("copy", "copy_p", "device_put", "name", "optimization_barrier", "sharding_constraint")
 
 # These run in NumPy, and serve for constants too.
-QUICK_RULES: dict[str, Rule] = {
+_NUMPY_RULES: dict[str, Rule] = {
     **{name: _entrywise(rule) for name, rule in _ENTRYWISE.items()},
     **{name: _move(rearrange) for name, rearrange in moves.MOVES.items()},
-    **dict.fromkeys(IDENTITIES, _identity),
+    "copy": _identity,
     "stop_gradient": _stop_gradient,
     "mul": _multiply,
     "square": _power,
@@ -194,9 +195,9 @@ QUICK_RULES: dict[str, Rule] = {
     "reduce_and": _reduction(_ENTRYWISE["and"]),
     "reduce_or": _reduction(_ENTRYWISE["or"]),
 }
-RULES: dict[str, Rule] = {
-    **QUICK_RULES,
-    "reduce_precision": _reduce_precision,
+_RULES: dict[str, Rule] = {
+    **_NUMPY_RULES,
+    "reduce_precision": _identity,
     "reduce_prod": _reduction(smooth.multiply),
     "reduce_max": _reduction(switches.maximum, partial(orders.reduce_extreme, True)),
     "reduce_min": _reduction(switches.minimum, partial(orders.reduce_extreme, False)),
@@ -204,30 +205,33 @@ RULES: dict[str, Rule] = {
     "cumprod": partial(moves.accumulate, smooth.multiply),
     "cummax": partial(moves.accumulate, switches.maximum),
     "cummin": partial(moves.accumulate, switches.minimum),
-    "argmax": by_outcome(partial(orders.arg_extreme, True)),
-    "argmin": by_outcome(partial(orders.arg_extreme, False)),
-    "sort": by_outcome(orders.sort),
-    "top_k": by_outcome(orders.top_k),
-    "reduce_window_max": by_outcome(partial(orders.pool, True)),
-    "reduce_window_min": by_outcome(partial(orders.pool, False)),
+    "argmax": _by_outcome(partial(orders.arg_extreme, True)),
+    "argmin": _by_outcome(partial(orders.arg_extreme, False)),
+    "sort": _by_outcome(orders.sort),
+    "top_k": _by_outcome(orders.top_k),
+    "reduce_window_max": _by_outcome(partial(orders.pool, True)),
+    "reduce_window_min": _by_outcome(partial(orders.pool, False)),
     "pad": _overwrite(0, 1),
     "dynamic_update_slice": _overwrite(0, 1),
     "scatter": _overwrite(0, 2),
-    "scatter_max": by_outcome(partial(algebra.scatter_extreme, True)),
-    "scatter_min": by_outcome(partial(algebra.scatter_extreme, False)),
-    **dict.fromkeys(("scatter_add", "scatter_sub", "reduce_window_sum", "fft"), by_outcome(algebra.by_jax)),
-    "conv_general_dilated": by_outcome(algebra.bilinear),
-    **dict.fromkeys(("scatter_mul", "cumlogsumexp", "polynomial"), by_outcome(algebra.curved_by_jax)),
+    "scatter_max": _by_outcome(partial(algebra.scatter_extreme, True)),
+    "scatter_min": _by_outcome(partial(algebra.scatter_extreme, False)),
+    **dict.fromkeys(
+        ("scatter_add", "scatter_sub", "reduce_window_sum", "fft"), _by_outcome(algebra.by_framework)
+    ),
+    "conv_general_dilated": _by_outcome(algebra.bilinear),
+    **dict.fromkeys(
+        ("scatter_mul", "cumlogsumexp", "polynomial"), _by_outcome(algebra.nonlinear_by_framework)
+    ),
     **{
-        name: by_outcome(getattr(factors, name))
+        name: _by_outcome(getattr(factors, name))
         for name in ("triangular_solve", "cholesky", "lu", "qr", "eigh", "svd")
     },
 }
 # Complex numbers have no order, and most functions of them have branch cuts.
-TAKE_COMPLEX = {
+_TAKE_COMPLEX = {
     *moves.MOVES,
-    *IDENTITIES,
-    *("add", "add_any", "sub", "mul", "div", "neg", "square", "integer_pow", "exp", "sin", "cos", "abs"),
+    *("add", "copy", "sub", "mul", "div", "neg", "square", "integer_pow", "exp", "sin", "cos", "abs"),
     *("real", "imag", "conj", "convert_element_type", "stop_gradient", "select_n", "fft", "dot_general"),
     *("reduce_sum", "cumsum", "gather", "dynamic_slice", "dynamic_update_slice", "pad", "scatter"),
 }
