@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
@@ -98,10 +99,6 @@ class Form(Immutable, ABC):
         """The set that acts on x[rows][:, columns] / scales, where x is zero in the other rows."""
 
     @abstractmethod
-    def recentred(self, origin: FloatArray) -> Form:
-        """The set that acts on x − origin: each B becomes A · origin + B − origin."""
-
-    @abstractmethod
     def span(self) -> Generators:
         """A member, and generators that span all differences of members. Adding any one gives a member."""
 
@@ -116,8 +113,12 @@ class Form(Immutable, ABC):
     def arrays(self) -> dict[str, FloatArray]:
         return {name: value for name, value in self.__getstate__().items() if isinstance(value, np.ndarray)}
 
+    def converted(self, convert: Callable[[FloatArray], np.ndarray]) -> Self:
+        """The same set in another type of number. Any exact type will do for exact answers."""
+        return replace(self, **{name: convert(array) for name, array in self.arrays().items()})
+
     def in_fractions(self) -> Self:
-        return replace(self, **{name: as_fractions(array) for name, array in self.arrays().items()})
+        return self.converted(as_fractions)
 
     def is_same(self, other: Form) -> bool:
         """Whether both store the same numbers in the same way."""
@@ -212,13 +213,13 @@ def rounding_of(doubles: FloatArray, given: FloatArray) -> FloatArray:
     return np.where(given != doubles, EPS * np.abs(doubles) + SMALLEST, 0.0)
 
 
-def numbers_as(like: FloatArray, doubles: FloatArray) -> FloatArray:
-    """Numbers that keep arithmetic with `like` exact: a `Fraction` plus a float would be a float."""
-    return np.asarray(as_fractions(doubles)) if like.dtype == object else doubles
-
-
 def zeros_as(like: FloatArray, *shape: int) -> FloatArray:
-    return numbers_as(like, np.zeros(shape))
+    """Zeros that keep a sum with `like` exact: a `Fraction` plus a float would be a float."""
+    return (
+        np.full(shape, like.flat[0] * 0, dtype=object)
+        if like.dtype == object and like.size
+        else np.zeros(shape)
+    )
 
 
 def restricted_A(A: FloatArray, rows: IntArray, scales: FloatArray) -> FloatArray:

@@ -44,7 +44,7 @@ class Generators(MatrixZonotope):
         cls, A0: FloatArray, B0: FloatArray, left: FloatArray, right_A: FloatArray, right_B: FloatArray
     ) -> Generators:
         """The form with no dense generators."""
-        return cls(A0, B0, zeros_as(A0, 0, *A0.shape), zeros_as(B0, 0, *B0.shape), left, right_A, right_B)
+        return cls(A0, B0, zeros_as(A0, 0, *A0.shape), zeros_as(A0, 0, *B0.shape), left, right_A, right_B)
 
     @classmethod
     def of_dense(cls, A0: FloatArray, B0: FloatArray, dA: FloatArray, dB: FloatArray) -> Generators:
@@ -137,7 +137,7 @@ class Generators(MatrixZonotope):
         return np.concatenate([self.dA @ right @ left, (left @ self.left) * (self.right_A @ right)])
 
     def _spread(self, dense: FloatArray, right: FloatArray) -> FloatArray:
-        return sum(map(np.abs, dense), zeros_as(right) + np.abs(self.left) @ np.abs(right))
+        return sum(map(np.abs, dense), zeros_as(self.A0) + np.abs(self.left) @ np.abs(right))
 
     def magnitudes(self) -> Members:
         return Members(
@@ -208,16 +208,13 @@ class Generators(MatrixZonotope):
         return Generators(A0, B0, dA, dB, *factors).without_zeros()
 
     def block(self, rows: IntArray) -> tuple[Generators, IntArray]:
+        no_B = replace(self, B0=self.B0[:, :0], dB=self.dB[..., :0], right_B=self.right_B[:, :0])
         directions = np.arange(len(self.moves_A))
         if np.array_equal(rows, np.arange(self.p)):
-            return self, directions
+            return no_B, directions
         A0, dA = (A[..., rows[:, None], rows] for A in (self.A0, self.dA))
-        factors = self.left[rows], self.right_A[:, rows], self.right_B
-        return Generators(A0, self.B0[rows], dA, self.dB[:, rows], *factors), directions
-
-    def recentred(self, origin: FloatArray) -> Generators:
-        B0, dB = self.A0 @ origin + self.B0 - origin, self.dA @ origin + self.dB
-        return replace(self, B0=B0, dB=dB, right_B=self.right_A @ origin + self.right_B)
+        factors = self.left[rows], self.right_A[:, rows], no_B.right_B
+        return Generators(A0, no_B.B0[rows], dA, no_B.dB[:, rows], *factors), directions
 
     def rank_one_terms(self) -> RankOneTerms | None:
         dense, rank_one = np.split(self.moves_A, [len(self.dA)])

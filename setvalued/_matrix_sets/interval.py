@@ -15,7 +15,6 @@ from .form import (
     Disturbance,
     Members,
     check_dense_size,
-    numbers_as,
     restricted_A,
     restricted_B,
     rounding_of,
@@ -135,7 +134,7 @@ class Interval(MatrixZonotope):
         else:
             moves = radius[rows, columns, None] * operand[columns]
         check_dense_size(len(rows), self.p * operand.shape[1])
-        steps = zeros_as(moves, len(rows), self.p, operand.shape[1])
+        steps = zeros_as(lower, len(rows), self.p, operand.shape[1])
         steps[np.arange(len(rows)), rows] = moves
         return [(self._centre.joined @ operand)[None], *segments(steps)]
 
@@ -153,14 +152,11 @@ class Interval(MatrixZonotope):
         )
 
     def block(self, rows: IntArray) -> tuple[Interval, IntArray]:
-        inside, fixed = np.ix_(rows, rows), self.B_lower[rows]
+        inside, no_B = np.ix_(rows, rows), self.B_lower[rows, :0]
         directions = np.full((self.p, self.p), -1)
         directions[self._places_in_A] = np.flatnonzero(self.moves_A)
         kept = directions[inside].ravel()
-        return Interval(self.A_lower[inside], self.A_upper[inside], fixed, fixed), kept[kept >= 0]
-
-    def recentred(self, origin: FloatArray) -> Generators:
-        return self.as_generators().recentred(origin)
+        return Interval(self.A_lower[inside], self.A_upper[inside], no_B, no_B), kept[kept >= 0]
 
     def as_generators(self) -> Generators:
         """In doubles, each entry of the result is rounded."""
@@ -175,9 +171,9 @@ class Interval(MatrixZonotope):
         """One generator of rank one for each entry that varies."""
         rows, columns = self._places
         check_dense_size(len(rows), self.p + self.m)
-        right = zeros_as(sizes, len(rows), self.p + self.m)
+        left, right = zeros_as(centre.A, self.p, len(rows)), zeros_as(centre.A, len(rows), self.p + self.m)
+        left[rows, np.arange(len(rows))] += 1
         right[np.arange(len(rows)), columns] = sizes
-        left = numbers_as(sizes, np.eye(self.p))[:, rows]
         return Generators.of_rank_one(*centre, left, *Members.split(right, self.p))
 
     def slopes_A(self, left: NDArray[np.inexact], right: NDArray[np.inexact]) -> NDArray[np.inexact]:

@@ -48,8 +48,5 @@ class Listed(Form):
     def restricted(self, rows: IntArray, columns: IntArray, scales: FloatArray) -> Listed:
         return Listed(restricted_A(self.A, rows, scales), restricted_B(self.B, rows, columns, scales))
 
-    def recentred(self, origin: FloatArray) -> Listed:
-        return Listed(self.A, self.A @ origin + self.B - origin)
-
     def span(self) -> Generators:
         return Generators.of_dense(self.A[0], self.B[0], self.A[1:] - self.A[0], self.B[1:] - self.B[0])

@@ -89,12 +89,6 @@ class Pairs(Form):
         Bs, lower, upper = (restricted_B(B, rows, columns, scales) for B in self.disturbance())
         return Pairs(restricted_A(self.As, rows, scales), Bs, lower, upper, self.filled)
 
-    def recentred(self, origin: FloatArray) -> Form:
-        if len(self.As) == 1:
-            return replace(self, Bs=self.As[0] @ origin + self.Bs - origin)
-        # Each A moves the origin in its own way, so B no longer varies by itself.
-        return Listed(*self.vertices()).recentred(origin)
-
     def span(self) -> Generators:
         (A, B), count = self.member(), len(self.As) - 1
         dA, dB = (zeros_as(part, count + len(self.Bs) - 1, *part.shape) for part in (A, B))

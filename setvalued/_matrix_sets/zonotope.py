@@ -57,7 +57,7 @@ class MatrixZonotope(Form):
 
     @abstractmethod
     def block(self, rows: IntArray) -> tuple[Self, IntArray]:
-        """A set whose A are the diagonal blocks on these rows, and our index of each of its directions."""
+        """The diagonal blocks of A on these rows, with m = 0, and our index of each of their directions."""
 
     @abstractmethod
     def rank_one_terms(self) -> RankOneTerms | None:

@@ -5,6 +5,7 @@ import itertools
 import pickle
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -121,11 +122,14 @@ def test_highest_entries_over_a_box(form, vertices, sign):
 
 
 @every_form
-@both_arithmetics
-def test_shift_of_origin(form, vertices, numbers):
-    origin, (A, B) = random(form.p, form.m), Members.split(vertices)
-    moved = Members(A, A @ as_fractions(origin) + B - as_fractions(origin)).joined
-    assert_same(in_arithmetic(form, numbers).recentred(numbers(origin)).vertices().joined, moved, numbers)
+def test_another_exact_type_stays_exact(form, vertices):
+    to_flint = np.frompyfunc(lambda entry: flint.fmpq(*entry.as_integer_ratio()), 1, 1)
+    form, vertices = form.converted(to_flint), to_flint(vertices)
+    gains, operand = to_flint(random(*vertices.shape[1:])), to_flint(random(form.p + form.m, 1))
+    assert_array_equal(form.vertices().joined, vertices)
+    assert (form.farthest(gains) * gains).sum() == support(vertices, gains)
+    found = sum(support(stack, gains[:, :1]) for stack in form.image_summands(operand))
+    assert found == support(vertices @ operand, gains[:, :1])
 
 
 @every_form
@@ -217,7 +221,7 @@ def test_blocks_keep_their_directions(form, vertices):
     rows = np.array([form.p - 1, 0])
     block, directions = form.in_fractions().block(rows)
     signs = all_signs(len(form.moves_A))
-    assert_same(block.at(signs[:, directions]).A, vertices[:, rows][:, :, rows])
+    assert_same(block.at(signs[:, directions]).joined, vertices[:, rows][:, :, rows])
 
 
 @every_zonotope

@@ -7,7 +7,7 @@ import pytest
 
 import setvalued as sv
 from setvalued._fixed.support import readout_box
-from setvalued._matrix_sets.forms import Generators
+from setvalued._matrix_sets import Generators
 
 from .truth import KINDS, brute_support, dyadic, random_packet, rotation
 
