@@ -124,6 +124,39 @@ def test_a_sweep_under_many_maps_is_the_union_of_hulls(count, budget):
     assert sampled.buffer(0.005).covers(image)
 
 
+def sieve(side):
+    """A square with side² triangular holes."""
+    holes = (np.array(list(np.ndindex(side, side)))[:, None] + [[0.2, 0.2], [0.5, 0.8], [0.8, 0.3]]) / side
+    points = np.vstack([[[0, 0], [1, 0], [1, 1], [0, 1]], *holes])
+    return Rings(points @ TURN.T, np.r_[0, 4 : len(points) + 1 : 3])
+
+
+def test_tiles_have_few_holes_and_add_up_to_the_polygon(budget):
+    rings = sieve(20)
+    tiles = list(overlay.tiles(rings, 30, budget))
+    assert rings.hole_count == 400
+    assert 0 < max(tile.hole_count for tile in tiles) <= 30
+    probes = np.random.default_rng(0).random((500, 2)) @ TURN.T
+    assert (sum(windings(tile, probes) for tile in tiles) == windings(rings, probes)).all()
+
+
+def test_mending_many_holes_is_out_of_budget():
+    rings = sieve(5)
+    rings.points[5] += 0.14 * TURN[:, 1]
+    assert to_shapely(rings).is_valid
+    with pytest.raises(OutOfBudget):
+        to_shapely(rings, most_holes=24)
+
+
+def test_convex_sums_take_flat_rings_too():
+    random = np.random.default_rng(0)
+    for sizes in (1, 9), (2, 2), (9, 2), (30, 9):
+        one, other = (random.normal(size=(size, 2)) for size in sizes)
+        other -= other[0]
+        found = overlay.convex_sum(convex_ring(one), convex_ring(other))
+        assert np.array_equal(found, convex_ring((one[:, None] + other).reshape(-1, 2)))
+
+
 def constant(*points):
     return PlaneMaps(np.zeros((len(points), 2, 2)), np.array(points, float))
 

@@ -27,6 +27,7 @@ _TURN = np.array([[math.cos(0.6180339), -math.sin(0.6180339)], [math.sin(0.61803
 # Areas of polygons must be doubles too.
 _SMALLEST, _LARGEST = 1e-140, 1e150
 _MAX_EXACT = 1024
+_MAX_MENDED_HOLES = 8000
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class PlaneFrame:
         return (x - self.centre) @ self.inverse.T
 
     def placed(self, polygon: Rings, *, keep_collapsed: bool = False) -> Geometry:
-        return to_shapely(Rings(self.place(polygon.points), polygon.starts), keep_collapsed=keep_collapsed)
+        rings = Rings(self.place(polygon.points), polygon.starts)
+        return to_shapely(rings, keep_collapsed=keep_collapsed, most_holes=_MAX_MENDED_HOLES)
 
     def located(self, geometry: Geometry) -> Rings:
         stored = from_shapely(geometry)

@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 
 # It holds the unit disc.
 SQUARE = regular_polygon(4) * np.sqrt(2)
-# Past its deadline, a search for the width still gets this many seconds for each try.
-_GRACE = 0.5
+# With less time left than this, a search for the width counts the work of each try in place of timing it.
+_LAST_SECONDS = 0.2
+_WORK_PER_TRY, _WORK_PER_MAP = 2e5, 200
 # A pad this wide hides the whole set, so only rounding can keep it from being invariant.
 _WIDEST = 1e4
 
@@ -100,7 +101,11 @@ class Padding:
         """The polygon, or a simpler subset, padded by about the least width from `width` up that serves."""
         width = first = max(width, self.least_width(polygon))
         while width < _WIDEST:
-            budget = Budget(Deadline(max(deadline.remaining / 2, _GRACE + min(width, 10))))
+            budget = Budget(deadline.share(0.5))
+            if deadline.remaining < _LAST_SECONDS:
+                # The widest pads get far more, for there is no answer without one.
+                work = _WORK_PER_TRY + _WORK_PER_MAP * len(self.frame.maps.A)
+                budget = Budget(limit=work * (1 + 20 * min(width, 10)))
             try:
                 if width > 2 * first and len(polygon.points) > 64:
                     simpler = simplified_inward(polygon, width / 16, budget)

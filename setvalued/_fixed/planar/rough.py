@@ -15,7 +15,6 @@ import numpy as np
 
 from ..._core.budget import Budget, Deadline, OutOfBudget
 from ..._core.errors import LimitError
-from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray
 from ..._geometry.polygons.overlay import (
@@ -25,11 +24,13 @@ from ..._geometry.polygons.overlay import (
     eroded,
     simplified_inward,
     simplified_outward,
+    tiles,
     union,
 )
 from ..._geometry.polygons.rings import Rings, regular_polygon
 from ..._geometry.polygons.sweep import PlaneMaps
-from ..._operations.distance.filled import filled_gap
+from ..._operations.distance.filled import region_to_sites
+from ..._operations.distance.query import GapQuery
 from ..._sets import PointCloud, Region
 from ..enclosure import Enclosure
 from .cloud import true_points
@@ -44,20 +45,12 @@ if TYPE_CHECKING:
 _DISC = regular_polygon(12)
 _LEVEL_RATIO = 3
 _SLOW = 20
+# An overlay in shapely takes time quadratic in the holes, and cannot be interrupted.
+_TILE_HOLES = 1000
 _CORE_WORK = 1e6
 # What shapely and the measuring of the gap cost for each point or vertex, in events.
 _POINT_WORK = 30
 _SECONDS_PER_EVENT = 3e-7
-
-
-class _Meter(Progress):
-    """Stands in for a bar, so that a search that knows no deadline ends with the budget."""
-
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
-
-    def advance(self, amount: float = 1, *, note: str | None = None) -> None:
-        charge(self._budget, amount)
 
 
 def rough_levels(
@@ -205,17 +198,22 @@ def _measured(
     import shapely
 
     frame = padding.frame
-    cloud, around = frame.place(points), Region(outer)
-    inner, rest = shapely.multipoints(cloud), around
+    cloud, around = PointCloud(frame.place(points)), Region(outer)
+    inner, rest = shapely.multipoints(cloud.points), frame.located(outer)
     if core is not None:
         solid = core.shaved(padding, outer)[0]
-        rest = Region(frame.placed(difference(frame.located(outer), solid, budget), keep_collapsed=True))
+        rest = difference(rest, solid, budget)
         inner = shapely.GeometryCollection([frame.placed(solid, keep_collapsed=True), inner])
-    error = float(lengths(np.ptp(around._hull_points(), axis=0)))
-    with contextlib.suppress(LimitError):
-        # A gap below the floor needs no finer search.
-        floor, tol = 0.8 * aim, 0.1 * aim
-        error = max(floor, filled_gap(rest, PointCloud(cloud), tol, floor, _Meter(budget)).distance) + tol
+    # A gap below the floor needs no finer search.
+    gap, tol = 0.8 * aim, 0.1 * aim
+    try:
+        for tile in tiles(rest, _TILE_HOLES, budget):
+            if tile.ring_count:
+                part = Region(frame.placed(tile, keep_collapsed=True))
+                gap = max(gap, region_to_sites(part, cloud, GapQuery(tol, gap, budget.part())).distance)
+        error = gap + tol
+    except LimitError:
+        error = float(lengths(np.ptp(around._hull_points(), axis=0)))
     return Enclosure(
         Region(inner), around, error + frame.radius(padding.least_width(Rings.single(points)) * SQUARE)
     )

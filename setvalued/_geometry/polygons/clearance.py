@@ -44,7 +44,7 @@ def maps_into(
 
     Rings must not cross. One of `source` may be flat: a line run there and back, or a point.
     """
-    from .clearance_kernel import STACK, edge_boxes, clear_patches
+    from .clearance_kernel import STACK, clear_patches, edge_boxes
 
     target = target.clustered()
     source_edges, target_edges = (source.points, source.successors()), (target.points, target.successors())

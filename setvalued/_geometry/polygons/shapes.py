@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._core.budget import OutOfBudget
 from .rings import Rings
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
 
-def to_shapely(polygon: Rings, *, keep_collapsed: bool = False) -> Geometry:
-    """A valid polygon or multipolygon from rings that cross by rounding at most."""
+def to_shapely(polygon: Rings, *, keep_collapsed: bool = False, most_holes: float = np.inf) -> Geometry:
+    """A valid polygon or multipolygon from rings that cross by rounding at most.
+
+    Mending a crossing takes time quadratic in the holes, so past `most_holes` it is out of budget.
+    """
     import shapely
 
     if not polygon.ring_count:
@@ -35,11 +39,11 @@ def to_shapely(polygon: Rings, *, keep_collapsed: bool = False) -> Geometry:
         order = np.argsort(owners, kind="stable")
         parts = shapely.polygons(np.r_[shells, holes[hole]][order], indices=owners[order])
     whole = parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
-    return (
-        whole
-        if whole.is_valid
-        else shapely.make_valid(whole, method="structure", keep_collapsed=keep_collapsed)
-    )
+    if whole.is_valid:
+        return whole
+    if len(holes) > most_holes:
+        raise OutOfBudget
+    return shapely.make_valid(whole, method="structure", keep_collapsed=keep_collapsed)
 
 
 def from_shapely(geometry: Geometry) -> Rings:
