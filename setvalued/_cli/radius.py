@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 import numpy as np
 
+from .. import _certificates
 from .._core.errors import CertificateError
 from .._core.rounding import format_lower, format_upper
 from .._io.choosing.account import Found, Reading
@@ -67,12 +68,10 @@ def verify(file: str, as_json: bool) -> None:
 
     Exits with 0 if it proves its claim, and 1 if it does not.
     """
-    from .. import _stability
-
     inputs, claim = Inputs(as_json), load_claim(input_path(file))
     inputs.announce(_claim_reading(file, claim.get("matrices")))
     try:
-        bounds = _stability.verify(claim)
+        bounds = _certificates.verify(claim)
     except CertificateError as error:
         record = inputs.record | {"proved": False, "reason": str(error)}
         finish(as_json, f"Not proved. {error}", record, Exit.NO)

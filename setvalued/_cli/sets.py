@@ -81,7 +81,8 @@ def fix(
         enclosure = _enclose(packet, shape, tol, time_limit)
     except NotContractiveError as error:
         complain(f"Error: {error}")
-        finish(as_json, "", inputs.record | {"error": None} | contraction_record(error.contraction), Exit.NO)
+        verdict = {} if error.contraction is None else contraction_record(error.contraction)
+        finish(as_json, "", inputs.record | {"error": None} | verdict, Exit.NO)
     except (LimitError, InvalidInputError) as error:
         error.args = (_with_options(str(error)),)
         raise

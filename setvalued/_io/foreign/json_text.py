@@ -135,8 +135,9 @@ def entries(value: object, name: str, depth: int = 0) -> ArrayLike:
     if isinstance(value, list):
         if depth >= limits.MAX_NESTING:
             raise InvalidInputError(f"{name} is nested too deeply.")
-        is_plain = set(map(type, value)) <= {float, int}
-        return value if is_plain else [entries(item, name, depth + 1) for item in value]
+        if set(map(type, value)) <= {float, int}:
+            return value
+        return [entries(item, name, depth + 1) for item in value]  # type: ignore[misc]
     if isinstance(value, str):
         return value if (number := parse_complex(value.strip())) is None else number
     if isinstance(value, bool) or not isinstance(value, int | float | np.ndarray):

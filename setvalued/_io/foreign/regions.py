@@ -135,7 +135,7 @@ def _geometries(value: object, depth: int) -> Iterator[Geometry]:
         raise InvalidInputError(f"The GeoJSON {value['type']} has no {key!r}.")
     if kind in _PARTS:
         # A feature may have no place at all.
-        parts = value[key] if isinstance(value[key], list) else [] if value[key] is None else [value[key]]
+        parts = content if isinstance(content := value[key], list) else [] if content is None else [content]
         yield from itertools.chain.from_iterable(_geometries(part, depth + 1) for part in parts)
         return
     coordinates = _positions(entries(value[key], "coordinates"), _DEPTHS[kind])

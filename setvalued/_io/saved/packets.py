@@ -98,9 +98,9 @@ def _matrices(value: object, name: str) -> ArrayLike:
     if lengths[3:] != [2]:
         return matrices
     doubles, exact = as_numbers(matrices, name)
-    return (
-        doubles @ [1, 1j] if exact is None else np.frompyfunc(ExactComplex, 2, 1)(*np.moveaxis(exact, -1, 0))
-    )
+    if exact is None:
+        return doubles @ [1, 1j]
+    return np.asarray(np.frompyfunc(ExactComplex, 2, 1)(*np.moveaxis(exact, -1, 0)))
 
 
 def packet_record(packet: Packet) -> Record:

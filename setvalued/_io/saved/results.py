@@ -99,7 +99,7 @@ def as_arrays(record: Record) -> dict[str, RawArray]:
     places = []
 
     def without_arrays(part: Record, path: list[str]) -> Record:
-        rest = {}
+        rest: Record = {}
         for key, value in part.items():
             if isinstance(value, np.ndarray) and value.dtype.kind != "O":
                 arrays["_".join([*path, key])] = value
@@ -124,14 +124,21 @@ def saved_in(workspace: Workspace) -> Saved | None:
         return None
     places = saved.body.pop("arrays", [])
     for place in places if isinstance(places, list) else [places]:
-        *parents, key = place["path"]
-        name, part = "_".join(place["path"]), saved.body
-        if name not in workspace.variables:
-            raise workspace.unknown(name)
-        for parent in parents:
-            if not isinstance(inner := part.get(parent), dict):
-                raise InvalidInputError(f"The header has no place for the array {brief(name)}.")
-            part = inner
-        # MATLAB has no arrays with one axis.
-        part[key] = workspace.read(name).ravel() if place["axes"] == 1 else workspace.read(name)
+        match place:
+            case {"path": [*parents, str(key)], "axes": axes}:
+                name, part = "_".join([*parents, key]), _inside(saved.body, parents)
+                if name not in workspace.variables:
+                    raise workspace.unknown(name)
+                # MATLAB has no arrays with one axis.
+                part[key] = workspace.read(name).ravel() if axes == 1 else workspace.read(name)
+            case _:
+                raise InvalidInputError(f"The header is damaged: {brief(place)} is no place for an array.")
     return saved
+
+
+def _inside(record: Record, path: list[str]) -> Record:
+    for key in path:
+        if not isinstance(part := record.get(key), dict):
+            raise InvalidInputError(f"The header is damaged: it has no object {brief(key)}.")
+        record = part
+    return record

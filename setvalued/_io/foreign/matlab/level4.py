@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from ...._core.validate import FloatArray
 from ... import limits
 from ...disk import size_of
 from ...variables import (
@@ -64,7 +65,7 @@ def read_level4(stream: BinaryIO) -> Workspace:
         if header.storage == _FULL:
             nodes[name] = values.numeric(header.shape, partial(_matrix, stream, start, header))
         elif header.storage == _SPARSE:
-            nodes[name] = _sparse(_matrix(stream, start, header))
+            nodes[name] = _sparse(_matrix(stream, start, header).astype(float))
         limits.check_items(len(nodes))
     return values.workspace(nodes)
 
@@ -76,7 +77,7 @@ def _matrix(stream: BinaryIO, start: int, header: _Header) -> RawArray:
     return (parts[0] + 1j * parts[1].astype(float) if header.parts == 2 else parts[0]).T
 
 
-def _sparse(table: RawArray) -> Node:
+def _sparse(table: FloatArray) -> Node:
     """Each row is a place and its value, but for the last, which is the shape."""
     shape = int(table[-1, 0]), int(table[-1, 1])
 

@@ -130,7 +130,8 @@ def has_literal(source: Sequence[Token]) -> bool:
 def opaque_calls(tokens: Sequence[Token], language: Language, values: Values) -> list[str]:
     """The calls that may make or change any variable. In MATLAB, a name alone runs a script."""
     words = [token.text for token in tokens if token.text not in _KEYWORDS]
-    if language is Language.MATLAB and len(tokens) <= 2 and len(words) == 1 and words[0].isidentifier():
+    is_alone = len(tokens) == 1 + (tokens[0].text in ("else", "try", "otherwise"))
+    if language is Language.MATLAB and is_alone and tokens[-1].kind == "name":
         return [word for word in words if word not in _HARMLESS and word not in values]
     if words[-2:] == ["import", ".*"] and values:
         return ["import"]
@@ -194,10 +195,16 @@ def _only_reads(tokens: Sequence[Token], text: str, language: Language, values: 
     """Whether every function that a statement calls, and every attribute that it takes, changes nothing."""
     if _WRITES.search(text) or (language in _APPLIES and _APPLIES[language].search(text)):
         return False
+    # Julia's f.(x) calls f.
+    tokens = [
+        token
+        for k, token in enumerate(tokens, 1)
+        if token.text != "." or [t.text for t in tokens[k : k + 1]] != ["("]
+    ]
     opener = "[" if language is Language.MATHEMATICA else "("
     sign = max((k for k, token in enumerate(tokens) if token.text == "=" and not token.depth), default=0)
-    for k, (token, after) in enumerate(itertools.pairwise([*tokens, tokens[0]._replace(text="")])):
-        is_called = after.text == opener and (token.kind == "name" or token.text in (")", "]", "."))
+    for k, (token, after) in enumerate(itertools.pairwise([*tokens, Token("end", "", 0, False)])):
+        is_called = after.text == opener and (token.kind == "name" or token.text in (")", "]"))
         is_attribute = owner_of(token.text, values) != token.text or (k and tokens[k - 1].text == ".")
         if not (is_called or is_attribute) or values.get(token.text) is not None or token.text in _KEYWORDS:
             continue

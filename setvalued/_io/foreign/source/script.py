@@ -7,6 +7,7 @@ A name that a statement may change keeps its value. Both statements are noted in
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -60,7 +61,7 @@ class _Script:
         # The names that may share their entries with each, as they do in Python and Julia.
         self._sharing: dict[str, set[str]] = {}
         self._by_rows: set[str] = set()
-        # The names that each of the file's own functions may change, and the one being defined.
+        # The names that each of the file's own functions may change or call, and the one being defined.
         self._changed_by: dict[str, set[str]] = defaultdict(set)
         self._function = ""
         self._is_inside = False
@@ -120,13 +121,17 @@ class _Script:
         """Note what a statement that was not understood may have changed."""
         for name in effects.opaque_calls(tokens, self._language, self._values):
             self._note(name, Holds.LIST)
-        exposed = exposed.union(*(self._changed_by.get(token.text, ()) for token in tokens))
-        self._calculator.budget.spend(len(exposed))
+        called = {token.text for token, after in itertools.pairwise(tokens) if after.text == "("}
         if self._function:
-            # Its body may name a variable that is only given further down.
+            # Its body may name a variable or a function that is only given further down.
             names = {token.text.partition(".")[0] for token in tokens if token.kind == "name"}
-            unknown = dict.fromkeys(names, _SOME_LIST)
-            self._changed_by[self._function] |= effects.exposed_names(tokens, self._language, unknown)
+            changed = effects.exposed_names(tokens, self._language, dict.fromkeys(names, _SOME_LIST))
+            self._changed_by[self._function] |= changed | called
+        reached = {token.text for token in tokens} & self._changed_by.keys()
+        while reached:
+            reached = set().union(*(self._changed_by.get(name, ()) for name in reached)) - exposed
+            exposed |= reached
+        self._calculator.budget.spend(len(exposed))
         for name in sorted(exposed):
             if self._values.get(name) is not None:
                 self._note(f"a possible change of {name}", Holds.LIST, changes=name)
@@ -183,12 +188,13 @@ class _Script:
             self._fail([key for key in names if is_set or not is_number(self._values.get(key))], _UNSUPPORTED)
             return False
         self._fail([key for key in others if isinstance(self._values.get(key), list | Pages)], _UNSUPPORTED)
+        item = tokens[2 if function == "append" else 4 : -1]
         is_plain = tokens[0].text in (function, f"{name}.{function}")
         if is_plain and isinstance(self._values.get(name), list | Pages):
             target = [tokens[0]._replace(text=name), Token("sign", _APPEND, self._line, False)]
-            return self._assign(target, tokens[2 if function == "append" else 4 : -1], self._language)
+            return self._assign(target, item, self._language)
         self._fail([name], _UNSUPPORTED, Holds.LIST)
-        self._share([name], tokens)
+        self._share([name], item if is_plain else tokens)
         return False
 
     def _assign(self, target: Sequence[Token], source: Sequence[Token], language: Language) -> bool:
@@ -245,7 +251,7 @@ class _Script:
         self._set(name, self._with_page(name, page, value) if page else value)
 
     def _with_page(self, name: str, page: re.Match[str], value: Value) -> Value | None:
-        is_cell, known = not page["slice"], self._values.get(name, np.zeros((0, 0)))
+        is_cell, known = not page["slice"], self._values.get(name, np.zeros((0, 0), object))
         if known is None or isinstance(known, list):
             return known if known is None else [*known, value]
         if not isinstance(known, Pages):
@@ -283,11 +289,12 @@ class _Script:
 
     def _share(self, names: Sequence[str], source: Sequence[Token]) -> None:
         """Arithmetic and copies make new arrays. Anything else may give the old ones a new name."""
-        is_new = any(not t.depth and re.fullmatch(r"\.?[-+*/@]|(.*\.|deep)?copy", t.text) for t in source)
+        outermost = [token for token in source if token.depth == source[0].depth]
+        is_new = any(re.fullmatch(r"\.?[-+*/@]|(.*\.|deep)?copy", token.text) for token in outermost)
         owners = {effects.owner_of(token.text, self._values) for token in source} & self._values.keys()
         # A copy of a list, or a sum of lists, still holds the same matrices.
         has_list = any(isinstance(self._values[name], list | Pages) for name in owners)
-        if is_new and not has_list and not effects.has_literal([t for t in source if not t.depth]):
+        if is_new and not has_list and not effects.has_literal(outermost):
             return
         arrays = [name for name in owners if not is_number(self._values[name])]
         shared = set().union(*(self._sharing.get(name, {name}) for name in [*names, *arrays]))
