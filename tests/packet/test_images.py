@@ -6,6 +6,7 @@ import shapely
 
 import setvalued as sv
 
+from ..sets.catalogue import Ball
 from .truth import box_samples, farthest, random_images, random_packet, sampled_image
 
 
@@ -150,3 +151,20 @@ def test_images_out_of_reach_are_refused():
         random_packet(0, 2, 2)(SOLIDS[2], tol=1e-15)
     with pytest.raises(sv.LimitError, match="overflow"):
         sv.Packet([[[1e200]]])([[1e200]])
+
+
+def test_a_curved_set_gives_a_polytope_within_tol_of_the_hull_of_its_image():
+    J, directions = random_packet(0, 2, 3, rate=20), np.random.default_rng(0).normal(size=(200, 2))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    pulled = directions @ J.A
+    truth = (pulled @ [1, 2] + 0.5 * np.linalg.norm(pulled, axis=2) + J.B[..., 0] @ directions.T).max(axis=0)
+    excess = J(Ball([1, 2], 0.5), tol=0.01).support(directions) - truth
+    assert -1e-12 <= excess.min() <= excess.max() <= 0.01
+
+
+def test_a_curved_disturbance_becomes_a_polytope_around_it_with_a_warning():
+    with pytest.warns(sv.ToleranceWarning, match="replaced by a polytope that holds it"):
+        J = sv.Packet.product(np.eye(2) / 2, Ball([0, 0], 1), convex=False)
+    angles = np.linspace(0, 7, 200)
+    reach = J(sv.Polytope([[0, 0]])).support(np.c_[np.cos(angles), np.sin(angles)])
+    assert 1 - 1e-12 <= reach.min() <= reach.max() <= 1.05
