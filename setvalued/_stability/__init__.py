@@ -10,7 +10,6 @@ search/      Lets the methods take turns on each block, and keeps the best bound
 norms/       A norm in which a packet contracts, for the fixed sets.
 """
 
-from .._certificates.certificate import Certificate, verify
 from .contraction import check_contraction
 from .joint import JointSpectralRadius, jsr
 from .norms.adapted import contracting_norm
@@ -19,7 +18,6 @@ from .product import Product, evaluate_word
 from .verdict import Contraction
 
 __all__ = [
-    "Certificate",
     "ContractingNorm",
     "Contraction",
     "JointSpectralRadius",
@@ -28,5 +26,4 @@ __all__ = [
     "contracting_norm",
     "evaluate_word",
     "jsr",
-    "verify",
 ]

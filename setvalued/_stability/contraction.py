@@ -149,7 +149,7 @@ def _check_unlisted(cube: MatrixCube, budget: Budget) -> Contraction:
         extent = ((1,), 2 if common.size > 12 else starts) if is_quick else (lengths, starts)
         for rate, signs in sign_ascents(cube, *extent, budget.deadline.share(0.2 if is_quick else 0.5)):
             budget.bar.advance()
-            letters = dict.fromkeys(map(cube.letter, signs))
+            letters = dict.fromkeys(cube.letters(signs))
             pool, best = pool | letters, max(best, rate)
             if rate > 1 - 1e-9 and (failure := _failure_among(cube, list(letters), norm, budget)):
                 return failure

@@ -109,3 +109,22 @@ def test_a_bound_in_a_precise_basis_holds_for_the_exact_vertices(kind):
     moved = [to_fractions(T.solve(vertices.rational(i) * T)).astype(float) for i in range(vertices.count)]
     norms = np.linalg.norm(moved, 2, axis=(1, 2))
     assert np.ptp(norms) > 1e-8 and norms.max() <= bound < 1
+
+
+def orthogonal(random, *shape):
+    return np.linalg.qr(random.normal(size=shape))[0]
+
+
+def test_large_matrices_that_are_orthogonal_in_a_hidden_basis():
+    random = np.random.default_rng(0)
+    A = similar(orthogonal(random, 2, 24, 24), orthogonal(random, 24, 24) * np.geomspace(1, 30, 24))
+    result = sv.jsr(A, rtol=1e-10)
+    assert result.converged and result.upper == pytest.approx(1, rel=1e-10)
+
+
+def test_rotations_that_are_block_triangular_only_to_rounding():
+    random = np.random.default_rng(0)
+    turns = orthogonal(random, 2, 3, 3)
+    blocks = np.block([[turns, random.normal(size=(2, 3, 3))], [0 * turns, 0.99 * turns[::-1]]])
+    result = sv.jsr(similar(blocks, orthogonal(random, 6, 6)))
+    assert result.converged and result.upper == pytest.approx(1, rel=2e-8)

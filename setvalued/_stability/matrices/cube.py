@@ -127,9 +127,10 @@ class MatrixCube(Immutable):
         doubles = self.form.at(own).A
         if self.given is self.form:
             return Entries(doubles)
-        is_fixed = not self.moves_A.any()
-        exact = as_fractions(self.given.member().A) if is_fixed else self.given.in_fractions().at(own).A
-        return Entries(doubles, *(np.broadcast_to(part, doubles.shape) for part in (exact, self.rounding)))
+        # No sum is rounded, so each entry is one of the numbers given.
+        exact = as_fractions(self.given.at(own).A if self.moves_A.any() else self.given.member().A)
+        shape = doubles.shape
+        return Entries(doubles, np.broadcast_to(exact, shape), np.broadcast_to(self.rounding, shape))
 
     def part(self, letters: Sequence[int]) -> Entries:
         """The vertices with these positions in the packet's `A`."""
@@ -137,19 +138,21 @@ class MatrixCube(Immutable):
         ones = np.frombuffer(digits.encode(), dtype=np.uint8) == ord("1")
         return self.at(np.where(ones, 1.0, -1.0).reshape(len(letters), self.width))
 
-    def letter(self, signs: FloatArray) -> int:
-        return int(b"0" + np.where(signs > 0, ord("1"), ord("0")).astype(np.uint8).tobytes(), 2)
+    def letters(self, signs: FloatArray) -> list[int]:
+        """The positions of the vertices with these signs (n, width)."""
+        digits = np.where(signs > 0, np.uint8(ord("1")), np.uint8(ord("0")))
+        return [int(b"0" + row.tobytes(), 2) for row in digits]
 
     def dominant_letter(self) -> int | None:
         """A vertex of one sign that is at least as large as every member in every entry, if one is known."""
         signs = self.given.dominant_signs()
-        return None if signs is None else self.letter(self._for_all_directions(signs, -1))
+        return None if signs is None else self.letters(self._for_all_directions(signs[None], -1))[0]
 
     def extreme_letters(self) -> list[int]:
         """Vertices among which the largest norm is found, whatever the norm."""
         if self.form.free_signs == self.moves_A.sum():
             return self.all_letters()
-        return sorted(set(map(self.letter, self._for_all_directions(self.form.extreme_signs(), -1))))
+        return sorted(set(self.letters(self._for_all_directions(self.form.extreme_signs(), -1))))
 
     def all_letters(self) -> list[int]:
         """One vertex for each choice of the signs that move A."""

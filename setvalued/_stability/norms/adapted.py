@@ -12,7 +12,7 @@ from ..._core.budget import Budget, Deadline
 from ..._core.entries import Entries
 from ..._core.errors import NotContractiveError
 from ..._core.progress import Progress
-from ..._core.validate import FloatArray
+from ..._core.validate import Array, FloatArray
 from ..._matrix_sets import MatrixSet
 from ..contraction import check_contraction, decide
 from ..lower.beam import CandidateWords, beam_search
@@ -173,15 +173,13 @@ def _quadratic_norms(
             scales = np.abs(np.diag(T))
             if scales.max() < 30 * scales.min() and (size > _LARGE or fraction >= 0.8):
                 break
-    moves = int(min(_WORK_SECONDS, deadline.remaining / 4) / (4 * norm_seconds(count + 2, size)))
-    if count > 1 and moves:
-        path = list(itertools.islice(shrinking_bases(family.A), moves))
+    if count > 1 and (path := list(_descent(family, _WORK_SECONDS, deadline))):
         rates, T = np.array([family.unscaled(norm, up=True) for _, norm in path]), family.basis()
         costs = [
             np.linalg.cond(T @ move) / (1 - rate) if rate < 1 else math.inf
             for (move, _), rate in zip(path, rates, strict=True)
         ]
-        candidates += [family.rebased(path[int(np.argmin(costs))][0])] if path else []
+        candidates.append(family.rebased(path[int(np.argmin(costs))][0]))
     for moved in candidates:
         rate = _rate(moved)
         if rate < 1:
@@ -197,18 +195,19 @@ def _precise_norms(plain: ScaledFamily, deadline: Deadline) -> Iterator[Contract
         least = math.inf
         for moved in lyapunov_families(start, radius, 1.0, deadline):
             if _rate(moved) >= 1 and len(moved.A) > 1:
-                moves = int(
-                    min(1.0, deadline.remaining / 4) / (4 * norm_seconds(len(moved.A) + 2, moved.size))
-                )
-                path = itertools.islice(shrinking_bases(moved.A), moves)
-                T = next(
-                    (T for T, norm in path if moved.unscaled(norm, up=True) < 1 - (1 - radius) / 10), None
-                )
+                path, wanted = _descent(moved, 1.0, deadline), 1 - (1 - radius) / 10
+                T = next((T for T, norm in path if moved.unscaled(norm, up=True) < wanted), None)
                 moved = moved if T is None else moved.rebased(T)
             least = min(least, _rate(moved))
             yield _quadratic(_rate(moved), moved.bases, plain.size)
         if least < 1:
             return
+
+
+def _descent(family: ScaledFamily, seconds: float, deadline: Deadline) -> Iterator[tuple[Array, float]]:
+    """As many of the `shrinking_bases` as that much work, and a quarter of the time, allow."""
+    each = 4 * norm_seconds(len(family.A) + 2, family.size)
+    return itertools.islice(shrinking_bases(family.A), int(min(seconds, deadline.remaining / 4) / each))
 
 
 def _rate(family: ScaledFamily) -> float:

@@ -20,8 +20,8 @@ from ..._core.validate import Array, FloatArray, IntArray
 from ..._core.values import Immutable
 from ..._core.words import Word
 from ..matrices.family import ScaledFamily
-from .hulls import PolytopeBall, SymmetricHull, Terms, single_terms
-from .simplex import best_matches
+from .hulls import PolytopeBall, SymmetricHull, single_terms
+from .simplex import Terms, best_matches
 
 _MAX_ENTRIES = 2 * 10**7
 _ROUND_SECONDS = 0.15
@@ -202,11 +202,8 @@ class _Images(Immutable):
 
     def to_json(self) -> list[object]:
         values, indices = self.terms.coefficients(), self.numbered(self.terms.indices)
-        rows = [
-            [
-                list(pair)
-                for pair in zip(used[value != 0].tolist(), json_numbers(value[value != 0]), strict=True)
-            ]
-            for used, value in zip(indices, values, strict=True)
-        ]
+        rows = []
+        for used, value in zip(indices, values, strict=True):
+            pairs = zip(used[value != 0].tolist(), json_numbers(value[value != 0]), strict=True)
+            rows.append(list(map(list, pairs)))
         return [rows[letter :: self.count] for letter in range(self.count)]

@@ -3,43 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._certificates.formats import PolytopeKind
 from ..._core.validate import Array, FloatArray, IntArray
 from ..._geometry.highs import isolated, new_model
-from ..._stored import stored_tuple
 from ..matrices.family import inverse_with_error
-from .simplex import SimplexBasis, minimise
+from .simplex import Terms, minimise
 
 # A point outside needs its norm only roughly: to this fraction of its excess over 1.
 _GAP = 0.3
-
-
-@stored_tuple
-class Terms(NamedTuple):
-    """Point b is about Σ weights[b, j]·phases[b, j]·atoms[indices[b, j]], with real weights."""
-
-    indices: IntArray
-    phases: Array
-    weights: FloatArray
-
-    def take(self, rows: IntArray | slice) -> Terms:
-        return Terms(*(part[rows] for part in self))
-
-    def coefficients(self) -> Array:
-        """Weights times phases. Terms of one atom are merged into the first, which can only cost less."""
-        values = self.weights * self.phases
-        if values.dtype.kind != "c":
-            return values
-        first = (self.indices[:, :, None] == self.indices[:, None, :]).argmax(axis=2)
-        places = (first + values.shape[1] * np.arange(len(values))[:, None]).ravel()
-        real, imaginary = (
-            np.bincount(places, part.ravel(), values.size) for part in (values.real, values.imag)
-        )
-        return (real + 1j * imaginary).reshape(values.shape)
 
 
 class PolytopeBall:
@@ -117,16 +91,14 @@ class SymmetricHull(PolytopeBall):
     ) -> tuple[Terms, float]:
         count, copies = len(points), self.width // len(self.span)
         phases = np.repeat(np.array([1, 1j][:copies]), len(self.span))
-        cold = SimplexBasis(np.tile(self.span, (count, copies)), np.tile(phases, (count, 1)))
+        cold = Terms(np.tile(self.span, (count, copies)), np.tile(phases, (count, 1)), np.zeros(0))
         try:
-            solution = minimise(
-                self.atoms, points, cold if start is None else SimplexBasis(*start[:2]), enough, gap
-            )
+            solution = minimise(self.atoms, points, cold if start is None else start, enough, gap)
         except np.linalg.LinAlgError:
             solution = minimise(self.atoms, points, cold, enough, gap)
         pivot_seconds = 1e-6 + 4e-9 * self.width**2 + 4e-10 * copies**2 * len(self.atoms)
         work = 5e-4 + 1e-4 * solution.rounds + solution.pivots * pivot_seconds
-        return Terms(*solution.basis, solution.weights), work
+        return solution.terms, work
 
 
 def single_terms(indices: IntArray, multiples: Array, width: int) -> Terms:

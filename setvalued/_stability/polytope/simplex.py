@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.validate import Array, FloatArray, IntArray
+from ..._stored import stored_tuple
 from ..matrices.spectra import as_real
 
 # Prices of one block of points against all atoms should stay in cache.
@@ -20,18 +21,34 @@ _BLOCK_ENTRIES = 2**16
 _PIVOTS_PER_ROW = 8
 
 
-class SimplexBasis(NamedTuple):
-    """Column j of point b is phases[b, j]·atoms[indices[b, j]]."""
+@stored_tuple
+class Terms(NamedTuple):
+    """Point b is about Σ weights[b, j]·phases[b, j]·atoms[indices[b, j]], with real weights."""
 
     indices: IntArray
     phases: Array
+    weights: FloatArray
+
+    def take(self, rows: IntArray | slice) -> Terms:
+        return Terms(self.indices[rows], self.phases[rows], self.weights[rows])
+
+    def coefficients(self) -> Array:
+        """Weights times phases. Terms of one atom are merged into the first, which can only cost less."""
+        values = self.weights * self.phases
+        if values.dtype.kind != "c":
+            return values
+        first = (self.indices[:, :, None] == self.indices[:, None, :]).argmax(axis=2)
+        places = (first + values.shape[1] * np.arange(len(values))[:, None]).ravel()
+        real, imaginary = (
+            np.bincount(places, part.ravel(), values.size) for part in (values.real, values.imag)
+        )
+        return (real + 1j * imaginary).reshape(values.shape)
 
 
 class SimplexSolution(NamedTuple):
-    """Point b is Σ weights[b, j]·(column j), with real weights. `pivots` and `rounds` count the work."""
+    """`pivots` and `rounds` count the work."""
 
-    basis: SimplexBasis
-    weights: FloatArray
+    terms: Terms
     pivots: int
     rounds: int
 
@@ -47,8 +64,11 @@ def best_matches(points: Array, atoms: Array) -> IntArray:
     return np.concatenate([block.argmax(axis=1) for block in blocks])
 
 
-def minimise(atoms: Array, points: Array, start: SimplexBasis, enough: float, gap: float) -> SimplexSolution:
-    """Pivot until Σ |c| ≤ `enough`, or until its excess over `enough` is known to the fraction `gap`."""
+def minimise(atoms: Array, points: Array, start: Terms, enough: float, gap: float) -> SimplexSolution:
+    """Pivot until Σ |c| ≤ `enough`, or until its excess over `enough` is known to the fraction `gap`.
+
+    `start` gives the first basis. Its weights are not used.
+    """
     indices, phases = start.indices.copy(), start.phases.copy()
     inverse = np.linalg.inv(as_real(phases[..., None] * atoms[indices]).swapaxes(1, 2))
     weights = (inverse @ as_real(points)[..., None])[..., 0]
@@ -75,7 +95,7 @@ def minimise(atoms: Array, points: Array, start: SimplexBasis, enough: float, ga
         leaving = _pivot(x, signs, inverse, direction, height)
         indices[live, leaving], phases[live, leaving] = entering, phase
     weights[live] = x
-    return SimplexSolution(SimplexBasis(indices, phases), weights, pivots, rounds)
+    return SimplexSolution(Terms(indices, phases, weights), pivots, rounds)
 
 
 def _pivot(
