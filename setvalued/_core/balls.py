@@ -50,6 +50,17 @@ def as_objects(balls: arb_mat) -> ExactArray:
     return np.array(balls.entries(), dtype=object).reshape(balls.nrows(), balls.ncols())
 
 
+def ball_array(array: np.ndarray) -> ExactArray:
+    """The entries as balls, which keep every sum and product with them rigorous."""
+    return as_objects(as_balls(array.reshape(-1, 1))).reshape(array.shape)
+
+
+def each_times(stack: np.ndarray, right: arb_mat) -> ExactArray:
+    """stack @ right, as an array of balls."""
+    product = as_balls(stack.reshape(-1, stack.shape[-1])) * right
+    return as_objects(product).reshape(*stack.shape[:-1], right.ncols())
+
+
 def midpoints(balls: arb_mat) -> FloatArray:
     return np.array(list(map(float, balls.entries()))).reshape(balls.nrows(), balls.ncols())
 

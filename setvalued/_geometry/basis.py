@@ -55,14 +55,14 @@ class BallBasis(NamedTuple):
 
     def points(self, Bs: np.ndarray) -> Rounded:
         """T⁻¹ B for each B."""
-        return _times_each(self.inverse, Bs)
+        return _left_products(self.inverse, Bs)
 
     def directions(self, U: np.ndarray) -> Rounded:
         """Tᵀ u for each u."""
-        return _times_each(self.T.transpose(), U)
+        return _left_products(self.T.transpose(), U)
 
 
-def _times_each(matrix: arb_mat, stack: np.ndarray) -> Rounded:
+def _left_products(matrix: arb_mat, stack: np.ndarray) -> Rounded:
     count, p, m = stack.shape
     product = as_doubles(matrix * as_balls(stack.swapaxes(0, 1).reshape(p, count * m)))
     return Rounded(*(part.reshape(p, count, m).swapaxes(0, 1) for part in product))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.balls import PRECISIONS, as_balls, as_doubles, midpoints
+from ..._core.balls import PRECISIONS, as_balls, as_objects, ball_array, each_times, midpoints
 from ..._core.errors import LimitError
 from ..._core.precision import working_precision
 from ..._core.rounding import EPS, TINY
@@ -22,26 +22,20 @@ _TOO_THIN = (
 
 def precise_frame(maps: GroupedMaps) -> HullFrame:
     """A solid frame for `maps`, whose entries are exact and may be fractions."""
-    p, m = maps.Bs.shape[1:]
+    columns = np.eye(maps.Bs.shape[2])
     with working_precision(PRECISIONS[-1]), np.errstate(all="ignore"):
         centre, shift = Origin.near(mean_fixed_point(maps.As[maps.group], maps.Bs))
         check_range(centre, maps.Bs.astype(float))
-        origin = as_balls(centre.reshape(-1, 1)) + as_balls(shift.reshape(-1, 1))
-        shape = np.kron(precise_shape(maps.As), np.eye(m))
-        axes, inverse = BallBasis.of(as_balls(shape))
-        parts = []
-        for A, start, stop in zip(maps.As, maps.first[:-1], maps.first[1:], strict=True):
-            lifted = as_balls(np.kron(A, np.eye(m, dtype=int)))
-            offsets = as_balls(maps.Bs[start:stop].reshape(-1, p * m).T)
-            offsets += (lifted * origin - origin) * as_balls(np.ones((1, stop - start)))
-            reader = inverse * lifted
-            parts.append((*as_doubles(reader * axes), *as_doubles(inverse * offsets), midpoints(reader)))
-        As, drift, Bs, bias, readers = zip(*parts, strict=True)
-        placing = np.abs(readers).max(axis=0) + np.abs(midpoints(inverse))
-        floor = EPS * float((placing @ np.abs(centre.ravel())).max())
-        unit = unit_above(np.hstack(Bs), floor)
-        error = StepError(np.hstack(bias).max(axis=1) / unit, np.max(drift, axis=0), placing / unit)
-        local = GroupedMaps(np.array(As), np.ascontiguousarray(np.hstack(Bs).T / unit), maps.first)
+        origin, shape = as_balls(centre) + as_balls(shift), precise_shape(maps.As)
+        basis = BallBasis.of(as_balls(shape))
+        offsets = ball_array(maps.Bs) + (each_times(maps.As, origin) - as_objects(origin))[maps.group]
+        Bs, bias = (part.reshape(len(part), -1).copy() for part in basis.points(offsets))
+        placing = np.abs(basis.points(maps.As).doubles).max(axis=0) + np.abs(midpoints(basis.inverse))
+        # Each matrix acts on every column of x alike.
+        shape, placing, As, drift = (np.kron(M, columns) for M in (shape, placing, *basis.matrices(maps.As)))
+        unit = unit_above(Bs, EPS * float((placing @ np.abs(centre.ravel())).max()))
+        error = StepError(bias.max(axis=0) / unit, drift.max(axis=0), placing / unit)
+        local = GroupedMaps(np.ascontiguousarray(As), Bs / unit, maps.first)
         frame = HullFrame(centre.ravel(), shift.ravel(), shape * unit, local, error)
         # Where margins grow as fast as the polytope does, none can be invariant.
         growth = error.placing @ np.abs(frame.axes) * EPS + error.drift

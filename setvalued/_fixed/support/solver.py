@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -53,39 +54,7 @@ class SupportSolver:
         self.parts_left, self.patience = parts, _PATIENCE / math.sqrt(max(parts, 1))
         # How far the fixed set was seen to reach from a point of its hull.
         self.size = 0.0
-        is_small = J.p <= _MAX_REBASED_SIZE
-        has_one_matrix = is_small and only_matrix(J) is not None
-
-        @functools.cache
-        def as_given(seconds: float = math.inf) -> WordSearch:
-            found = norm or contracting_norm(
-                J, time_limit=min(seconds, deadline.remaining), progress=progress
-            )
-            return WordSearch(J._form, J._rounding, found, found.rate)
-
-        @functools.cache
-        def in_basis() -> SupportMethod | None:
-            try:
-                return rebased(J, has_one_matrix, deadline.share(0.75)) if is_small else None
-            except np.linalg.LinAlgError:
-                return None
-
-        # The first method answers, and the second is asked where it leaves a gap.
-        self.methods: list[Callable[[], SupportMethod | None]]
-        if is_small and _needs_basis(J, has_one_matrix, deadline) and in_basis():
-            second = functools.cache(functools.partial(_unless_refused, as_given))
-            self.methods = [in_basis] if has_one_matrix else [in_basis, second]
-            return
-        try:
-            is_distorted = as_given().distortion > _MILD
-        except NotContractiveError as refusal:
-            if refusal.contraction.holds is False or not in_basis():
-                raise
-            self.methods = [in_basis]
-        else:
-            self.methods = (
-                [as_given, in_basis] if is_small and (has_one_matrix or is_distorted) else [as_given]
-            )
+        self.methods = _methods(J, norm, deadline, progress)
 
     def bounds(
         self, U: FloatArray, columns: IntArray, tol: FloatArray | None, offsets: FloatArray | float = 0.0
@@ -139,12 +108,40 @@ class SupportSolver:
         return lower, upper
 
 
-def _unless_refused(search: Callable[[float], WordSearch]) -> WordSearch | None:
-    """A second opinion. It is worth no long search for a norm, which doubles may not be able to hold."""
-    try:
-        return search(_SECOND_NORM_SECONDS)
-    except NotContractiveError:
+def _methods(
+    J: Packet, norm: ContractingNorm | None, deadline: Deadline, progress: bool | None
+) -> list[Callable[[], SupportMethod | None]]:
+    """The first method answers, and the next is prepared only where that leaves a gap. It may decline."""
+    is_small = J.p <= _MAX_REBASED_SIZE
+    has_one_matrix = is_small and only_matrix(J) is not None
+
+    @functools.cache
+    def as_given(seconds: float = math.inf) -> WordSearch:
+        found = norm or contracting_norm(J, time_limit=min(seconds, deadline.remaining), progress=progress)
+        return WordSearch(J._form, J._rounding, found, found.rate)
+
+    @functools.cache
+    def as_given_if_easy() -> WordSearch | None:
+        """A second opinion is worth no long search for a norm, which doubles may not be able to hold."""
+        with contextlib.suppress(NotContractiveError):
+            return as_given(_SECOND_NORM_SECONDS)
         return None
+
+    @functools.cache
+    def in_basis() -> SupportMethod | None:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return rebased(J, has_one_matrix, deadline.share(0.75)) if is_small else None
+        return None
+
+    if is_small and _needs_basis(J, has_one_matrix, deadline) and in_basis():
+        return [in_basis] if has_one_matrix else [in_basis, as_given_if_easy]
+    try:
+        is_distorted = as_given().distortion > _MILD
+    except NotContractiveError as refusal:
+        if refusal.contraction.holds is False or not in_basis():
+            raise
+        return [in_basis]
+    return [as_given, in_basis] if is_small and (has_one_matrix or is_distorted) else [as_given]
 
 
 def _needs_basis(J: Packet, has_one_matrix: bool, deadline: Deadline) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...._core.balls import as_balls, as_objects
+from ...._core.balls import as_balls, as_objects, ball_array, each_times
 from ...._core.validate import FloatArray, IntArray, as_fractions
 from ...._geometry.origin import mean_fixed_point
 from ...._matrix_sets import Form, Generators, Interval, Listed, Members
@@ -39,7 +39,8 @@ class Parts(NamedTuple):
         if As is not None and disturbance is None:
             return cls(*form.vertices(), True, steps, B)
         if As is None and disturbance is not None and (ends := form.in_fractions().entry_ranges()):
-            steps = Interval(*(Members.split(end).A for end in ends), B, B).in_fractions().as_generators()
+            lower, upper = (Members.split(end).A for end in ends)
+            steps = Interval(lower, upper, B, B).in_fractions().as_generators()
             As = steps.A0[None]
         if As is not None and disturbance is not None:
             middle, radius = _middle_and_radius(disturbance.lower, disturbance.upper)
@@ -55,7 +56,7 @@ class Parts(NamedTuple):
         Small-gain bounds then apply, and those stay sharp at slow rates.
         """
         parts, steps = self._unpaired(), self.steps
-        dense = np.concatenate([as_fractions(steps.dA), as_fractions(steps.dB)], axis=2)
+        dense: np.ndarray = np.concatenate([as_fractions(steps.dA), as_fractions(steps.dB)], axis=2)
         if len(parts.As) == 2 and len(parts.Bs) <= 2:
             A, dA = _middle_and_radius(parts.As[:1], parts.As[1:])
             B, dB = _middle_and_radius(parts.Bs[:1], parts.Bs[-1:])
@@ -90,7 +91,7 @@ class Parts(NamedTuple):
         origin = mean_fixed_point(self.As, self.Bs)
         steps = self.steps
         Bs, dB, right_B = (
-            _objects(B) + _times(A, origin)
+            ball_array(B) + each_times(A, origin)
             for A, B in ((self.As, self.Bs), (steps.dA, steps.dB), (steps.right_A, steps.right_B))
         )
         return self._replace(Bs=Bs - as_objects(origin), steps=replace(steps, dB=dB, right_B=right_B)), origin
@@ -123,8 +124,8 @@ class Parts(NamedTuple):
 
     def offsets(self) -> tuple[np.ndarray, np.ndarray]:
         """The listed B, and the generators of B but for those of the box."""
-        rank_one = _objects(self.steps.left).T[:, :, None] * _objects(self.steps.right_B)[:, None, :]
-        return _objects(self.Bs), np.concatenate([_objects(self.steps.dB), rank_one])
+        rank_one = ball_array(self.steps.left).T[:, :, None] * ball_array(self.steps.right_B)[:, None, :]
+        return ball_array(self.Bs), np.concatenate([ball_array(self.steps.dB), rank_one])
 
 
 def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,13 +148,3 @@ def _factors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         if all((x * row == line).all() for x, line in zip(column, matrix, strict=True))
         else None
     )
-
-
-def _objects(array: np.ndarray) -> np.ndarray:
-    """The entries as balls, which keep every sum and product with them rigorous."""
-    return as_objects(as_balls(array.reshape(-1, 1))).reshape(array.shape)
-
-
-def _times(stack: np.ndarray, right: arb_mat) -> np.ndarray:
-    product = as_balls(stack.reshape(-1, stack.shape[-1])) * right
-    return as_objects(product).reshape(*stack.shape[:-1], right.ncols())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._core.balls import PRECISIONS, as_balls, as_doubles, as_objects
+from ...._core.balls import PRECISIONS, as_balls, as_doubles, as_objects, each_times
 from ...._core.budget import Budget, Deadline
 from ...._core.errors import NotContractiveError
 from ...._core.precision import working_precision
@@ -106,7 +106,7 @@ def _rounded_form(parts: Parts, basis: BallBasis) -> tuple[Form, Members]:
     steps = parts.steps
     (dA, dA_error), (dB, dB_error) = basis.matrices(steps.dA), basis.points(steps.dB)
     left, left_error = (part[0] for part in basis.points(np.hstack([steps.left, np.eye(p)[:, rows]])[None]))
-    right_A = as_objects(as_balls(np.vstack([steps.right_A, np.zeros((len(rows), p))])) * basis.T)
+    right_A = each_times(np.vstack([steps.right_A, np.zeros((len(rows), p))]), basis.T)
     right_B = np.vstack([steps.right_B, np.eye(m, dtype=int)[columns] * parts.radius[rows, columns, None]])
     right, right_error = as_doubles(as_balls(np.hstack([right_A, right_B])))
     error = left_error @ np.abs(right) + (np.abs(left) + left_error) @ right_error

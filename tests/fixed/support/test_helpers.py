@@ -1,0 +1,42 @@
+"""Each bound that helps the search has a packet on which the error is much larger without it."""
+
+import math
+
+import numpy as np
+import pytest
+
+import setvalued as sv
+
+pytestmark = pytest.mark.filterwarnings("ignore::setvalued.ToleranceWarning")
+
+
+def listed(p, count, rate, skew=0.0):
+    rng = np.random.default_rng(0)
+    As, T = rng.normal(size=(count, p, p)), np.eye(p) + skew * np.triu(rng.normal(size=(p, p)), 1)
+    As *= rate / np.linalg.norm(As, 2, axis=(1, 2), keepdims=True)
+    return sv.Packet(T @ As @ np.linalg.inv(T), rng.normal(size=(count, p)))
+
+
+def many_generators(p):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(2, p, p)) * math.sqrt(0.08 / p)
+    turn = np.linalg.qr(rng.normal(size=(p, p)))[0]
+    return sv.Packet.from_generators(turn / 2, rng.normal(size=p), left[:, :, None] * right[:, None], None)
+
+
+@pytest.mark.parametrize(
+    ("helper", "nothing", "build"),
+    [
+        ("rounds.invariant_radius", math.inf, lambda: listed(10, 30, 0.9)),
+        ("lookahead.first_images", None, lambda: listed(100, 3, 0.9)),
+        ("rounds.energy_bounds", (math.inf, math.inf), lambda: many_generators(100)),
+        ("word_search.WordSearch._add_ball", None, lambda: listed(30, 3, 0.99, skew=0.3)),
+    ],
+    ids=["invariant ball", "short words", "loop gain", "ball of the adapted norm"],
+)
+def test_it_narrows_the_box(helper, nothing, build, monkeypatch):
+    monkeypatch.setattr("setvalued._fixed.support.solver._PATIENCE", 0.03)
+    J = build()
+    error = sv.fix_box(J).error
+    monkeypatch.setattr(f"setvalued._fixed.support.words.{helper}", lambda *_: nothing)
+    assert error < 0.8 * sv.fix_box(J).error
