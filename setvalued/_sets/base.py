@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from shapely import Geometry
 
     from .box import Box
-    from .cloud import PointCloud
     from .polytope import Polytope
 
 # The shape of an array is not part of its type, so only nested sequences tell one vector from a stack.
 Vector: TypeAlias = Sequence[float]
 Stack: TypeAlias = Sequence[Sequence[float]]
-_Answer = TypeVar("_Answer", np.bool_, np.float64)
+_Entry = TypeVar("_Entry", bound=np.generic)
+_Number = TypeVar("_Number", bool, float)
 
 
 class Set(Immutable, ABC):
@@ -72,9 +72,9 @@ class Set(Immutable, ABC):
         True
         """
         if tol is None:
-            return self._for_each(points, "points", self._holds)
+            return self._for_each(points, "points", self._holds, bool)
         reach = as_positive(tol, "tol", allow_zero=True)
-        return self._for_each(points, "points", lambda rows: self._within(rows, reach))
+        return self._for_each(points, "points", lambda rows: self._within(rows, reach), bool)
 
     @overload
     def distance(self, points: Vector) -> float: ...
@@ -89,7 +89,7 @@ class Set(Immutable, ABC):
         >>> Box([0, 0], [1, 1]).distance([4, 5])
         5.0
         """
-        return self._for_each(points, "points", self._distances)
+        return self._for_each(points, "points", self._distances, float)
 
     @overload
     def support(self, directions: Vector) -> float: ...
@@ -104,7 +104,7 @@ class Set(Immutable, ABC):
         >>> Box([0, 0], [1, 2]).support([[1, 1], [-2, 0]])
         array([3., 0.])
         """
-        return self._for_each(directions, "directions", self._support)
+        return self._for_each(directions, "directions", self._support, float)
 
     def bounding_box(self) -> Box:
         """The smallest box that holds the set."""
@@ -182,8 +182,12 @@ class Set(Immutable, ABC):
         return float(lengths(self._outermost_points()).max()) * (1 + slack(self.dim))
 
     def _for_each(
-        self, value: ArrayLike, name: str, function: Callable[[FloatArray], NDArray[_Answer]]
-    ) -> NDArray[_Answer]:
+        self,
+        value: ArrayLike,
+        name: str,
+        function: Callable[[FloatArray], NDArray[_Entry]],
+        number: type[_Number],
+    ) -> _Number | NDArray[_Entry]:
         """Check one vector or a stack, and shape the answers to match."""
         # An empty stack is what filtering an array leaves, and has an empty answer.
         if isinstance(value, np.ndarray) and value.size == 0 and value.ndim > 1:
@@ -198,7 +202,7 @@ class Set(Immutable, ABC):
         if not array.size:
             return function(self._bounds[0][None])[:0].reshape(array.shape[:-1])
         answers = function(array.reshape(-1, self.dim))
-        return answers.item() if array.ndim == 1 else answers.reshape(array.shape[:-1])
+        return number(answers[0]) if array.ndim == 1 else answers.reshape(array.shape[:-1])
 
     def __getstate__(self) -> dict[str, object]:
         # Search trees and hulls are rebuilt on demand.
@@ -211,14 +215,6 @@ class Set(Immutable, ABC):
 class AffineSet(Set):
     """A kind of set that has linear images, translates and Minkowski sums: a finite or a convex one."""
 
-    @overload
-    def __rmatmul__(self: PointCloud, matrix: ArrayLike) -> PointCloud: ...
-    @overload
-    def __rmatmul__(self: Polytope, matrix: ArrayLike) -> Polytope: ...
-    @overload
-    def __rmatmul__(self: Box, matrix: ArrayLike) -> Box | Polytope: ...
-    @overload
-    def __rmatmul__(self, matrix: ArrayLike) -> AffineSet: ...
     def __rmatmul__(self, matrix: ArrayLike) -> AffineSet:
         """The image {M x} under a matrix of shape (k, d)."""
         M = as_array(matrix, "M")
@@ -229,16 +225,6 @@ class AffineSet(Set):
         with np.errstate(over="ignore", invalid="ignore"):
             return self._linear_image(M)
 
-    @overload
-    def __add__(self: PointCloud, other: PointCloud | ArrayLike) -> PointCloud: ...
-    @overload
-    def __add__(self: Box, other: Box | Vector) -> Box: ...
-    @overload
-    def __add__(self: Polytope, other: Box | Polytope | Vector) -> Polytope: ...
-    @overload
-    def __add__(self: Box, other: Polytope) -> Polytope: ...
-    @overload
-    def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
     def __add__(self, other: AffineSet | ArrayLike) -> Set:
         """The translate by a vector of shape (d,), or the Minkowski sum with a set."""
         from .._operations.sums import add

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from .._core.validate import FloatArray, as_array
 from .._geometry.arrays import pair_sums, scaled_product, with_width
 from .._geometry.convex.hull import prune
 from .._geometry.nearest.sites import Sites
-from .base import check_variable
+from .base import AffineSet, Set, Vector, check_variable
 from .convex import ConvexSet
 from .polytope import Polytope
 
@@ -68,6 +68,17 @@ class Box(ConvexSet):
     @property
     def dim(self) -> int:
         return len(self._lower)
+
+    if TYPE_CHECKING:
+
+        def __rmatmul__(self, matrix: ArrayLike) -> Box | Polytope: ...
+        @overload
+        def __add__(self, other: Box | Vector) -> Box: ...
+        @overload
+        def __add__(self, other: Polytope) -> Polytope: ...
+        @overload
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
 
     def volume(self) -> float:
         """The product of the sides."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 from numpy.typing import ArrayLike
 
 from .._core.validate import FloatArray
 from .._geometry.arrays import as_points, counted, with_width
 from .._geometry.nearest.sites import Sites
-from .base import AffineSet
+from .base import AffineSet, Set, Vector
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -53,6 +53,15 @@ class PointCloud(AffineSet):
     @property
     def dim(self) -> int:
         return int(self._points.shape[1])
+
+    if TYPE_CHECKING:
+
+        def __rmatmul__(self, matrix: ArrayLike) -> PointCloud: ...
+        @overload
+        def __add__(self, other: PointCloud | Vector) -> PointCloud: ...
+        @overload
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
 
     def volume(self) -> float:
         return 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,12 +26,14 @@ from .._geometry.convex.hull import Hull
 from .._geometry.convex.polygon import corner_indices
 from .._geometry.convex.projection import project
 from .._geometry.nearest.outline import Outline
-from .base import check_variable
+from .base import AffineSet, Set, Vector, check_variable
 from .convex import ConvexSet
 
 if TYPE_CHECKING:
     import cvxpy
     from shapely import Geometry
+
+    from .box import Box
 
 # Below this many points, a query does not pay for facets or for dropping inner points.
 _FEW_POINTS = 200
@@ -122,6 +124,15 @@ class Polytope(ConvexSet):
     @property
     def dim(self) -> int:
         return int(self._points.shape[1])
+
+    if TYPE_CHECKING:
+
+        def __rmatmul__(self, matrix: ArrayLike) -> Polytope: ...
+        @overload
+        def __add__(self, other: Box | Polytope | Vector) -> Polytope: ...
+        @overload
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
+        def __add__(self, other: AffineSet | ArrayLike) -> Set: ...
 
     def volume(self) -> float:
         """The d-dimensional volume, which is 0 for a flat polytope. It needs the facets."""

@@ -60,6 +60,17 @@ def test_flat_and_thin_images():
     assert (np.zeros((2, 2)) @ DISC).convex_hull().vertices.tolist() == [[0, 0]]
 
 
+def test_nearest_points_of_an_ellipsoid_are_exact_or_come_with_a_warning():
+    def near_boundary(dim):
+        ellipsoid = np.diag(np.geomspace(1, 0.01, dim)) @ Ball(np.zeros(dim), 1)
+        normal = np.random.default_rng(0).normal(size=(1, dim))
+        return ellipsoid.distance(ellipsoid._support_points(normal) + 1e-8 * normal / np.linalg.norm(normal))
+
+    assert near_boundary(5) == pytest.approx(1e-8, abs=1e-13)
+    with pytest.warns(sv.ToleranceWarning, match="may be too large"):
+        assert 1e-8 <= near_boundary(30) < 1e-4
+
+
 def test_a_long_iteration_does_not_nest():
     X = step = Ball([0], 1)
     for _ in range(40):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.errors import warn_wider
 from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, IntArray
 from ..arrays import blocks, column_range, distinct_rows, dots, power_of_two
@@ -35,7 +36,7 @@ def project(queries: FloatArray, points: FloatArray, barred: IntArray | None = N
         closest = best(np.arange(len(targets)), targets @ local.T - dots(local, local) / 2)
         corrals = Corrals.starting_at(*closest, min(dim + 1, len(points)))
         noise = 4 * EPS * np.sqrt(dim)
-        inside = minimise(targets, corrals, lambda rows, misses: best(rows, misses @ local.T), noise)
+        inside, _ = minimise(targets, corrals, lambda rows, misses: best(rows, misses @ local.T), noise)
         return np.where(inside[:, None], queries[block], _combined(corrals.weights, points[corrals.labels]))
 
     nearest = np.empty_like(queries)
@@ -61,7 +62,12 @@ def project_by_support(
     for block in blocks(len(queries), dim * dim // 4):
         targets = _in_units(queries[block] - anchor, unit)
         corrals = Corrals.starting_at(*farthest(np.arange(len(targets)), targets), dim + 1)
-        inside = minimise(targets, corrals, farthest, noise)
+        inside, ended = minimise(targets, corrals, farthest, noise)
+        if not ended:
+            warn_wider(
+                "Distances to this curved set may be too large, and contains may miss points near its "
+                "boundary: the search for the nearest points converges too slowly."
+            )
         found = anchor + unit * _combined(corrals.weights, corrals.atoms)
         nearest[block] = np.where(inside[:, None], queries[block], found)
     return nearest

@@ -46,8 +46,8 @@ def minimise(
     *,
     rtol: float = 0.0,
     atol: float = 0.0,
-) -> NDArray[np.bool_]:
-    """Move the corrals, in place, to the points nearest the targets. Says which targets were reached.
+) -> tuple[NDArray[np.bool_], bool]:
+    """Move the corrals, in place, to the nearest points. Says which targets were reached, and if all ended.
 
     A search ends when its distance is within `noise` + `rtol` · distance of the least, or below `atol`.
     `noise` is the rounding of the atoms, for all queries or for each.
@@ -58,21 +58,22 @@ def minimise(
     reached = np.zeros(len(targets), dtype=bool)
     ready, unsettled = np.flatnonzero(sizes == 1), np.flatnonzero(sizes > 1)
     misses = targets[ready] - atoms[ready, 0]
-    # Each settled corral is nearer than the last, so none returns. The cap ends cycles made by rounding.
+    # Each settled corral is nearer than the last. Only rounding or a curved set meets the cap.
     for _ in range(200 + 100 * slots):
         if len(ready):
             length, floor = np.sqrt(dots(misses, misses)), noises[ready]
             reached[ready] = length <= np.maximum(floor, atol)
             label, atom = oracle(ready, misses)
             # The set lies behind the plane through `atom`, so `length` errs by at most gain / length.
-            gain = dots(misses, atom - atoms[ready, 0])
+            edge = atom - atoms[ready, 0]
+            gain, floor = dots(misses, edge), np.maximum(floor, 2 * EPS * np.sqrt(dots(edge, edge)))
             going = ~reached[ready] & (gain > (floor + rtol * length) * length) & (sizes[ready] < slots)
             ready = ready[going]
             labels[ready, sizes[ready]], atoms[ready, sizes[ready]] = label[going], atom[going]
             sizes[ready] += 1
         rows = np.concatenate([unsettled, ready])
         if not len(rows):
-            break
+            return reached, True
         width = sizes[rows].max()
         used = np.arange(width) < sizes[rows, None]
         goals, misses = _affine_minimum(targets[rows], atoms[rows, :width], used)
@@ -83,7 +84,7 @@ def minimise(
         unsettled = rows[~settled]
         if len(unsettled):
             unsettled = _drop_one(corrals, sizes, unsettled, goals[~settled], blocking[~settled])
-    return reached
+    return reached, False
 
 
 def _drop_one(

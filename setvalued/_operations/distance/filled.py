@@ -125,9 +125,3 @@ def cover_to_region(X: BoxCover, Y: Region, query: GapQuery) -> GapWitness:
 
 def _some_corners(X: BoxCover) -> FloatArray:
     return X._sites.starts[:: len(X._sites) // _COVER_SEEDS + 1]
-
-
-def filled_gap(X, Y, tol, floor, bar):  # type: ignore[no-untyped-def]
-    from ..._core.budget import Budget
-
-    return region_to_sites(X, Y, GapQuery(tol, floor, bar if isinstance(bar, Budget) else Budget(bar=bar)))
