@@ -107,14 +107,21 @@ class Workspace:
         label = short_list([describe(name, None) for name in names], 6)
         return f"{label} ({where})" if label and where else label or where or "the array"
 
-    def listing(self) -> str:
+    def _listing(self) -> str:
         labels = [describe(name, variable.shape) for name, variable in self.variables.items()]
         return short_list(labels) or "no variables"
+
+    def best(self, ranks: Mapping[str, int | None], what: str) -> list[str]:
+        """The candidates of the lowest rank. One with no rank is not `what` is sought."""
+        least = min((rank for rank in ranks.values() if rank is not None), default=None)
+        if least is None:
+            raise InvalidInputError(f"No variable is {what}. The file holds {self._listing()}.")
+        return [label for label, rank in ranks.items() if rank == least]
 
     def unknown(self, name: str) -> InvalidInputError:
         if "" in self.variables:
             return no_variable(name)
-        return InvalidInputError(f"There is no variable {brief(name)}. The file holds {self.listing()}.")
+        return InvalidInputError(f"There is no variable {brief(name)}. The file holds {self._listing()}.")
 
 
 class _Unreadable(Exception):

@@ -20,6 +20,8 @@ LIST_CHANGES = [
     "A.\\\n  append(M)",
     "n = A.append(M)",
     "print(A.append(M))",
+    "print(f'{A.append(M)}')",
+    "print(f'{A.pop().fill(2)} {A.append(M)}')",
     "[A.append(k * M) for k in range(2)]",
     "[X.fill(2) for X in A]",
     "list(map(A.append, [M]))",
@@ -56,6 +58,7 @@ PYTHON = [
     *(ARRAY + change for change in ARRAY_CHANGES),
     f"def grow():\n    A[0, 0] = 2\n{ARRAY}grow()",
     f"def grow():\n    np.exp(A, A)\ndef main():\n    grow()\n{ARRAY}main()",
+    f"class Plant:\n    def grow(self):\n        A.fill(2)\n{ARRAY}Plant().grow()",
     "h = 0.5\nprint((h := 2))\nA = [[h, 0.25], [0, 0.5]]",
     "h = 0.5\nfrom math import pi as h\nA = [[h, 0.25], [0, 0.5]]",
 ]
@@ -87,6 +90,7 @@ def test_spaces_may_stand_around_a_dot(write, quietly, call):
     [
         ("a.jl", f"{JULIA}grow(A)"),
         ("a.jl", f"{JULIA}A |> grow"),
+        ("a.jl", f'{JULIA}println("$(grow(A))")'),
         ("a.jl", f"{JULIA}grow.([A])"),
         ("a.jl", f"{JULIA}@grow A"),
         ("a.jl", f"{JULIA}n = (A = 4A)"),
@@ -117,6 +121,7 @@ def test_the_same_holds_in_each_language(write, name, source):
         ("a.py", f"{ARRAY}print('rate', np.max(np.abs(np.linalg.eigvals(A))), A.shape[0])"),
         ("a.py", f"{ARRAY}x = np.ones(2)\nxs = []\nfor k in range(9):\n    xs.append(A @ x)\nsmooth(xs)"),
         ("a.py", f"{ARRAY}plt.imshow(A, cmap='gray')\nprint(sv.jsr([A], rtol=1e-3))"),
+        ("a.py", ARRAY + "print(f'tune(A): {np.linalg.norm(A):.3f}')"),
         ("a.py", f"{ARRAY}Q = np.eye(2)\ntune(Q)"),
         ("a.py", f"{ARRAY}def step(x):\n    return A @ x\nstep(0)"),
         ("a.py", "h = 0.5\ntune(h)\nA = [[h, 0.25], [0, h]]"),

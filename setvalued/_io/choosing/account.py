@@ -9,13 +9,8 @@ from typing import Generic, TypeVar
 
 from ..._packet import Packet
 from ..disk import PathLike
-from ..variables import (
-    Workspace,
-)
-from ..wording import (
-    describe,
-    short_list,
-)
+from ..variables import Workspace
+from ..wording import describe, short_list
 
 _Value = TypeVar("_Value", covariant=True)
 _MOST_NAMED = 8

@@ -11,18 +11,8 @@ import numpy as np
 from ..._core.errors import InvalidInputError
 from ..._core.validate import as_array
 from ..saved.packets import Listing
-from ..variables import (
-    RawArray,
-    Skipped,
-    Workspace,
-    is_weight,
-)
-from ..wording import (
-    describe,
-    doubt,
-    options,
-    short_list,
-)
+from ..variables import RawArray, Skipped, Workspace, is_weight
+from ..wording import describe, doubt, options, short_list
 from .groups import Group
 from .layouts import LAYOUTS, other_layouts
 
@@ -103,7 +93,7 @@ def layout_doubts(workspace: Workspace, group: Group, array: RawArray) -> list[s
         doubtful = ["across", "rows", "modes"] if height > 1 else ["rows"]
     else:
         doubtful = ["first", "last", *(["rows"] if height == 1 and math.isqrt(width) ** 2 == width else [])]
-    others = other_layouts(array, group.label, group.matrices.index_axis, doubtful)
+    others = other_layouts(array, group, doubtful)
     if group.matrices.has_offsets or not (others or (is_alone and width > height)):
         return []
     taken = f"the first {height} for A and the rest for B" if width > height else "them all for A"
@@ -132,9 +122,8 @@ def row_doubts(shape: tuple[int, ...], name: str) -> list[str]:
 def wide_doubts(workspace: Workspace, name: str) -> list[str]:
     """Beside the table of points that was read, a wide matrix may hold one in each column."""
     shapes = {other: variable.shape or () for other, variable in workspace.variables.items() if other != name}
-    if not (
-        wide := [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]
-    ):
+    wide = [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]
+    if not wide:
         return []
     problem = f"{name} is read as the set, but {short_list(wide)} may hold the points."
     return [doubt(problem, name, {f"{wide[0]}:columns": f"the columns of {wide[0]}"})]

@@ -21,17 +21,8 @@ from ..saved.csv_sets import set_of_table, table_mark
 from ..saved.packets import Listing, packet_from_record, saved_packet
 from ..saved.results import Saved, as_saved, saved_in
 from ..saved.sets import set_from_record
-from ..variables import (
-    Variable,
-    Workspace,
-    in_memory,
-    unreadable,
-)
-from ..wording import (
-    NoVariablesError,
-    no_variable,
-    several,
-)
+from ..variables import Variable, Workspace, in_memory, unreadable
+from ..wording import NoVariablesError, no_variable, several
 from .account import Found
 from .alternatives import pair_doubts, row_doubts
 from .layouts import oriented

@@ -10,17 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.errors import InvalidInputError, SetValuedError
-from ..variables import (
-    RawArray,
-    Variable,
-    Workspace,
-    stacked,
-    unrounded,
-)
-from ..wording import (
-    how_to_choose,
-    short_list,
-)
+from ..variables import RawArray, Variable, Workspace, stacked, unrounded
+from ..wording import how_to_choose, short_list
 
 _NUMBERED = re.compile(r"(.*[^\W\d_])[_ ]?([0-9]{1,9})")
 

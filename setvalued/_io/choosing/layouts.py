@@ -7,12 +7,9 @@ import math
 import numpy as np
 
 from ..._core.errors import InvalidInputError
-from ..variables import (
-    RawArray,
-)
-from ..wording import (
-    size_text,
-)
+from ..variables import RawArray
+from ..wording import size_text
+from .groups import Group
 
 LAYOUTS = {
     "blocks": "this reading",
@@ -34,15 +31,15 @@ def arranged(array: RawArray, layout: str, index_axis: int | None) -> RawArray:
     return stack
 
 
-def other_layouts(array: RawArray, label: str, index_axis: int | None, layouts: list[str]) -> dict[str, str]:
+def other_layouts(array: RawArray, group: Group, layouts: list[str]) -> dict[str, str]:
     """Those of the layouts that give another stack of matrices, each under the `variable` that picks it."""
     meanings = {}
     for layout in layouts:
-        stack = _stack(array, layout, index_axis)
+        stack = _stack(array, layout, group.matrices.index_axis)
         if stack is not None and stack is not array:
             _, height, width = stack.shape
             if height == width or (height < width and layout not in ("first", "last")):
-                meanings[f"{label}:{layout}"] = f"{LAYOUTS[layout]} ({size_text(stack.shape)})"
+                meanings[f"{group.label}:{layout}"] = f"{LAYOUTS[layout]} ({size_text(stack.shape)})"
     return meanings
 
 

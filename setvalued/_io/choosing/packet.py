@@ -9,17 +9,8 @@ import numpy as np
 from ..._core.errors import InvalidInputError
 from ..._packet import Packet
 from ..saved.packets import TYPED_FORMS, Listing, TypedForm
-from ..variables import (
-    RawArray,
-    Workspace,
-    is_weight,
-)
-from ..wording import (
-    options,
-    several,
-    short_list,
-    size_text,
-)
+from ..variables import RawArray, Workspace, is_weight
+from ..wording import options, several, short_list, size_text
 from .account import Found
 from .alternatives import layout_doubts, offset_doubts, variable_doubts
 from .groups import Group, find_groups, find_partner, offset_name
@@ -69,9 +60,7 @@ def _matrices(workspace: Workspace, group: Group, layout: str | None) -> RawArra
         )
     else:
         problem = _not_square(workspace, group, A)
-    others = other_layouts(
-        A, group.label, group.matrices.index_axis, ["down", "rows", "modes", "first", "last"]
-    )
+    others = other_layouts(A, group, ["down", "rows", "modes", "first", "last"])
     raise InvalidInputError(f"{problem} {options(others)}" if others else problem)
 
 
@@ -99,13 +88,9 @@ def _listing(
 
 
 def _only_candidate(workspace: Workspace, groups: Sequence[Group]) -> Group:
-    ranked = [(rank, group) for group in groups if (rank := _rank(workspace, group)) is not None]
-    if not ranked:
-        raise InvalidInputError(
-            f"No variable is a square matrix or a list of them. The file holds {workspace.listing()}."
-        )
-    least = min(rank for rank, _ in ranked)
-    best = {group.label: group for rank, group in ranked if rank == least}
+    labelled = {group.label: group for group in groups}
+    ranks = {label: _rank(workspace, group) for label, group in labelled.items()}
+    best = {label: labelled[label] for label in workspace.best(ranks, "a square matrix or a list of them")}
     for label, group in list(best.items())[:_MOST_CANDIDATES]:
         if label in best and (partner := find_partner(group, groups)):
             best.pop(partner.label, None)

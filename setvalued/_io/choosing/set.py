@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from ..._core.errors import InvalidInputError
 from ..._sets import Set
 from ..saved.sets import set_from_record
-from ..variables import (
-    Workspace,
-)
-from ..wording import (
-    several,
-)
+from ..variables import Workspace
+from ..wording import several
 from .account import Found
 from .alternatives import row_doubts, skipped_doubts, wide_doubts
 from .layouts import oriented
@@ -57,11 +52,7 @@ def _resolved(workspace: Workspace, variable: str) -> str:
 
 
 def _only_candidate(workspace: Workspace) -> str:
-    ranks = {name: rank for name in workspace.variables if (rank := _rank(workspace, name)) is not None}
-    if not ranks:
-        raise InvalidInputError(f"No variable is a table of points. The file holds {workspace.listing()}.")
-    least = min(ranks.values())
-    best = [name for name in ranks if ranks[name] == least]
+    best = workspace.best({name: _rank(workspace, name) for name in workspace.variables}, "a table of points")
     if len(best) > 1:
         raise several("the set", {name: workspace.variables[name].shape for name in best})
     return best[0]

@@ -137,7 +137,7 @@ def entries(value: object, name: str, depth: int = 0) -> ArrayLike:
             raise InvalidInputError(f"{name} is nested too deeply.")
         if set(map(type, value)) <= {float, int}:
             return value
-        return [entries(item, name, depth + 1) for item in value]  # type: ignore[misc]
+        return [entries(item, name, depth + 1) for item in value]  # type: ignore[return-value]
     if isinstance(value, str):
         return value if (number := parse_complex(value.strip())) is None else number
     if isinstance(value, bool) or not isinstance(value, int | float | np.ndarray):

@@ -15,12 +15,7 @@ from numpy.lib import format as npy
 from ..._core.errors import InvalidInputError
 from .. import limits
 from ..disk import size_of
-from ..variables import (
-    RawArray,
-    Variable,
-    Workspace,
-    unreadable,
-)
+from ..variables import RawArray, Variable, Workspace, unreadable
 
 # NumPy itself refuses a longer header, but only after it has read it all.
 _HEADER_BYTES = 2**14

@@ -11,12 +11,7 @@ import h5py
 import numpy as np
 
 from ... import limits
-from ...variables import (
-    Node,
-    RawArray,
-    Workspace,
-    unreadable,
-)
+from ...variables import Node, RawArray, Workspace, unreadable
 from . import values
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}

@@ -11,11 +11,7 @@ import numpy as np
 from ...._core.validate import FloatArray
 from ... import limits
 from ...disk import size_of
-from ...variables import (
-    Node,
-    RawArray,
-    Workspace,
-)
+from ...variables import Node, RawArray, Workspace
 from . import values
 
 _HEADER_BYTES = 20

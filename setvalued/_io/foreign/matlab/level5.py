@@ -18,12 +18,7 @@ import numpy as np
 from ...._core.errors import LimitError
 from ... import limits
 from ...disk import size_of
-from ...variables import (
-    Node,
-    RawArray,
-    Variable,
-    Workspace,
-)
+from ...variables import Node, RawArray, Variable, Workspace
 from . import values
 
 _FILE_HEADER_BYTES = 128

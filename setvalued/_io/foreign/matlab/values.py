@@ -6,14 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...variables import (
-    Node,
-    RawArray,
-    Variable,
-    Workspace,
-    stacked,
-    unreadable,
-)
+from ...variables import Node, RawArray, Variable, Workspace, stacked, unreadable
 
 OPAQUE = unreadable("is a MATLAB object, not an array. Save its matrices as variables of their own")
 

@@ -149,6 +149,7 @@ def owner_of(name: str, values: Values) -> str:
 
 def changed_names(tokens: Sequence[Token], language: Language) -> Iterator[tuple[str, str]]:
     """Each name that is known to be changed in place, with the function that does it."""
+    named = 0
     for k, (token, bracket, argument) in enumerate(zip(tokens, tokens[1:], tokens[2:], strict=False)):
         owner, _, function = token.text.rpartition(".")
         if token.kind != "name" or bracket.text not in ("(", "[", "="):
@@ -156,7 +157,8 @@ def changed_names(tokens: Sequence[Token], language: Language) -> Iterator[tuple
         if owner not in ("", "np", "numpy") and function in _CHANGE_OWNER:
             yield (argument.text if owner == "list" else owner), function
         elif function in _CHANGE_OWNER and k and tokens[k - 1].text == ".":
-            yield from ((other.text, function) for other in tokens[:k] if other.kind == "name")
+            yield from ((other.text, function) for other in tokens[named:k] if other.kind == "name")
+            named = k
         elif function in _CHANGE_ARGUMENT or (function == "out" and token.depth):
             yield argument.text, function
         elif function.endswith("!") and function[:-1] not in _HARMLESS:
@@ -209,9 +211,11 @@ def _only_reads(tokens: Sequence[Token], text: str, language: Language, values: 
         if not (is_called or is_attribute) or values.get(token.text) is not None or token.text in _KEYWORDS:
             continue
         function = token.text.rpartition(".")[2]
-        # An append changes its list alone, which `changed_names` has named.
+        # An append changes its list alone, which is unknown by now if the append was noticed.
         is_known = (
-            function in _READERS or _READING_MODULE.match(token.text) or (is_called and function in APPENDS)
+            function in _READERS
+            or _READING_MODULE.match(token.text)
+            or (is_called and function in APPENDS and values.get(token.text.rpartition(".")[0]) is None)
         )
         # Left of "=", a call may give a view that is then written to.
         if not is_known or (k < sign and tokens[0].text not in _KEYWORDS):

@@ -8,11 +8,7 @@ from dataclasses import dataclass, field
 
 from ...._core.errors import InvalidInputError
 from ...._core.validate import brief
-from ...wording import (
-    NoVariablesError,
-    how_to_choose,
-    short_list,
-)
+from ...wording import NoVariablesError, how_to_choose, short_list
 from .cells import Number, NumberReader
 from .rows import Row, is_word
 

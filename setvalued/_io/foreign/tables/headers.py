@@ -11,13 +11,8 @@ import numpy as np
 
 from ...._core.errors import InvalidInputError
 from ...._core.validate import brief
-from ...variables import (
-    RawArray,
-)
-from ...wording import (
-    doubt,
-    short_list,
-)
+from ...variables import RawArray
+from ...wording import doubt, short_list
 from .cells import NumberReader
 from .columns import MODE_NAME, Columns, in_order
 from .rows import Row, is_word

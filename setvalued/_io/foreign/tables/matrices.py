@@ -13,18 +13,8 @@ import numpy as np
 
 from ...._core.errors import InvalidInputError
 from ... import limits
-from ...variables import (
-    RawArray,
-    Workspace,
-    in_memory,
-    is_weight,
-)
-from ...wording import (
-    doubt,
-    lines_text,
-    short_list,
-    size_text,
-)
+from ...variables import RawArray, Workspace, in_memory, is_weight
+from ...wording import doubt, lines_text, short_list, size_text
 from ..source.languages import answers_of
 from .cells import NumberReader
 from .columns import find_columns, without_frame_header
