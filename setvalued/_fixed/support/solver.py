@@ -138,7 +138,7 @@ def _methods(
     try:
         is_distorted = as_given().distortion > _MILD
     except NotContractiveError as refusal:
-        if refusal.contraction.holds is False or not in_basis():
+        if (refusal.contraction is not None and refusal.contraction.holds is False) or not in_basis():
             raise
         return [in_basis]
     return [as_given, in_basis] if is_small and (has_one_matrix or is_distorted) else [as_given]
