@@ -17,7 +17,7 @@ _F = TypeVar("_F", bound=Callable[..., object])
 
 # No fastmath: the rounding margins assume IEEE arithmetic. No parallel=True: numba's thread pools
 # break under fork or concurrent callers, so kernels release the GIL and `_parallel` runs them.
-_OPTIONS: dict[str, bool | str] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, bool | str] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _F) -> _F:
@@ -60,13 +60,23 @@ class _ForgivingCache(caching.FunctionCache):
 
 def inline(function: _F) -> _F:
     """A helper that only kernels call. It has no Python entry point, so it compiles faster."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(_F, numba.njit(**options)(function))
+    return _helper(function, {"forceinline": True, **_OPTIONS})
 
 
 def routine(function: _F) -> _F:
     """Like `inline`, for a long helper with several callers, where copies would slow compilation."""
-    return cast(_F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return _helper(function, _OPTIONS)
+
+
+def _helper(function: _F, options: dict[str, bool | str]) -> _F:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        # numba would compile it anew for each literal argument, such as a counter's first value.
+        typed = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, named: typed(
+            tuple(map(numba.types.unliteral, args)), named
+        )
+    return cast(_F, dispatcher)
 
 
 class _CompileNotice(event.Listener):
