@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.balls import PRECISIONS, as_balls, as_doubles
+from ..._core.budget import Budget
 from ..._core.errors import LimitError
 from ..._core.precision import working_precision
 from ..._core.progress import Progress
@@ -139,16 +140,15 @@ def tightened(
         table = SupportTable(
             directions, np.minimum(table.support(directions.nodes), best.support(directions.nodes))
         )
-        budget = _LOOKUPS_PER_LEVEL * effort
-        while budget > 0:
+        budget = Budget(bar=bar, limit=_LOOKUPS_PER_LEVEL * effort)
+        while budget.spent < budget.limit:
             stride = longest_stride(frame.maps, table, share * table.diagonal / lifetime, lifetime / 4)
             step, radius, heights = SupportStep(stride, directions), table.radius, table.heights[:, None]
             cost = step.lookups + _STEP_OVERHEAD
-            steps = math.ceil(min(max(lifetime / stride.length, 8), budget / cost))
+            steps = math.ceil(min(max(lifetime / stride.length, 8), (budget.limit - budget.spent) / cost))
             for _ in range(steps):
                 heights = np.minimum(heights, step(heights, radius))
-            budget -= steps * cost + 20 * step.lookups
-            bar.advance(0)
+            budget.count(steps * cost + 20 * step.lookups, done=0)
             gain, table = (
                 float((table.heights - heights[:, 0]).mean()),
                 SupportTable(directions, heights[:, 0]),

@@ -147,18 +147,17 @@ def fill(
 def _new_images(
     wave: FloatArray,
     pools: list[FloatArray],
-    budget: float,
+    images_wanted: float,
     taken: Flags,
     cells: CellBlock,
     generator: np.random.Generator,
 ) -> FloatArray:
-    """About `budget` images of the points, or a few of each. One is kept for each cell that it takes."""
-    count = int(np.clip(budget / max(len(wave), 1), _MAPS_PER_POINT, 600)) // len(pools)
+    """About that many images of the points, or a few of each. One is kept for each cell that it takes."""
+    count = int(np.clip(images_wanted / max(len(wave), 1), _MAPS_PER_POINT, 600)) // len(pools)
     fresh, wave = [wave[:0]], wave[generator.permutation(len(wave))]
     for block in blocks(len(wave), _BLOCK_WIDTH * count * len(pools)):
-        chosen = np.concatenate([pool[generator.integers(len(pool), size=count)] for pool in pools]).swapaxes(
-            0, 1
-        )
+        drawn = [pool[generator.integers(len(pool), size=count)] for pool in pools]
+        chosen = np.concatenate(drawn).swapaxes(0, 1)
         images = (chosen[:, :, :-1] @ wave[block].T + chosen[:, :, -1:]).reshape(len(chosen), -1).T
         keys = cells.keys(images)
         new = np.flatnonzero(~taken[keys])

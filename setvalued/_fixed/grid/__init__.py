@@ -1,8 +1,10 @@
-"""Three ways to a cloud and a cover on a grid.
+"""From a packet to a cloud and a cover on a grid.
 
-`fixed_set` closes a set of cells under single steps, and bounds the error in advance: `system` centres the
-packet, `closure` marks the cells, and `spread` says how far steps carry their rounding. `carving` takes long
-steps, and `regions` starts from polygons. For those two, `cells` measures the error afterwards.
+`fixed_set` closes a set of cells under single steps, and bounds the error in advance. `system` centres the
+packet, `words` speeds up a finite one, and `spread` says how far steps carry their rounding. The planner in
+`_core/trials.py` then runs a job of `closure`, which hands arrays down to `_raster`.
+
+`regions` starts from polygons instead. For it and for `carving`, `cells` measures the error afterwards.
 """
 
 from .fixed_set import close_on_grid

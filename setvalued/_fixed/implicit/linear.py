@@ -83,9 +83,8 @@ class Preconditioned:
             longest = np.linalg.norm(residuals, axis=-2).max(axis=2).sum(axis=1)
             longest = np.minimum(longest, np.linalg.norm(magnitude(residuals), axis=-2))
             ball = (gain * (1 + 1e-9) * (longest + np.linalg.norm(unsure, axis=-2)) + 1e-150)[:, None]
-            rows = np.linalg.norm(self.deviations, axis=-1).max(axis=2).sum(axis=1) + self._defect.sum(
-                axis=-1
-            )
+            rows = np.linalg.norm(self.deviations, axis=-1).max(axis=2).sum(axis=1)
+            rows += self._defect.sum(axis=-1)
             rest = np.fmin(rest, rows[..., None] * ball)
         return Solutions(
             point, point + np.maximum(low - rest, -ball), point + np.minimum(high + rest, ball), pulls
