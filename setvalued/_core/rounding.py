@@ -115,7 +115,7 @@ def eigenvalue_ceilings(H: Array, levels: FloatArray | float) -> FloatArray | No
         return None
     excess = 2 * frobenius(shifted - L @ adjoint(L)) + slack(size + 2) * _norms_of_moduli(L) ** 2
     # The last term covers squares that underflowed.
-    return levels + (excess + 2 * EPS * abs(levels) + size * math.sqrt(TINY))
+    return levels + (excess + 2 * EPS * np.abs(levels) + size * math.sqrt(TINY))
 
 
 def format_upper(value: float, digits: int = 3) -> str:
