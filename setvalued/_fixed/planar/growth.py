@@ -35,9 +35,9 @@ def images(parts: Sequence[PlaneMaps], polygon: Rings, tolerance: float, budget:
         yield from image_pieces(maps, polygon, tolerance, budget)
 
 
-def step_rounding(maps: PlaneMaps, polygon: Rings) -> float:
-    """How far rounding moves a point of the polygon's images as they are swept, united and simplified."""
-    return slack(16) * maps.largest_term(polygon.points) + UNION_ROUNDING + 2 * ROUNDING
+def step_rounding(largest_term: float) -> float:
+    """How far rounding moves a point of a polygon's images as they are swept, united and simplified."""
+    return slack(16) * largest_term + UNION_ROUNDING + 2 * ROUNDING
 
 
 def solid_seed(frame: PlaneFrame, budget: Budget) -> InnerPolygon | None:
@@ -54,10 +54,8 @@ def solid_seed(frame: PlaneFrame, budget: Budget) -> InnerPolygon | None:
         seed = union(images([maps], Rings.single(start), 1e-6, budget), budget)
         if seed.ring_count:
             # These points are the sources of at most three images.
-            sources = Rings.single(np.vstack([point, curve, start]))
-            return InnerPolygon(
-                seed, fixed_point_excess(maps, point) + 3 * step_rounding(frame.maps, sources)
-            )
+            size = frame.maps.largest_term(np.vstack([point, curve, start]))
+            return InnerPolygon(seed, fixed_point_excess(maps, point) + 3 * step_rounding(size))
     return None
 
 
@@ -71,6 +69,8 @@ class PolygonGrowth:
         if padding.steps > FEW_STEPS:
             self._powers = powers(self._maps, letters(self._maps), padding.steps)[1:]
             self._cycles, self._cycle_points = extreme_cycles(self._maps)
+        # The largest term of any map used so far, on the unit square.
+        self._unit_term = PlaneMaps.joined([self._maps, *self._powers]).largest_term(np.ones(2))
         self._area, self._perimeter = self.polygon.area_and_perimeter()
         # Work done in plain steps since the last round of powers, and the work after which the next is due.
         self._plain_work = self._powers_due = 0.0
@@ -94,6 +94,9 @@ class PolygonGrowth:
                 if padded is not None:
                     return padded
                 before = self.polygon
+                if doubling >= 2:
+                    # Plain steps have not reached the corner, so powers get another turn.
+                    self._powers_due = 0.0
                 for _ in range(2**doubling):
                     self._advance()
                 if self._has_stalled(before):
@@ -133,7 +136,8 @@ class PolygonGrowth:
 
     def _step(self, source: Rings) -> float:
         pieces = images(self._padding.frame.parts, source, self._trim() / 2, self._budget)
-        return self._add(pieces, step_rounding(self._maps, source))
+        self._note_rounding(source)
+        return self._add(pieces)
 
     def _add_powers(self) -> float:
         """For each map f in turn, and one product, add f^k(P) for every k up to a large one, by doubling."""
@@ -146,18 +150,19 @@ class PolygonGrowth:
         cycle = self._farthest_cycle()
         if cycle is not None:
             self._step(self.polygon)
-            for maps in powers(self._maps, [cycle], self._padding.steps)[: 2 * self._rounds + 1]:
+            repeats = powers(self._maps, [cycle], self._padding.steps)[: 2 * self._rounds + 1]
+            self._unit_term = max(self._unit_term, PlaneMaps.joined(repeats).largest_term(np.ones(2)))
+            for maps in repeats:
                 self._add_image(maps, 0)
         return self._area - before
 
     def _add_image(self, maps: PlaneMaps, index: int) -> None:
-        A, rounding = maps.A[index], step_rounding(maps, self.polygon)
-        image = self.polygon.mapped(A, maps.b[index])
+        A, image = maps.A[index], self.polygon.mapped(maps.A[index], maps.b[index])
+        self._note_rounding(self.polygon)
         if abs(A[0, 0] * A[1, 1] - A[0, 1] * A[1, 0]) > _NEEDLE * (A * A).sum():
-            self._add([image], rounding)
+            self._add([image])
         else:
             # A needle would be simplified away, but the packet sweeps it into something solid.
-            self._excess += rounding / self._padding.inradius
             self._step(image)
 
     def _farthest_cycle(self) -> Word | None:
@@ -170,8 +175,11 @@ class PolygonGrowth:
         # A thin polygon must not be simplified away.
         return min(self.tolerance, 0.05 * self._area / self._perimeter)
 
-    def _add(self, pieces: Iterable[Rings], rounding: float) -> float:
-        self._excess += rounding / self._padding.inradius
+    def _note_rounding(self, source: Rings) -> None:
+        size = self._unit_term * max(1.0, float(np.abs(source.points).max()))
+        self._excess += step_rounding(size) / self._padding.inradius
+
+    def _add(self, pieces: Iterable[Rings]) -> float:
         grown = union(itertools.chain(pieces, [self.polygon]), self._budget)
         grown = simplified_inward(grown, self._trim(), self._budget)
         before, (area, perimeter) = self._area, grown.area_and_perimeter()

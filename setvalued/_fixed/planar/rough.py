@@ -172,7 +172,7 @@ def _proved_core(
         return None
     rounding, worst = padding.least_width(seed) / 2, 0.0
     for _ in range(steps):
-        worst = max(worst, step_rounding(padding.frame.maps, image))
+        worst = max(worst, step_rounding(padding.frame.maps.largest_term(image.points)))
         image = union(images(padding.frame.parts, image, trim + 1e-9, budget), budget)
         reached = image.area_and_perimeter()[0]
         if reached > area * (1 - 1e-6):

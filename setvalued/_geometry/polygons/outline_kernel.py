@@ -69,7 +69,8 @@ def trim_rings(
     points: FloatArray, starts: IntArray, tolerance: float, speck: float
 ) -> tuple[FloatArray, IntArray]:
     """Rings with fewer vertices, whose winding numbers are nowhere larger. Shells thinner than `speck` go."""
-    result, bounds, kept = np.empty_like(points), np.zeros_like(starts), 0
+    result, bounds = np.empty((len(points), 2)), np.empty(len(starts), np.int64)
+    kept = bounds[0] = 0
     ring, out = np.empty((len(points), 3)), np.empty((len(points), 3))
     for index in range(len(starts) - 1):
         size = starts[index + 1] - starts[index]
@@ -101,7 +102,8 @@ def offset_rings(
 
     Edge e moves by `shape[corners[e]]`. `size` is at least the number of vertices that this makes.
     """
-    result, bounds, count = np.empty((size, 2)), np.zeros_like(starts), 0
+    result, bounds = np.empty((size, 2)), np.empty(len(starts), np.int64)
+    count = bounds[0] = 0
     for index in range(len(starts) - 1):
         corner = corners[starts[index + 1] - 1]
         for v in range(starts[index], starts[index + 1]):

@@ -218,8 +218,8 @@ def trace_outline(
 @kernel
 def collect_rings(nodes: FloatArray, links: IntArray) -> tuple[FloatArray, IntArray]:
     """The cycles of `links`, which is used up, without the vertices and rings that only rounding made."""
-    points, starts = np.empty((len(links), 2)), np.zeros(len(links) // 3 + 2, np.int64)
-    rings = size = 0
+    points, starts = np.empty((len(links), 2)), np.empty(len(links) // 3 + 2, np.int64)
+    rings = size = starts[0] = 0
     for start in range(len(links)):
         if links[start] < 0:
             continue
