@@ -80,11 +80,14 @@ class Region(Set):
 
     @cached_property
     def _as_polytope(self) -> Set | None:
-        geometry = UnitFrame(self._hull_points()).enter(self._geometry)
+        import shapely
+
+        frame = UnitFrame(self._hull_points())
+        geometry = frame.enter(self._geometry)
         with guarded_overlay():
             hull = geometry.convex_hull
             is_convex = hull.area <= geometry.area * (1 + 1e-9) and geometry.covers(hull)
-        return Polytope._of_vertices(self._hull_points()) if is_convex else None
+        return Polytope._of_vertices(shapely.get_coordinates(frame.leave(hull))) if is_convex else None
 
     def _plainest(self) -> Set:
         return self._as_polytope or self
