@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Sized
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -185,8 +185,7 @@ def _doubled(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
 def _isolated(buffers: _Buffers) -> _Buffers:
     """A deep copy whose arrays share no cache line with another thread's, which would slow both."""
     if isinstance(buffers, tuple):
-        rebuild: Callable[[Iterable[object]], _Buffers] = getattr(buffers, "_make", tuple)  # type: ignore[assignment]
-        return rebuild(map(_isolated, buffers))
+        return getattr(buffers, "_make", tuple)(map(_isolated, buffers))  # type: ignore[return-value]
     if not isinstance(buffers, np.ndarray):
         return buffers
     padded = np.empty(buffers.size + 2 * _GUARD_ENTRIES, buffers.dtype)

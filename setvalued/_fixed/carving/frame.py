@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -63,26 +63,26 @@ class RoundFrame:
         """Whether every map keeps the centre."""
         return not self.offset.any()
 
-    @functools.cached_property
+    @cached_property
     def only_matrix(self) -> ExactArray | None:
         """The linear part of the maps, if they all share it."""
         first = self.linear[self.starts[:-1]]
         shared = (self.linear == np.repeat(first, np.diff(self.starts), axis=0)).all()
         return first.sum(axis=0) if shared else None
 
-    @functools.cached_property
+    @cached_property
     def origin(self) -> FloatArray:
         return _doubles(self.centre)
 
-    @functools.cached_property
+    @cached_property
     def axes(self) -> FloatArray:
         return _doubles(self.basis)
 
-    @functools.cached_property
+    @cached_property
     def inverse(self) -> FloatArray:
         return _doubles(_inverse(self.basis))
 
-    @functools.cached_property
+    @cached_property
     def maps(self) -> FlatMaps:
         """The maps, with each entry rounded once."""
         return FlatMaps(_doubles(self.linear)[None], _doubles(self.offset)[None], self.starts)
@@ -104,7 +104,9 @@ class RoundFrame:
         with working_precision(PRECISIONS[-1]):
             balls = contracting_axes([as_balls(A) for A in members])
             factors = () if balls is None else double_factors(balls)
-        axes = functools.reduce(np.matmul, map(_rational, factors), _identity(self.dim))
+        axes = _identity(self.dim)
+        for factor in factors:
+            axes = axes @ _rational(factor)
         size = np.abs(self.offset @ _inverse(axes).T).max()
         exponent = size.numerator.bit_length() - size.denominator.bit_length()
         return self._changed(axes * Fraction(2) ** exponent)
