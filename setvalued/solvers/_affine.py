@@ -92,6 +92,9 @@ class AffineSum(AffineGradient):
 class Minimiser(Map):
     """w ↦ argmin over u of f(u) + penalty/2 |D u − w|². With D = None, the prox at step 1/penalty."""
 
+    _spread: Linear
+    _gather: Linear
+
     def __init__(self, gradient: AffineGradient, penalty: float, D: Matrix | None = None) -> None:
         self._gradient, self._constant = gradient, np.squeeze(gradient.constant)
         self.size = gradient.size if D is None else D.shape[0]

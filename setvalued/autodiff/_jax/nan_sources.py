@@ -31,7 +31,7 @@ _GROWING = (
 
 def find_nan_sources(traced: Traced, point: Array, iterate: int, *, reverse: bool) -> list[NanSource]:
     """The operations that make one step from `point` not finite, or else that mode's derivative of it."""
-    mode = traced.modes.reverse if reverse or traced.modes.forward is None else traced.modes.forward
+    mode = traced.modes.either_way[1 if reverse else 0]
     ones = np.ones(mode.in_avals[1].shape, point.dtype)
     for jaxpr, operands in ((traced.jaxpr, [point]), (mode, [point, ones])):
         sources: dict[str, NanSource] = {}

@@ -39,11 +39,12 @@ class JaxProgram:
     @cached_property
     def _products(self) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
         """Forward and reverse mode. Where JAX has only one, it stands in for the other."""
-        push, pull = (mode and on_columns(self._in_doubles(mode)) for mode in self._traced.modes[:2])
-        return (
-            jax.jit(push or (lambda point, tangents: pull(point, jnp.eye(self.p)).T @ tangents)),
-            jax.jit(pull or (lambda point, cotangents: push(point, jnp.eye(self._size)).T @ cotangents)),
-        )
+        push, pull = (on_columns(self._in_doubles(mode)) for mode in self._traced.modes.either_way)
+        if self._traced.modes.forward is None:
+            return jax.jit(lambda point, tangents: pull(point, jnp.eye(self.p)).T @ tangents), jax.jit(pull)
+        if self._traced.modes.reverse is None:
+            return jax.jit(push), jax.jit(lambda point, w: push(point, jnp.eye(self._size)).T @ w)
+        return jax.jit(push), jax.jit(pull)
 
     @cached_property
     def _loop(self) -> jax.stages.Wrapped:

@@ -78,6 +78,12 @@ class Derivatives(NamedTuple):
     reverse: ClosedJaxpr | None
     failure: str
 
+    @property
+    def either_way(self) -> tuple[ClosedJaxpr, ClosedJaxpr]:
+        """Both, with the other in place of one that is missing."""
+        present = [mode for mode in (self.forward, self.reverse) if mode is not None]
+        return present[0], present[-1]
+
 
 class Traced:
     """The step on a point of type `dtype`, which is x and θ in one vector.

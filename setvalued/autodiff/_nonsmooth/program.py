@@ -52,20 +52,43 @@ class ArrayType(Protocol):
 
 
 class Operation(ABC):
-    """One node of a graph. It prints as its `label`, such as "maximum in relu", and then its `place`."""
+    """One node of a graph. Its `name` chooses the rule."""
 
     name: str
-    params: Mapping[str, object]
-    results: Sequence[ArrayType]
-    # The graphs inside it, if it is no primitive.
-    control: Call | Cond | Scan | While | None = None
-    # Why it may not act on x or θ, although its name has a rule.
-    refusal: str = ""
-    label: str
-    # Such as " at model.py:12 `y = relu(x)`".
-    place: str
-    # Whether it is inside one of the framework's own functions.
-    in_library: bool = False
+
+    @property
+    @abstractmethod
+    def params(self) -> Mapping[str, object]:
+        """The keyword arguments of the rule."""
+
+    @property
+    @abstractmethod
+    def results(self) -> Sequence[ArrayType]: ...
+
+    @property
+    @abstractmethod
+    def control(self) -> Call | Cond | Scan | While | None:
+        """The graphs inside it. None for a primitive."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """What the user calls it, such as "maximum in relu"."""
+
+    @property
+    @abstractmethod
+    def place(self) -> str:
+        """Such as " at model.py:12 `y = relu(x)`"."""
+
+    @property
+    def in_library(self) -> bool:
+        """Whether it is inside one of the framework's own functions."""
+        return False
+
+    @property
+    def refusal(self) -> str:
+        """Why it may not act on x or θ although its name has a rule. Empty if it may."""
+        return ""
 
     @abstractmethod
     def evaluate(self, arrays: Sequence[Array]) -> list[Array]:

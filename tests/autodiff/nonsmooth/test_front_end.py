@@ -16,10 +16,12 @@ FUNCTIONS = {"add": np.add, "mul": np.multiply, "sqrt": np.sqrt}
 class Node(Operation):
     """An operation on earlier results, by their numbers, and on constants, which are floats."""
 
+    label = params = control = None
+    place, results = " in a list", (SimpleNamespace(shape=(1,), dtype=np.dtype(float)),)
+
     def __init__(self, name, *operands, control=None, **params):
         self.name = self.label = name
-        self.operands, self.control, self.params, self.place = operands, control, params, " in a list"
-        self.results = [SimpleNamespace(shape=(1,), dtype=np.dtype(float))]
+        self.operands, self.control, self.params = operands, control, params
 
     def evaluate(self, arrays):
         return [FUNCTIONS[self.name](*arrays)]
