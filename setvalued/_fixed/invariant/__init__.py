@@ -5,7 +5,6 @@ as rationals, and `chart` gives the set round coordinates. A search returns an `
 none. Floating point only proposes, or dismisses a case by an inequality that charges its rounding.
 """
 
-from .check import check_invariance
-from .verdict import Invariance
+from .check import Invariance, check_invariance
 
 __all__ = ["Invariance", "check_invariance"]

@@ -57,7 +57,7 @@ def escape_from_box(J: Packet, S: Box, budget: Budget) -> Escape | None:
 
 def _entry(family: RationalPacket, row: int, column: int, sign: int) -> ImageEntry:
     """What makes sign · (A x + B)[row, column] from that column of x."""
-    used = [*range(family.p), family.p + column]
+    used = [*range(family.form.p), family.form.p + column]
     lists = tuple(sign * stack[:, row, used] for stack in family.lists)
     ends = sign * family.lower[row, used], sign * family.upper[row, used]
     return ImageEntry(lists, family.generators[:, row, used], *ends)

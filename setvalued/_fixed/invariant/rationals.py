@@ -38,16 +38,12 @@ def exact(values: ArrayLike) -> Rationals:
     return result
 
 
-def quotient(numerator: int, denominator: int) -> float:
-    """Correctly rounded, and so monotone. The denominator is positive."""
-    try:
-        return numerator / denominator
-    except OverflowError:
-        return math.inf if numerator > 0 else -math.inf
-
-
 def nearest(value: fmpq) -> float:
-    return quotient(int(value.numerator), int(value.denominator))
+    """Correctly rounded, and so monotone."""
+    try:
+        return int(value.numerator) / int(value.denominator)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def rounded(values: Rationals) -> FloatArray:

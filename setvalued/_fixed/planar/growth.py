@@ -93,14 +93,11 @@ class PolygonGrowth:
                 padded = self._padding.attempt(self.polygon, width, self._budget)
                 if padded is not None:
                     return padded
-                before = self.polygon
                 if doubling >= 2:
                     # Plain steps have not reached the corner, so powers get another turn.
                     self._powers_due = 0.0
                 for _ in range(2**doubling):
                     self._advance()
-                if self._has_stalled(before):
-                    break
             finest /= 2
         return None
 
@@ -109,13 +106,6 @@ class PolygonGrowth:
         self.tolerance, self._powers_due = tolerance, 0.0
         while self._advance() > 0.1 * self._trim() * self._perimeter:
             pass
-
-    def _has_stalled(self, before: Rings) -> bool:
-        if before.points.shape != self.polygon.points.shape:
-            return False
-        return bool(
-            np.abs(before.points.sum(axis=0) - self.polygon.points.sum(axis=0)).max() < self.tolerance / 8
-        )
 
     def _advance(self) -> float:
         """One step, after a round of powers if that is due. Returns the area gained."""

@@ -18,10 +18,12 @@ import numpy as np
 from ..._core.budget import Budget
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
-from ..._geometry.polygons.overlay import ROUNDING, convex_sum, eroded, simplified_convex
+from ..._geometry.polygons.overlay import ROUNDING, convex_sum, difference, dilated, eroded, simplified_convex
 from ..._geometry.polygons.rings import Rings, convex_ring
 from ..._geometry.polygons.sweep import PlaneMaps
-from .padding import SQUARE, Padding
+from ..._sets import Region
+from ..enclosure import Enclosure
+from .padding import SQUARE, Padded, Padding
 from .words import powers
 
 if TYPE_CHECKING:
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
 
 # After this many times `steps`, what is left of a series is below rounding.
 _TAIL_STEPS = 64
+# The shave may add this share to the error, for it takes more off a sharp corner than off an edge.
+_CORNER_SHARE = 0.05
+
+Regions = Enclosure[Region, Region]
 
 
 class InnerPolygon(NamedTuple):
@@ -77,3 +83,24 @@ def minkowski_series(padding: Padding, tolerance: float) -> tuple[InnerPolygon, 
     excess += slack(2) * float(lengths(ring).max()) / padding.inradius
     missing += trim * padding.frame.radius(SQUARE) + 2 * (excess + padding.frame.noise(ring)) * padding.gain
     return InnerPolygon(Rings.single(ring), excess), missing
+
+
+def from_inside(inner: InnerPolygon, padded: Padded, padding: Padding) -> Regions:
+    """A polygon inside the set, and an invariant one round it.
+
+    Parts too thin to shave are kept as their outlines, which are right to rounding as single points are.
+    """
+    import shapely
+
+    frame, budget = padding.frame, Budget()
+    shaved, depth = inner.shaved(padding, padded.geometry)
+    reach = max(4 * depth, _CORNER_SHARE * padded.distance / frame.radius(SQUARE))
+    thin = difference(inner.rings, dilated(shaved, reach * SQUARE, budget), budget)
+    geometry = frame.placed(shaved, keep_collapsed=True)
+    if thin.ring_count:
+        outlines = np.split(frame.place(thin.points), thin.starts[1:-1])
+        lines = shapely.make_valid([shapely.LineString(np.r_[ring, ring[:1]]) for ring in outlines])
+        geometry = shapely.GeometryCollection([geometry, *lines])
+    placing = float(lengths(frame.placing_error(inner.rings.points)))
+    error = padded.distance + placing + frame.radius((reach + 4 * ROUNDING) * SQUARE)
+    return Enclosure(Region(geometry), Region(padded.geometry), error)

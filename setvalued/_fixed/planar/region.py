@@ -22,11 +22,10 @@ from ..enclosure import Enclosure
 from ..hull import HullGoal, Spans, hull_spans
 from ..hull.maps import GroupedMaps
 from ..hull.polytopes import hull_points
-from .enclosures import Regions, from_flat_hull, from_inside, padded_hull
 from .frame import PlaneFrame
 from .growth import PAD_SHARE, PolygonGrowth, solid_seed
-from .inner import InnerPolygon, minkowski_series
-from .padding import Padded, Padding
+from .inner import InnerPolygon, Regions, from_inside, minkowski_series
+from .padding import SQUARE, Padded, Padding
 from .rough import coarsest_level, rough_levels
 from .vertices import PlanarVertices
 
@@ -144,13 +143,18 @@ def enclose_region(
     is_flat, A = area <= rounding * padding.steps * perimeter / 4, frame.maps.A
     if perimeter <= 2 * rounding or (len(frame.parts) == 1 and (is_flat or (A[0] == A).all())):
         room = max(aim - 2 * rounding * padding.gain, aim / 2)
-        if is_flat:
-            hull = _finer_hull(J, hull, 0.9 * room, deadline, bar)
-            return from_flat_hull(hull, padded_hull(hull, padding, deadline))
-        if len(A) > _MANY_OFFSETS:
+        if len(A) > _MANY_OFFSETS and not is_flat:
             padded = _hull_of_many_offsets(vertices, _HULL_SHARE * room, _with_grace(deadline), bar)
         else:
-            padded = padded_hull(_finer_hull(J, hull, _HULL_SHARE * room, deadline, bar), padding, deadline)
+            hull = _finer_hull(J, hull, _HULL_SHARE * room, deadline, bar)
+            ring = convex_ring(frame.locate(hull.outer))
+            outer, distance = padding.search(Rings.single(ring), 0.0, deadline)
+            padded = Padded(outer, distance + hull.error + frame.radius(frame.noise(ring) * SQUARE))
+        if is_flat:
+            along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
+            flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
+            width = float(flat.distance(hull.inner).max())
+            return Enclosure(flat, Region(padded.geometry), padded.distance + width)
         inner, missing = minkowski_series(padding, padded.distance / 2)
         return from_inside(inner, Padded(padded.geometry, padded.distance + missing), padding)
     budget = Budget(deadline.share(_SEARCH_SHARE), bar, _DEFAULT_WORK if tol is None else math.inf)

@@ -34,9 +34,8 @@ from ..._operations.distance.query import GapQuery
 from ..._sets import PointCloud, Region
 from ..enclosure import Enclosure
 from .cloud import true_points
-from .enclosures import Regions, from_inside
 from .growth import PAD_SHARE, PolygonGrowth, images, solid_seed, step_rounding
-from .inner import InnerPolygon
+from .inner import InnerPolygon, Regions, from_inside
 from .padding import SQUARE, Padded, Padding
 
 if TYPE_CHECKING:

@@ -51,7 +51,8 @@ def extreme_cycles(maps: PlaneMaps) -> tuple[list[Word], FloatArray]:
     """Short words whose fixed points are outermost, and those points. They often lead to tips."""
     count = len(maps.A)
     last = _spread(count, _MAX_LETTERS if count**2 > _MAX_WORDS else count)
-    products, words = [maps], [(index,) for index in range(count)]
+    products = [maps]
+    words: list[Word] = [(index,) for index in range(count)]
     while count > 1 and len(products[-1].A) * len(last) <= _MAX_WORDS:
         A, b = products[-1]
         moved = np.einsum("kij,nj->kni", maps.A[last], b) + maps.b[last, None]

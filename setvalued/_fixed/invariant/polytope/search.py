@@ -18,9 +18,8 @@ from ..chart import SimplexChart
 from ..family import RationalPacket
 from ..rationals import UNDERFLOW, Escape, Rationals, over_one_denominator, rounded
 from .cones import ConeLocator
-from .facets import exact_facets
+from .facets import ImageSupport, exact_facets
 from .gauges import decide_by_gauges
-from .halfspaces import ImageSupport
 from .membership import ExactHull
 
 MAX_IMAGES = 100_000_000
@@ -37,10 +36,10 @@ def escape_from_hull(J: Packet, points: FloatArray, budget: Budget) -> Escape | 
     escape = _off_affine_hull(family, chart, budget)
     if escape is not None or chart.rank == 0:
         return escape
-    images = family.count * len(chart.points)
-    affordable = _affordable_facets(family.count, len(chart.points), chart.rank)
+    vertices = family.form.vertex_count
+    affordable = _affordable_facets(vertices, len(chart.points), chart.rank)
     # From the cheapest to the dearest: few facets, gauges, many facets, and all images.
-    has_gauges = _is_worth_gauges(family.count, chart.rank)
+    has_gauges = _is_worth_gauges(vertices, chart.rank)
     few = min(affordable, _FACETS_PER_DIMENSION * chart.rank) if has_gauges else affordable
     facets = exact_facets(chart, few, budget)
     if facets is None and has_gauges:
@@ -50,7 +49,7 @@ def escape_from_hull(J: Packet, points: FloatArray, budget: Budget) -> Escape | 
         facets = exact_facets(chart, affordable, budget) if affordable > few else None
     if facets is not None:
         return _past_facets(family, chart, facets, budget)
-    if images > MAX_IMAGES:
+    if vertices * len(chart.points) > MAX_IMAGES:
         raise LimitError(
             f"The polytope has over {affordable:,} facets, and its points have over {MAX_IMAGES:,} images "
             "under the packet's vertices. One of the two must be within its limit."
@@ -99,9 +98,12 @@ def _past_facets(
 def _among_images(family: RationalPacket, chart: SimplexChart, budget: Budget) -> Escape | None:
     k, count = chart.rank, len(chart.points)
     stacks = [stack[:, :k][:, :, [*range(k), -1]] for stack in chart.conjugate(family.summands(), budget)]
-    cones, hull = ConeLocator(chart.floats[:, :k], family.count * count, budget), ExactHull(chart, budget)
+    cones, hull = (
+        ConeLocator(chart.floats[:, :k], family.form.vertex_count * count, budget),
+        ExactHull(chart, budget),
+    )
     integers, scale = over_one_denominator(np.concatenate(stacks))
-    terms = np.split(integers, np.cumsum(family.sizes)[:-1])
+    terms = np.split(integers, np.cumsum([len(stack) for stack in stacks])[:-1])
     operands = np.c_[chart.numerators[:, :k], np.full(count, chart.denominator, dtype=object)]
     # Images that are points of the polytope again, or were met before, need no second proof.
     proved = set(map(tuple, operands[:, :k] * scale))
