@@ -1,7 +1,7 @@
 """The `setvalued` command.
 
-`main` takes over Ctrl-C, and only then loads `program`, with click and NumPy. A command plans its
-`outputs`, reads its `inputs`, calls the library and reports through `terminal`.
+`main` takes over Ctrl-C, and only then loads `program`, with click and NumPy. A command plans and
+reads its `files`, calls the library and reports through `terminal`.
 """
 
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import click
 
 from .._core.errors import InvalidInputError
-from .._io.saved.invariance import VERDICTS, fraction_texts
+from .._io.saved.results import VERDICTS, fraction_texts
 from .._sets import BoxCover, PointCloud, Set
 from .arguments import certificate_option, json_option, packet_arguments, plot_option, time_limit_option
-from .inputs import Inputs
-from .outputs import Outputs
+from .files import Inputs, Outputs
 from .terminal import Exit, finish, show_warning
 
 if TYPE_CHECKING:

@@ -13,8 +13,7 @@ from .._io.choosing.account import Reading
 from .._io.disk import WriteError, as_path
 from .arguments import json_option
 from .check import contraction_record
-from .inputs import Inputs
-from .outputs import Outputs
+from .files import Inputs, Outputs
 from .sets import enclosure_record, enclosure_text
 from .terminal import finish, say
 

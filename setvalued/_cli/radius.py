@@ -18,8 +18,7 @@ from .arguments import (
     plot_option,
     time_limit_option,
 )
-from .inputs import Inputs, input_path
-from .outputs import Outputs
+from .files import Inputs, Outputs, input_path
 from .terminal import Exit, finish
 
 

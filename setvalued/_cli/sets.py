@@ -17,8 +17,7 @@ from .._io.saving import check_planar, holds_one_set
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
 from .check import contraction_record
-from .inputs import Inputs
-from .outputs import Outputs
+from .files import Inputs, Outputs
 from .terminal import Exit, complain, finish
 
 if TYPE_CHECKING:

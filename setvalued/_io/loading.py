@@ -16,7 +16,7 @@ from .._packet import Packet
 from .._sets import Set
 from .choosing.account import Found, Reading
 from .choosing.content import find_packet, find_set, saved_record
-from .choosing.layouts import LAYOUTS
+from .choosing.groups import LAYOUTS
 from .disk import PathLike, as_path
 from .foreign.json_text import Record, fold_keys
 from .foreign.opening import Json, Text, opened

@@ -1,5 +1,5 @@
 """Picks the packet or the set that a file means, and accounts for the choice.
 
-`content` hands records to `saved`, and variables to `packet` or `set`, which rank them in `groups` and apply
-a user's `layouts`. `alternatives` words the other readings, and `account` what was read and what was left.
+`content` hands records to `saved`, and variables to `packet` or `set`, which rank them in `groups`.
+`alternatives` words the other readings, and `account` what was read and what was left.
 """

@@ -13,8 +13,7 @@ from ..._core.validate import as_array
 from ..saved.packets import Listing
 from ..variables import RawArray, Skipped, Workspace, is_weight
 from ..wording import describe, doubt, options, short_list
-from .groups import Group
-from .layouts import LAYOUTS, other_layouts
+from .groups import LAYOUTS, Group, other_layouts
 
 # The rest of a state-space model.
 _MODEL = re.compile(r"(?:.*\.)?[BCDE](?:[a-z]|_?\d*)")

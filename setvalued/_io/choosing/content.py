@@ -13,19 +13,18 @@ from ..._packet import Packet
 from ..._sets import Set
 from .. import limits
 from ..foreign.json_text import Record, entries, fold_keys
-from ..foreign.opening import Content, Json, Sheets, Text
+from ..foreign.opening import Content, Json, Text
 from ..foreign.regions import enclosure_in_geojson, region_from_wkt
 from ..foreign.tables.matrices import read_blocks
 from ..foreign.tables.points import read_points
-from ..saved.csv_sets import set_of_table, table_mark
 from ..saved.packets import Listing, packet_from_record, saved_packet
 from ..saved.results import Saved, as_saved, saved_in
-from ..saved.sets import set_from_record
+from ..saved.sets import set_from_record, set_of_table, table_mark
 from ..variables import Variable, Workspace, in_memory, unreadable
 from ..wording import NoVariablesError, no_variable, several
 from .account import Found
 from .alternatives import pair_doubts, row_doubts
-from .layouts import oriented
+from .groups import oriented
 from .packet import choose_packet
 from .set import choose_set
 
@@ -59,7 +58,7 @@ def find_packet(
         content = _json_variables(content)
     elif isinstance(content, Text):
         content = _blocks(content, by_name=variable is not None)
-    elif isinstance(content, Sheets):
+    elif isinstance(content, dict):
         content = _sheet_variables(content, variable)
     return choose_packet(content, variable, layout, with_offsets=with_offsets)
 
@@ -88,13 +87,13 @@ def _blocks(text: Text, *, by_name: bool) -> Workspace:
     return read_blocks(text.whole(limits.MAX_MATRIX_TABLE_BYTES, "The table of matrices"), by_name=by_name)
 
 
-def _sheet_variables(sheets: Sheets, variable: str | None) -> Workspace:
+def _sheet_variables(sheets: dict[str, Text], variable: str | None) -> Workspace:
     """A sheet is a variable, and its labelled blocks are the fields of one. A lone sheet needs no name."""
     variables: dict[str, Variable] = {}
     ignored: list[str] = []
     doubts: list[str] = []
-    for sheet, text in sheets.tables.items():
-        if len(sheets.tables) == 1 and sheet.casefold() != (variable or "").casefold():
+    for sheet, text in sheets.items():
+        if len(sheets) == 1 and sheet.casefold() != (variable or "").casefold():
             return _blocks(text, by_name=variable is not None)
         try:
             blocks = _blocks(text, by_name=f"{sheet}." in (variable or ""))
@@ -122,7 +121,7 @@ def find_set(
         return Found(set_from_record(saved.body.get(wanted)), f"the {wanted} set of the enclosure")
     if isinstance(content, Workspace):
         return choose_set(content, variable, layout)
-    if isinstance(content, Sheets):
+    if isinstance(content, dict):
         return _sheet_set(content, variable, layout)
     if isinstance(content, Text) and not content.is_wkt:
         mark, table = table_mark(content.opening), read_points(content.pieces(), variable)
@@ -136,13 +135,13 @@ def find_set(
     return Found(set_from_record(content.value), "the JSON")
 
 
-def _sheet_set(sheets: Sheets, variable: str | None, layout: str | None) -> Found[Set]:
-    named = [sheet for sheet in sheets.tables if sheet.casefold() == (variable or "").casefold()]
-    if not named and len(sheets.tables) > 1:
-        raise several("the set", dict.fromkeys(sheets.tables))
-    sheet = (named or list(sheets.tables))[0]
-    found = find_set(sheets.tables[sheet], None if named else variable, layout)
-    unused = [other for other in sheets.tables if other != sheet]
+def _sheet_set(sheets: dict[str, Text], variable: str | None, layout: str | None) -> Found[Set]:
+    named = [sheet for sheet in sheets if sheet.casefold() == (variable or "").casefold()]
+    if not named and len(sheets) > 1:
+        raise several("the set", dict.fromkeys(sheets))
+    sheet = (named or list(sheets))[0]
+    found = find_set(sheets[sheet], None if named else variable, layout)
+    unused = [other for other in sheets if other != sheet]
     return replace(
         found, place=f"the sheet {brief(sheet)}", unused=unused, doubts=[] if named else found.doubts
     )

@@ -13,8 +13,7 @@ from ..variables import RawArray, Workspace, is_weight
 from ..wording import options, several, short_list, size_text
 from .account import Found
 from .alternatives import layout_doubts, offset_doubts, variable_doubts
-from .groups import Group, find_groups, find_partner, offset_name
-from .layouts import arranged, other_layouts
+from .groups import Group, arranged, find_groups, find_partner, offset_name, other_layouts
 
 # Beyond this many, candidates are listed without first pairing each with its B.
 _MOST_CANDIDATES = 20

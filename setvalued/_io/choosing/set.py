@@ -8,7 +8,7 @@ from ..variables import Workspace
 from ..wording import several
 from .account import Found
 from .alternatives import row_doubts, skipped_doubts, wide_doubts
-from .layouts import oriented
+from .groups import oriented
 
 _KEYS = ("points", "vertices", "lower", "wkt")
 

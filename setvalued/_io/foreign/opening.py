@@ -21,7 +21,7 @@ from ..variables import Workspace
 from .decoding import opening_of, text_pieces
 from .json_text import parse_json
 from .matlab.level4 import is_level4, read_level4
-from .matlab.level5 import read_level5
+from .matlab.level5 import Level5File
 from .numpy_files import read_npy, read_npz
 from .regions import is_wkt
 from .source.languages import language_of
@@ -69,14 +69,8 @@ class Text:
         return "".join(text_pieces(self.stream))
 
 
-@dataclass(frozen=True)
-class Sheets:
-    """Each sheet of a spreadsheet that holds a number, as a table whose lines are its rows."""
-
-    tables: dict[str, Text]
-
-
-Content = Json | Text | Sheets | Workspace
+# A dict holds the sheets of a spreadsheet, each as a table whose lines are its rows.
+Content = Json | Text | dict[str, Text] | Workspace
 
 
 @contextlib.contextmanager
@@ -113,7 +107,7 @@ def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
             yield workspace
     elif start[124:128] in (b"\0\1IM", b"\1\0MI"):
         with _damage_explained("MAT-file"):
-            yield read_level5(stream)
+            yield Level5File(stream).workspace()
     elif suffix == ".mat" and is_level4(start):
         with _damage_explained("MAT-file of version 4"):
             yield read_level4(stream)
@@ -138,11 +132,11 @@ def _damage_explained(what: str, advice: str = "") -> Iterator[None]:
         raise InvalidInputError(f"The {what} is damaged or cut short ({reason}).{advice}") from error
 
 
-def _sheets(archive: zipfile.ZipFile, stream: BinaryIO) -> Sheets:
+def _sheets(archive: zipfile.ZipFile, stream: BinaryIO) -> dict[str, Text]:
     texts = read_sheets(archive, stream)
-    return Sheets(
-        {name: Text(io.BytesIO(text.encode()), text[: 2**16].lstrip(";\n")) for name, text in texts.items()}
-    )
+    return {
+        name: Text(io.BytesIO(text.encode()), text[: 2**16].lstrip(";\n")) for name, text in texts.items()
+    }
 
 
 def _text_content(stream: BinaryIO, suffix: str) -> Content:

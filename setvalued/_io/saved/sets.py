@@ -1,7 +1,11 @@
-"""A set as an object with named arrays, typed by hand or written by `save`."""
+"""A set as an object with named arrays, typed by hand or written by `save`, and as CSV.
+
+In CSV, a first line marks every kind that a plain table of points would be mistaken for.
+"""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,12 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.errors import InvalidInputError
-from ..._core.validate import as_array, as_positive, brief
+from ..._core.validate import FloatArray, as_array, as_positive, brief
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from ..foreign.json_text import Record, arrays_in, entries, fields, fold_keys
 from ..foreign.regions import exact_wkt, region_from_geojson, region_from_wkt
-from . import csv_sets
+from .versions import FORMAT, check_version
 
+_MARK = re.compile(rf'"?# {FORMAT} (\d{{1,9}}) (\w+)([^,;\t"\n]*)')
+_ROWS_AT_ONCE = 2**15
 _EXPECTED = "A set has 'points', 'vertices', 'lower' and 'upper', or 'wkt', or is GeoJSON"
 
 
@@ -60,36 +66,6 @@ def _cover_record(X: BoxCover) -> Record:
     return {"origin": X._origin, "spacing": X._spacing, "margin": X._margin, "cells": X._cells}
 
 
-# A new kind of set needs one row here. Its required keys tell its record from all the others.
-_FORMATS: dict[type[Set], _SetFormat] = {
-    PointCloud: _SetFormat(
-        "A point cloud", ("points",), (), PointCloud, lambda X: {"points": X.points}, csv_sets.cloud_csv
-    ),
-    Polytope: _SetFormat(
-        "A polytope",
-        ("vertices",),
-        ("normals", "offsets", "volume"),
-        _polytope,
-        _polytope_record,
-        csv_sets.polytope_csv,
-    ),
-    Box: _SetFormat(
-        "A box", ("lower", "upper"), (), Box, lambda X: {"lower": X.lower, "upper": X.upper}, csv_sets.box_csv
-    ),
-    Region: _SetFormat(
-        "A region",
-        ("wkt",),
-        (),
-        region_from_wkt,
-        lambda X: {"wkt": exact_wkt(X.geometry)},
-        csv_sets.region_csv,
-    ),
-    BoxCover: _SetFormat(
-        "A cover", ("origin", "spacing", "cells"), ("margin",), BoxCover, _cover_record, csv_sets.cover_csv
-    ),
-}
-
-
 def set_from_record(record: object) -> Set:
     if isinstance(record, list):
         return PointCloud(entries(record, "points"))
@@ -121,3 +97,98 @@ def _format_of(X: Set) -> _SetFormat:
         if isinstance(X, kind):
             return row
     raise InvalidInputError(f"A {type(X).__name__} is not a kind of set that can be saved.")
+
+
+def _cloud_csv(X: PointCloud) -> Iterator[str]:
+    yield _header(X.dim, "")
+    yield from _rows(X.points)
+
+
+def _polytope_csv(X: Polytope) -> Iterator[str]:
+    yield _mark("polytope", X.dim)
+    yield from _rows(X.vertices)
+
+
+def _box_csv(X: Box) -> Iterator[str]:
+    yield _mark("box", X.dim)
+    yield from _rows(np.array([X.lower, X.upper]))
+
+
+def _region_csv(X: Region) -> Iterator[str]:
+    yield f'WKT\n"{exact_wkt(X.geometry)}"\n'
+
+
+def _cover_csv(X: BoxCover) -> Iterator[str]:
+    grid = " ".join(map(repr, np.r_[X._origin, X._spacing, X._margin].tolist()))
+    yield _mark(f"cover {grid}", 3 * X.dim) + _header(X.dim, "lower_", "upper_", "cell_")
+    for start in range(0, len(X._cells), _ROWS_AT_ONCE):
+        cells = X._cells[start : start + _ROWS_AT_ONCE]
+        yield from _rows(np.hstack([*X._span(cells, cells), cells]))
+
+
+def _mark(kind: str, width: int) -> str:
+    return f"# {FORMAT} 1 {kind}{',' * (width - 1)}\n"
+
+
+def _header(dim: int, *prefixes: str) -> str:
+    """A comment, which np.loadtxt passes over."""
+    return f"# {','.join(f'{prefix}x{axis + 1}' for prefix in prefixes for axis in range(dim))}\n"
+
+
+def _rows(table: FloatArray) -> Iterator[str]:
+    line = ",".join(["%r"] * table.shape[1]) + "\n"
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = table[start : start + _ROWS_AT_ONCE]
+        yield line * len(rows) % tuple(rows.ravel().tolist())
+
+
+def table_mark(opening: str) -> tuple[str, list[str]] | None:
+    """The kind of set that a table's first line declares, and the numbers after it."""
+    mark = _MARK.match(opening)
+    if mark is None:
+        return None
+    check_version(int(mark[1]))
+    return mark[2], mark[3].split()
+
+
+def set_of_table(mark: tuple[str, list[str]] | None, table: FloatArray) -> Set:
+    if mark is None:
+        return PointCloud._trusted(table)
+    (kind, grid), dim = mark, table.shape[1] // 3
+    if kind == "polytope":
+        return Polytope(table)
+    if kind == "box" and len(table) == 2:
+        return Box(*table)
+    if kind == "cover" and len(grid) == table.shape[1] == 3 * dim:
+        return BoxCover(grid[:dim], grid[dim : 2 * dim], table[:, 2 * dim :], grid[2 * dim :])
+    raise InvalidInputError(f"The first line marks the table as a {brief(kind)}, which its rows do not fit.")
+
+
+# A new kind of set needs one row here. Its required keys tell its record from all the others.
+_FORMATS: dict[type[Set], _SetFormat] = {
+    PointCloud: _SetFormat(
+        "A point cloud", ("points",), (), PointCloud, lambda X: {"points": X.points}, _cloud_csv
+    ),
+    Polytope: _SetFormat(
+        "A polytope",
+        ("vertices",),
+        ("normals", "offsets", "volume"),
+        _polytope,
+        _polytope_record,
+        _polytope_csv,
+    ),
+    Box: _SetFormat(
+        "A box", ("lower", "upper"), (), Box, lambda X: {"lower": X.lower, "upper": X.upper}, _box_csv
+    ),
+    Region: _SetFormat(
+        "A region",
+        ("wkt",),
+        (),
+        region_from_wkt,
+        lambda X: {"wkt": exact_wkt(X.geometry)},
+        _region_csv,
+    ),
+    BoxCover: _SetFormat(
+        "A cover", ("origin", "spacing", "cells"), ("margin",), BoxCover, _cover_record, _cover_csv
+    ),
+}

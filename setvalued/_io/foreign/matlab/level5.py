@@ -32,10 +32,6 @@ _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8
 _DTYPES |= {16: "u1", 17: "u2", 18: "u4"}
 
 
-def read_level5(stream: BinaryIO) -> Workspace:
-    return _File(stream).workspace()
-
-
 class _Cursor:
     """Steps through the tagged elements of one variable's bytes."""
 
@@ -73,7 +69,7 @@ class _Cursor:
         return real + 1j * self.array().astype(float) if flags & _COMPLEX_FLAG else real
 
 
-class _File:
+class Level5File:
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
         self._size = size_of(stream)
