@@ -38,14 +38,13 @@ def polytope_proof(
     kind: PolytopeKind,
     bases: Sequence[Array],
     *,
-    transposed: bool,
     scale: Fraction,
     vertices: Array,
     images: WritesJson,
     span: IntArray | None,
 ) -> Proof:
     """In `bases`, the matrices over `scale` map a polytope into itself. A monotone one has no `span`."""
-    proof: Proof = {"kind": kind, "bases": list(map(real_form, bases)), "transposed": transposed}
+    proof: Proof = {"kind": kind, "bases": list(map(real_form, bases)), "transposed": False}
     proof |= {"scale": scale, "vertices": vertices, "images": images}
     return proof if span is None else {**proof, "span": span}
 

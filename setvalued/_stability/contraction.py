@@ -16,16 +16,16 @@ from .._core.entries import Entries
 from .._core.progress import Progress
 from .._core.rounding import entrywise_bounds
 from .._core.validate import FloatArray, IntArray
-from .._core.words import Word
+from .._core.words import Word, canonical
 from .._matrix_sets import MatrixSet
-from .lower.radius import JsrGoal
-from .lower.shortest import shortest_failure
+from .lower.radius import JsrGoal, rate_bounds
 from .matrices.blocks import coordinate_blocks
-from .matrices.costs import PRECISE_SIZE
 from .matrices.cube import MatrixCube, listed, read_matrices
+from .matrices.estimates import PRECISE_SIZE, affords, eigenvalues, radius_ceilings
+from .matrices.family import ScaledFamily
 from .product import product_of
-from .quadratic.euclidean import largest_norm
-from .search.bracket import JsrBracket, bracket
+from .quadratic.products import ProductTree, largest_norm
+from .search.schedule import JsrBracket, bracket
 from .structured.ascent import sign_ascents
 from .structured.common_norm import CommonNormSearch
 from .verdict import Contraction, Verdict
@@ -36,6 +36,9 @@ _FEW_VERTICES = 16
 _LONG_LIST_DIRECTIONS = 12
 _AMONG_TRIED = "The word is a shortest one among the vertices tried."
 _AT_ONE = "The radius is too close to 1 for doubles to tell."
+# Estimates of a failing word's radius can fall this far short of 1.
+_DOUBT = 1e-6
+_SHORTENING_SECONDS = 10.0
 
 
 def check_contraction(
@@ -125,7 +128,7 @@ def _shortest(found: JsrBracket, deadline: Deadline) -> tuple[Word, str]:
     word, cleared, improved = found.word, len(found.word), False
     for block, search in found.parts:
         if search.upper >= 1 and len(word) > 1:
-            shorter, length = shortest_failure(search.least_norm_family, len(word) - improved, deadline)
+            shorter, length = _shortest_failure(search.least_norm_family, len(word) - improved, deadline)
             cleared = min(cleared, length)
             if shorter is not None:
                 word, improved = block.spelled(shorter), True
@@ -198,3 +201,37 @@ def _failure_among(cube: MatrixCube, letters: list[int], norm: float, budget: Bu
         return None
     note = _AMONG_TRIED * (len(result.witness.word) > 1)
     return replace(result, _note=result._note or note)
+
+
+def _shortest_failure(family: ScaledFamily, longest: int, deadline: Deadline) -> tuple[Word | None, int]:
+    """A shortest failing word of at most `longest` letters, and the length below which none fails.
+
+    Some rotation of a failing word has no prefix of norm below 1, so only the tree's open words are tried.
+    """
+    tree, budget = ProductTree(family, family.scaled(1.0)), Budget(limit=_SHORTENING_SECONDS)
+    for length in range(1, longest + 1):
+        budget.count(3 * tree.next_seconds)
+        if not tree.can_grow or budget.exhausted or not affords(deadline, 3 * tree.next_seconds):
+            return None, longest + 1 if tree.closed else length
+        tree.grow()
+        for word in _likely_failures(tree):
+            if rate_bounds(family, word, JsrGoal(None), deadline)[0] >= 1:
+                return word, length
+            if deadline.passed:
+                return None, length
+    return None, longest + 1
+
+
+def _likely_failures(tree: ProductTree) -> list[Word]:
+    """Words that seem to fail, fastest first. Of equals, the one that mixes its letters most comes first."""
+    chosen = np.flatnonzero(radius_ceilings(tree.products, 8) >= 1 - _DOUBT)
+    radii = np.abs(eigenvalues(tree.products[chosen])).max(axis=1, initial=0)
+    rates: dict[Word, float] = {}
+    for index, radius in zip(chosen, radii, strict=True):
+        if (
+            radius >= 1 - _DOUBT
+            and len(word := canonical(tuple(tree.words[index].tolist()))) == tree.words.shape[1]
+        ):
+            rates.setdefault(word, float(radius))
+    tied = max(rates.values(), default=0.0) * (1 - 1e-12)
+    return sorted(rates, key=lambda word: (-min(rates[word], tied), max(map(word.count, word)), word))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._certificates.certificate import Certificate
 from .._core.budget import Budget, Deadline
+from .._core.entries import Entries
 from .._core.errors import InvalidInputError, LimitError, warn_wider
 from .._core.progress import Progress
 from .._core.rounding import format_lower, format_upper
@@ -19,9 +22,14 @@ from .._core.words import Word, shown_word
 from .._matrix_sets import MatrixSet
 from .lower.radius import JsrGoal
 from .matrices.cube import listed, read_matrices
-from .polytope.picture import invariant_vertices
-from .search.bracket import bracket
-from .search.schedule import METHODS
+from .matrices.family import BREAKDOWNS, ScaledFamily
+from .polytope.growth import GrowingPolytope
+from .polytope.seeds import seeded_hull
+from .quadratic.bases import conditioned
+from .search.schedule import METHODS, bracket
+
+_MAX_DRAWN_SIZE = 24
+_DRAWING_SECONDS = 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +45,7 @@ class JointSpectralRadius(Report):
     @cached_property
     def _unit_ball(self) -> Array | None:
         """Vertices (N, p) whose absolutely convex hull the matrices over `upper` map into itself."""
-        return invariant_vertices(self.certificate._entries, self.certificate.word, self.upper)
+        return _invariant_vertices(self.certificate._entries, self.certificate.word, self.upper)
 
     @property
     def _matrices(self) -> Array:
@@ -111,3 +119,21 @@ def jsr(
     certificate = Certificate(found.lower, found.upper, found.word, entries, found.proof)
     word = tuple(names[letter] for letter in found.word)
     return JointSpectralRadius(found.lower, found.upper, word, converged, certificate)
+
+
+def _invariant_vertices(entries: Entries, word: Word, upper: float) -> Array | None:
+    """Vertices of a polytope that is invariant at the rate `upper` to a part in 1e7, if one closes soon.
+
+    It is grown afresh, since a proof may rest on blocks or on another kind of norm.
+    """
+    if entries.size > _MAX_DRAWN_SIZE or upper == 0:
+        return None
+    with np.errstate(all="ignore"), contextlib.suppress(*BREAKDOWNS):
+        family = conditioned(ScaledFamily.of(entries), Deadline(math.inf))
+        scale = family.scaled(upper)
+        hull, origins = seeded_hull(family.A / scale, [word], monotone=False, allow_complex=True)
+        if GrowingPolytope(family, hull, origins, scale, 1 + 1e-7).closes_within(
+            Budget(limit=_DRAWING_SECONDS)
+        ):
+            return hull.vertices @ family.basis().T
+    return None

@@ -15,10 +15,10 @@ from .._core.validate import Array, as_count, brief
 from .._core.values import Report
 from .._core.words import Word, shown_word
 from .._matrix_sets import MatrixSet
-from .lower.exact import exact_eigenvalue, is_routine
+from .lower.radius import exact_eigenvalue, is_routine
 from .matrices.cube import read_matrices
+from .matrices.estimates import leading_eigenvalue, multiply
 from .matrices.family import ScaledFamily, scaled_bound
-from .matrices.spectra import leading_eigenvalue, multiply
 
 
 @dataclass(frozen=True, eq=False, repr=False)

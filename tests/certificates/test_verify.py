@@ -277,3 +277,10 @@ def test_a_refusal_names_its_cause(proof, upper, cause):
     claim = single_claim([[0, "1/3"], ["1/3", 0]], upper) | {"proof": {"letters": [0], "bases": []} | proof}
     with pytest.raises(sv.CertificateError, match=cause):
         sv.verify(claim)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_polytope_may_be_for_the_transposes(transposed):
+    # The 1-norm of the matrix is 1, and that of its transpose is 0.5.
+    proof = {**SQUARE, "transposed": transposed, "letters": [0], "bases": [], "images": [[[], []]]}
+    assert is_accepted({**single_claim([[0.5, 0], [0.5, 0]], 0.6), "proof": proof}) is transposed

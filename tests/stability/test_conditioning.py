@@ -128,3 +128,10 @@ def test_rotations_that_are_block_triangular_only_to_rounding():
     blocks = np.block([[turns, random.normal(size=(2, 3, 3))], [0 * turns, 0.99 * turns[::-1]]])
     result = sv.jsr(similar(blocks, orthogonal(random, 6, 6)))
     assert result.converged and result.upper == pytest.approx(1, rel=2e-8)
+
+
+def test_two_close_companion_matrices_contract():
+    pair = np.array([companion(["0.999"] * 6)] * 2)
+    pair[1, 0, -1] += Fraction(1, 10**22)
+    result = sv.check_contraction(pair)
+    assert result.holds and 0.999 <= sv.verify(result.certificate).upper < 1

@@ -18,7 +18,7 @@ from setvalued._core.rounding import operator_norms
 from setvalued._stability import contracting_norm
 from setvalued._stability.lower.radius import JsrGoal, _inertia_bounds
 from setvalued._stability.matrices.family import BREAKDOWNS
-from setvalued._stability.quadratic.euclidean import _has_norm_at_most
+from setvalued._stability.quadratic.products import _has_norm_at_most
 from setvalued._stability.search import tasks
 from setvalued._stability.search.schedule import _lasting_turns
 from setvalued._stability.search.state import JsrSearch

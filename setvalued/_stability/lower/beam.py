@@ -9,8 +9,7 @@ import numpy as np
 from ..._core.rounding import frobenius
 from ..._core.validate import Array, FloatArray, IntArray
 from ..._core.words import Word, canonical
-from ..matrices.costs import product_seconds
-from ..matrices.spectra import eigenvalues, leading_eigenvalue, radius_ceilings
+from ..matrices.estimates import eigenvalues, leading_eigenvalue, product_seconds, radius_ceilings
 
 # Words this close to the best are kept: their eigenvectors help a polytope to close.
 NEAR = 1e-3

@@ -1,5 +1,5 @@
 """The matrices that the methods work on.
 
 `cube` reads a packet as a list or as a cube of matrices, and `blocks` splits a list into irreducible blocks.
-`family` moves a block into a working scale and basis. `spectra` and `costs` give estimates that steer.
+`family` moves a block into a working scale and basis. `estimates` steer the search.
 """

@@ -150,8 +150,6 @@ class MatrixCube(Immutable):
 
     def extreme_letters(self) -> list[int]:
         """Vertices among which the largest norm is found, whatever the norm."""
-        if self.form.free_signs == self.moves_A.sum():
-            return self.all_letters()
         return sorted(set(self.letters(self._for_all_directions(self.form.extreme_signs(), -1))))
 
     def all_letters(self) -> list[int]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.entries import Entries
-from ..._core.rounding import TINY, adjoint, entrywise_bounds, frobenius, slack, times_power_of_two
+from ..._core.rounding import TINY, entrywise_bounds, frobenius, slack, times_power_of_two
 from ..._core.validate import SMALLEST, Array, FloatArray, IntArray
 from ..._geometry.basis import in_basis
-from .costs import PRECISE_SIZE
+from .estimates import PRECISE_SIZE
 
 _MAX_SHIFT = 1000
 # What a method in doubles may raise when LAPACK fails or NaN spreads. `LinAlgError` is a `ValueError`.
@@ -22,7 +22,7 @@ BREAKDOWNS = (ValueError, ArithmeticError)
 class ScaledFamily:
     """Each `A[i]` lies within `error`, in the spectral norm, of T⁻¹ M[i] T / 2^exponent.
 
-    M are the true `entries`, and T is the product of `bases`. If `transposed`, it is near the adjoint.
+    M are the true `entries`, and T is the product of `bases`.
     """
 
     entries: Entries
@@ -30,7 +30,6 @@ class ScaledFamily:
     error: float
     exponent: int
     bases: tuple[Array, ...] = ()
-    transposed: bool = False
 
     @classmethod
     def of(cls, entries: Entries, *, balance: bool = True) -> ScaledFamily:
@@ -80,16 +79,12 @@ class ScaledFamily:
         if self.is_complex:
             A, errors = A[:, ::2, ::2] + 1j * A[:, 1::2, ::2], errors[:, :, ::2]
         error = float(frobenius(errors).max()) * (1 + slack(errors[0].size)) + size * math.sqrt(TINY)
-        return replace(self, A=adjoint(A) if self.transposed else A, error=error)
+        return replace(self, A=A, error=error)
 
     def precisely_rebased(self, bases: tuple[FloatArray, ...]) -> ScaledFamily | None:
         """The family in a basis that doubles could not follow, where that is affordable."""
         moved = replace(self, error=math.inf, bases=(*self.bases, *bases)).refined()
         return moved if bases and moved.error < math.inf else None
-
-    def transpose(self) -> ScaledFamily:
-        """The adjoints, which have the same JSR. Their basis cannot be changed further."""
-        return replace(self, A=np.ascontiguousarray(adjoint(self.A)), transposed=True)
 
     def basis(self) -> Array:
         """T, rounded."""

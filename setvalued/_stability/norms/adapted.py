@@ -18,14 +18,13 @@ from ..contraction import check_contraction, decide
 from ..lower.beam import CandidateWords, beam_search
 from ..lower.radius import JsrGoal, rate_bounds
 from ..matrices.blocks import coordinate_blocks
-from ..matrices.costs import PRECISE_SIZE, norm_seconds
 from ..matrices.cube import MatrixCube, read_matrices
+from ..matrices.estimates import PRECISE_SIZE, leading_eigenvalue, norm_seconds
 from ..matrices.family import BREAKDOWNS, ScaledFamily
-from ..matrices.spectra import leading_eigenvalue
 from ..polytope.growth import GrowingPolytope
 from ..polytope.hulls import SymmetricHull
 from ..quadratic.bases import conditioned, lyapunov_basis, lyapunov_families, shrinking_bases
-from ..quadratic.trees import ProductTree, norm_bounds
+from ..quadratic.products import ProductTree, norm_bounds
 from ..search.schedule import steps
 from ..search.state import JsrSearch
 from ..structured.common_norm import CommonNormSearch

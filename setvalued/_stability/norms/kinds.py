@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._core.rounding import entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import Array, FloatArray, IntArray
+from ..._geometry.arrays import blocks
 from ..._geometry.basis import in_basis
-from ..matrices.costs import PRECISE_SIZE
+from ..matrices.estimates import PRECISE_SIZE
 from ..matrices.family import inverse_with_error
 from ..polytope.hulls import PolytopeBall
 from ..quadratic.bases import diagonal_basis
@@ -145,13 +146,10 @@ class PolytopeNorm(_NormInBasis):
 
     def _dual(self, y: FloatArray) -> FloatArray:
         vertices, flat = self._hull.vertices, y.reshape(-1, y.shape[-1])
-        flat, step = np.abs(flat) if self._hull.kind == "monotone" else flat, max(1, 10**6 // len(vertices))
-        heights = [
-            np.abs(flat[start : start + step] @ vertices.T).max(axis=1) for start in range(0, len(flat), step)
-        ]
-        return np.concatenate([[], *heights]).reshape(y.shape[:-1]) + slack(
-            2 * y.shape[-1] + 2
-        ) * super()._dual(y)
+        flat = np.abs(flat) if self._hull.kind == "monotone" else flat
+        heights = [np.abs(flat[rows] @ vertices.T).max(axis=1) for rows in blocks(len(flat), len(vertices))]
+        rounding = slack(2 * y.shape[-1] + 2) * super()._dual(y)
+        return np.concatenate([[], *heights]).reshape(y.shape[:-1]) + rounding
 
 
 class BlockNorm(ContractingNorm):

@@ -1,7 +1,7 @@
 """Upper bounds from invariant polytopes.
 
 `seeds` turns the best words into first vertices, and `growth` adds images until none is outside.
-`hulls` measures a point in the polytope's norm, by `simplex` or by HiGHS. `picture` grows one for plots.
+`hulls` measures a point in the polytope's norm, by `simplex` or by HiGHS.
 """
 
 from ..._stored import released_attribute

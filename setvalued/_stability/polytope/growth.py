@@ -19,6 +19,7 @@ from ..._core.rounding import EPS, lengths, slack
 from ..._core.validate import Array, FloatArray, IntArray
 from ..._core.values import Immutable
 from ..._core.words import Word
+from ..._geometry.arrays import blocks
 from ..matrices.family import ScaledFamily
 from .hulls import PolytopeBall, SymmetricHull, single_terms
 from .simplex import Terms, best_matches
@@ -163,8 +164,7 @@ class GrowingPolytope:
         rounding, sizes = slack(2 * size + 8), np.abs(hull.vertices)
         errors = rounding * (sizes @ np.abs(self._A).reshape(-1, size).T).reshape(-1, size)
         errors += np.repeat(lengths(sizes), count)[:, None] * (self.family.error / self.scale)
-        step = max(1, 10**6 // hull.width**2)
-        chunks = [slice(start, start + step) for start in range(0, len(errors), step)]
+        chunks = blocks(len(errors), hull.width**2)
         cost = max(
             hull.costs(self._points[rows], terms.take(rows), errors[rows], rounding).max() for rows in chunks
         )
@@ -180,7 +180,6 @@ class GrowingPolytope:
         return polytope_proof(
             self.hull.kind,
             family.bases,
-            transposed=family.transposed,
             scale=Fraction(self.scale) * Fraction(2) ** family.exponent,
             vertices=vertices,
             images=images,

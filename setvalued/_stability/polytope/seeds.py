@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.validate import Array, FloatArray
 from ..._core.words import Word
-from ..matrices.spectra import multiply
+from ..matrices.estimates import multiply
 from .hulls import MonotoneHull, PolytopeBall, SymmetricHull
 
 # Eigenvalues of one product whose moduli are this close converge too slowly to be left to the growth.

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core.validate import Array, FloatArray, IntArray
 from ..._stored import stored_tuple
-from ..matrices.spectra import as_real
+from ..matrices.estimates import as_real
 
 # Prices of one block of points against all atoms should stay in cache.
 _BLOCK_ENTRIES = 2**16

@@ -14,9 +14,8 @@ from ..._core.precision import working_precision
 from ..._core.rounding import adjoint, frobenius, operator_norms, slack
 from ..._core.validate import Array, FloatArray
 from ..._geometry.basis import contracting_axes, double_factors
-from ..matrices.costs import PRECISE_SIZE, affords, product_seconds
+from ..matrices.estimates import PRECISE_SIZE, affords, as_real, product_seconds
 from ..matrices.family import BREAKDOWNS, ScaledFamily
-from ..matrices.spectra import as_real
 
 if TYPE_CHECKING:
     from flint import fmpq_mat

@@ -1,5 +1,5 @@
 """Narrows the bounds on the JSR of listed matrices.
 
-`bracket` gives each block a `state`. Each method is a task in `tasks` that offers bounds to that state, and
-`schedule` decides which runs next. A new method is one task, and one line of the schedule.
+`schedule` gives each block a `state`, and decides which of the `tasks` offers it bounds next.
+A new method is one task, and one line of the schedule.
 """

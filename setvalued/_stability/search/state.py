@@ -11,10 +11,10 @@ from ..._core.validate import SMALLEST
 from ..._core.words import Word
 from ..lower.beam import CandidateWords
 from ..lower.radius import JsrGoal, rate_bounds
-from ..matrices.costs import affords, norm_seconds
+from ..matrices.estimates import affords, norm_seconds
 from ..matrices.family import ScaledFamily, has_one_sign
 from ..polytope.growth import GrowingPolytope
-from ..quadratic.trees import norm_bounds
+from ..quadratic.products import norm_bounds
 
 
 class JsrSearch:

@@ -13,9 +13,8 @@ from ..._core.budget import Budget
 from ..._core.words import Word
 from ..lower.beam import CandidateWords, beam_search, examine_segments
 from ..lower.radius import JsrGoal, rate_bounds
-from ..matrices.costs import norm_seconds, product_seconds
+from ..matrices.estimates import leading_eigenvalue, norm_seconds, product_seconds
 from ..matrices.family import ScaledFamily
-from ..matrices.spectra import leading_eigenvalue
 from ..polytope.growth import GrowingPolytope
 from ..polytope.seeds import seeded_hull
 from ..quadratic.bases import (
@@ -26,8 +25,8 @@ from ..quadratic.bases import (
     lyapunov_families,
     shrinking_bases,
 )
+from ..quadratic.products import ProductTree, norm_bounds
 from ..quadratic.semidefinite import semidefinite_bases, solve_seconds
-from ..quadratic.trees import ProductTree, norm_bounds
 from .state import JsrSearch
 
 # A task yields an estimate of its work, in seconds, wherever it can be paused.
@@ -182,14 +181,14 @@ def tight_scale(search: JsrSearch) -> float:
     return search.level * (1 + search.goal.rtol / 4)
 
 
-def tight_polytope(search: JsrSearch, *, monotone: bool, transposed: bool = False) -> Task:
-    """Aims straight at the goal. The transposes have the same JSR, and at times a much simpler polytope."""
+def tight_polytope(search: JsrSearch, *, monotone: bool) -> Task:
+    """Aims straight at the goal."""
     scale, rtol = tight_scale(search), search.goal.rtol
     if scale > 0:
         room = (search.family.scaled(1.0) / scale - 1) / 3 if rtol is None else rtol / 4
         tolerance = min(room, 0.1) if room > 1e-13 else 1e-12
         words = search.candidates.ranked()[: search.candidates.tie_count]
-        yield from _polytope(search, words, scale, tolerance, monotone=monotone, transposed=transposed)
+        yield from _polytope(search, words, scale, tolerance, monotone=monotone)
         search.settled = search.family.scaled(search.upper) <= scale * (1 + 1e-9)
 
 
@@ -211,7 +210,7 @@ def loose_polytopes(search: JsrSearch) -> Task:
     """Larger scales close sooner. They give the bound that stands if the tight polytope never closes."""
     while (excess := search.between(1.0) / (scale := search.between(0.3)) - 1) > 1e-12:
         before, words, tolerance = search.upper, search.candidates.ranked()[:1], min(excess / 30, 0.1)
-        for work in _polytope(search, words, scale, tolerance, monotone=search.is_monotone, transposed=False):
+        for work in _polytope(search, words, scale, tolerance, monotone=search.is_monotone):
             yield work
             if search.level > scale or search.between(0.6) < scale:
                 break
@@ -221,11 +220,9 @@ def loose_polytopes(search: JsrSearch) -> Task:
 
 
 def _polytope(
-    search: JsrSearch, words: list[Word], scale: float, tolerance: float, *, monotone: bool, transposed: bool
+    search: JsrSearch, words: list[Word], scale: float, tolerance: float, *, monotone: bool
 ) -> Task:
     family = search.plain if monotone else search.family
-    if transposed:
-        family, words = family.transpose(), [word[::-1] for word in words]
     A = (np.abs(family.A) if monotone else family.A) / scale
     # Real vertices need many to follow a rotation, unless the scale damps it.
     hull, origins = seeded_hull(
@@ -245,7 +242,7 @@ def _polytope(
             # A vector that keeps growing has followed a word better than any known.
             untraced, trace_at, path = 0, min(trace_at * 1.2, 30), growth.worst_path()[:_MAX_TRACED]
             if search.affords(30 * len(path) * product_seconds(family.size)):
-                examine_segments(search.family.A, search.candidates, path[::-1] if transposed else path)
+                examine_segments(search.family.A, search.candidates, path)
                 search.prove_candidates()
             work += 30 * len(path) * (1e-6 + product_seconds(family.size))
         yield work

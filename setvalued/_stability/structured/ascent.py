@@ -8,10 +8,9 @@ import numpy as np
 
 from ..._core.budget import Deadline
 from ..._core.validate import FloatArray
-from ..matrices.costs import affords, product_seconds
 from ..matrices.cube import MatrixCube
+from ..matrices.estimates import affords, leading_pair, product_seconds
 from ..matrices.family import BREAKDOWNS
-from ..matrices.spectra import leading_pair
 
 _MAX_STEPS = 12
 

@@ -14,12 +14,11 @@ from ..._core.entries import Entries
 from ..._core.rounding import EPS, entrywise_bounds, lengths, operator_norms, slack
 from ..._core.validate import FloatArray, as_fractions
 from ..lower.radius import JsrGoal, rate_bounds
-from ..matrices.costs import PRECISE_SIZE, affords, norm_seconds, product_seconds
 from ..matrices.cube import MatrixCube
+from ..matrices.estimates import PRECISE_SIZE, affords, leading_eigenvalue, norm_seconds, product_seconds
 from ..matrices.family import BREAKDOWNS, ScaledFamily, inverse_with_error
-from ..matrices.spectra import leading_eigenvalue
 from ..quadratic.bases import diagonal_basis, lyapunov_basis, lyapunov_families
-from .small_gain import GainLoop, descend, first_weights, proved_bound, rescaled, riccati_basis
+from .small_gain import GainLoop, descend, first_weights, proved_bound, riccati_basis
 
 # Squares of entries outside this range would leave that of doubles.
 _LARGEST = 1e100
@@ -50,7 +49,7 @@ class CommonNormSearch:
         if self._loop is None or not affords(self.deadline, 6 * (loop := self._loop.trimmed()).seconds):
             return bound
         with contextlib.suppress(*BREAKDOWNS):
-            loop, estimate = rescaled(first_weights(loop), self.deadline)
+            loop, estimate = first_weights(loop)
             # No weights can prove a bound below the norm of a member.
             if loop.seconds < 0.003 or (min(bound, estimate) >= 1 and operator_norms(self.centre) < 1):
                 loop, _, estimate = descend(loop, self._steps(loop), self.deadline.share(0.3), turn=False)
@@ -81,7 +80,7 @@ class CommonNormSearch:
             loop = self._loop.moved(W, T)
             steps = self._steps(loop) if polish else 0
             loop, _, estimate = descend(
-                first_weights(loop) if polish else loop, steps, self.deadline, turn=False
+                first_weights(loop)[0] if polish else loop, steps, self.deadline, turn=False
             )
             self._loop = self._loop._replace(s=loop.s)
             if estimate < min(bound, 1):

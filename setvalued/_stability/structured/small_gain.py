@@ -14,7 +14,7 @@ import numpy as np
 from ..._core.budget import Deadline
 from ..._core.rounding import TINY, eigenvalue_ceilings, entrywise_bounds, frobenius, slack
 from ..._core.validate import Array, FloatArray, IntArray
-from ..matrices.costs import product_seconds
+from ..matrices.estimates import product_seconds
 from ..quadratic.bases import descent_direction, hermitian_function, inverse_factor
 
 _KRYLOV_STEPS = 160
@@ -71,8 +71,8 @@ class GainLoop(NamedTuple):
         return 5e-4 + size**2 * (3e-7 + 3e-11 * len(self.R)) + product_seconds(size) / 3
 
 
-def first_weights(loop: GainLoop) -> GainLoop:
-    """The best of three guesses. Two are optimal, to a factor, where rows or columns vary one by one."""
+def first_weights(loop: GainLoop) -> tuple[GainLoop, float]:
+    """The best of three guesses, with its estimate. Two suit rows, or columns, that vary one by one."""
     left, right = np.linalg.norm(loop.L, axis=0) + 1e-150, np.linalg.norm(loop.R, axis=1) + 1e-150
     U, V, left, right = loop.L / left, loop.R.T / right, left[loop.lefts], right[loop.rights]
 
@@ -83,7 +83,8 @@ def first_weights(loop: GainLoop) -> GainLoop:
 
     even = right / left
     guesses = even / reach(U, loop.lefts, loop.C), even * reach(V, loop.rights, loop.C.T), even
-    return min((loop._replace(s=s) for s in guesses), key=lambda guess: _spectrum(guess)[0][-1])
+    loops = [loop._replace(s=s) for s in guesses]
+    return min(((guess, float(_spectrum(guess)[0][-1])) for guess in loops), key=lambda pair: pair[1])
 
 
 def _spectrum(loop: GainLoop) -> tuple[FloatArray, FloatArray]:
@@ -138,18 +139,6 @@ def descend(
         size *= 1.5 if gain > 0 else 0.3
         if 0 <= gain < 0.01 or size < 0.01:
             power, size = 3 * power, 1.0
-    return best
-
-
-def rescaled(loop: GainLoop, deadline: Deadline) -> tuple[GainLoop, float]:
-    """Newton's method for the common factor of weights that were meant for a norm of 1."""
-    best = loop, float(_spectrum(loop)[0][-1])
-    while 0 < best[1] < math.inf and deadline.remaining > 2 * loop.seconds:
-        trials = [loop._replace(s=loop.s * factor) for factor in (best[1], 1 / best[1])]
-        trial = min(((trial, float(_spectrum(trial)[0][-1])) for trial in trials), key=lambda pair: pair[1])
-        gain, best = best[1] - trial[1], min(best, trial, key=lambda pair: pair[1])
-        if not gain > 0.02 * min(abs(1 - best[1]), best[1]) + 1e-12:
-            break
     return best
 
 

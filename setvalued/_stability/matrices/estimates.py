@@ -1,4 +1,4 @@
-"""Floating-point estimates of products and their eigenvalues. They steer searches, and prove nothing."""
+"""Estimates of costs, products and eigenvalues. They steer a search in place of clocks, and prove nothing."""
 
 from __future__ import annotations
 
@@ -7,12 +7,30 @@ import math
 
 import numpy as np
 
+from ..._core.budget import Deadline
 from ..._core.rounding import frobenius, times_power_of_two
 from ..._core.validate import Array, FloatArray
 from ..._core.words import Word
 
+# Up to this size a change of basis in ball arithmetic takes a fraction of a second.
+PRECISE_SIZE = 48
+# Small problems get their bounds even with no time at all.
+_GRACE_SECONDS = 0.25
 # Above this size a few eigenvalues by Arnoldi's method cost much less than all of them.
 _DENSE_SIZE = 400
+
+
+def product_seconds(size: int) -> float:
+    return 2e-7 + 5e-9 * size**2 + 5e-11 * size**3
+
+
+def norm_seconds(count: int, size: int) -> float:
+    return count * (2e-6 + 1.5e-7 * size**2 + 3 * product_seconds(size))
+
+
+def affords(deadline: Deadline, seconds: float) -> bool:
+    """Whether a step that long would end by the deadline, or within the one grace that all steps share."""
+    return deadline.allows(seconds - _GRACE_SECONDS)
 
 
 def as_real(array: Array) -> FloatArray:
@@ -42,29 +60,26 @@ def eigenvalues(matrices: Array) -> Array:
 
 def leading_eigenvalue(matrix: Array) -> complex:
     """An eigenvalue of largest modulus."""
-    values = _arnoldi(matrix)[0] if len(matrix) > _DENSE_SIZE else None
-    values = eigenvalues(matrix[None])[0] if values is None else values
+    found = _arnoldi(matrix) if len(matrix) > _DENSE_SIZE else None
+    values = (found or eigenvalues(matrix[None]))[0]
     return complex(values[np.abs(values).argmax()])
 
 
 def leading_pair(matrix: Array, near: complex | None = None) -> tuple[complex, Array]:
     """An eigenvalue of largest modulus, or the one nearest to `near`, with its eigenvector."""
-    values, vectors = _arnoldi(matrix) if len(matrix) > _DENSE_SIZE // 2 else (None, None)
-    if values is None or vectors is None:
-        values, vectors = np.linalg.eig(matrix)
+    values, vectors = (len(matrix) > _DENSE_SIZE // 2 and _arnoldi(matrix)) or np.linalg.eig(matrix)
     index = np.abs(values).argmax() if near is None else np.abs(values - near).argmin()
     return complex(values[index]), vectors[:, index]
 
 
-def _arnoldi(matrix: Array) -> tuple[Array, Array] | tuple[None, None]:
+def _arnoldi(matrix: Array) -> tuple[Array, Array] | None:
     from scipy.sparse.linalg import ArpackError, eigs
 
+    start = np.random.default_rng(0).random(len(matrix))
     try:
-        start = np.random.default_rng(0).random(len(matrix))
-        values, vectors = eigs(matrix, k=4, ncv=60, v0=start, maxiter=15, tol=1e-13)
+        return eigs(matrix, k=4, ncv=60, v0=start, maxiter=15, tol=1e-13)
     except ArpackError:
-        return None, None
-    return values, vectors
+        return None
 
 
 def radius_ceilings(products: Array, squarings: int) -> FloatArray:
