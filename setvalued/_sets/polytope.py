@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
@@ -37,6 +39,8 @@ if TYPE_CHECKING:
 
 # Below this many points, a query does not pay for facets or for dropping inner points.
 _FEW_POINTS = 200
+_DEFAULT_VERTICES = 2000
+_MAX_SIMPLIFIED_DIMENSION = 5
 
 
 class Polytope(ConvexSet):
@@ -191,9 +195,21 @@ class Polytope(ConvexSet):
         return Polytope(with_width(self._points, dim))
 
     def _simplified(self, tol: float | None) -> Polytope:
-        from .simplify import simplify_outward
-
-        return simplify_outward(self, tol)
+        """Without a `tol`, a polytope with few enough vertices."""
+        allowed = _DEFAULT_VERTICES if tol is None else _FEW_POINTS
+        if len(self._points) <= _FEW_POINTS:
+            return self
+        X = Polytope(self.vertices)
+        if len(X._points) <= allowed or X.dim > _MAX_SIMPLIFIED_DIMENSION:
+            return X
+        if tol is not None:
+            return min(X, _on_lattice(X, tol / math.sqrt(X.dim)), key=lambda polytope: len(polytope._points))
+        # A convex body n cells across has about n^(d(d − 1)/(d + 1)) vertices on the lattice.
+        across = (allowed / 16) ** ((X.dim + 1) / (X.dim * (X.dim - 1)))
+        spacing = X._diameter / across / 4
+        while len((simpler := _on_lattice(X, spacing))._points) > allowed:
+            spacing *= 1.5
+        return simpler
 
     def _nearest(self, points: FloatArray) -> FloatArray:
         if self.dim == 1:
@@ -230,3 +246,12 @@ class Polytope(ConvexSet):
 
     def __repr__(self) -> str:
         return f"Polytope(hull of {counted(len(self._points), 'point')}, dim={self.dim})"
+
+
+def _on_lattice(X: Polytope, spacing: float) -> Polytope:
+    """The hull of the cells that hold X's vertices."""
+    origin = X._points[0]
+    cells = np.floor((X._points - origin) / spacing)
+    extreme = Polytope(cells[distinct_rows(cells)]).vertices
+    corners = (extreme[:, None] + list(itertools.product((0, 1), repeat=X.dim))).reshape(-1, X.dim)
+    return Polytope(origin + spacing * Polytope(corners[distinct_rows(corners)]).vertices)

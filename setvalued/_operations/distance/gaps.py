@@ -68,7 +68,12 @@ def hausdorff(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: boo
     X, Y = _as_pair(X, Y)
     with Progress(progress, "hausdorff", unit="queries") as bar:
         query = GapQuery(as_tolerance(tol), 0.0, Budget(bar=bar))
-        X, Y = _ORDERS.method_for(X, Y)(X, Y)
+        if isinstance(X, PointCloud) and isinstance(Y, PointCloud):
+            if min(len(X.points), len(Y.points)) > _LARGE_CLOUD:
+                thread_map(lambda sites: sites.tree, [X._sites, Y._sites])
+        else:
+            # The order does not depend on the caller's, so the answer is symmetric.
+            X, Y = sorted((X, Y), key=_likely_first)
         first = directed_gap(X, Y, query).distance
         return max(first, directed_gap(Y, X, query._replace(floor=first)).distance)
 
@@ -87,24 +92,10 @@ def _borrowed(value: object, name: str) -> Set:
     return as_set(value, name)
 
 
-def _with_trees(X: PointCloud, Y: PointCloud) -> list[Set]:
-    """Two clouds in the order given, as their gaps are exact. Large ones build their trees side by side."""
-    if min(len(X.points), len(Y.points)) > _LARGE_CLOUD:
-        thread_map(lambda sites: sites.tree, [X._sites, Y._sites])
-    return [X, Y]
-
-
-def _likely_first(*sets: Set) -> list[Set]:
-    """Clouds are cheap to measure from, and the larger set tends to have the larger gap.
-
-    The order does not depend on the caller's, so the Hausdorff distance is symmetric.
-    """
-
-    def rank(X: Set) -> tuple[bool, list[float], list[float], str]:
-        lower, upper = X._bounds
-        return not X._is_finite, (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
-
-    return sorted(sets, key=rank)
+def _likely_first(X: Set) -> tuple[bool, list[float], list[float], str]:
+    """Clouds are cheap to measure from, and the larger set tends to have the larger gap."""
+    lower, upper = X._bounds
+    return not X._is_finite, (lower / 2 - upper / 2).tolist(), lower.tolist(), repr(X)
 
 
 def directed_gap(X: Set, Y: Set, query: GapQuery) -> GapWitness:
@@ -125,9 +116,6 @@ def _by_interfaces(X: Set, Y: Set, query: GapQuery) -> GapWitness:
     raise InvalidInputError(f"No method gives the gap from a {type(X).__name__} to a {type(Y).__name__}.")
 
 
-_ORDERS: PairTable[Callable[..., list[Set]]] = PairTable(
-    (PointCloud, PointCloud, _with_trees), fallback=_likely_first
-)
 _GAPS: PairTable[Callable[..., GapWitness]] = PairTable(
     (Box | BoxCover, Box, convex.boxes_to_box),
     (Box, Polytope, convex.box_to_polytope),
