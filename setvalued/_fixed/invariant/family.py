@@ -21,10 +21,10 @@ class RationalPacket:
     """
 
     form: Form
-    lists: tuple[Rationals, ...]
-    generators: Rationals
-    lower: Rationals
-    upper: Rationals
+    lists: tuple[np.ndarray, ...]
+    generators: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
     @classmethod
     def of(cls, J: MatrixSet) -> RationalPacket:
@@ -66,7 +66,7 @@ class RationalPacket:
         means = [image.sum(axis=0) / len(image) for image in images]
         return np.sum(means, axis=0), [image - mean for image, mean in zip(images, means, strict=True)]
 
-    def _operand(self, point: Rationals) -> Rationals:
+    def _operand(self, point: Rationals) -> np.ndarray:
         """The matrix X with [A, B] X = A x + B."""
         return np.vstack([point.reshape(self.form.p, -1), exact(np.eye(self.form.m))])
 
