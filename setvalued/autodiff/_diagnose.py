@@ -11,11 +11,9 @@ from .._core.budget import Deadline
 from .._core.errors import InvalidInputError, LimitError, SetValuedError, warn_wider
 from .._core.rounding import format_upper
 from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
-from ._audit.divergence import gradient_remark
-from ._audit.goal import SHARE, Goal
-from ._audit.modes import Runner
-from ._audit.rounding_ties import Examined, rounding_ties
-from ._audit.trust import Trust, assess
+from ._audit.advice import gradient_remark
+from ._audit.modes import SHARE, Goal, Runner
+from ._audit.trust import Examined, Trust, assess, rounding_ties
 from ._diagnosis import Diagnosis
 from ._interface.iteration import Instance, Iteration, instance_of
 from ._interface.jacobian import joined_matrix

@@ -10,8 +10,8 @@ from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Push
 from ._gradient_methods import ForwardBackward, step_at
 from ._matrices import aligned
+from ._plan import push_repeatedly
 from ._quadratics import LeastSquares
-from ._squaring import push_repeatedly
 from ._terms import ProxTerm
 
 _FEWEST_STEPS = 64

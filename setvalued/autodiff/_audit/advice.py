@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from ..._core.progress import Progress
 from .._interface.loop import Loop, NanSource
+from .._runs.unroll import backpropagate, checkpoints
+from .._text import counted, not_finite
+from .modes import FEWEST_STEPS
 
 _SECOND_WHERE = (
     "A where around it is not enough, since autodiff multiplies the unused branch's derivative by 0 and gets "
@@ -16,6 +22,7 @@ _SAFE_FORMS = {
     **{name: f"where(ok, {name}(where(ok, v, 1)), other)" for name in ("sqrt", "rsqrt", "cbrt", "log")},
 }
 _FACTORIZATIONS = ("eigh", "svd", "qr", "lu", "cholesky", "triangular_solve")
+_MAX_STEPS = 4000
 
 
 def explain(sources: list[NanSource], loop: Loop) -> tuple[str, str]:
@@ -48,3 +55,28 @@ def _remedy(source: NanSource, loop: Loop) -> str:
         return f"{stable}, or bound the argument with a second where, even on a branch not taken.{wider}"
     function = "norm" if source.operation.endswith("norm") else source.function
     return f"{_SECOND_WHERE}\n{_SAFE_FORMS.get(function, 'where(ok, f(where(ok, v, safe)), other)')}"
+
+
+def gradient_remark(loop: Loop, m: int, steps: int | None) -> str:
+    """Lines for the error of a run that does not converge, if its gradient is not finite either."""
+    try:
+        with np.errstate(all="ignore"):
+            return _gradient(loop, m, min(FEWEST_STEPS if steps is None else steps, _MAX_STEPS))
+    except Exception:
+        # The error in hand matters more than one from a derivative that it never needed.
+        return ""
+
+
+def _gradient(loop: Loop, m: int, steps: int) -> str:
+    p = len(loop.start)
+    if loop.no_reverse:
+        fault = not_finite(loop.push(loop.start, np.zeros((p, m)), steps)[1])
+    else:
+        with Progress(False, "") as bar:
+            blocks, _ = checkpoints(loop, steps, bar)
+            fault = not_finite(backpropagate(loop, blocks, np.ones((p, 1)), np.zeros((m, 1)), bar)[1])
+    if not fault:
+        return ""
+    remark = f"\nIts gradient is also {fault} after {counted(steps, 'step', 'steps')}."
+    sources = loop.nan_sources(steps, reverse=not loop.no_reverse)
+    return "\n".join([f"{remark} The cause is:", *explain(sources, loop)]) if sources else remark

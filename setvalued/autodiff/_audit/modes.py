@@ -12,6 +12,7 @@ import numpy as np
 from ..._core.budget import Deadline
 from ..._core.errors import SetValuedError
 from ..._core.progress import Progress
+from ..._core.rounding import TINY
 from ..._core.validate import FloatArray
 from .._interface.iteration import Instance
 from .._interface.jacobian import joined_matrix
@@ -21,7 +22,6 @@ from .._proof.unobservable import project
 from .._proof.verdict import Finding
 from .._runs.limit import Limit
 from .._runs.unroll import Checkpointed, DoubleLoop, backpropagate, checkpoints, read_out, unroll
-from .goal import Goal
 
 FEWEST_STEPS = 400
 _DOUBLINGS = 60
@@ -34,6 +34,32 @@ _TO_ROUNDING = 5
 _MAX_REVERSE_WORK = 5e9
 _PROBES = 2
 _MAX_EXTRAPOLATED = 200
+SHARE = 1e-3
+
+
+class Goal(NamedTuple):
+    """The derivative (q, m), and how near to it each entry must come."""
+
+    derivative: FloatArray
+    tolerance: float
+
+    @classmethod
+    def around(cls, derivative: FloatArray, earlier: FloatArray) -> Goal:
+        """For a limit of which nothing is known but its value, and one value on the way there."""
+        return cls(derivative, SHARE * float(np.abs(derivative).max() or np.abs(earlier).max()))
+
+    @classmethod
+    def of(cls, derivative: FloatArray, allowance: FloatArray, floor: float) -> Goal:
+        """`floor` serves where the derivative is zero to within its `allowance`."""
+        if (np.abs(derivative) <= allowance).all():
+            return cls(derivative, max(floor, 2 * float(allowance.max())))
+        return cls(derivative, SHARE * float(np.abs(derivative).max()))
+
+    def miss(self, jacobian: FloatArray) -> float:
+        """The largest error, in units of the tolerance. NaN misses by infinity."""
+        with np.errstate(all="ignore"):
+            ratio = float(np.abs(jacobian - self.derivative).max() / max(self.tolerance, TINY))
+        return np.inf if np.isnan(ratio) else ratio
 
 
 class Forward(NamedTuple):

@@ -1,8 +1,8 @@
 """Iterations from JAX code. JAX itself is imported by the other modules here, which load on first use.
 
 `tracing` records the step as a jaxpr, and `graph` presents that to `_nonsmooth`, which finds the packet.
-`program` runs the step and JAX's derivatives in double precision, and `loop` in the user's. `nan_sources`
-finds the line that makes one of them NaN. `iteration` puts them together.
+`program` runs the step and JAX's derivatives in double precision, and `loop` in the user's.
+`iteration` puts them together.
 """
 
 from __future__ import annotations

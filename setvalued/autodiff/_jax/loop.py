@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import jax
@@ -9,17 +10,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._core.validate import FloatArray
+from ..._core.validate import Array, FloatArray
 from .._interface.loop import Loop, NanSource
 from .._nonsmooth.analysis import has_tie
+from .._nonsmooth.nan_origins import nan_origins
 from .._nonsmooth.values import DType
 from .graph import JaxGraph
-from .nan_sources import find_nan_sources, reverse_obstacle
+from .jaxprs import CUSTOM_RULES, SomeJaxpr, inner_jaxprs
 from .precision import loses_precision
-from .tracing import ArrayPair, Traced, as_function, building, on_columns, running
+from .sites import Site
+from .tracing import ArrayPair, Traced, as_function, building, running
 
 _BLOCK_ENTRIES = 2**18
 _MAX_BLOCK = 2**15
+_GROWING = (
+    "exp",
+    "exp2",
+    "expm1",
+    "cosh",
+    "sinh",
+    "mul",
+    "add",
+    "sub",
+    "square",
+    "dot_general",
+    "reduce_sum",
+)
 
 
 class CompiledLoops:
@@ -44,13 +60,11 @@ class CompiledLoops:
         return as_function(self.traced.jaxpr)(jnp.concatenate([x, theta]))
 
     def _pull(self, x: jax.Array, theta: jax.Array, w: jax.Array) -> jax.Array:
-        return on_columns(as_function(self.traced.modes.reverse))(jnp.concatenate([x, theta]), w)
+        return self.traced.products()[1](jnp.concatenate([x, theta]), w)
 
     def _push(self, x: jax.Array, theta: jax.Array, dx: jax.Array) -> jax.Array:
         tangents = jnp.concatenate([dx, jnp.eye(len(theta), dtype=dx.dtype)])
-        if self.traced.modes.forward is None:
-            return self._pull(x, theta, jnp.eye(self.p, dtype=dx.dtype)).T @ tangents
-        return on_columns(as_function(self.traced.modes.forward))(jnp.concatenate([x, theta]), tangents)
+        return self.traced.products()[0](jnp.concatenate([x, theta]), tangents)
 
     def advance(self, steps: int, x: jax.Array, theta: jax.Array) -> list[jax.Array]:
         return [lax.fori_loop(0, steps, lambda _, x: self._step(x, theta), x)]
@@ -109,7 +123,7 @@ class JaxLoop(Loop):
         if traced.modes.forward is None:
             self.no_forward = "JAX has no forward mode for this step, so only its reverse mode was judged."
         if traced.modes.reverse is None:
-            self.no_reverse = reverse_obstacle(traced.jaxpr, traced.modes.failure)
+            self.no_reverse = _reverse_obstacle(traced.jaxpr, traced.modes.failure)
 
     @cached_property
     def _narrowest(self) -> DType:
@@ -139,7 +153,7 @@ class JaxLoop(Loop):
         if count >= steps:
             return []
         with building(self._traced.x64):
-            return find_nan_sources(self._traced, self._rounded(x), int(count), reverse=reverse)
+            return _find_nan_sources(self._traced, self._rounded(x), int(count), reverse=reverse)
 
     def has_tie(self, x: FloatArray) -> bool:
         with running():
@@ -148,3 +162,55 @@ class JaxLoop(Loop):
     def _rounded(self, x: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
             return np.concatenate([x, self._theta]).astype(self._traced.dtype)
+
+
+def _find_nan_sources(traced: Traced, point: Array, iterate: int, *, reverse: bool) -> list[NanSource]:
+    """The operations that make one step from `point` not finite, or else that mode's derivative of it."""
+    mode = traced.modes.either_way[1 if reverse else 0]
+    ones = np.ones(mode.in_avals[1].shape, point.dtype)
+    for jaxpr, operands in ((traced.jaxpr, [point]), (mode, [point, ones])):
+        sources: dict[str, NanSource] = {}
+        for origin, overflow in nan_origins(JaxGraph(jaxpr), *operands):
+            assert isinstance(origin, Site)
+            source = _source(traced.jaxpr, origin, overflow, iterate)
+            sources.setdefault(source.operation + source.place, source)
+        if sources:
+            return list(sources.values())
+    return []
+
+
+def _source(jaxpr: SomeJaxpr, origin: Site, overflow: bool, iterate: int) -> NanSource:
+    # A derivative's equations carry the traceback of the equation that they differentiate.
+    traceback = origin.equation.source_info.traceback
+    sites = [site for site in _sites(jaxpr, None) if site.equation.source_info.traceback is traceback]
+    sites = [site for site in sites if site.place == origin.place] or sites
+    site = sites[0] if sites else origin
+    name = site.equation.primitive.name
+    function = site.label.partition(" in ")[0]
+    if name in CUSTOM_RULES or not sites:
+        return NanSource("rule", function, site.label, site.place, iterate)
+    grows = overflow or name in _GROWING
+    return NanSource("overflow" if grows else "singular", function, site.label, site.place, iterate)
+
+
+def _sites(jaxpr: SomeJaxpr, parent: Site | None) -> Iterator[Site]:
+    for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:
+        yield (site := Site(equation, parent))
+        for inner in inner_jaxprs(equation):
+            yield from _sites(inner, site)
+
+
+def _reverse_obstacle(jaxpr: SomeJaxpr, failure: str) -> tuple[str, str]:
+    """Why a step has no reverse mode, and what to change."""
+    loops = [site for site in _sites(jaxpr, None) if site.equation.primitive.name == "while"]
+    if "while_loop" not in failure or not loops:
+        return f"JAX says: {failure}", "Use forward mode, or give that operation a custom_vjp."
+    outside = [site for site in loops if not _has_rule(site)] or loops
+    return (
+        f"{outside[0]}, which jax.grad cannot pass",
+        "Use forward mode, or a scan or a fori_loop with fixed bounds, or wrap the loop in lax.custom_root.",
+    )
+
+
+def _has_rule(site: Site | None) -> bool:
+    return site is not None and (site.equation.primitive.name in CUSTOM_RULES or _has_rule(site.parent))

@@ -77,10 +77,6 @@ def loses_precision(jaxpr: SomeJaxpr) -> bool:
     return any(map(_rounds, all_equations(jaxpr)))
 
 
-def has_iterative_solve(jaxpr: SomeJaxpr) -> bool:
-    return any(map(is_iterative_solve, all_equations(jaxpr)))
-
-
 def run_widened(jaxpr: SomeJaxpr, *operands: jax.Array) -> _Arrays:
     """A jaxpr's results, with all arithmetic in double precision. Custom derivatives are dropped."""
     return walk(jaxpr, operands, _evaluate, lambda constant: constant)

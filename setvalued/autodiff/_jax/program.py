@@ -12,10 +12,10 @@ import numpy as np
 from ..._core.validate import FloatArray
 from .._nonsmooth.program import Graph
 from .graph import JaxGraph
-from .jaxprs import SomeJaxpr
+from .jaxprs import SomeJaxpr, all_equations, is_iterative_solve
 from .layout import Layout
-from .precision import has_iterative_solve, loses_precision, run_widened
-from .tracing import ArrayPair, Step, as_function, building, on_columns, running, trace_in_doubles
+from .precision import loses_precision, run_widened
+from .tracing import ArrayPair, Step, as_function, building, running, trace_in_doubles
 
 
 class JaxProgram:
@@ -23,9 +23,10 @@ class JaxProgram:
 
     def __init__(self, step: Step, state: Layout, parameter: Layout, single: bool = False) -> None:
         self._traced = traced = trace_in_doubles(step, state, parameter, single=single)
-        self.p, self._size, self.jaxpr = traced.p, traced.size, traced.jaxpr
+        self.p, self.jaxpr = traced.p, traced.jaxpr
         self.graph: Graph = JaxGraph(self.jaxpr)
-        self._rewritten = not traced.x64 or loses_precision(self.jaxpr) or has_iterative_solve(self.jaxpr)
+        has_solve = any(map(is_iterative_solve, all_equations(self.jaxpr)))
+        self._rewritten = not traced.x64 or loses_precision(self.jaxpr) or has_solve
         self._step = self._in_doubles(self.jaxpr)
         self._compiled_step = jax.jit(self._step)
         self._called: set[tuple[object, ...]] = set()
@@ -37,14 +38,8 @@ class JaxProgram:
         return lambda *vectors: run(*vectors)[0]
 
     @cached_property
-    def _products(self) -> tuple[jax.stages.Wrapped, jax.stages.Wrapped]:
-        """Forward and reverse mode. Where JAX has only one, it stands in for the other."""
-        push, pull = (on_columns(self._in_doubles(mode)) for mode in self._traced.modes.either_way)
-        if self._traced.modes.forward is None:
-            return jax.jit(lambda point, tangents: pull(point, jnp.eye(self.p)).T @ tangents), jax.jit(pull)
-        if self._traced.modes.reverse is None:
-            return jax.jit(push), jax.jit(lambda point, w: push(point, jnp.eye(self._size)).T @ w)
-        return jax.jit(push), jax.jit(pull)
+    def _products(self) -> list[jax.stages.Wrapped]:
+        return [jax.jit(product) for product in self._traced.products(self._in_doubles)]
 
     @cached_property
     def _loop(self) -> jax.stages.Wrapped:

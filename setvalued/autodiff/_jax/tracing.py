@@ -24,7 +24,8 @@ from .layout import Layout
 # The state and θ are pytrees of the user's choice.
 Step = Callable[[Any, Any], object]
 ArrayPair = tuple[jax.Array, jax.Array]
-_Product = Callable[[jax.Array, jax.Array], jax.Array]
+Product = Callable[[jax.Array, jax.Array], jax.Array]
+_RUNTIME_ERRORS = (jax.errors.JaxRuntimeError, NotImplementedError)
 _enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
 
 
@@ -41,30 +42,22 @@ def settings(x64: bool = True) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def running(x64: bool = True) -> Iterator[None]:
+def running(x64: bool = True, failures: tuple[type[Exception], ...] = _RUNTIME_ERRORS) -> Iterator[None]:
     """`settings`, for a block in which compiled code can fail, as it does when a callback raises."""
     try:
         with settings(x64):
             yield
-    except (jax.errors.JaxRuntimeError, NotImplementedError) as error:
+    except SetValuedError:
+        raise
+    except failures as error:
         raise InvalidInputError(f"JAX could not run the step.\n{type(error).__name__}: {error}") from error
 
 
 @contextlib.contextmanager
 def building(x64: bool = True) -> Iterator[None]:
-    """`settings`, for a block that transforms and compiles the step. No time limit counts it."""
-    try:
-        with compiling(), settings(x64):
-            yield
-    except SetValuedError:
-        raise
-    except Exception as error:
-        raise InvalidInputError(f"JAX could not run the step.\n{type(error).__name__}: {error}") from error
-
-
-def on_columns(product: _Product) -> _Product:
-    """A product with one vector, for all columns of a matrix. They are batched as jacfwd and jacrev do."""
-    return lambda point, columns: jax.vmap(product, (None, 0))(point, columns.T).T
+    """`running`, for a block that transforms and compiles the step. No time limit counts it."""
+    with compiling(), running(x64, (Exception,)):
+        yield
 
 
 def as_function(jaxpr: ClosedJaxpr) -> Callable[..., jax.Array]:
@@ -147,6 +140,21 @@ class Traced:
         if not any(modes):
             raise InvalidInputError(f"JAX cannot differentiate the step: {failure}")
         return Derivatives(modes[0], modes[1], failure)
+
+    def products(self, run: Callable[[ClosedJaxpr], Product] = as_function) -> tuple[Product, Product]:
+        """Both modes on the columns of a matrix. Where JAX has only one, it stands in for the other."""
+
+        def on_columns(mode: ClosedJaxpr) -> Product:
+            # They are batched as jacfwd and jacrev do.
+            return lambda point, columns: jax.vmap(run(mode), (None, 0))(point, columns.T).T
+
+        def transposed(other: Product, size: int) -> Product:
+            return lambda point, columns: other(point, jnp.eye(size, dtype=point.dtype)).T @ columns
+
+        push, pull = map(on_columns, self.modes.either_way)
+        if self.modes.forward is None:
+            return transposed(pull, self.p), pull
+        return push, transposed(push, self.size) if self.modes.reverse is None else pull
 
 
 def trace_in_doubles(step: Step, state: Layout, parameter: Layout, *, single: bool = False) -> Traced:

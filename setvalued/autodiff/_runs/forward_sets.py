@@ -11,17 +11,20 @@ from ..._core.errors import InvalidInputError, warn_wider
 from ..._core.progress import Progress
 from ..._core.rounding import lengths
 from ..._core.validate import FloatArray, as_count, as_positive, as_tolerance
-from ..._matrix_sets import Form, Generators, Listed
+from ..._matrix_sets import Form, Generators, Listed, Members
 from ..._packet import Packet
 from ..._sets import AffineSet, PointCloud, Set
 from .._interface.iteration import Branches, Instance, Iteration, instance_of
 from .limit import check_dense_size, default_tie_tol
-from .sampling import sample_image
 from .unroll import check_finite, start_jacobian
 
 # In the plane, the default tolerance is this share of the set's size, unless rounding would blur that.
 _DEFAULT_SHARE = 0.01
 _FINEST_SHARE = 1e-10
+MAX_POINTS = 2000
+_MAX_ENTRIES = 100_000
+_MAX_VERTICES = 16
+_BLENDS = 2
 
 
 def forward_sets(
@@ -103,7 +106,7 @@ def _image(packet: Packet, X: Set, tol: float | None, rng: np.random.Generator) 
     if packet._form.vertex_count == 1:
         return _one_image(packet._form, points)
     if tol is None:
-        X_next = PointCloud(sample_image(packet, points, rng))
+        X_next = PointCloud(_sample_image(packet, points, rng))
         box = X_next.bounding_box()
         tol = _DEFAULT_SHARE * float(lengths(box.upper - box.lower))
         if not solid or X.dim > 2 or tol < _FINEST_SHARE * np.abs(X_next.points).max() or not tol:
@@ -141,3 +144,37 @@ def _resized(X: Set, dim: int) -> Set:
     # J0 was checked for this, and images keep its kind.
     assert isinstance(X, AffineSet)
     return X._resized(dim)
+
+
+def _sample_image(packet: Packet, points: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """True points of J(points), for dimensions in which no useful net is small. All, while they are few.
+
+    Point i goes to point i by vertex i, so the runs that keep to one branch are never lost. Nor are the
+    extremes of each coordinate. The rest are drawn at random.
+    """
+    A, B = _some_vertices(packet, rng)
+    count, dim = len(A), points.shape[1]
+    if packet.convex and count > 1:
+        weights = rng.dirichlet(np.full(count, 1 / count), _BLENDS)
+        A, B = (np.concatenate([part, np.tensordot(weights, part, 1)]) for part in (A, B))
+    columns = points.reshape(len(points), packet.p, packet.m)
+    images = (np.einsum("nij,kjm->nkim", A, columns, optimize=True) + B[:, None]).reshape(-1, dim)
+    budget = min(MAX_POINTS, max(4 * _MAX_VERTICES, _MAX_ENTRIES // dim))
+    steady = np.arange(count) * len(points) + np.minimum(np.arange(count), len(points) - 1)
+    widest = np.argsort(-np.ptp(images, axis=0), kind="stable")[: budget // 4]
+    extremes = images[:, widest].argmin(axis=0), images[:, widest].argmax(axis=0)
+    order = np.concatenate([steady, *extremes, rng.permutation(len(images))])
+    _, first = np.unique(order, return_index=True)
+    return images[order[np.sort(first)[:budget]]]
+
+
+def _some_vertices(packet: Packet, rng: np.random.Generator) -> Members:
+    form = packet._form
+    if form.vertex_count <= _MAX_VERTICES:
+        return Members(packet.A, packet.B)
+    if (generators := form.as_generators()) is not None:
+        signs = rng.choice([-1.0, 1.0], (_MAX_VERTICES, len(generators.dA) + len(generators.right_A)))
+        signs[0], signs[1] = -1, 1
+        return generators.at(signs)
+    picks = [(summand, rng.integers(len(summand.A), size=_MAX_VERTICES)) for summand in form.summands()]
+    return Members(*(np.sum([summand[part][pick] for summand, pick in picks], axis=0) for part in (0, 1)))
