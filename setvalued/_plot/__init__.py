@@ -1,5 +1,5 @@
-"""Pictures of results. `dispatch` chooses one. matplotlib loads on first use, through `backend`."""
+"""Pictures of results. `picture` loads matplotlib on first use, and then `dispatch` chooses a drawing."""
 
-from .dispatch import plot
+from .picture import plot
 
 __all__ = ["plot"]

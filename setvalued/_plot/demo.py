@@ -13,11 +13,10 @@ from .._fixed.iteration import Iterate
 from .._packet import Packet
 from .._sets import Region, Set
 from .._stability import evaluate_word
-from .dispatch import plot
 from .growth import add_growth
+from .picture import plot
 from .plane import Look, frame_plane
-from .projections import ProjectedOutline
-from .sets import add_projection
+from .sets import add_set
 from .style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, set_title, show_legend
 
 _STEP_COLOURS = (PURPLE, GREEN, VERMILION, SKY)
@@ -62,7 +61,6 @@ def heavy_ball_figure(J: Packet, word: Sequence[int]) -> Figure:
     )
     set_title(growth, "Heavy-Ball: stable alone, unstable in turn")
     show_legend(spectrum)
-    show_legend(growth)
     return figure
 
 
@@ -73,9 +71,7 @@ def near_threshold_figure(enclosures: Mapping[float, Enclosure[Region, Region]],
     colours = colormaps["viridis"](np.linspace(0.1, 0.95, len(enclosures)))
     # The largest goes underneath.
     for (beta, enclosure), colour in reversed(list(zip(enclosures.items(), colours, strict=True))):
-        add_projection(
-            sets, ProjectedOutline(enclosure.outer.geometry), 2, Look(tuple(colour), f"β = {beta}", rim=0.15)
-        )
+        add_set(sets, enclosure.outer, [0, 1], Look(tuple(colour), f"β = {beta}", rim=0.15))
         box = enclosure.outer.bounding_box()
         reach.vlines(beta, box.lower[0], box.upper[0], color=colour, linewidth=5)
     frame_plane(sets)

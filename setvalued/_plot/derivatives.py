@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.validate import FloatArray
-from .intervals import add_intervals, frame_intervals
+from ..autodiff import Diagnosis, Unrolled
 from .placement import Placement, as_coordinates
-from .plane import Look
+from .plane import Look, add_intervals, frame_intervals
 from .sets import OUTER_RIM
-from .style import GREY, INK, ORANGE, PALETTE, SKY, count_along_x, set_title, show_legend
-
-if TYPE_CHECKING:
-    from ..autodiff import Diagnosis, Unrolled
+from .style import GREY, INK, ORANGE, PALETTE, SKY, count_along_x, drawable, set_title, show_legend
 
 _MEANINGS = {
     "unique": "the derivatives converge to one limit",
@@ -25,8 +22,6 @@ _MEANINGS = {
     "undecided": "nothing was proved",
 }
 _MOST_CURVES = 200
-# Near the largest double, matplotlib's own arithmetic on axis limits overflows.
-_LARGEST = 1e300
 
 
 def draw_diagnosis(diagnosis: Diagnosis, placement: Placement, coordinates: object = None) -> Axes:
@@ -70,7 +65,7 @@ def draw_unrolled(unrolled: Unrolled, placement: Placement, coordinates: object 
         curves = curves[np.argsort(np.abs(curves).max(axis=1))[-_MOST_CURVES:]]
     for index, curve in enumerate(curves):
         name = f"entry {names[index]}" if 1 < len(curves) <= len(PALETTE) else None
-        ax.plot(_drawable(curve), color=PALETTE[index % len(PALETTE)], linewidth=1.2, label=name)
+        ax.plot(drawable(curve), color=PALETTE[index % len(PALETTE)], linewidth=1.2, label=name)
     count_along_x(ax, "step")
     show_legend(ax)
     return ax
@@ -88,17 +83,13 @@ def _entries(shape: tuple[int, ...], coordinates: object) -> tuple[list[int], Se
 
 
 def _looks_same(first: FloatArray, second: FloatArray) -> bool:
-    first, second = _drawable(first), _drawable(second)
+    first, second = drawable(first), drawable(second)
     size = np.abs(second).max(initial=0, where=~np.isnan(second))
     return bool(np.isclose(first, second, rtol=0, atol=1e-3 * size, equal_nan=True).all())
 
 
-def _drawable(values: FloatArray) -> FloatArray:
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
-
-
 def _add_marks(ax: Axes, values: FloatArray, name: str, marker: str) -> None:
-    values = _drawable(values)
+    values = drawable(values)
     missing = int(np.isnan(values).sum())
     label = f"{name} ({missing} not finite)" if missing else name
     size = float(np.clip(45 / len(values) ** 0.45, 2.5, 8))

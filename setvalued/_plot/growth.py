@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from .._core.rounding import Array
 from .._core.validate import FloatArray, brief
 from .._core.words import shown_word
-from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten
+from .style import BLUE, GREEN, INK, PURPLE, SKY, VERMILION, count_along_x, shorten, show_legend
 
 _ALONE = (BLUE, GREEN, SKY, PURPLE)
 # Lengths beyond this many powers of ten would overflow matplotlib's logarithmic axis.
@@ -59,6 +59,7 @@ def add_growth(
     _draw_curves(ax, curves, floor, top)
     count_along_x(ax, "number of factors")
     ax.set_ylabel("length of the vector")
+    show_legend(ax)
 
 
 def _draw_curves(ax: Axes, curves: list[tuple[FloatArray, dict[str, Any]]], floor: float, top: float) -> None:

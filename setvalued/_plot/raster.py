@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import to_rgba
+from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
 from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
-
-if TYPE_CHECKING:
-    from matplotlib.backend_bases import RendererBase
-    from matplotlib.typing import ColorType
 
 _CHUNK = 1 << 20
 _OUTLINE_SAMPLES = 400

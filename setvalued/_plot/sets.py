@@ -4,39 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from .._core.rounding import format_upper, slack
 from .._core.validate import FloatArray
-from .._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
-from .intervals import add_intervals, frame_intervals
+from .._core.values import Bounds
+from .._fixed.enclosure import Enclosure
+from .._fixed.invariant import Invariance
+from .._fixed.iteration import Iterate
+from .._operations.distance import GapWitness
+from .._sets import AffineSet, Box, BoxCover, PointCloud, Polytope, Region, Set
 from .placement import Placement
-from .plane import Look, add_projection_key, draw_in_plane, draw_on_line, frame_line, frame_plane
-from .projections import Projection, projection_of
+from .plane import Look, add_intervals, draw_in_plane, draw_on_line, frame_intervals, frame_line, frame_plane
 from .space import draw_in_space, frame_space
 from .style import (
     BLUE,
     INK,
     ORANGE,
     VERMILION,
-    check_colour,
+    add_key,
     keep_offset_whole,
     next_colour,
     paler,
     set_title,
     show_legend,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.typing import ColorType
-
-    from .._fixed.enclosure import Enclosure
-    from .._fixed.invariant import Invariance
-    from .._fixed.iteration import Iterate
-    from .._operations.distance import GapWitness
 
 OUTER_RIM = 1.5
 # Polygons are as sharp as the page, and wider rims would close their narrow bays and holes.
@@ -51,12 +47,11 @@ def draw_set(
     color: ColorType | None = None,
     label: object = None,
 ) -> Axes:
-    check_colour(color)
     ax, chosen = _open_axes_for(X, placement, coordinates)
     colour = next_colour(ax) if color is None else color
     # Pixels have no outline that would keep a translucent speck visible.
     rasterised = isinstance(X, BoxCover) or (isinstance(X, Region) and len(chosen) == 1) or len(chosen) > 3
-    _add_set(
+    add_set(
         ax, X, chosen, Look(colour, None if label is None else str(label), opacity=1 if rasterised else 0.45)
     )
     return finish(ax, chosen, X.dim)
@@ -69,7 +64,6 @@ def draw_enclosure(
     color: ColorType | None = None,
     label: object = None,
 ) -> Axes:
-    check_colour(color)
     ax, chosen = _open_axes_for(enclosure.outer, placement, coordinates)
     alone = color is None and not ax.has_data()
     inner = next_colour(ax) if color is None else color
@@ -79,8 +73,8 @@ def draw_enclosure(
     solid = len(chosen) == 3
     is_fine = len(chosen) == 2 and _is_solid_region(enclosure.inner)
     outer_rim, inner_rim = _FINE_RIMS if is_fine else (OUTER_RIM, Look.rim)
-    _add_set(ax, enclosure.outer, chosen, Look(outer, error, outer_rim, 0.25 if solid else 1))
-    _add_set(ax, enclosure.inner, chosen, Look(inner, f"{name}inner", inner_rim))
+    add_set(ax, enclosure.outer, chosen, Look(outer, error, outer_rim, 0.25 if solid else 1))
+    add_set(ax, enclosure.inner, chosen, Look(inner, f"{name}inner", inner_rim))
     if len(chosen) == 2:
         _leave_room_if_flat(ax, enclosure.inner.bounding_box(), chosen)
     return finish(ax, chosen, enclosure.outer.dim)
@@ -126,17 +120,25 @@ def draw_witness(
     return draw_set(Polytope(np.array([witness.x, witness.y])), placement, coordinates, color, label)
 
 
+def draw_bounds(bounds: Bounds, placement: Placement) -> Axes:
+    ax = placement.axes()
+    lower, upper = np.ravel(bounds.lower), np.ravel(bounds.upper)
+    add_intervals(ax, lower, upper, Look(BLUE, rim=1))
+    frame_intervals(ax, range(len(lower)), "entry")
+    set_title(ax, bounds._headline())
+    return ax
+
+
 def draw_invariance(
     result: Invariance, placement: Placement, coordinates: object = None, color: ColorType | None = None
 ) -> Axes:
     """The set, and where the check fails, the step that leaves it."""
-    check_colour(color)
     if coordinates is None and result.image is not None and placement.is_new:
         coordinates = _showing_escape(result._set, result.image)
     ax, chosen = _open_axes_for(result._set, placement, coordinates)
     is_titled = bool(ax.get_title())
     colour = next_colour(ax) if color is None else color
-    _add_set(ax, result._set, chosen, Look(colour, "the set", opacity=0.45))
+    add_set(ax, result._set, chosen, Look(colour, "the set", opacity=0.45))
     if result.point is not None and result.image is not None:
         # An image past the range of doubles has no place on the page.
         ends = np.array([end for end in (result.point, result.image) if np.isfinite(end).all()])
@@ -145,7 +147,7 @@ def draw_invariance(
         # The point goes over its image, and is the smaller, so that both show where they all but coincide.
         looks = [Look(INK, "the point that it comes from"), Look(VERMILION, "an image outside it", OUTER_RIM)]
         for end, look in reversed(list(zip(ends, looks, strict=False))):
-            _add_set(ax, PointCloud([end]), chosen, look)
+            add_set(ax, PointCloud([end]), chosen, look)
     finish(ax, chosen, result._set.dim)
     if not is_titled:
         set_title(ax, f"{_INVARIANCE_TITLES[result.holds]}\n{ax.get_title()}".strip())
@@ -162,22 +164,12 @@ def _showing_escape(S: Set, image: FloatArray) -> list[int] | None:
     return sorted(np.argsort(-excess)[:2].tolist())
 
 
-def open_axes(placement: Placement, coordinates: object, dim: int) -> tuple[Axes, list[int]]:
-    chosen = placement.choose(coordinates, dim)
-    return placement.axes(solid=len(chosen) == 3), chosen
-
-
 def _open_axes_for(X: Set, placement: Placement, coordinates: object) -> tuple[Axes, list[int]]:
     """Intervals show all of a box, where a projection would hide most of it."""
     if coordinates is None and isinstance(X, Box) and X.dim > 3 and placement.is_new:
         coordinates = range(X.dim)
-    return open_axes(placement, coordinates, X.dim)
-
-
-def add_projection(ax: Axes, projection: Projection, count: int, look: Look) -> None:
-    """Draw a projection on `count` coordinates, which is one, two or three."""
-    (draw_on_line, draw_in_plane, draw_in_space)[count - 1](ax, projection, look)
-    add_projection_key(ax, projection, look)
+    chosen = placement.choose(coordinates, X.dim)
+    return placement.axes(solid=len(chosen) == 3), chosen
 
 
 def finish(ax: Axes, chosen: Sequence[int], dim: int) -> Axes:
@@ -196,9 +188,26 @@ def finish(ax: Axes, chosen: Sequence[int], dim: int) -> Axes:
     return ax
 
 
-def _add_set(ax: Axes, X: Set, chosen: list[int], look: Look) -> None:
+def add_set(ax: Axes, X: Set, chosen: list[int], look: Look) -> None:
+    """Draw the projection on up to three coordinates, or an interval for each of more."""
     if len(chosen) > 3:
-        box = X.bounding_box()
-        add_intervals(ax, box.lower[chosen], box.upper[chosen], look)
+        add_intervals(ax, X._bounds[0][chosen], X._bounds[1][chosen], look)
+        return
+    (draw_on_line, draw_in_plane, draw_in_space)[len(chosen) - 1](ax, _projection(X, chosen), look)
+    if X._is_finite:
+        add_key(ax, look.label, marker="o", markersize=5, color=look.colour)
     else:
-        add_projection(ax, projection_of(X, chosen), len(chosen), look)
+        add_key(ax, look.label, facecolor=look.fill, edgecolor=look.colour)
+
+
+def _projection(X: Set, chosen: list[int]) -> Set:
+    """A polytope's needs no facets, so any dimension is quick. A region has the first chosen axis first."""
+    if isinstance(X, BoxCover):
+        return BoxCover._trusted(
+            X._origin[chosen], X._spacing[chosen], X._cells[:, chosen], X._margin[chosen]
+        )
+    if isinstance(X, Region):
+        return X if chosen[0] == 0 else Region(shapely.transform(X.geometry, np.fliplr))
+    selection = np.equal.outer(chosen, range(X.dim)).astype(float)
+    image = (X if isinstance(X, AffineSet) else X.bounding_box())._linear_image(selection)
+    return image._outer_polytope() if image._is_curved else image

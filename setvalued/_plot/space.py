@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._core.validate import FloatArray
+from .._core.validate import FloatArray, IntArray
 from .._geometry.arrays import column_range
-from .plane import Look, marker_size
-from .projections import ProjectedCells, ProjectedOutline, ProjectedPoints, Projection, hull_faces
+from .._geometry.convex.hull import Hull
+from .._sets import BoxCover, Set
+from .plane import Look
 from .raster import rasterise
-
-if TYPE_CHECKING:
-    from mpl_toolkits.mplot3d import Axes3D
 
 _VOXELS_A_SIDE = 96
 _MOST_FACES = 24_000
@@ -24,24 +23,17 @@ _MOST_OUTLINED_FACES = 300
 _LIGHT = np.array([0.3, -0.5, 0.81])
 
 
-def draw_in_space(ax: Axes3D, projection: Projection, look: Look) -> None:
-    assert not isinstance(projection, ProjectedOutline)
+def draw_in_space(ax: Axes3D, X: Set, look: Look) -> None:
     # Sets stack in the order drawn, as they do in the plane.
     ax.computed_zorder = False
-    if isinstance(projection, ProjectedPoints):
-        _draw_dots(ax, _thinned(projection.points), look)
-    elif isinstance(projection, ProjectedCells) and _is_faceless(projection):
-        _draw_dots(ax, _thinned(np.concatenate([projection.lower, projection.upper])), look)
-    elif isinstance(projection, ProjectedCells):
-        _draw_faces(ax, _surface(projection), look, outlined=False)
+    if X._is_finite:
+        _draw_dots(ax, X._hull_points(), look)
+    elif not isinstance(X, BoxCover):
+        _draw_hull(ax, Hull(X._hull_points()), look)
+    elif _is_faceless(*X._bounds):
+        _draw_dots(ax, np.concatenate(X.boxes), look)
     else:
-        faces = hull_faces(projection.points)
-        if len(faces[0]) == 1:
-            _draw_dots(ax, faces[0], look)
-        elif len(faces[0]) == 2:
-            ax.plot(*faces[0].T, color=look.colour, linewidth=1 + 2 * look.rim, zorder=1)
-        else:
-            _draw_faces(ax, faces, look, outlined=len(faces) <= _MOST_OUTLINED_FACES)
+        _draw_faces(ax, _surface(X), look, outlined=False)
 
 
 def frame_space(ax: Axes3D) -> None:
@@ -52,20 +44,52 @@ def frame_space(ax: Axes3D) -> None:
         axis.labelpad = 9
 
 
-def _is_faceless(cells: ProjectedCells) -> bool:
+def _is_faceless(low: FloatArray, high: FloatArray) -> bool:
     """Whether two of the widths are lost in rounding, so that no face would cover a pixel."""
-    low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
     return int((high - low <= 1e-12 * np.abs(low)).sum()) >= 2
 
 
 def _draw_dots(ax: Axes3D, points: FloatArray, look: Look) -> None:
-    size = marker_size(len(points)) + 4 * (look.rim - 0.5)
+    points = _thinned(points)
     # Height is shown by lightness, without which a dense cloud would be one flat blot.
     height = (points[:, 2] - points[:, 2].min()) / (np.ptp(points[:, 2]) or 1)
     colours = np.array(to_rgb(look.colour)) * (0.55 + 0.45 * height[:, None])
     colours += (1 - colours) * 0.35 * height[:, None] ** 2
     shade = {"c": colours} if len(points) > 200 else {"color": look.colour}
-    ax.scatter(*points.T, s=size**2, linewidths=0, depthshade=False, zorder=1, **shade)
+    ax.scatter(
+        *points.T, s=look.dot_size(len(points)) ** 2, linewidths=0, depthshade=False, zorder=1, **shade
+    )
+
+
+def _draw_hull(ax: Axes3D, hull: Hull, look: Look) -> None:
+    corners = hull.points[hull.vertex_indices]
+    if hull.rank == 0:
+        _draw_dots(ax, corners, look)
+    elif hull.rank == 1:
+        ax.plot(*corners.T, color=look.colour, linewidth=1 + 2 * look.rim, zorder=1)
+    else:
+        faces = [corners] if hull.rank == 2 else _faces_of(hull)
+        _draw_faces(ax, faces, look, outlined=len(faces) <= _MOST_OUTLINED_FACES)
+
+
+def _faces_of(solid: Hull) -> list[FloatArray]:
+    """Each face as a ring of corners."""
+    # Qhull cuts a face into triangles, which keep its normal.
+    faces: dict[bytes, list[int]] = {}
+    for normal, triangle in zip(solid.facets.normals, solid.facets.simplices.tolist(), strict=True):
+        faces.setdefault(normal.tobytes(), []).extend(triangle)
+    local = solid.frame.coordinates(solid.points)
+    return [solid.points[_around(local, corners)] for corners in faces.values()]
+
+
+def _around(points: FloatArray, corners: list[int]) -> list[int] | IntArray:
+    """The corners of a convex face, once each and in order."""
+    if len(corners) == 3:
+        return corners
+    distinct = np.unique(corners)
+    centred = points[distinct] - points[distinct].mean(axis=0)
+    x, y = np.linalg.svd(centred, full_matrices=False)[2][:2] @ centred.T
+    return distinct[np.argsort(np.arctan2(y, x))]
 
 
 def _draw_faces(ax: Axes3D, faces: Any, look: Look, *, outlined: bool) -> None:
@@ -98,16 +122,15 @@ def _thinned(points: FloatArray) -> FloatArray:
     return points
 
 
-def _surface(cells: ProjectedCells) -> FloatArray:
+def _surface(cover: BoxCover) -> FloatArray:
     """The outside of the boxes as (N, 4, 3) squares, on their own grid or on a coarser one that fits."""
-    low, high = column_range(cells.lower)[0], column_range(cells.upper)[1]
-    assert cells.spacing is not None
+    (low, high), (lower, upper) = cover._bounds, cover.boxes
     side = float(_VOXELS_A_SIDE)
     while True:
-        voxel = cells.spacing * np.maximum(1, np.ceil((high - low) / cells.spacing / side))
+        voxel = cover._spacing * np.maximum(1, np.ceil((high - low) / cover._spacing / side))
         # A hundredth of a voxel is forgiven, or a margin for rounding would add a whole layer.
-        first = np.floor((cells.lower - low) / voxel + 0.01).astype(np.int64).T
-        stop = np.maximum(np.ceil((cells.upper - low) / voxel - 0.01).astype(np.int64).T, first + 1)
+        first = np.floor((lower - low) / voxel + 0.01).astype(np.int64).T
+        stop = np.maximum(np.ceil((upper - low) / voxel - 0.01).astype(np.int64).T, first + 1)
         filled = np.pad(rasterise(first, stop, tuple(stop.max(axis=1))), 1)
         walls = [np.argwhere(np.diff(filled, axis=axis)) for axis in range(3)]
         count = sum(map(len, walls))

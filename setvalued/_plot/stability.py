@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.errors import InvalidInputError
 from .._core.rounding import Array, format_lower, format_upper
-from .._core.validate import FloatArray
+from .._sets import Polytope
+from .._stability import Contraction, JointSpectralRadius, Product
 from .growth import add_growth
-from .intervals import frame_intervals
 from .placement import Placement, as_coordinates
-from .plane import Look
-from .projections import ProjectedHull
-from .sets import add_projection, finish, open_axes
+from .plane import Look, frame_intervals
+from .sets import add_set, finish
 from .style import BLUE, GREEN, INK, ORANGE, PALETTE, VERMILION, paler, set_title, show_legend
-
-if TYPE_CHECKING:
-    from .._stability import Contraction, JointSpectralRadius, Product
 
 _HEADLINES = {
     "euclidean": "Contracts in the Euclidean norm",
@@ -38,7 +32,7 @@ def draw_contraction(contraction: Contraction, placement: Placement) -> Axes:
         ax = draw_product(contraction.witness, placement)
     else:
         ax = placement.axes()
-        _add_ladder(ax, contraction)
+        _add_norms(ax, contraction)
     set_title(ax, _HEADLINES[contraction.verdict])
     return ax
 
@@ -46,7 +40,6 @@ def draw_contraction(contraction: Contraction, placement: Placement) -> Axes:
 def draw_product(product: Product, placement: Placement) -> Axes:
     ax = placement.axes()
     add_growth(ax, product.word, np.asarray(product.factors), {f"rate {product.rate:.6g}": product.rate})
-    show_legend(ax)
     return ax
 
 
@@ -59,7 +52,6 @@ def draw_jsr(result: JointSpectralRadius, placement: Placement, coordinates: obj
         ax = placement.axes()
         rates = {"lower bound": result.lower, "upper bound": result.upper}
         add_growth(ax, result.word, matrices[list(result.certificate.word)], rates)
-        show_legend(ax)
     else:
         ax = _draw_ball(np.asarray(ball), matrices / result.upper, placement, coordinates)
     projected = f"\n{ax.get_title()}" if ax.get_title().startswith("Projection") else ""
@@ -69,32 +61,30 @@ def draw_jsr(result: JointSpectralRadius, placement: Placement, coordinates: obj
 
 def _draw_ball(ball: Array, matrices: Array, placement: Placement, coordinates: object) -> Axes:
     """The invariant polytope, and inside it its images under the matrices over the upper bound."""
-    dim = ball.shape[1]
-    if len(placement.choose(coordinates, dim)) > 3:
+    chosen = placement.choose(coordinates, ball.shape[1])
+    if len(chosen) > 3:
         raise InvalidInputError("An invariant polytope is drawn on one, two or three coordinates.")
-    ax, chosen = open_axes(placement, coordinates, dim)
-    count = len(chosen)
+    ax, every = placement.axes(solid=len(chosen) == 3), list(range(len(chosen)))
     outline = Look(INK, "invariant polytope", rim=1.3, opacity=0.06)
-    add_projection(ax, ProjectedHull(_real_points(ball[:, chosen])), count, outline)
+    add_set(ax, _real_part(ball[:, chosen]), every, outline)
     named = len(matrices) < len(PALETTE)
     for index, matrix in enumerate(matrices[:_MOST_IMAGES]):
         shown = min(len(matrices), _MOST_IMAGES)
         all_in_one = f"images under {shown} of {len(matrices)} matrices" if index == 0 else None
         label = f"image under matrix {index} / upper" if named else all_in_one
         look = Look(PALETTE[index if named else 0], label, opacity=0.6 / max(2, shown))
-        add_projection(ax, ProjectedHull(_real_points(ball @ matrix[chosen].T)), count, look)
-    return finish(ax, chosen, dim)
+        add_set(ax, _real_part(ball @ matrix[chosen].T), every, look)
+    return finish(ax, chosen, ball.shape[1])
 
 
-def _real_points(vertices: Array) -> FloatArray:
-    """Points that span the real part of the balanced hull: ±v, or for a complex v the ellipse Re(e^it v)."""
-    if not np.iscomplexobj(vertices):
-        return np.concatenate([vertices, -vertices])
-    turns = np.exp(2j * np.pi * np.arange(_POINTS_ON_AN_ELLIPSE) / _POINTS_ON_AN_ELLIPSE)
-    return np.multiply.outer(turns, vertices).real.reshape(-1, vertices.shape[1])
+def _real_part(vertices: Array) -> Polytope:
+    """The real part of the balanced hull. It is spanned by ±v, or for a complex v the ellipse Re(e^it v)."""
+    count = _POINTS_ON_AN_ELLIPSE if np.iscomplexobj(vertices) else 2
+    turns = np.exp(2j * np.pi * np.arange(count) / count)
+    return Polytope(np.multiply.outer(turns, vertices).real.reshape(-1, vertices.shape[1]))
 
 
-def _add_ladder(ax: Axes, contraction: Contraction) -> None:
+def _add_norms(ax: Axes, contraction: Contraction) -> None:
     """Each matrix's spectral radius and norm, beside the proved rate and the threshold 1."""
     matrices = contraction._matrices
     if matrices is None:

@@ -5,24 +5,21 @@ from __future__ import annotations
 import itertools
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import is_color_like, to_rgb
+from matplotlib.backend_bases import RendererBase
+from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
 
-from .._core.errors import InvalidInputError
-from .._core.validate import brief
+from .._core.validate import FloatArray
 from .placement import is_solid
-
-if TYPE_CHECKING:
-    from matplotlib.backend_bases import RendererBase
-    from matplotlib.typing import ColorType
 
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -33,13 +30,14 @@ INK, GREY = "#222222", "#BBBBBB"
 # Without these, a label such as "$5 or $6" would be read as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+# Near the largest double, matplotlib's own arithmetic on axis limits overflows.
+LARGEST = 1e300
 _CHARACTERS_IN_A_LEGEND_ROW = 72
 _unused_colours: weakref.WeakKeyDictionary[Axes, Iterator[str]] = weakref.WeakKeyDictionary()
 
 
-def check_colour(color: ColorType | None) -> None:
-    if color is not None and not is_color_like(color):
-        raise InvalidInputError(f"color must be a matplotlib colour such as 'teal'; received {brief(color)}.")
+def drawable(values: FloatArray) -> FloatArray:
+    return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
 def next_colour(ax: Axes) -> str:

@@ -15,9 +15,7 @@ from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, brief
 from .._stability import JointSpectralRadius
 from .._sweep import Sweep
-from .style import PALETTE, shorten
-
-_LARGEST = 1e300
+from .style import LARGEST, PALETTE, drawable, shorten
 
 
 class SweepAxis(NamedTuple):
@@ -61,20 +59,19 @@ class SweepTable(NamedTuple):
 
 
 def table_of(sweep: Sweep, coordinates: object, at: object) -> SweepTable:
-    drawn, held = _split(sweep, coordinates, {} if at is None else at)
+    drawn, fixed = _split(sweep, coordinates, {} if at is None else at)
     axes, orders = zip(*(_axis_of(name, sweep.grid[name]) for name in drawn), strict=True)
     mesh = dict(zip(drawn, np.ix_(*orders), strict=True))
-    index = tuple((mesh | held)[name] for name in sweep.grid)
+    index = tuple((mesh | fixed)[name] for name in sweep.grid)
     cells, failed = sweep.values[index], ~sweep._succeeded()[index]
     values = np.full(cells.shape, np.nan)
     values[~failed], classes, quantity = _read(cells[~failed])
-    values[~(np.abs(values) < _LARGEST)] = np.nan
-    caption = ", ".join(f"{shorten(name)} = {_text(sweep.grid[name][i])}" for name, i in held.items())
-    return SweepTable(list(axes), values, classes, failed, quantity, shorten(caption, 80))
+    caption = ", ".join(f"{shorten(name)} = {_text(sweep.grid[name][i])}" for name, i in fixed.items())
+    return SweepTable(list(axes), drawable(values), classes, failed, quantity, shorten(caption, 80))
 
 
 def _split(sweep: Sweep, coordinates: Any, at: object) -> tuple[list[str], dict[str, int]]:
-    """The names to draw, and the position at which each other axis is held."""
+    """The names to draw, and the position at which each other axis is fixed."""
     names = list(sweep.grid)
     if not isinstance(at, Mapping) or not all(name in names for name in at):
         raise InvalidInputError(f"at must map some of {names} to a value each; received {brief(at)}.")
@@ -88,8 +85,8 @@ def _split(sweep: Sweep, coordinates: Any, at: object) -> tuple[list[str], dict[
             f"coordinates must be one or two of the names that at= leaves free, {free}; "
             f"received {brief(coordinates)}."
         )
-    held = [name for name in names if name not in drawn]
-    return drawn, {name: _position(name, sweep.grid[name], at[name]) if name in at else 0 for name in held}
+    fixed = [name for name in names if name not in drawn]
+    return drawn, {name: _position(name, sweep.grid[name], at[name]) if name in at else 0 for name in fixed}
 
 
 def _position(name: str, values: tuple[Any, ...], wanted: Any) -> int:
@@ -108,7 +105,7 @@ def _axis_of(name: str, values: tuple[object, ...]) -> tuple[SweepAxis, Any]:
     """The axis, and the order in which to take the cells along it."""
     if len(values) > 1 and all(map(_is_number, values)):
         centres, order = np.unique(_as_floats(values), return_index=True)
-        if len(centres) == len(values) and (np.abs(centres) < _LARGEST).all():
+        if len(centres) == len(values) and (np.abs(centres) < LARGEST).all():
             return SweepAxis(name, centres, None), order
     order = np.arange(len(values))
     return SweepAxis(name, order.astype(float), list(map(_text, values))), order
@@ -146,7 +143,7 @@ def _is_number(value: object) -> bool:
 
 def _as_floats(values: Any) -> FloatArray:
     """NaN stands for None, and for numbers too large to draw."""
-    return np.array([float(v) if v is not None and abs(v) < _LARGEST else np.nan for v in values])
+    return np.array([float(v) if v is not None and abs(v) < LARGEST else np.nan for v in values])
 
 
 def _text(value: object) -> str:

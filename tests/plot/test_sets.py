@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 import setvalued as sv
-from setvalued._plot.projections import hull_faces, projection_of
+from setvalued._geometry.convex.hull import Hull
 from setvalued._plot.raster import rasterise
-from setvalued._plot.space import _surface, _thinned
+from setvalued._plot.space import _faces_of, _surface, _thinned
 from setvalued._plot.style import BLUE, ORANGE, VERMILION
 
 from .pixels import are_coloured, colours_at, have_colour, legend_of, small_axes
@@ -170,7 +170,7 @@ def test_solids_fill_their_place_in_space(solid):
 
 def test_a_box_has_six_faces_that_run_round_their_edges():
     corners = np.array(list(itertools.product((1e9, 1e9 + 1), (0, 1e-9), (0, 5))))
-    faces = hull_faces(corners)
+    faces = _faces_of(Hull(corners))
     assert [len(face) for face in faces] == [4] * 6
     assert all(((face != np.roll(face, 1, axis=0)).sum(axis=1) == 1).all() for face in faces)
 
@@ -178,7 +178,7 @@ def test_a_box_has_six_faces_that_run_round_their_edges():
 @pytest.mark.parametrize(("side", "count"), [(4, 20), (1000, 20_000)])
 def test_a_surface_is_that_of_the_cells_or_of_a_coarser_cover(side, count):
     cover = sv.BoxCover([0, 0, 0], 1, np.random.default_rng(0).integers(side, size=(count, 3)))
-    squares = _surface(projection_of(cover, [0, 1, 2]))
+    squares = _surface(cover)
     assert len(squares) <= 24_000
     assert (squares.min(axis=(0, 1)) <= cover.bounding_box().lower).all()
     assert (squares.max(axis=(0, 1)) >= cover.bounding_box().upper).all()
