@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,20 +117,25 @@ def distinct_matrices(J: Packet) -> FloatArray | None:
     """The A of J's vertices without repeats, or None where listing them would be costly."""
     form = J._form
     if (listed := form.listed_A()) is not None:
-        return _without_repeats(listed)
+        return without_repeats(listed)
     if J.p > 16 or form.vertex_count > 2**64:
         return None
     matrices = np.zeros((1, J.p, J.p))
     for summand in form.summands():
-        terms = _without_repeats(summand.A)
+        terms = without_repeats(summand.A)
         if len(matrices) * len(terms) > _MAX_DISTINCT:
             return None
         matrices = (matrices[:, None] + terms).reshape(-1, J.p, J.p)
     return matrices
 
 
-def _without_repeats(matrices: FloatArray) -> FloatArray:
-    return np.array(list({matrix.tobytes(): matrix for matrix in matrices}.values()))
+def without_repeats(matrices: FloatArray) -> FloatArray:
+    return np.array(list({matrix_key(matrix): matrix for matrix in matrices}.values()))
+
+
+def matrix_key(matrix: FloatArray) -> Hashable:
+    """The same for equal matrices, of doubles or of fractions. Adding zero turns −0 into 0."""
+    return tuple(matrix.flat) if matrix.dtype.kind == "O" else (matrix + 0.0).tobytes()
 
 
 def _largest_norms(matrices: FloatArray, blur: float) -> list[float]:

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.balls import PRECISIONS, as_balls, as_objects, ball_array, each_times, midpoints
 from ..._core.errors import LimitError
+from ..._core.precision import working_precision
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import power_of_two
-from ..._geometry.origin import Origin
+from ..._geometry.basis import BallBasis, contracting_axes, spread_out
+from ..._geometry.origin import Origin, check_range, mean_fixed_point
 from .maps import GroupedMaps
 
 ShapeFinder = Callable[[FloatArray], FloatArray]
@@ -23,6 +26,10 @@ MAX_DIMENSION = 8
 MAX_SOLID_DIMENSION = 4
 # A frame found in doubles is kept while a step in it errs by at most this share of the extent.
 _MAX_DRIFT = 2e-12
+_TOO_THIN = (
+    "The packet is too badly conditioned for a polytope: rounding a vertex to doubles would move its images "
+    "by more than the set is thick. fix_box and fix_support have no such limit."
+)
 
 
 class StepError(NamedTuple):
@@ -133,9 +140,10 @@ def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFram
     return HullFrame(centre.ravel(), shift.ravel(), axes, local, error, in_x if is_flat else None)
 
 
-def unit_above(offsets: FloatArray, floor: float) -> float:
-    """A power of two above `floor` and every entry. As a unit it rounds nothing."""
-    return 2 * float(power_of_two(min(max(np.abs(offsets).max(initial=floor), TINY**0.9), 2.0**1022)))
+def unit_above(*sizes: FloatArray | float) -> float:
+    """A power of two above every entry. As a unit it rounds nothing."""
+    largest = max(float(np.abs(size).max(initial=TINY**0.9)) for size in sizes)
+    return 2 * float(power_of_two(min(largest, 2.0**1022)))
 
 
 def _images(As: FloatArray, columns: FloatArray) -> FloatArray:
@@ -180,3 +188,37 @@ def _contracting_axes(As: FloatArray) -> FloatArray:
         power = power @ power
     gramian = gramian.reshape(k, k)
     return np.linalg.inv(np.linalg.cholesky(gramian + 1e-10 * np.diag(gramian.diagonal())).T)
+
+
+def precise_frame(maps: GroupedMaps) -> HullFrame:
+    """A solid frame for badly conditioned `maps`, which are exact. They are moved, and then rounded."""
+    columns = np.eye(maps.Bs.shape[2])
+    with working_precision(PRECISIONS[-1]), np.errstate(all="ignore"):
+        centre, shift = Origin.near(mean_fixed_point(maps.As[maps.group], maps.Bs))
+        check_range(centre, maps.Bs.astype(float))
+        origin, shape = as_balls(centre) + as_balls(shift), precise_shape(maps.As)
+        basis = BallBasis.of(as_balls(shape))
+        offsets = ball_array(maps.Bs) + (each_times(maps.As, origin) - as_objects(origin))[maps.group]
+        Bs, bias = (part.reshape(len(part), -1).copy() for part in basis.points(offsets))
+        placing = np.abs(basis.points(maps.As).doubles).max(axis=0) + np.abs(midpoints(basis.inverse))
+        # Each matrix acts on every column of x alike.
+        shape, placing, As, drift = (np.kron(M, columns) for M in (shape, placing, *basis.matrices(maps.As)))
+        unit = unit_above(Bs, EPS * float((placing @ np.abs(centre.ravel())).max()))
+        error = StepError(bias.max(axis=0) / unit, drift.max(axis=0), placing / unit)
+        local = GroupedMaps(np.ascontiguousarray(As), Bs / unit, maps.first)
+        frame = HullFrame(centre.ravel(), shift.ravel(), shape * unit, local, error)
+        # Where margins grow as fast as the polytope does, none can be invariant.
+        growth = error.placing @ np.abs(frame.axes) * EPS + error.drift
+    if not (np.isfinite(error.bias).all() and growth.max() < 0.1 and (frame.axes / unit == shape).all()):
+        raise LimitError(_TOO_THIN)
+    return frame
+
+
+def precise_shape(As: np.ndarray) -> FloatArray:
+    """O^(−1/2) for an observability Gramian O."""
+    with working_precision(PRECISIONS[-1]):
+        axes = contracting_axes([as_balls(A) for A in spread_out(As)])
+        shape = None if axes is None else midpoints(axes)
+    if shape is None or not (np.abs(shape.diagonal()) > TINY).all():
+        raise LimitError(_TOO_THIN)
+    return shape

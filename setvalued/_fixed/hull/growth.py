@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from ..._core.budget import Deadline
 from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
+from ..._matrix_sets.zonotope import all_signs
 from .frame import HullFrame
 from .series import LONG_SERIES, outline, series_of
 
@@ -117,7 +117,7 @@ class Grower:
             around = np.repeat(images, 2**k, axis=0)
             nudges = 1 + 0.2 * np.random.default_rng(len(images)).random((len(around), k))
             reach = 1.1 * self.margin(level.extent) + level.dilation / k
-            around[:, 0] += np.tile(_corners(k), (len(images), 1)) * nudges * reach
+            around[:, 0] += np.tile(all_signs(k), (len(images), 1)) * nudges * reach
             seeds = np.concatenate([level.seeds(level.dilation), around])
             level = self.grow(level.dilation, seeds, 1.5 * level.extent, level.facets, mending=True)
         return None
@@ -146,7 +146,7 @@ class Grower:
             if not len(doubtful):
                 continue
             inside = np.ones(len(doubtful), dtype=bool)
-            for corner in _corners(k):
+            for corner in all_signs(k):
                 inside &= _total_weights(level.mesh, images[doubtful] + corner * margin, residual) <= whole
             which, source = np.divmod(doubtful[~inside], moved.shape[1])
             inner = maps.As[group[which]] @ level.inner[start + source, :, None]
@@ -167,7 +167,3 @@ def _total_weights(mesh: Mesh, targets: FloatArray, residual: float) -> FloatArr
 def _residual(extent: FloatArray) -> float:
     """How far a combination of vertices may miss its target. Multiplying out errs by under half that."""
     return 2 * slack(len(extent)) * float(extent.max())
-
-
-def _corners(k: int) -> FloatArray:
-    return np.array(list(itertools.product([-1.0, 1.0], repeat=k)))

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.validate import FloatArray, IntArray
 from ..._matrix_sets import Form, Members, Pairs
+from ..decay import matrix_key
 
 MAX_MAPS = 2**16
 
@@ -41,7 +42,12 @@ def maps_of(form: Form, rounding: Members | None = None) -> GroupedMaps:
 
     A form of fractions gives exact members. One of doubles may stand for numbers that are `rounding` away.
     """
-    _check_count(form.extreme_count)
+    if (count := form.extreme_count) > MAX_MAPS:
+        shown = f"{count:,}" if count < 10**9 else f"about 2^{count.bit_length() - 1}"
+        raise LimitError(
+            f"fix_hull would have to list {shown} vertices of the packet; the limit is {MAX_MAPS:,}. "
+            "fix_box and fix_support need no list."
+        )
     As, disturbance = form.listed_A(), form.disturbance()
     if As is None or disturbance is None:
         maps = grouped(*form.extreme_vertices())
@@ -57,20 +63,7 @@ def grouped(A: FloatArray, B: FloatArray) -> GroupedMaps:
     """Listed vertices, with equal A brought together and repeats dropped."""
     groups: dict[Hashable, dict[Hashable, int]] = {}
     for index in range(len(A)):
-        groups.setdefault(_key(A[index]), {}).setdefault(_key(B[index]), index)
+        groups.setdefault(matrix_key(A[index]), {}).setdefault(matrix_key(B[index]), index)
     order = np.array([index for group in groups.values() for index in group.values()])
     first = np.cumsum([0, *map(len, groups.values())])
     return GroupedMaps(A[order[first[:-1]]], B[order], first)
-
-
-def _key(matrix: FloatArray) -> Hashable:
-    return tuple(matrix.flat) if matrix.dtype.kind == "O" else matrix.tobytes()
-
-
-def _check_count(count: int) -> None:
-    if count > MAX_MAPS:
-        shown = f"{count:,}" if count < 10**9 else f"about 2^{count.bit_length() - 1}"
-        raise LimitError(
-            f"fix_hull would have to list {shown} vertices of the packet; the limit is {MAX_MAPS:,}. "
-            "fix_box and fix_support need no list."
-        )

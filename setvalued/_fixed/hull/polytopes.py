@@ -19,10 +19,9 @@ from ..._sets import Polytope
 from ..._stability import Contraction, contracting_norm
 from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
-from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, HullFrame, frame_of
+from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, HullFrame, frame_of, precise_frame, precise_shape
 from .growth import Grower
 from .maps import GroupedMaps, maps_of
-from .precise_frame import precise_frame, precise_shape
 from .refinement import HullGoal, refine
 
 _DEFAULT_FACETS = 100_000

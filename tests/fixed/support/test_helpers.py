@@ -27,10 +27,10 @@ def many_generators(p):
 @pytest.mark.parametrize(
     ("helper", "nothing", "build"),
     [
-        ("rounds.invariant_radius", math.inf, lambda: listed(10, 30, 0.9)),
-        ("lookahead.first_images", None, lambda: listed(100, 3, 0.9)),
-        ("rounds.energy_bounds", (math.inf, math.inf), lambda: many_generators(100)),
-        ("word_search.WordSearch._add_ball", None, lambda: listed(30, 3, 0.99, skew=0.3)),
+        ("vertex_model.invariant_radius", math.inf, lambda: listed(10, 30, 0.9)),
+        ("vertex_model.first_images", None, lambda: listed(100, 3, 0.9)),
+        ("small_gain.energy_bounds", (math.inf, math.inf), lambda: many_generators(100)),
+        ("vertex_model.VertexModel.add_ball", None, lambda: listed(30, 3, 0.99, skew=0.3)),
     ],
     ids=["invariant ball", "short words", "loop gain", "ball of the adapted norm"],
 )

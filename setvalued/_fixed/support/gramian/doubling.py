@@ -20,7 +20,7 @@ from ...._geometry.arrays import power_of_two
 from ...._geometry.basis import MAX_SQUARINGS, BallBasis
 from ...hull.refinement import DEFAULT_RTOL
 from ..method import MAX_ENTRIES, SERIES_PATIENCE, SupportBounds, work
-from ..words.model import norms
+from ..words.model import norms, times
 from .parts import Parts
 
 _BATCH = 128
@@ -108,7 +108,7 @@ class PowerSeries:
         terms, levels = offsets[:, None], 0
         room = min(_BLOCK_ENTRIES // (min(len(rows), _BATCH) * len(offsets)), MAX_ENTRIES // offsets.size)
         while 2 * terms.shape[1] <= room and levels < len(self.powers) - 1:
-            terms, levels = np.concatenate([terms, _times(terms, self.powers[levels].T)], axis=1), levels + 1
+            terms, levels = np.concatenate([terms, times(terms, self.powers[levels].T)], axis=1), levels + 1
         # Summed over all k, the errors of the factors of each term, and of its last inner product.
         relative = float((self.errors / (1 + self.stretches)).sum()) + slack(flat.shape[1]) / 2
         noise = 1.01 * self.gain * (relative * longest + blur) + TINY
@@ -161,12 +161,8 @@ class PowerSeries:
         for level in range(steps.bit_length()):
             if steps >> level & 1:
                 miss = (miss * self.stretches[level] + self.errors[level] * norms(U)) * 1.01 + math.sqrt(TINY)
-                U = _times(U, self.powers[level])
+                U = times(U, self.powers[level])
         return U, miss
-
-
-def _times(rows: FloatArray, matrix: FloatArray) -> FloatArray:
-    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
 
 
 def _folded(values: FloatArray) -> FloatArray:

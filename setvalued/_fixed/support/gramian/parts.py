@@ -1,4 +1,4 @@
-"""The exact numbers of a packet of any form, seen from the fixed point of its mean map."""
+"""The exact numbers of a packet of any form, seen from the fixed point of its mean map, and their basis."""
 
 from __future__ import annotations
 
@@ -7,15 +7,24 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...._core.balls import as_balls, as_objects, ball_array, each_times
-from ...._core.validate import FloatArray, IntArray, as_fractions
+from ...._core.balls import as_balls, as_doubles, as_objects, ball_array, each_times, midpoints
+from ...._core.budget import Deadline
+from ...._core.validate import ExactArray, FloatArray, IntArray, as_fractions
+from ...._geometry.basis import BallBasis, gramian_factor, spread_out
 from ...._geometry.origin import mean_fixed_point
 from ...._matrix_sets import Form, Generators, Interval, Listed, Members
+from ...decay import without_repeats
+from ...hull.maps import grouped
 
 if TYPE_CHECKING:
     from flint import arb_mat
 
 _MAX_LISTED_ENTRIES = 5
+# Directions that no B reaches get this share of the coordinates' units, so that the Gramian has an inverse.
+_FLOOR = 2.0**-100
+# A basis in which a member has entries above this was not worth finding.
+_MAX_ENTRY = 1e4
+_SAMPLED_CORNERS = 3
 
 
 class Parts(NamedTuple):
@@ -74,10 +83,9 @@ class Parts(NamedTuple):
         """A list that has each of its A beside each of its B, as a product."""
         if not self.paired:
             return self
-        As, Bs = ([tuple(matrix.flat) for matrix in stack] for stack in (self.As, self.Bs))
-        if len(set(zip(As, Bs, strict=True))) < len(set(As)) * len(set(Bs)):
-            return self
-        return self._replace(As=distinct_matrices_of(self.As), Bs=distinct_matrices_of(self.Bs), paired=False)
+        maps, Bs = grouped(self.As, self.Bs), without_repeats(self.Bs)
+        is_product = len(maps.Bs) == len(maps.As) * len(Bs)
+        return self._replace(As=maps.As, Bs=Bs, paired=False) if is_product else self
 
     def centred(self) -> tuple[Parts, arb_mat]:
         """The packet that acts on x − origin, and that origin: the fixed point of the mean map.
@@ -133,18 +141,60 @@ def _middle_and_radius(lower: FloatArray, upper: FloatArray) -> tuple[np.ndarray
     return (low + high) / 2, (high - low) / 2
 
 
-def distinct_matrices_of(stack: np.ndarray) -> np.ndarray:
-    return stack[list({tuple(matrix.flat): index for index, matrix in enumerate(stack)}.values())]
-
-
 def _factors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """A column and a row of fractions whose product is exactly the matrix, which is not zero."""
     if not matrix.any():
         return None
     i, j = np.argwhere(matrix)[0]
     column, row = matrix[:, j] / matrix[i, j], matrix[i]
-    return (
-        (column, row)
-        if all((x * row == line).all() for x, line in zip(column, matrix, strict=True))
-        else None
-    )
+    is_product = all((x * row == line).all() for x, line in zip(column, matrix, strict=True))
+    return (column, row) if is_product else None
+
+
+def gramian_basis(parts: Parts, deadline: Deadline) -> BallBasis | None:
+    """The basis in which a centred packet's fixed set is round and powers do not swell.
+
+    It is that of a controllability Gramian, or None where the working precision does not find one.
+    """
+    p, box = len(parts.radius), as_balls(parts.radius)
+    columns = as_balls(np.concatenate(parts.offsets()).swapaxes(0, 1).reshape(p, -1)).mid()
+    source = columns * columns.transpose() + as_balls(np.diag(as_objects(box * box.transpose()).diagonal()))
+    members = _some_matrices(parts)
+    source += as_balls(np.diag(_squared_units(members[0], source))) * _FLOOR**2
+    T = gramian_factor(members, source, deadline)
+    if T is None:
+        return None
+    basis = BallBasis.of(T)
+    moved = basis.inverse * members[0] * T
+    is_sharp = as_doubles(moved - moved.mid()).errors.max() < 1e-50
+    return basis if is_sharp and np.abs(midpoints(moved)).max() < _MAX_ENTRY else None
+
+
+def _squared_units(A: arb_mat, source: arb_mat) -> ExactArray:
+    """The square of each coordinate's size when B first reaches it. The rest get the least of those."""
+    squares, entries = as_objects(source.mid()).diagonal().copy(), as_objects(A.mid())
+    weights = as_balls(entries * entries)
+    for _ in range(len(squares)):
+        fed = as_objects((weights * as_balls(squares[:, None])).mid())[:, 0]
+        fresh = ~(squares > 0) & (fed > 0)
+        if not fresh.any():
+            break
+        squares[fresh] = fed[fresh]
+    squares[~(squares > 0)] = min(squares[squares > 0], default=1)
+    return squares
+
+
+def _some_matrices(parts: Parts) -> list[arb_mat]:
+    """A few of the listed A, or a few pairs of opposite corners."""
+    listed = [as_balls(A) for A in spread_out(without_repeats(parts.As))]
+    steps = parts.steps
+    if not steps.moves_A.any():
+        return listed
+    p, count, moving = len(parts.radius), len(steps.dA), steps.moves_A.astype(int)
+    left, dense, members = as_balls(steps.left), as_balls(steps.dA.reshape(count, p * p)), []
+    corners = np.random.default_rng(0).choice([-1, 1], (_SAMPLED_CORNERS, len(moving))) * moving
+    for signs in np.unique(corners * corners[:, moving.argmax(), None], axis=0):
+        step = as_balls(as_objects(as_balls(signs[None, :count]) * dense).reshape(p, p))
+        step += left * as_balls(signs[count:, None] * steps.right_A)
+        members += [listed[0] + step, listed[0] - step]
+    return members

@@ -20,9 +20,8 @@ from ...._packet import Packet
 from ...._stability import contracting_norm
 from ..method import SupportBounds, SupportMethod
 from ..words.word_search import WordSearch
-from .basis import gramian_basis
 from .doubling import PowerSeries
-from .parts import Parts
+from .parts import Parts, gramian_basis
 
 _MAX_BALLS = 1_000_000
 

@@ -1,4 +1,4 @@
-"""Lower bounds from good words, found without branching."""
+"""Policy iteration: good words for lower bounds, and boxes where A is non-negative. Neither branches."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from ...._core.rounding import EPS, slack
 from ...._core.validate import FloatArray
 from ...._geometry.arrays import dots
 from ..method import MAX_ENTRIES, work
-from .envelope import Envelope
-from .model import SupportModel, fixed_point, norms
+from .model import Envelope, SupportModel, fixed_point, norms
 
 _MAX_SWEEPS = 8
 _MAX_MEMBERS = 8
 _MAX_POINTS = 256
 _ROUNDS = 3
+_MAX_STEPS = 50
 
 
 def sweep(envelope: Envelope, U: FloatArray, tol: FloatArray, budget: Budget) -> FloatArray:
@@ -98,3 +98,45 @@ def _some_members(model: SupportModel) -> list[tuple[FloatArray, FloatArray]]:
     choice = model.choose(U, X)
     distinct = {b"".join(part[row].tobytes() for part in choice): row for row in range(len(U))}
     return [model.member(choice, row) for row in list(distinct.values())[:_MAX_MEMBERS]]
+
+
+def monotone_box(envelope: Envelope, budget: Budget) -> None:
+    """Tighten the envelope by a box, and by the fixed points of the members that come nearest its corners.
+
+    The A must be non-negative. The box is exact where rows vary independently.
+    """
+    for side in (1.0, -1.0):
+        corner, bound = _corner(envelope, side, budget)
+        envelope.shrink(lower=-bound if side < 0 else None, upper=bound if side > 0 else None)
+        # Where rows vary independently, one member makes the best choice in all of them.
+        model = envelope.model
+        A, B = model.member(model.choose(np.full((1, model.dim), side), side * corner[None]), 0)
+        point = fixed_point(A, B)
+        envelope.points = np.vstack([envelope.points, point])
+        envelope.blur = max(envelope.blur, envelope.miss(A, B, point))
+
+
+def _corner(envelope: Envelope, side: float, budget: Budget) -> tuple[FloatArray, FloatArray]:
+    """A guess at the largest `side` · x[i] for each i, and a bound on it, which may be infinite.
+
+    Non-negative A keep order, so the set {x ≤ corner} is invariant as soon as each member maps the
+    corner below itself. Howard's policy iteration finds the least such corner.
+    """
+    model = envelope.model
+    identity = np.eye(model.dim)
+    corner, upper, radius = np.zeros(model.dim), np.full(model.dim, np.inf), 0.0
+    for step in range(_MAX_STEPS):
+        points = np.tile(side * corner, (model.dim, 1))
+        rows, offsets = model.pull(side * identity, model.choose(side * identity, points))
+        # The flag `non_negative` allows entries that are negative by a rounding; they act on the whole set.
+        spare = 2 * model.noise(max(radius, envelope.radius))
+        if step and (rows @ points[0] + offsets + spare <= corner).all():
+            upper = corner
+            break
+        budget.count(work(60, 20 * identity.size, model.dim * (2 * model.flops + identity.size)))
+        proposal = fixed_point(side * rows, offsets + 1.5 * spare)
+        # A mixture of rows of different members need not contract.
+        if not (proposal.min() >= 0 and 0 < proposal.max() < 1e100) or budget.deadline.passed:
+            break
+        corner, radius = proposal, float(norms(proposal))
+    return corner, upper

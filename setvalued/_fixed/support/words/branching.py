@@ -10,8 +10,7 @@ from ...._core.budget import Budget
 from ...._core.rounding import EPS
 from ...._core.validate import FloatArray, IntArray
 from ..method import work
-from .envelope import Envelope
-from .model import norms
+from .model import Envelope, norms
 
 # A word ends once its tail is this small beside what already parts it from the lower bound.
 _SHORT_TAIL = 0.01

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._core.rounding import EPS, TINY, lengths, slack
+from ...._core.rounding import EPS, lengths, slack
 from ...._core.validate import FloatArray
-from ...._geometry.arrays import power_of_two
 from ...._geometry.origin import Origin
 from ...._matrix_sets import Disturbance, Form, Generators, Members
 from ...._matrix_sets.rank_one import rank_one_factors
+from ...hull.frame import unit_above
 from ...hull.maps import GroupedMaps, grouped
 from .model import SupportModel, fixed_point
 from .signal_models import GeneratorModel, IntervalModel
+from .small_gain import RankOneModel
 from .vertex_model import VertexModel
 
 # Vertices are rewritten as generators only while the rounding of that is this small beside the set.
@@ -62,11 +63,6 @@ def _length(array: FloatArray) -> float:
     return float(lengths(array.ravel())) * (1 + slack(array.size)) if array.size else 0.0
 
 
-def _unit(*sizes: FloatArray) -> float:
-    largest = max(float(np.abs(size).max(initial=TINY**0.9)) for size in sizes)
-    return 2 * float(power_of_two(largest))
-
-
 def _from_list(maps: GroupedMaps) -> Centred:
     generators = _as_rank_one(maps)
     if generators is not None and (problem := _from_rounded(generators)).bias < _MAX_REWRITING_BIAS:
@@ -94,7 +90,7 @@ def _from_vertices(maps: GroupedMaps, spread: FloatArray) -> Centred:
     sizes = np.abs(step) + np.abs(origin.shift)
     error = errors.max(axis=0) + slack(len(step)) * (np.abs(maps.As).max(axis=0) @ sizes + sizes)
     error += np.abs(np.tensordot(weights, offsets, 1)) + slack(len(offsets)) * np.abs(offsets).max(axis=0)
-    unit = _unit(offsets, spread, error)
+    unit = unit_above(offsets, spread, error)
     flat = offsets.swapaxes(1, 2).reshape(len(offsets), -1) / unit
     model = VertexModel(GroupedMaps(maps.As, flat, maps.first), spread.T.ravel() / unit)
     return Centred(model, origin, unit, _length(error) / unit)
@@ -109,8 +105,9 @@ def _from_generators(form: Generators) -> Centred:
     bias, bias_error = origin.image(right, form.right_B * scales)
     dB, dB_error = origin.image(form.dA, form.dB)
     error = np.abs(rest) + rest_error + np.abs(left) @ bias_error + dB_error.sum(axis=0)
-    unit = _unit(bias, dB, error)
-    model = GeneratorModel(Generators(form.A0, 0 * rest, form.dA, dB / unit, left, right, bias / unit))
+    unit = unit_above(bias, dB, error)
+    kind = GeneratorModel if len(form.dA) else RankOneModel
+    model = kind(Generators(form.A0, 0 * rest, form.dA, dB / unit, left, right, bias / unit))
     return Centred(model, origin, unit, _length(error) / unit)
 
 
@@ -123,7 +120,7 @@ def _from_interval(lower: FloatArray, upper: FloatArray) -> Centred:
     # Columns of A that do not vary have no use for the centre, which may be huge beside the unit.
     centre = np.where(radius.any(axis=0).reshape(-1, 1), origin.centre + origin.shift, 0.0)
     error += np.abs(rest) + EPS * (radius @ np.abs(centre))
-    unit = _unit(radius @ np.abs(centre), spread, error, EPS * centre)
+    unit = unit_above(radius @ np.abs(centre), spread, error, EPS * centre)
     model = IntervalModel(middle, radius, centre[:, 0] / unit, spread[:, 0] / unit)
     rounding = Members(EPS * (np.abs(middle) + radius), EPS * (np.abs(offset) + spread))
     return Centred(model, origin, unit, _length(error) / unit).allowing(rounding)

@@ -7,32 +7,30 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...._core.budget import Budget
+from ...._core.errors import LimitError
+from ...._core.rounding import slack
 from ...._core.validate import FloatArray, IntArray
 from ...._matrix_sets import Form
-from ...hull.refinement import DEFAULT_RTOL
+from ...hull.maps import maps_of
+from ...hull.polytopes import hull_points
+from ...hull.refinement import DEFAULT_RTOL, HullGoal
 from ..method import MAX_ENTRIES, SERIES_PATIENCE, portion
-from . import lookahead
-from .ascent import steady_points, sweep
-from .ball import invariant_radius
+from .ascent import monotone_box, steady_points, sweep
 from .branching import branch
 from .building import Centred
-from .envelope import Envelope
-from .model import norms
-from .monotone import monotone_box
+from .model import Envelope, norms
 from .series import single_matrix_support
-from .signal_models import GeneratorModel
-from .small_gain import energy_bounds, peak_bounds
-from .vertex_model import VertexModel
 
 _WIDENING = 4
 _SLOW_RATE = 0.98
 _MAX_STEADY_DIMENSION = 300
-_MAX_PEAK_RANK = 64
 _MAX_POLYTOPE_DIMENSION = 5
 # The work after which a polytope is worth growing, and the facets that it may then have.
 _POLYTOPES = (0.125, 6000), (1.6, 100_000)
 # Words gain little at a slow rate.
 _SLOW_POLYTOPES = (0.0, 6000), (0.1, 100_000)
+# Words shrink a polytope's error at the packet's rate, so it need not come near rounding itself.
+_FINEST = 1e-11
 _MAX_HELPERS = 1500
 # Rounds that take less work than this are too cheap to be worth saving: the second, with a `tol`.
 _CHEAP_ROUND, _DEAR_ROUND = 0.25, 3.0
@@ -52,21 +50,18 @@ class SupportSearch:
     ) -> None:
         self.form, self.problem, self.envelope, self.budget = form, problem, envelope, budget
         self.model = model = problem.model
-        rank_one = isinstance(model, GeneratorModel) and not len(model.dA)
         has_box = model.dim <= _MAX_HELPERS and not model.single_A
         axes = np.eye(model.dim) if has_box else U[:0]
         signals = model.signals if len(model.signals) <= _MAX_HELPERS and not model.single_A else U[:0]
         parts = [U, axes, -axes, signals, -signals]
         self.directions, rows = _distinct(np.vstack(parts))
         self.wanted, *self.helper_rows = np.split(rows, np.cumsum([len(part) for part in parts[:-1]]))
-        useful = self.helper_rows[2:] if rank_one else self.helper_rows
+        useful = self.helper_rows if model.reads_box else self.helper_rows[2:]
         self.helpers = np.setdiff1d(np.concatenate(useful), self.wanted)
         self.sizes = norms(self.directions)
         self.lower, self.upper = np.zeros(len(self.sizes)), np.full(len(self.sizes), np.inf)
         self.tol = np.zeros(len(self.sizes))
         self._given: FloatArray | None = None
-        if isinstance(model, GeneratorModel):
-            model.start_signals(envelope)
 
     def run(self, tol: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """The bounds. With no `tol`, the search settles for fair ones after the budget's limit of work."""
@@ -89,19 +84,8 @@ class SupportSearch:
         if model.single_A:
             yield from self._series()
             return
-        if isinstance(model, VertexModel):
-            envelope.shrink(invariant_radius(model, envelope, budget))
-            lookahead.first_images(model, envelope, budget)
-            yield
-        if isinstance(model, GeneratorModel) and not len(model.dA):
-            if model.rank > 2:
-                energy, radius = energy_bounds(model, envelope, budget)
-                envelope.energy = min(envelope.energy, energy)
-                envelope.shrink(radius)
-            if model.m == 1 and model.rank <= _MAX_PEAK_RANK:
-                with portion(budget, 4 * min(budget.limit, 4)) as part:
-                    self.upper = np.minimum(self.upper, peak_bounds(model, envelope, self.directions, part))
-            yield
+        self.upper = np.minimum(self.upper, model.first_bounds(envelope, self.directions, budget))
+        yield
         if envelope.rate > _SLOW_RATE and model.dim <= _MAX_STEADY_DIMENSION:
             points, blur = steady_points(envelope, self.directions[self.wanted], budget)
             attained = np.max([self.directions @ point for point in points], axis=0)
@@ -136,9 +120,7 @@ class SupportSearch:
             finished = self._branch(rows, width, quota, settle)
             yield
             if polytopes and budget.spent > polytopes[0][0]:
-                facets, rows = polytopes.pop(0)[1], self._open(self.wanted)
-                tol = float((self.tol[rows] / self.sizes[rows]).min())
-                lookahead.polytope(self.form, self.problem, self.envelope, tol / 2, facets, budget)
+                self._add_polytope(polytopes.pop(0)[1])
                 yield
             if climbing and budget.spent > _CHEAP_ROUND / 10:
                 climbing = self._climb(quota) or not finished
@@ -149,13 +131,32 @@ class SupportSearch:
             # Words near the lower bound crowd out the others, so a poor round is followed by a modest one.
             settle = _MODEST if left > _POOR and not settle else 0.0
             # A round that halved the gap has tightened the envelope, and is worth repeating as it is.
-            if finished and (left > 0.3 or isinstance(model, VertexModel)):
+            if finished and (left > 0.3 or model.needs_width):
                 width = min(_WIDENING * width, self._widest)
                 quota = min(quota, 3 * (budget.spent - start))
 
     @property
     def _widest(self) -> int:
         return max(1, MAX_ENTRIES // (self.model.breadth + 16))
+
+    def _add_polytope(self, facets: int) -> None:
+        """Use the vertices of the inner polytope of `fix_hull`, unless that is out of reach."""
+        problem, envelope, budget, rows = self.problem, self.envelope, self.budget, self._open(self.wanted)
+        tol = max(float((self.tol[rows] / self.sizes[rows]).min()) / 2, _FINEST * envelope.radius)
+        goal, deadline = HullGoal(tol * problem.unit, facets), budget.deadline.share(0.5)
+        try:
+            inner, _, error = hull_points(maps_of(self.form), envelope.gain, goal, deadline, budget.bar)
+        except LimitError:
+            return
+        model, (centre, shift) = problem.model, problem.origin
+        points = ((inner.reshape(-1, model.p, model.m) - centre) - shift).swapaxes(1, 2) / problem.unit
+        points = points.reshape(len(inner), -1)
+        placing = slack(0) * float(norms(np.abs(inner).max(axis=0) / problem.unit))
+        mismatch = problem.bias + problem.blur * envelope.radius + 16 * model.noise(envelope.radius)
+        blur = placing + mismatch * envelope.gain
+        if error / problem.unit + blur < envelope.padding:
+            envelope.points, envelope.padding, envelope.blur = points, error / problem.unit + blur, blur
+            envelope.shrink(float(norms(points).max()) + envelope.padding)
 
     def _help(self, width: int, quota: float) -> bool:
         """Bound the helpers for as long as that gains much. Returns whether it gained anything."""
@@ -214,10 +215,8 @@ class SupportSearch:
         return [rows[start : start + size] for start in range(0, len(rows), size)]
 
     def _learn(self, rows: IntArray, lower: FloatArray, upper: FloatArray | float) -> None:
-        self.lower[rows], self.upper[rows] = (
-            np.maximum(self.lower[rows], lower),
-            np.minimum(self.upper[rows], upper),
-        )
+        self.lower[rows] = np.maximum(self.lower[rows], lower)
+        self.upper[rows] = np.minimum(self.upper[rows], upper)
 
     def _open(self, rows: IntArray) -> IntArray:
         rows = np.unique(rows)
@@ -236,8 +235,7 @@ class SupportSearch:
         above, below, signal_above, signal_below = (self.upper[rows] for rows in self.helper_rows)
         if len(above):
             envelope.shrink(lower=-below, upper=above)
-        if isinstance(model, GeneratorModel):
-            model.tighten_signals(envelope, -signal_below, signal_above)
+        model.tighten_signals(envelope, -signal_below, signal_above)
         self._learn(np.arange(len(self.sizes)), *envelope.bracket(self.directions, self.sizes))
 
         per_length = self.lower / np.maximum(self.sizes, 1e-300)

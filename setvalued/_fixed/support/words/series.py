@@ -10,8 +10,7 @@ from ...._core.budget import Budget
 from ...._core.rounding import slack
 from ...._core.validate import FloatArray
 from ..method import work
-from .envelope import Envelope
-from .model import norms, times
+from .model import Envelope, norms, times
 
 _BLOCK_ENTRIES = 2**18
 _MAX_BLOCK = 1024

@@ -12,8 +12,7 @@ from ...._core.rounding import entrywise_bounds, operator_norms, slack
 from ...._core.validate import FloatArray, IntArray
 from ...._geometry.arrays import dots
 from ...._matrix_sets import Generators
-from .envelope import Envelope
-from .model import Children, Choice, SupportModel, norms, signs, times
+from .model import Children, Choice, Envelope, SupportModel, norms, signs, times
 
 _MAX_SIGNAL_ENTRIES = 10**7
 
@@ -40,14 +39,7 @@ class GeneratorModel(SupportModel):
             self.signals = np.kron(np.eye(self.m), self.right).astype(float)
         self.left_norm, self.right_norm = float(operator_norms(self.left)), float(operator_norms(self.right))
 
-    def start_signals(self, envelope: Envelope) -> None:
-        envelope.signals = np.full(len(self.bias), -np.inf), np.full(len(self.bias), np.inf)
-        if not len(self.dA):
-            first_step = self.left_norm * float(norms(self.bias))
-            envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
-
     def tighten_signals(self, envelope: Envelope, least: FloatArray, most: FloatArray) -> None:
-        """Bound the signals by the envelope's radius, and by `least` and `most` unless those are empty."""
         reach = np.tile(norms(self.right), self.m) * envelope.radius
         lower, upper = np.maximum(envelope.signals[0], -reach), np.minimum(envelope.signals[1], reach)
         if len(most):

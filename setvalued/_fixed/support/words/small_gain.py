@@ -13,23 +13,40 @@ from ...._core.rounding import entrywise_bounds, operator_norms, slack
 from ...._core.validate import FloatArray
 from ...._geometry.arrays import dots
 from ..method import portion, work
-from .envelope import Envelope
-from .model import fixed_point, norms
+from .model import Envelope, fixed_point, norms
 from .series import orbit
 from .signal_models import GeneratorModel
 
 _MAX_NEWTON_STEPS = 30
 _MAX_ENERGY_TERMS = 100
 _MAX_LOOP_RANK = 200
+_MAX_PEAK_RANK = 64
 
 
-def peak_bounds(model: GeneratorModel, envelope: Envelope, U: FloatArray, budget: Budget) -> FloatArray:
-    """Upper bounds on the support, from the range of each w[j]. Infinite where the loop gain is 1 or more."""
-    # The member of least trace tends to forget fastest, and makes w one-sided where z keeps its sign.
-    fastest = np.where(dots(model.right, model.left.T) > 0, -1.0, 1.0)
-    with portion(budget, budget.limit / 2) as half:
-        one_sided = _peak_bounds(model, envelope, U, fastest, half)
-    return np.minimum(one_sided, _peak_bounds(model, envelope, U, 0 * fastest, budget))
+class RankOneModel(GeneratorModel):
+    """A `GeneratorModel` with no dense generators."""
+
+    reads_box = False
+
+    def tighten_signals(self, envelope: Envelope, least: FloatArray, most: FloatArray) -> None:
+        first_step = self.left_norm * float(norms(self.bias))
+        envelope.shrink(envelope.gain * first_step * (1 + slack(2)))
+        super().tighten_signals(envelope, least, most)
+
+    def first_bounds(self, envelope: Envelope, U: FloatArray, budget: Budget) -> FloatArray | float:
+        """The bounds on the support are from the range of each w[j], and need a loop gain below 1."""
+        if self.rank > 2:
+            energy, radius = energy_bounds(self, envelope, budget)
+            envelope.energy = min(envelope.energy, energy)
+            envelope.shrink(radius)
+        if self.m > 1 or self.rank > _MAX_PEAK_RANK:
+            return np.inf
+        # The member of least trace tends to forget fastest, and makes w one-sided where z keeps its sign.
+        fastest = np.where(dots(self.right, self.left.T) > 0, -1.0, 1.0)
+        with portion(budget, 4 * min(budget.limit, 4)) as part:
+            with portion(part, part.limit / 2) as half:
+                one_sided = _peak_bounds(self, envelope, U, fastest, half)
+            return np.minimum(one_sided, _peak_bounds(self, envelope, U, 0 * fastest, part))
 
 
 def _peak_bounds(

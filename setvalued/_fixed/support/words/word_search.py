@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +16,9 @@ from ...._geometry.origin import Origin
 from ...._matrix_sets import Form, Listed, Members
 from ...._stability import ContractingNorm
 from ..method import EARLY_SHARE, MAX_ENTRIES, SupportBounds
-from .ball import RoughBalls
 from .building import centred
-from .envelope import Envelope
+from .model import Envelope, fixed_point
 from .rounds import SupportSearch
-from .vertex_model import VertexModel
 
 _MAX_BALL_DIMENSION = 64
 # A norm that is this close to the Euclidean one is not worth a change of scales.
@@ -70,8 +69,8 @@ class WordSearch:
         if rate >= 1:
             raise LimitError(f"The packet's rate, {self.norm.rate!r}, is within rounding of 1.")
         envelope = Envelope(model, rate, self.distortion)
-        if isinstance(model, VertexModel) and self.distortion > 1 and len(self.scales) <= _MAX_BALL_DIMENSION:
-            self._add_ball(model, envelope, rows)
+        if self.distortion > 1 and len(self.scales) <= _MAX_BALL_DIMENSION:
+            model.add_ball(envelope, self.norm, rows, self.scales)
 
         scales, found = np.tile(self.scales[rows], len(columns)), np.empty((2, len(U)))
         batches = np.array_split(np.arange(len(U)), min(len(U), math.ceil(U.size / MAX_ENTRIES)))
@@ -98,15 +97,38 @@ class WordSearch:
                 bound[batch] = np.nextafter(base + (rest + value), side * np.inf) * sizes
         return SupportBounds(found[0], found[1], size)
 
-    def _add_ball(self, model: VertexModel, envelope: Envelope, rows: IntArray) -> None:
-        """Each column of the fixed set lies in a ball of the contracting norm."""
-        embed = np.eye(len(self.scales))[rows] * self.scales[rows, None]
-        dual = np.eye(len(self.scales))[rows] / self.scales[rows, None]
-        offsets = self.norm.measure(model.Bs.reshape(-1, model.m, model.p) @ embed).max(axis=0)
-        if model.spread.any():
-            offsets += model.spread.reshape(model.m, model.p) @ self.norm.measure(embed)
-        radii = offsets / (1 - envelope.rate) * (1 + slack(model.dim + 4))
-        envelope.ball = lambda U: self.norm.support(U.reshape(len(U), model.m, model.p) @ dual) @ radii
+
+class RoughBalls:
+    """One member's fixed point, and a ball round the origin for each column. They cost one linear solve."""
+
+    def __init__(self, form: Form, rounding: Members, gain: float) -> None:
+        self.form, self.rounding, self.gain = form, rounding, gain * (1 + slack(4))
+
+    @cached_property
+    def _parts(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        A, B = self.form.member()
+        point = fixed_point(A, B)
+        rounding = slack(len(A) + 2) * (np.abs(A) @ np.abs(point) + np.abs(B) + np.abs(point))
+        rounding += (self.rounding.A @ np.abs(point) + self.rounding.B) * (1 + slack(len(A)))
+        error = self.gain * lengths((np.abs(A @ point + B - point) + rounding).T)
+        terms = self.form.vertex_count.bit_length() + point.size
+        radii = self.gain * lengths((self.form.magnitudes().B + self.rounding.B).T)
+        return point, error + slack(point.size) * lengths(point.T), radii * (1 + slack(terms))
+
+    @property
+    def radius(self) -> float:
+        """No point of the fixed set is longer."""
+        radii = self._parts[2]
+        return float(lengths(radii)) * (1 + slack(len(radii)))
+
+    def bounds(self, U: FloatArray, columns: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Bounds on the largest U[i] · x[:, columns]."""
+        point, error, radii = (part[..., columns] for part in self._parts)
+        sizes = lengths(U.swapaxes(1, 2)) * (1 + slack(point.size + 4))
+        attained = np.tensordot(U, point, 2)
+        margin = sizes @ error + slack(0) * np.abs(attained)
+        is_point = self.form.vertex_count == 1
+        return attained - margin, attained + margin if is_point else sizes @ radii
 
 
 def reached_rows(A_pattern: NDArray[np.bool_], B_pattern: NDArray[np.bool_]) -> IntArray:
