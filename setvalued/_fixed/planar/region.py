@@ -153,7 +153,7 @@ def enclose_region(
         if is_flat:
             along = hull.inner[:, np.ptp(hull.inner, axis=0).argmax()]
             flat = Region(shapely.MultiPoint(hull.inner[[along.argmin(), along.argmax()]]).convex_hull)
-            width = float(flat.distance(hull.inner).max())
+            width = float(np.max(flat.distance(hull.inner)))
             return Enclosure(flat, Region(padded.geometry), padded.distance + width)
         inner, missing = minkowski_series(padding, padded.distance / 2)
         return from_inside(inner, Padded(padded.geometry, padded.distance + missing), padding)

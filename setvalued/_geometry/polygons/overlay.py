@@ -38,7 +38,8 @@ def outline(rings: Rings, budget: Budget) -> Rings:
     """The same points of positive winding number, inside rings that do not cross."""
     from .union_kernel import chain_starts, collect_rings, trace_outline
 
-    charge(budget, _OVERHEAD, len(rings.points))
+    if len(rings.points) > MAX_VERTICES:
+        raise OutOfBudget
     xs, ys = rings.points.T.copy()
     around, minima = chain_starts(xs, rings.starts)
     minima = minima[xs[minima].argsort()]
@@ -50,7 +51,7 @@ def outline(rings: Rings, budget: Budget) -> Rings:
             xs, ys, around, minima, chains, edges, lists, nodes, links, state, _EVENTS_PER_CALL
         )
         _, crossing, count, events = state.tolist()
-        charge(budget, events, count)
+        charge(budget, events + _OVERHEAD, count)
         if ended:
             return Rings(*collect_rings(nodes, links[:count]))
         state[3] = 0
