@@ -32,7 +32,7 @@ def test_hausdorff_distance_of_two_balls(dim):
 
 
 def test_a_gap_that_needs_too_many_facets_is_refused_with_its_bounds(monkeypatch):
-    monkeypatch.setattr("setvalued._operations.distance.curved.MAX_FACETS", 500)
+    monkeypatch.setattr("setvalued._operations.distance.gaps.MAX_FACETS", 500)
     with pytest.raises(sv.LimitError, match=r"between (0\.99999\d*|1) and 1\.0"):
         sv.gap(Ball([0, 0, 0], 1), [[0, 0, 0]])
 

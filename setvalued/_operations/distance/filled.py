@@ -13,11 +13,10 @@ from ..._geometry.arrays import safe_unit
 from ..._geometry.lattice.tracing import union_geometry
 from ..._geometry.nearest.sites import Sites
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
+from .partition import convex_pieces, polytope_pieces
 from .pieces import Boxes, Pieces, Polyhedra
-from .planar import convex_pieces
 from .query import GapQuery
 from .search import FarthestSearch
-from .shells import polytope_pieces
 from .witness import GapWitness, farther, farthest_pair
 
 if TYPE_CHECKING:

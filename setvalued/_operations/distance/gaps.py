@@ -10,17 +10,44 @@ from ..._core.budget import Budget
 from ..._core.errors import InvalidInputError, LimitError
 from ..._core.parallel import thread_map
 from ..._core.progress import Progress
-from ..._core.validate import as_tolerance
+from ..._core.rounding import lengths
+from ..._core.validate import FloatArray, as_tolerance
 from ..._sets import Box, BoxCover, ConvexSet, PointCloud, Polytope, Region, Set, SetLike, as_set
+from ..._sets.convex import MAX_FACETS
 from ..table import PairTable
-from . import convex, filled, finite
-from .curved import curved_gap
-from .query import GapQuery
-from .witness import GapWitness
+from . import filled, vertices
+from .query import GapQuery, refusal
+from .witness import GapWitness, farther, farthest_pair
 
 # Below this many points, a second thread costs more than it gains.
 _LARGE_CLOUD = 50_000
 _MAX_COORDINATE = 1e305
+
+
+def _curved_gap(X: ConvexSet, Y: Set, query: GapQuery) -> GapWitness:
+    """The gap from a polytope inside X, refined where the caps over its facets could be farther.
+
+    Half of the tolerance goes to the polytope, and half to the caps.
+    """
+    sandwich, tol = X._sandwich(), query.tol_for(X)
+    half = query._replace(tol=tol / 2)
+    best = directed_gap(Polytope(sandwich.inner), Y, half)
+    while True:
+        best = farther(best, farthest_pair(sandwich.inner, Y._nearest(sandwich.inner)))
+        record, thick = max(best.distance, query.floor), sandwich.errors > tol / 2
+        bounds = np.zeros(len(thick))
+        if thick.any():
+            bounds[thick] = _cap_bounds(sandwich.caps[thick], Y)
+        query.budget.spend(0, done=len(bounds))
+        if not sandwich.refine(bounds - record - tol, MAX_FACETS):
+            break
+    best = farther(best, directed_gap(Polytope(sandwich.inner), Y, half))
+    record = max(best.distance, query.floor)
+    # A point of a cap is within the cap's error of the inner polytope.
+    bound = float(np.minimum(bounds, record + tol / 2 + sandwich.errors).max())
+    if bound > record + tol:
+        raise refusal(tol, record, bound)
+    return best
 
 
 def gap(X: SetLike, Y: SetLike, *, tol: float | None = None, progress: bool | None = None) -> float:
@@ -110,17 +137,17 @@ def directed_gap(X: Set, Y: Set, query: GapQuery) -> GapWitness:
 
 def _by_interfaces(X: Set, Y: Set, query: GapQuery) -> GapWitness:
     if isinstance(X, ConvexSet) and X._is_curved:
-        return curved_gap(X, Y, query, directed_gap)
+        return _curved_gap(X, Y, query)
     if X._is_finite or Y._is_convex:
-        return convex.gap_at_hull_points(X, Y)
+        return vertices.gap_at_hull_points(X, Y)
     raise InvalidInputError(f"No method gives the gap from a {type(X).__name__} to a {type(Y).__name__}.")
 
 
 _GAPS: PairTable[Callable[..., GapWitness]] = PairTable(
-    (Box | BoxCover, Box, convex.boxes_to_box),
-    (Box, Polytope, convex.box_to_polytope),
-    (PointCloud | Polytope | BoxCover, Polytope, convex.hull_to_polytope),
-    (PointCloud, PointCloud | BoxCover, finite.cloud_to_sites),
+    (Box | BoxCover, Box, vertices.boxes_to_box),
+    (Box, Polytope, vertices.box_to_polytope),
+    (PointCloud | Polytope | BoxCover, Polytope, vertices.hull_to_polytope),
+    (PointCloud, PointCloud | BoxCover, vertices.cloud_to_sites),
     (Box, PointCloud | BoxCover, filled.box_to_sites),
     (BoxCover, PointCloud | BoxCover, filled.cover_to_sites),
     (Polytope, PointCloud | BoxCover, filled.polytope_to_sites),
@@ -129,3 +156,10 @@ _GAPS: PairTable[Callable[..., GapWitness]] = PairTable(
     (Box | Polytope | Region, Region, filled.polygons_to_region),
     fallback=_by_interfaces,
 )
+
+
+def _cap_bounds(caps: FloatArray, Y: Set) -> FloatArray:
+    """The distance to a convex part of Y peaks at a corner. That part is all of Y, or one point of it."""
+    if Y._is_convex:
+        return Y._distances(caps.reshape(-1, Y.dim)).reshape(len(caps), -1).max(axis=1)
+    return lengths(caps - Y._nearest(caps.mean(axis=1))[:, None]).max(axis=1)
