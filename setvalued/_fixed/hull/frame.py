@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,13 +19,17 @@ from ..._geometry.basis import BallBasis, contracting_axes, spread_out
 from ..._geometry.origin import Origin, check_range, mean_fixed_point
 from .maps import GroupedMaps
 
-ShapeFinder = Callable[[FloatArray], FloatArray]
-
 MAX_DIMENSION = 8
 # Up to here a thin solid polytope round a flat set is always cheap.
 MAX_SOLID_DIMENSION = 4
 # A frame found in doubles is kept while a step in it errs by at most this share of the extent.
 _MAX_DRIFT = 2e-12
+# A rough Gramian leaves out the powers whose squared norms are below this.
+_ROUGH_POWERS = 1e-4
+_NO_FLAT_FRAME = (
+    f"The packet is too badly conditioned for a polytope in a space of more than {MAX_DIMENSION} dimensions. "
+    "Use fix_box or fix_support, which have no such limit."
+)
 _TOO_THIN = (
     "The packet is too badly conditioned for a polytope: rounding a vertex to doubles would move its images "
     "by more than the set is thick. fix_box and fix_support have no such limit."
@@ -86,23 +90,20 @@ class HullFrame:
         )
 
 
-def frame_of(
-    maps: GroupedMaps, *, solid: bool = False, shape_of: ShapeFinder | None = None
-) -> HullFrame | None:
+def frame_of(maps: GroupedMaps, *, solid: bool = False) -> HullFrame | None:
     """The frame of a contracting packet, whose `maps` have B of shape (p, m). `solid` spans all axes.
 
-    It is None where doubles do not suffice to find it. `shape_of` replaces the usual choice of axes.
+    It is None where doubles do not suffice to find it, so that `precise_frame` has to.
     """
-    try:
-        with np.errstate(all="ignore"):
-            return _frame_of(
-                maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION, shape_of or _contracting_axes
-            )
-    except np.linalg.LinAlgError:
-        return None
+    frame = None
+    with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        frame = _frame_of(maps, solid or maps.Bs[0].size <= MAX_SOLID_DIMENSION)
+    if frame is None and maps.Bs[0].size > MAX_DIMENSION:
+        raise LimitError(_NO_FLAT_FRAME)
+    return frame
 
 
-def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFrame | None:
+def _frame_of(maps: GroupedMaps, solid: bool) -> HullFrame | None:
     As, each_A = maps.As, maps.As[maps.group]
     p, m = maps.Bs.shape[1:]
     centre, shift = origin = Origin.of_mean(each_A, maps.Bs)
@@ -112,7 +113,8 @@ def _frame_of(maps: GroupedMaps, solid: bool, shape_of: ShapeFinder) -> HullFram
     floor = EPS * float((largest_A @ np.abs(centre) + np.abs(centre)).max())
     basis = np.eye(p * m) if solid else _reached_subspace(As, offsets, floor)
     is_flat = basis.shape[1] < p * m
-    shape = shape_of(basis.T @ _images(As, basis))
+    if (shape := _shape(basis.T @ _images(As, basis), rough=solid)) is None:
+        return None
     inverse = np.linalg.inv(shape) @ basis.T
     unit = unit_above(offsets @ inverse.T, floor)
     axes, inverse = basis @ shape * unit, inverse / unit
@@ -172,32 +174,15 @@ def _reached_subspace(As: FloatArray, offsets: FloatArray, floor: float) -> Floa
     return np.eye(len(basis)) if basis.shape[1] == len(basis) else basis
 
 
-def _contracting_axes(As: FloatArray) -> FloatArray:
-    """O^(−1/2) for the observability Gramian O: of its volume, the ellipsoid whose images stay smallest."""
-    k = As.shape[1]
-    if k == 0:
-        return np.eye(0)
-    power = np.einsum("nai,nbj->ijab", As, As).reshape(k * k, k * k) / len(As)
-    gramian: FloatArray = np.eye(k).ravel()
-    # A sum of squares by doubling needs no pivoting, so axes on any scales are treated alike.
-    for _ in range(48):
-        term = power @ gramian
-        gramian = gramian + term
-        if (term <= 0.01 * gramian)[:: k + 1].all():
-            break
-        power = power @ power
-    gramian = gramian.reshape(k, k)
-    return np.linalg.inv(np.linalg.cholesky(gramian + 1e-10 * np.diag(gramian.diagonal())).T)
-
-
 def precise_frame(maps: GroupedMaps) -> HullFrame:
     """A solid frame for badly conditioned `maps`, which are exact. They are moved, and then rounded."""
     columns = np.eye(maps.Bs.shape[2])
     with working_precision(PRECISIONS[-1]), np.errstate(all="ignore"):
         centre, shift = Origin.near(mean_fixed_point(maps.As[maps.group], maps.Bs))
         check_range(centre, maps.Bs.astype(float))
-        origin, shape = as_balls(centre) + as_balls(shift), precise_shape(maps.As)
-        basis = BallBasis.of(as_balls(shape))
+        if (shape := _shape(maps.As)) is None:
+            raise LimitError(_TOO_THIN)
+        origin, basis = as_balls(centre) + as_balls(shift), BallBasis.of(as_balls(shape))
         offsets = ball_array(maps.Bs) + (each_times(maps.As, origin) - as_objects(origin))[maps.group]
         Bs, bias = (part.reshape(len(part), -1).copy() for part in basis.points(offsets))
         placing = np.abs(basis.points(maps.As).doubles).max(axis=0) + np.abs(midpoints(basis.inverse))
@@ -214,11 +199,12 @@ def precise_frame(maps: GroupedMaps) -> HullFrame:
     return frame
 
 
-def precise_shape(As: np.ndarray) -> FloatArray:
-    """O^(−1/2) for an observability Gramian O."""
-    with working_precision(PRECISIONS[-1]):
-        axes = contracting_axes([as_balls(A) for A in spread_out(As)])
+def _shape(As: np.ndarray, *, rough: bool = False) -> FloatArray | None:
+    """O^(−1/2) for an observability Gramian O, if one is found. A `rough` one suits well conditioned A."""
+    if not As.size:
+        return np.eye(0)
+    with working_precision(PRECISIONS[0 if rough else -1]):
+        sample = [as_balls(A) for A in spread_out(As)]
+        axes = contracting_axes(sample, vanished=_ROUGH_POWERS) if rough else contracting_axes(sample)
         shape = None if axes is None else midpoints(axes)
-    if shape is None or not (np.abs(shape.diagonal()) > TINY).all():
-        raise LimitError(_TOO_THIN)
-    return shape
+    return shape if shape is not None and (np.abs(shape.diagonal()) > TINY).all() else None

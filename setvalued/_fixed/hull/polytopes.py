@@ -19,7 +19,7 @@ from ..._sets import Polytope
 from ..._stability import Contraction, contracting_norm
 from ..decay import Decay, proved_contraction
 from ..enclosure import Enclosure
-from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, HullFrame, frame_of, precise_frame, precise_shape
+from .frame import MAX_DIMENSION, MAX_SOLID_DIMENSION, HullFrame, frame_of, precise_frame
 from .growth import Grower
 from .maps import GroupedMaps, maps_of
 from .refinement import HullGoal, refine
@@ -30,10 +30,6 @@ _MAX_THICKENED_DIMENSION = 6
 _THICKENING_COST = 100
 _FLAT_ROUNDINGS = 64
 _MAX_SQUARINGS = 12
-_NO_FLAT_FRAME = (
-    f"The packet is too badly conditioned for a polytope in a space of more than {MAX_DIMENSION} dimensions. "
-    "Use fix_box or fix_support, which have no such limit."
-)
 
 
 class Spans(NamedTuple):
@@ -120,7 +116,7 @@ def hull_spans(
     def solid() -> HullFrame:
         return frame_of(maps, solid=True) or precise_frame(maps_of(J._exact) if maps.blur else maps)
 
-    frame = None if small else _least_frame(maps)
+    frame = None if small else frame_of(maps)
     if frame is None or frame.leak is None:
         return _spans(Grower(frame or solid(), deadline, bar), 0.0, goal)[0]
     norm = contracting_norm(J, time_limit=deadline.remaining, progress=progress, contraction=contraction)
@@ -134,21 +130,11 @@ def hull_points(maps: GroupedMaps, gain: float, goal: HullGoal, deadline: Deadli
     """
     if not maps.Bs.any():
         return _origin(maps)
-    frame = _least_frame(maps)
+    frame = frame_of(maps)
     if frame is None and maps.blur:
         # A precise frame takes its maps as exact.
         raise LimitError("The packet's rounded vertices are too badly conditioned for a polytope.")
     return _spans(Grower(frame or precise_frame(maps), deadline, bar), gain, goal)[0]
-
-
-def _least_frame(maps: GroupedMaps) -> HullFrame | None:
-    """A frame in the fixed set's own span, or None where that takes a precise and solid one."""
-    frame = frame_of(maps)
-    if frame is None and maps.Bs[0].size > MAX_DIMENSION:
-        frame = frame_of(maps, shape_of=precise_shape)
-        if frame is None:
-            raise LimitError(_NO_FLAT_FRAME)
-    return frame
 
 
 def _powers_vanish(maps: GroupedMaps) -> bool:

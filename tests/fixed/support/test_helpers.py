@@ -24,6 +24,15 @@ def many_generators(p):
     return sv.Packet.from_generators(turn / 2, rng.normal(size=p), left[:, :, None] * right[:, None], None)
 
 
+def slow_tie(p):
+    """Two members that differ by a matrix of rank one. Short binary fractions keep that exact."""
+    rng = np.random.default_rng(0)
+    turn, normal = np.linalg.qr(rng.normal(size=(p, p)))[0], rng.choice([-1, 1], p)
+    A = np.round(turn @ np.diag(np.linspace(0.3, 0.99, p)) @ turn.T * 2**12) / 2**12
+    projection, B = np.eye(p) - np.outer(normal, normal) / p, rng.integers(-8, 8, p) / 8
+    return sv.Packet([A, projection @ A], [B, projection @ B])
+
+
 @pytest.mark.parametrize(
     ("helper", "nothing", "build"),
     [
@@ -31,8 +40,9 @@ def many_generators(p):
         ("vertex_model.first_images", None, lambda: listed(100, 3, 0.9)),
         ("small_gain.energy_bounds", (math.inf, math.inf), lambda: many_generators(100)),
         ("vertex_model.VertexModel.add_ball", None, lambda: listed(30, 3, 0.99, skew=0.3)),
+        ("building._as_rank_one", None, lambda: slow_tie(8)),
     ],
-    ids=["invariant ball", "short words", "loop gain", "ball of the adapted norm"],
+    ids=["invariant ball", "short words", "loop gain", "ball of the adapted norm", "rank one"],
 )
 def test_it_narrows_the_box(helper, nothing, build, monkeypatch):
     monkeypatch.setattr("setvalued._fixed.support.solver._PATIENCE", 0.03)

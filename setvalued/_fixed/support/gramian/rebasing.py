@@ -89,7 +89,7 @@ def _search(form: Form, rounding: Members, deadline: Deadline) -> WordSearch | N
         return None
     # That norm is for the rounded matrices.
     rate = (norm.rate + norm.distortion * float(lengths(rounding.A.ravel())) * 1.01) * (1 + slack(0))
-    return WordSearch(form, rounding, norm, rate, sparse=False) if rate < 1 else None
+    return WordSearch(form, rounding, norm, rate) if rate < 1 else None
 
 
 def _rounded_form(parts: Parts, basis: BallBasis) -> tuple[Form, Members]:

@@ -43,11 +43,10 @@ class Centred(NamedTuple):
 def centred(form: Form) -> Centred:
     """The model that makes most of the form's structure. Without any, it lists the vertices."""
     As, disturbance = form.listed_A(), form.disturbance()
-    if disturbance is not None:
-        if As is not None:
-            return _from_product(As, disturbance)
-        if (A := form.shared_A()) is not None:
-            return _from_product(A[None], disturbance)
+    if As is None and disturbance is not None and (A := form.shared_A()) is not None:
+        As = A[None]
+    if As is not None and disturbance is not None:
+        return _from_product(As, disturbance)
     if As is None and form.m == 1 and (ends := form.entry_ranges()) is not None:
         return _from_interval(*ends)
     if (generators := form.as_generators()) is not None:

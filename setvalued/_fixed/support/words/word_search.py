@@ -26,16 +26,12 @@ _MILD_DISTORTION = 100.0
 
 
 class WordSearch:
-    """For packets whose members are within `rounding` of those of `form`, and have `rate` in `norm`.
+    """For packets whose members are within `rounding` of those of `form`, and have `rate` in `norm`."""
 
-    `sparse` promises that their entries are zero wherever those of `form` are.
-    """
-
-    def __init__(
-        self, form: Form, rounding: Members, norm: ContractingNorm, rate: float, *, sparse: bool = True
-    ) -> None:
+    def __init__(self, form: Form, rounding: Members, norm: ContractingNorm, rate: float) -> None:
         self.form, self.rounding, self.norm, self.rate = form, rounding, norm, rate
-        self.A_pattern, self.B_pattern = ((sizes != 0) | (not sparse) for sizes in form.magnitudes())
+        A_sizes, B_sizes = form.magnitudes()
+        self.A_pattern, self.B_pattern = A_sizes + rounding.A != 0, B_sizes + rounding.B != 0
         self.scales, self.distortion = _balancing(norm, len(rounding.A))
         self.rough = RoughBalls(form, rounding, norm.distortion / (1 - rate))
 
