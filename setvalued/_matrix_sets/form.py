@@ -63,6 +63,8 @@ class Form(Immutable, ABC):
 
     # What files call the form.
     name: ClassVar[str]
+    # Whether a packet that is not convex still holds more than the vertices: its `filled_parts`.
+    filled = False
 
     def __post_init__(self) -> None:
         self._store(**self.__dict__)
@@ -157,13 +159,11 @@ class Form(Immutable, ABC):
         """Vertices whose images of any point have the same hull as those of all members."""
         return self.vertices()
 
-    def centre(self) -> Members:
-        """The mean of the vertices."""
-        return _total([Members(A.sum(axis=0) / len(A), B.sum(axis=0) / len(B)) for A, B in self.summands()])
-
     def magnitudes(self) -> Members:
         """Bounds on the size of each entry of a member, and of the terms that add up to it."""
-        return _total([Members(np.abs(A).max(axis=0), np.abs(B).max(axis=0)) for A, B in self.summands()])
+        return Members.split(
+            np.sum([np.abs(summand.joined).max(axis=0) for summand in self.summands()], axis=0)
+        )
 
     def farthest(self, gains: FloatArray) -> FloatArray:
         """The member [A, B] whose inner product with `gains` (p, p + m) is largest."""
@@ -196,13 +196,8 @@ class Form(Immutable, ABC):
         """The same set as a centre with generators, one for each summand that varies."""
         return None
 
-    @property
-    def is_filled(self) -> bool:
-        """Whether a packet that is not convex still holds more than the vertices: its `filled_parts`."""
-        return False
-
     def filled_parts(self) -> list[Form]:
-        """The convex parts of a packet that is not convex, where `is_filled`."""
+        """The convex parts of a packet that is not convex, where it is `filled`."""
         return [self]
 
 
@@ -237,7 +232,3 @@ def check_dense_size(directions: int, entries_each: int) -> None:
             f"{MAX_ENTRIES:,} numbers. check_contraction, fix_box, fix_support and the image of a Box keep "
             "its structure."
         )
-
-
-def _total(terms: list[Members]) -> Members:
-    return Members(*(np.sum(parts, axis=0) for parts in zip(*terms, strict=True)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,10 +12,9 @@ from numpy.typing import NDArray
 
 from .._core.rounding import EPS, slack
 from .._core.validate import SMALLEST, FloatArray, IntArray
-from .absolute_sums import largest_absolute_sum
 from .form import Members, check_dense_size, restricted_A, restricted_B, rounding_of, zeros_as
 from .rank_one import low_rank_factors
-from .zonotope import MatrixZonotope, RankOneTerms, segments
+from .zonotope import MatrixZonotope, RankOneTerms, all_signs, segments
 
 # Multiplications that the image of a box may spend on trying every sign, or every corner.
 _ENUMERATION_WORK = 2e8
@@ -197,7 +197,7 @@ class Generators(MatrixZonotope):
             values = rows @ centre + np.concatenate([self.dB[:, i], weights * self.right_B[used]])
             for c in range(m):
                 slope, work = sign * self.A0[i] * radius[:, c], _ENUMERATION_WORK / (p * m)
-                bound, attained = largest_absolute_sum(slope, rows * radius[:, c], values[:, c], work)
+                bound, attained = _largest_absolute_sum(slope, rows * radius[:, c], values[:, c], work)
                 highest[i, c], excess[i, c] = middle[i, c] + bound, bound - attained
         return highest, excess
 
@@ -230,3 +230,31 @@ class Generators(MatrixZonotope):
             rights.append(right)
         each = np.arange(sum(map(len, rights)))
         return RankOneTerms(np.hstack(lefts), np.vstack(rights), each, each, np.ones(len(each)), error)
+
+
+def _largest_absolute_sum(
+    slope: FloatArray, rows: FloatArray, values: FloatArray, work: float
+) -> tuple[float, float]:
+    """Above and below the maximum of slope · t + Σ |values + rows @ t| over |t| ≤ 1."""
+    swing = np.abs(rows).sum(axis=1)
+    settled = np.abs(values) >= swing
+    base = float(np.abs(values[settled]).sum())
+    slope = slope + np.sign(values[settled]) @ rows[settled]
+    rows, values, swing = rows[~settled], values[~settled], swing[~settled]
+    moving = rows.any(axis=0)
+    base += float(np.abs(slope[~moving]).sum())
+    slope, rows = slope[moving], rows[:, moving]
+    if min(rows.shape) > min(18, math.log2(work / (rows.size + 1))):
+        # Over its range, each absolute value lies below its chord.
+        chords = values / swing
+        tilted = slope + chords @ rows
+        corner = np.sign(tilted)
+        bound = float(np.abs(tilted).sum() + swing.sum())
+        return base + bound, base + min(bound, float(slope @ corner + np.abs(values + rows @ corner).sum()))
+    count = min(rows.shape)
+    signs = all_signs(count)
+    if count == len(rows):
+        peaks = signs @ values + np.abs(slope + signs @ rows).sum(axis=1)
+    else:
+        peaks = signs @ slope + np.abs(values + signs @ rows.T).sum(axis=1)
+    return base + float(peaks.max()), base + float(peaks.max())

@@ -100,17 +100,13 @@ class Interval(MatrixZonotope):
         rows, columns = signs[:, : self.p, None], signs[:, None, self.p :]
         return self._ends_where(rows == columns, rows)
 
-    @cached_property
-    def _centre(self) -> Members:
+    def centre(self) -> Members:
         lower, upper = self.entry_ranges()
         return Members.split(np.where(lower == upper, lower, lower / 2 + upper / 2))
 
-    def centre(self) -> Members:
-        return self._centre
-
     @cached_property
     def _radius(self) -> Members:
-        (lower, upper), centre = self.entry_ranges(), self._centre.joined
+        (lower, upper), centre = self.entry_ranges(), self.centre().joined
         spread = np.maximum(upper - centre, centre - lower)
         return Members.split(spread if spread.dtype == object else spread * (1 + 2 * EPS))
 
@@ -136,7 +132,7 @@ class Interval(MatrixZonotope):
         check_dense_size(len(rows), self.p * operand.shape[1])
         steps = zeros_as(lower, len(rows), self.p, operand.shape[1])
         steps[np.arange(len(rows)), rows] = moves
-        return [(self._centre.joined @ operand)[None], *segments(steps)]
+        return [(self.centre().joined @ operand)[None], *segments(steps)]
 
     def highest(self, sign: int, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         columns = [
@@ -161,7 +157,7 @@ class Interval(MatrixZonotope):
     def as_generators(self) -> Generators:
         """In doubles, each entry of the result is rounded."""
         lower, upper = self.entry_ranges()
-        return self._along_entries(self._centre, upper[self._places] / 2 - lower[self._places] / 2)
+        return self._along_entries(self.centre(), upper[self._places] / 2 - lower[self._places] / 2)
 
     def span(self) -> Generators:
         lower, upper = self.entry_ranges()

@@ -93,7 +93,7 @@ class MatrixSet(Immutable):
     @property
     def _is_finite(self) -> bool:
         """Whether the packet is its vertices and nothing else."""
-        return not (self._convex or self._form.is_filled) or self._form.vertex_count == 1
+        return not (self._convex or self._form.filled) or self._form.vertex_count == 1
 
     def _convex_parts(self) -> list[Self]:
         """Convex packets whose union is this one."""
@@ -114,6 +114,6 @@ class MatrixSet(Immutable):
 
 
 def _parts_of(form: Form) -> list[Form]:
-    if form.is_filled:
+    if form.filled:
         return form.filled_parts()
     return [Listed(A[None], B[None]) for A, B in zip(*form.vertices(), strict=True)]

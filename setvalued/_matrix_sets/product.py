@@ -65,9 +65,6 @@ class Pairs(Form):
         B[rounds] = EPS * (points + ends)[rounds]
         return Members(np.zeros(self.As.shape[1:]), B)
 
-    def centre(self) -> Members:
-        return Members(self._matrices.centre().A, self.Bs.sum(axis=0) / len(self.Bs) + self._box.centre().B)
-
     def magnitudes(self) -> Members:
         return Members(np.abs(self.As).max(axis=0), np.abs(self.Bs).max(axis=0) + self._box.magnitudes().B)
 
@@ -108,10 +105,6 @@ class Pairs(Form):
         if len(self.As) > 1 or len(self.Bs) > 1:
             return None
         return self.member().joined, np.hstack([self.As[0], self.Bs[0] + self.B_upper])
-
-    @property
-    def is_filled(self) -> bool:
-        return self.filled
 
     def filled_parts(self) -> list[Form]:
         return [replace(self, As=A[None]) for A in self.As]

@@ -41,6 +41,9 @@ class MatrixZonotope(Form):
         """Which of the k directions move A."""
 
     @abstractmethod
+    def centre(self) -> Members: ...
+
+    @abstractmethod
     def as_generators(self) -> Generators: ...
 
     @abstractmethod

@@ -144,7 +144,8 @@ def _draw_geometry(ax: Axes, geometry: shapely.Geometry, look: Look) -> None:
     points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
     if len(polygons):
         # Paths are filled by winding number, so holes must run against their shells.
-        rings = shapely.get_rings(shapely.orient_polygons(polygons))
+        with np.errstate(all="ignore"):
+            rings = shapely.get_rings(shapely.orient_polygons(polygons))
         _draw_lines(ax, rings, look, filled=True)
     if len(lines):
         _draw_lines(ax, lines, look, filled=False)

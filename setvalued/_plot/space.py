@@ -29,7 +29,7 @@ def draw_in_space(ax: Axes3D, X: Set, look: Look) -> None:
     if X._is_finite:
         _draw_dots(ax, X._hull_points(), look)
     elif not isinstance(X, BoxCover):
-        _draw_hull(ax, Hull(X._hull_points()), look)
+        _draw_hull(ax, X._hull_points(), look)
     elif _is_faceless(*X._bounds):
         _draw_dots(ax, np.concatenate(X.boxes), look)
     else:
@@ -61,14 +61,17 @@ def _draw_dots(ax: Axes3D, points: FloatArray, look: Look) -> None:
     )
 
 
-def _draw_hull(ax: Axes3D, hull: Hull, look: Look) -> None:
-    corners = hull.points[hull.vertex_indices]
+def _draw_hull(ax: Axes3D, points: FloatArray, look: Look) -> None:
+    low, high = column_range(points)
+    # The offset rounds away a thickness below about 1e-7 of the picture, so that such a set is drawn flat.
+    hull = Hull((points - low) / np.where(high > low, high - low, 1) + 2**27)
+    corners = points[hull.vertex_indices]
     if hull.rank == 0:
         _draw_dots(ax, corners, look)
     elif hull.rank == 1:
         ax.plot(*corners.T, color=look.colour, linewidth=1 + 2 * look.rim, zorder=1)
     else:
-        faces = [corners] if hull.rank == 2 else _faces_of(hull)
+        faces = [corners] if hull.rank == 2 else _faces_of(Hull(points))
         _draw_faces(ax, faces, look, outlined=len(faces) <= _MOST_OUTLINED_FACES)
 
 

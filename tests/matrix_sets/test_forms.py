@@ -62,11 +62,10 @@ def test_the_battery_has_every_form():
 
 @every_form
 @both_arithmetics
-def test_vertices_centre_and_magnitudes(form, vertices, numbers):
+def test_vertices_and_magnitudes(form, vertices, numbers):
     form = in_arithmetic(form, numbers)
     assert (form.vertex_count, form.p, form.p + form.m) == vertices.shape
     assert_same(form.vertices().joined, vertices, numbers)
-    assert_same(form.centre().joined, vertices.sum(axis=0) / len(vertices), numbers)
     assert (form.magnitudes().joined + (0 if numbers is as_fractions else 1e-12) >= np.abs(vertices)).all()
     if form.as_generators() is not None:
         assert_same(form.magnitudes().joined, np.abs(vertices).max(axis=0), numbers)
@@ -184,7 +183,7 @@ def test_convex_parts_share_out_the_vertices(form, vertices):
 
 @every_form
 def test_pickles_hold_the_fields_alone(form, vertices):
-    form.vertex_rounding(), form.centre()
+    form.vertex_rounding(), form.magnitudes()
     copy = pickle.loads(pickle.dumps(form))
     assert vars(copy).keys() == form.__dataclass_fields__.keys() - {"name"}
     assert [case.form for case in CASES.values() if case.form.is_same(copy)] == [form]
@@ -196,6 +195,7 @@ def test_pickles_hold_the_fields_alone(form, vertices):
 def test_signs_choose_vertices(form, vertices, numbers):
     form = in_arithmetic(form, numbers)
     assert_same(form.at(all_signs(len(form.moves_A))).joined, vertices, numbers)
+    assert_same(form.centre().joined, vertices.sum(axis=0) / len(vertices), numbers)
     spread = np.abs(vertices - as_fractions(form.centre().joined)).max(axis=0)
     assert (form.radius().joined >= spread).all()
     assert_same(form.radius().joined, spread, numbers)

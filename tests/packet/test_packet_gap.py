@@ -108,6 +108,7 @@ def test_switching_matrices_keep_their_box_filled():
     assert sv.packet_gap(sv.Packet([[[0.5]]], [2]), K) < 1e-12
     assert sv.packet_gap(sv.Packet([[[0]], [[0.5]]], [0, 4]), K) == pytest.approx(0.25)
     assert sv.packet_gap(K, listed(K, convex=False)) == pytest.approx(2)
+    assert sv.packet_gap(sv.Packet([[[0]], [[0.5]]], [0, 5], convex=False), K) == pytest.approx(1)
 
 
 @given(testing.packets(), testing.packets(), testing.packets())

@@ -168,6 +168,19 @@ def test_solids_fill_their_place_in_space(solid):
     assert (ax.get_zlabel(), ax.get_xlim()[0] <= 0.001, ax.get_xlim()[1] >= 0.999) == ("x[2]", True, True)
 
 
+def test_a_polygon_thickened_by_rounding_is_one_face():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(20, 2)) @ rng.normal(size=(2, 3)) + 1e-11 * rng.normal(size=(20, 3))
+    (faces,) = sv.plot(sv.Polytope(points), ax=small_axes(projection="3d")).collections
+    assert len(faces.get_facecolor()) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_polygon_is_drawn_without_overflow():
+    ax = sv.plot(sv.Polytope(1e200 * np.array([[0, 0], [3, 1], [1, 3]])), ax=small_axes())
+    assert are_coloured(ax, [[1e200, 1e200]]).all()
+
+
 def test_a_box_has_six_faces_that_run_round_their_edges():
     corners = np.array(list(itertools.product((1e9, 1e9 + 1), (0, 1e-9), (0, 5))))
     faces = _faces_of(Hull(corners))

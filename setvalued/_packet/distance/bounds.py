@@ -8,8 +8,7 @@ from ..._core.progress import Progress
 from ..._core.rounding import TINY, slack
 from ..._core.validate import FloatArray
 from ..._matrix_sets import MAX_VERTICES, Generators, Interval, Listed, MatrixSet, Members, Pairs
-from .barrier import packet_norms
-from .convex import ATOL, RTOL, gap_to_sum
+from .convex import ATOL, RTOL, gap_to_sum, packet_norms
 from .finite import gap_of_hull, gap_of_lists
 from .structured import far_vertices, gap_of_intervals, matched_bound
 from .sums import as_sum, centred, distinct_rows, magnitude, vertex_lists
@@ -90,7 +89,7 @@ def _block(J: MatrixSet, of_A: bool) -> MatrixSet:
     if (low != high).any():
         return MatrixSet._from_form(Pairs(np.zeros((1, J.p, J.p)), Bs, low, high, True))
     Bs = distinct_rows(Bs + low)
-    return MatrixSet._from_form(Listed(np.zeros((len(Bs), J.p, J.p)), Bs), convex=J.convex or form.is_filled)
+    return MatrixSet._from_form(Listed(np.zeros((len(Bs), J.p, J.p)), Bs), convex=J.convex or form.filled)
 
 
 def _is_listable(J: MatrixSet) -> bool:

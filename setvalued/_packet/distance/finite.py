@@ -10,8 +10,7 @@ import numpy as np
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray
 from ..._geometry.highs import minimise_linear
-from .barrier import packet_norms
-from .convex import ATOL
+from .convex import ATOL, packet_norms
 from .sums import halves, simplices
 
 _RTOL = 1e-7

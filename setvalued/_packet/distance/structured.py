@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.validate import FloatArray
-from .barrier import norming_functionals, packet_norms
+from .convex import norming_functionals, packet_norms
 from .sums import centred, magnitude, vertices_at
 
 _ASCENT_STEPS = 6

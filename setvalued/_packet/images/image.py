@@ -15,9 +15,8 @@ from ..._geometry.arrays import distinct_rows
 from ..._matrix_sets import MAX_ENTRIES, MatrixSet
 from ..._raster.raster import Raster
 from ..._sets import Box, BoxCover, PointCloud, Region, Set
-from .boxes import box_image, magnitudes, rounding_of_numbers
+from .convex import box_image, magnitudes, polytope_image, rounding_of_numbers, vertex_images
 from .nets import cover_net, region_net
-from .polytopes import polytope_image, vertex_images
 from .rasterised import CloudImage, CoverImage
 
 _DEFAULT_BUDGET = Cost(cells=250_000, work=5e7)

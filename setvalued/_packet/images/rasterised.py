@@ -20,9 +20,8 @@ from ..._raster.maps import FlatMaps
 from ..._raster.raster import Raster, RasterJob
 from ..._raster.span import basis_of, beyond
 from ..._sets import BoxCover, PointCloud, Set
-from .boxes import rounding_of_numbers
+from .convex import rounding_of_numbers, vertex_images
 from .nets import Net
-from .polytopes import vertex_images
 
 # Budgets of work are meant for this many sources, and grow in step with more.
 _USUAL_SOURCES = 50_000

@@ -23,7 +23,7 @@ from ..._geometry.polygons.sweep import PlaneMaps, image_pieces
 from ..._matrix_sets import MatrixSet
 from ..._raster.maps import lifted
 from ..._sets import Region
-from .boxes import magnitudes, rounding_of_numbers
+from .convex import magnitudes, rounding_of_numbers
 
 _MAX_VERTICES = 4096
 # Work in events of the sweep line, with and without a tol.
