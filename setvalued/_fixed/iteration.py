@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -80,22 +79,20 @@ def _iterates(J: Packet, start: Set, steps: int, tol: float | None, bar: Progres
         decay = None
     gain = min(decay.total if decay else math.inf, max(steps, 1))
     rtol = min(max(_REGION_LOSS / gain, _FINEST_STEP), _COARSEST_STEP)
+
+    def step(X: Set) -> Image:
+        result = image(J, X, tol, False, exact_up_to=_MAX_EXACT_POINTS, rtol=rtol)
+        return result._replace(set=result.set._simplified(tol))
+
     with bar:
-        current = _step(J, start, tol, rtol)
-        first_move = _distance_above(start, current.set) + current.error if decay else math.inf
-        bounds = _IterateBounds(decay, first_move, _first_gap(J, start, decay))
-        yield Iterate(0, start, bounds.latest())
+        current = step(start)
+        bounds = _IterateBounds(J, decay, start, current) if decay else None
+        yield Iterate(0, start, bounds.after(0, 0.0) if bounds else math.inf)
         for k in range(1, steps + 1):
             if k > 1:
-                current = _step(J, current.set, tol, rtol)
-            bounds.add_step(current.error)
+                current = step(current.set)
             bar.advance()
-            yield Iterate(k, current.set, bounds.latest())
-
-
-def _step(J: Packet, X: Set, tol: float | None, rtol: float) -> Image:
-    result = image(J, X, tol, False, exact_up_to=_MAX_EXACT_POINTS, rtol=rtol)
-    return result._replace(set=result.set._simplified(tol))
+            yield Iterate(k, current.set, bounds.after(k, current.error) if bounds else math.inf)
 
 
 def _distance_above(start: Set, other: Set) -> float:
@@ -112,36 +109,30 @@ def _distance_above(start: Set, other: Set) -> float:
     return distance + rounding
 
 
-class _FirstGap(NamedTuple):
+def _first_gap(J: Packet, start: Set, decay: Decay) -> tuple[float, float]:
     """At least gap(fix(J), X0): Euclidean, and in the contracting norm times that norm's outer radius.
 
     The second stays of the order of the sets when unequal units or close poles distort the norm.
     """
-
-    euclidean: float = math.inf
-    in_norm: float = math.inf
-
-
-def _first_gap(J: Packet, start: Set, decay: Decay | None) -> _FirstGap:
     is_planar_shape = start.dim == 2 and not (start._is_convex or start._is_finite)
-    if not is_planar_shape or decay is None or decay.total <= _SLOW_GAIN:
-        return _FirstGap()
+    if not is_planar_shape or decay.total <= _SLOW_GAIN:
+        return math.inf, math.inf
     from .hull import fix_hull
 
     try:
         hull = fix_hull(J, time_limit=_HULL_SECONDS, progress=False)
         euclidean = _distance_above(start, hull.inner) + hull.error
     except (LimitError, NotContractiveError):
-        return _FirstGap()
+        return math.inf, math.inf
     if J.m > 1:
-        return _FirstGap(euclidean)
+        return euclidean, math.inf
     norm, corners = decay.norm, start._hull_points()
     moves = hull.outer._points - corners[:: len(corners) // 16 + 1, None]
     sizes = norm.measure(moves.reshape(-1, 2)).reshape(len(moves), -1)
     sizes += slack(0) * np.abs(moves) @ norm.measure(np.eye(2))
     # A flat outer polytope may miss the fixed set by its error.
     missed = 0.0 if hull.outer.volume() > 0 else hull.error * norm.distortion
-    return _FirstGap(euclidean, float(sizes.max(axis=1).min()) * norm.outer_radius + missed)
+    return euclidean, float(sizes.max(axis=1).min()) * norm.outer_radius + missed
 
 
 class _IterateBounds:
@@ -153,31 +144,25 @@ class _IterateBounds:
     # Errors older than this are pooled, so that a step costs the same however many came before.
     _MEMORY = 64
 
-    def __init__(self, decay: Decay | None, first_move: float, first_gap: _FirstGap) -> None:
-        self._decay, self._first_move, self._first_gap = decay, first_move, first_gap
-        self._factors = [decay.at(age) for age in range(self._MEMORY + 1)] if decay else []
+    def __init__(self, J: Packet, decay: Decay, start: Set, first: Image) -> None:
+        self._first_move = _distance_above(start, first.set) + first.error
+        self._decay, self._first_gap = decay, _first_gap(J, start, decay)
+        self._factors = [decay.at(age) for age in range(self._MEMORY + 1)]
         self._recent: list[float] = []
         self._pooled = 0.0
-        self._steps = 0
 
-    def add_step(self, error: float) -> None:
-        self._steps += 1
-        if self._decay is None:
-            return
+    def after(self, k: int, error: float) -> float:
+        """The bound of iterate k, whose step made this error. Call it for each k in turn."""
         norm = self._decay.norm
         self._recent.insert(0, error)
         self._pooled *= norm.rate * (1 + slack(2))
         if len(self._recent) > self._MEMORY:
             self._pooled += self._recent.pop() * norm.distortion * norm.rate**self._MEMORY
-
-    def latest(self) -> float:
-        if self._decay is None:
-            return math.inf
         thinning = math.fsum(
             factor * error for factor, error in zip(self._factors, self._recent, strict=False)
         )
-        remaining = self._decay.tail(self._steps) * self._first_move
-        factors = self._decay.at(self._steps), self._decay.norm.rate**self._steps
+        remaining = self._decay.tail(k) * self._first_move
+        factors = self._decay.at(k), norm.rate**k
         for factor, first_gap in zip(factors, self._first_gap, strict=True):
             remaining = min(remaining, (factor + TINY) * first_gap)
         return (remaining + thinning + self._pooled) * (1 + slack(8))

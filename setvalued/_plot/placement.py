@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import numbers
 from typing import Any
 
@@ -10,7 +11,6 @@ from matplotlib.figure import Figure
 
 from .._core.errors import InvalidInputError
 from .._core.validate import brief
-from .backend import new_figure
 
 
 class Placement:
@@ -34,7 +34,7 @@ class Placement:
                 raise InvalidInputError(f"This picture needs {wanted}. Pass those as ax, or leave ax out.")
             return place
         if place is None:
-            place = new_figure()
+            place = _new_figure()
         return place.add_subplot(projection="3d" if solid else None)
 
     def choose(self, coordinates: object, dim: int) -> list[int]:
@@ -60,3 +60,16 @@ def as_coordinates(coordinates: Any, dim: int) -> list[int]:
             f"coordinates must be distinct whole numbers from 0 to {dim - 1}; received {brief(coordinates)}."
         )
     return chosen
+
+
+def _new_figure() -> Figure:
+    """A pyplot figure, or where the backend does not load, a figure that can only be saved."""
+    from matplotlib import pyplot
+
+    try:
+        return pyplot.figure(layout="compressed")
+    except Exception as error:  # A backend is any module at all, and fails in its own way.
+        logging.getLogger("setvalued").warning(
+            "matplotlib's backend does not load (%s). The picture can be saved, but not shown.", error
+        )
+        return Figure(layout="compressed")
