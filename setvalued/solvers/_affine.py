@@ -2,91 +2,72 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian
-from ._maps import Map, summed
-from ._matrices import Linear, Matrix, add, factorise
+from ._maps import Map, Partial, chain_rule, implicit_rule
+from ._matrices import Linear, Matrix, add, factorise, scale_rows
+from ._parameter import Slot
 
 
+@dataclass(eq=False)
 class AffineGradient(Map):
-    """x ↦ H x + `constant`, for a semidefinite H, at a θ of length `m`.
+    """x ↦ H x + `constant`, at a θ of length `m`. H is the sum of `matrices`, and of XᵀX for X in `factors`.
 
-    It `varies` if either depends on θ. Unless `hessian_varies`, its Jacobian is the same at every x.
+    `partials` gives the derivatives in the arguments at x. Unless `hessian_varies`, every x has the same.
     """
 
     m: int
     constant: FloatArray
-    varies: bool
+    partials: Callable[[FloatArray], list[Partial]]
     hessian_varies: bool
-    is_diagonal = False
+    matrices: Sequence[Matrix] = ()
+    factors: Sequence[Matrix] = ()
+    size: int | None = None
+    slots: Sequence[Slot] = ()
 
-    @abstractmethod
-    def product(self, values: FloatArray) -> FloatArray:
+    @classmethod
+    def of_sum(cls, parts: Sequence[AffineGradient], size: int | None) -> AffineGradient:
+        return cls(
+            parts[0].m,
+            reduce(np.add, (part.constant for part in parts)),
+            lambda x: [one for part in parts for one in part.partials(x)],
+            any(part.hessian_varies for part in parts),
+            [H for part in parts for H in part.matrices],
+            [X for part in parts for X in part.factors],
+            size,
+        )
+
+    @cached_property
+    def _product(self) -> Linear:
         """H times a vector or columns."""
-
-    @abstractmethod
-    def hessian(self) -> Matrix: ...
-
-    @abstractmethod
-    def push_theta(self, x: FloatArray, dtheta: FloatArray) -> FloatArray:
-        """B dθ, for the block B of the Jacobian at x. Only called when the gradient `varies`."""
-
-    @abstractmethod
-    def pull_theta(self, x: FloatArray, w: FloatArray) -> FloatArray:
-        """Bᵀ w."""
+        each: list[Linear] = [partial(scale_rows, H) if H.ndim == 1 else H.dot for H in self.matrices]
+        each += [partial(lambda X, back, v: back.dot(X.dot(v)), X, X.T) for X in self.factors]
+        return each[0] if len(each) == 1 else lambda v: reduce(np.add, (product(v) for product in each))
 
     def solver(self, extra: Matrix) -> Linear:
         """Solves with H + extra."""
-        return factorise(add(self.hessian(), extra))
+        E = reduce(add, self.matrices, extra)
+        if E.ndim > 1 or len(self.factors) != 1 or (X := self.factors[0]).shape[0] >= X.shape[1]:
+            return factorise(reduce(add, (X.T @ X for X in self.factors), E))
+        # Woodbury: (E + XᵀX)⁻¹ = E⁻¹ − E⁻¹Xᵀ (I + X E⁻¹Xᵀ)⁻¹ X E⁻¹ needs a system of order n only.
+        scaled, back = X * np.broadcast_to(1 / E, X.shape[1:]), X.T
+        inner = factorise(add(scaled @ back, np.ones(1)))
+        return lambda values: scale_rows(1 / E, values - back @ inner(scaled @ values))
 
     def __call__(self, v: FloatArray) -> FloatArray:
-        return self.product(v) + self.constant
+        return self._product(v) + self.constant
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        return self(v), self._jacobian(v) if self.hessian_varies else self._constant_jacobian
-
-    @cached_property
-    def _constant_jacobian(self) -> Jacobian:
-        return self._jacobian(np.zeros(self.size or 1))
-
-    def _jacobian(self, v: FloatArray) -> Jacobian:
-        def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
-            return self.product(dv) + self.push_theta(v, dtheta) if self.varies else self.product(dv)
-
-        return Jacobian.from_products(push, lambda w: (self.product(w), self.pull_theta(v, w)))
-
-
-class AffineSum(AffineGradient):
-    def __init__(self, parts: Sequence[AffineGradient], size: int | None) -> None:
-        self._parts, self.size, self.m = parts, size, parts[0].m
-        self.constant = reduce(np.add, (part.constant for part in parts))
-        self.varies = any(part.varies for part in parts)
-        self.hessian_varies = any(part.hessian_varies for part in parts)
-        self.is_diagonal = all(part.is_diagonal for part in parts)
-
-    def product(self, values: FloatArray) -> FloatArray:
-        return reduce(np.add, (part.product(values) for part in self._parts))
-
-    def hessian(self) -> Matrix:
-        return reduce(add, (part.hessian() for part in self._parts))
-
-    def push_theta(self, x: FloatArray, dtheta: FloatArray) -> FloatArray:
-        return reduce(np.add, (part.push_theta(x, dtheta) for part in self._parts if part.varies))
-
-    def pull_theta(self, x: FloatArray, w: FloatArray) -> FloatArray:
-        return summed((part.pull_theta(x, w) for part in self._parts), self.m, w)
-
-    def solver(self, extra: Matrix) -> Linear:
-        # The fullest part goes last, since it may know a solve that needs no p × p matrix.
-        *others, last = sorted(self._parts, key=lambda part: not part.is_diagonal)
-        return last.solver(reduce(add, (part.hessian() for part in others), extra))
+        jacobian = self._fixed or chain_rule(self._product, self.partials(v), self.m)
+        self._fixed = None if self.hessian_varies else jacobian
+        return self(v), jacobian
 
 
 class Minimiser(Map):
@@ -96,7 +77,7 @@ class Minimiser(Map):
     _gather: Linear
 
     def __init__(self, gradient: AffineGradient, penalty: float, D: Matrix | None = None) -> None:
-        self._gradient, self._constant = gradient, np.squeeze(gradient.constant)
+        self._gradient, self._constant, self.slots = gradient, np.squeeze(gradient.constant), gradient.slots
         self.size = gradient.size if D is None else D.shape[0]
         if D is None:
             self._spread = self._gather = np.array(penalty).__mul__
@@ -115,25 +96,7 @@ class Minimiser(Map):
         return self._solve(self._spread(v) - self._constant)
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        u = self(v)
-        return u, self._jacobian(u) if self._gradient.hessian_varies else self._constant_jacobian
-
-    @cached_property
-    def _constant_jacobian(self) -> Jacobian:
-        return self._jacobian(np.zeros(self._gradient.size or 1))
-
-    def _jacobian(self, u: FloatArray) -> Jacobian:
-        gradient = self._gradient
-
-        def push(dw: FloatArray, dtheta: FloatArray) -> FloatArray:
-            spread = self._spread(dw)
-            return self._solve(spread - gradient.push_theta(u, dtheta) if gradient.varies else spread)
-
-        def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-            solved = self._solve(w)
-            return self._gather(solved), -gradient.pull_theta(u, solved)
-
-        return Jacobian.from_products(push, pull)
-
-    def keeps_symmetry(self, order: int) -> bool:
-        return self._gradient.keeps_symmetry(order)
+        u, f = self(v), self._gradient
+        jacobian = self._fixed or implicit_rule(self._solve, self._spread, self._gather, f.partials(u), f.m)
+        self._fixed = None if f.hessian_varies else jacobian
+        return u, jacobian

@@ -12,7 +12,7 @@ from ..autodiff._interface.jacobian import Pull
 from ._maps import Map
 from ._plan import Plan, ReadoutPlan, Stage
 from ._solver import ReadoutSolver, Solver, as_prox, as_smooth, steady
-from ._terms import ProxTerm, SmoothTerm, Term, shared_size, term_name
+from ._terms import ProxTerm, SmoothTerm, Term, shared_size
 
 
 class GradientDescent(Solver):
@@ -87,8 +87,7 @@ class HeavyBall(ReadoutSolver):
         step = step_at(f, self._step, theta, momentum or 0)
         if momentum is None:
             momentum = steady(0.9 * (1 - step * f._checked_curvature(theta)[1] / 2), f)
-        gradient = f._gradient_map(theta)
-        return _Momentum(gradient, term_name(f), step, momentum, len(theta))
+        return _Momentum(f, f._gradient_map(theta), step, momentum, len(theta))
 
 
 def _early_step(f: SmoothTerm, step: float | None, momentum: float = 0) -> float | None:
@@ -115,7 +114,7 @@ class _Descent(Plan):
     """A gradient step, and then a prox if there is a second map."""
 
     def __init__(self, terms: Sequence[Term], maps: Sequence[Map], step: float) -> None:
-        super().__init__(maps, [term_name(term) for term in terms], shared_size(terms, maps) or 1)
+        super().__init__(terms, maps, shared_size(terms, maps) or 1)
         self._step = np.array(step)
 
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:
@@ -129,9 +128,9 @@ class _Descent(Plan):
 
 
 class _Momentum(ReadoutPlan):
-    def __init__(self, gradient: Map, name: str, step: float, momentum: float, m: int) -> None:
+    def __init__(self, f: Term, gradient: Map, step: float, momentum: float, m: int) -> None:
         self._half, self._step, self._momentum, self._m = gradient.size or 1, step, momentum, m
-        super().__init__([gradient], [name], 2 * self._half)
+        super().__init__([f], [gradient], 2 * self._half)
 
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:
         now, before = x[: self._half], x[self._half :]

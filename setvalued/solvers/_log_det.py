@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian
-from ._maps import Map, Tied
-from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range
+from ._maps import Map, Substituted, entrywise, implicit_rule
+from ._matrices import as_symmetric, dense, require_square, scale_rows, semidefinite_range, unchanged
 from ._parameter import Argument, Parameter, Slot
 from ._terms import BuiltinProx
 
@@ -58,7 +58,7 @@ class LogDet(BuiltinProx):
         return 1 / max(least, largest / _MAX_SPREAD) / largest if largest else None
 
     def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        return _SpectralProx(self._slot(theta), step, len(theta))
+        return _SpectralProx(self._slot(theta), step)
 
 
 def _symmetric_part(matrices: FloatArray) -> FloatArray:
@@ -68,10 +68,8 @@ def _symmetric_part(matrices: FloatArray) -> FloatArray:
 class _SpectralProx(Map):
     """Each eigenvalue λ of v − step·C goes to h = (λ + q)/2, where q = √(λ² + 4·step)."""
 
-    def __init__(self, C: Slot, step: float, m: int) -> None:
-        self._C, self._step, self._m = C, step, m
-        self._shift = step * C.value
-        self.size = C.value.size
+    def __init__(self, C: Slot, step: float) -> None:
+        self._C, self._step, self._shift, self.size = C, step, step * C.value, C.value.size
 
     def _decompose(self, v: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         shifted = _symmetric_part((v - self._shift).reshape(self._C.shape))
@@ -100,14 +98,8 @@ class _SpectralProx(Map):
             rotated = vectors.T @ _symmetric_part(columns.T.reshape(-1, *C.shape)) @ vectors
             return (vectors @ (differences * rotated) @ vectors.T).reshape(-1, len(columns)).T
 
-        def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
-            return product(dv - self._step * C.push(dtheta) if C.varies else dv)
-
-        def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-            pulled = product(w)
-            return pulled, C.pull(-self._step * pulled) if C.varies else np.zeros((self._m, w.shape[1]))
-
-        return ((vectors * h) @ vectors.T).ravel(), Jacobian.from_products(push, pull)
+        jacobian = implicit_rule(product, unchanged, unchanged, [entrywise(C, np.array([self._step]))], C.m)
+        return ((vectors * h) @ vectors.T).ravel(), jacobian
 
     def keeps_symmetry(self, order: int) -> bool:
         return True
@@ -133,32 +125,19 @@ class Triangle:
         return scale_rows(self._shares, packed).take(self._source, axis=0)
 
 
-class OnTriangle(Map):
+class OnTriangle(Substituted):
     """A map that keeps symmetry, in the coordinates of a `Triangle`."""
 
     def __init__(self, inner: Map, triangle: Triangle) -> None:
-        self._inner, self._pack, self._unpack = inner, triangle.pack, triangle.unpack
+        super().__init__(inner, triangle.unpack, triangle.pack, self._packed)
         self._triangle, self.size = triangle, triangle.size
 
     def entry_name(self, row: int) -> str:
         return f"({self._triangle.rows[row]}, {self._triangle.columns[row]})"
 
-    def __call__(self, v: FloatArray) -> FloatArray:
-        return self._pack(self._inner(self._unpack(v)))
-
-    def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        y, jacobian = self._inner.linearize(self._unpack(v))
-        return self._pack(y), self._packed(jacobian)
-
-    def tied(self, v: FloatArray, tie_tol: float) -> Tied:
-        jacobians, separable = self._inner.tied(self._unpack(v), tie_tol)
-        return Tied([self._packed(jacobian) for jacobian in jacobians], separable)
-
     def _packed(self, inner: Jacobian) -> Jacobian:
         def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-            state, parameter = inner.pull(self._unpack(w))
-            return self._pack(state), parameter
+            state, parameter = inner.pull(self._into(w))
+            return self._back(state), parameter
 
-        return Jacobian.from_products(
-            lambda dv, dtheta: self._pack(inner.push(self._unpack(dv), dtheta)), pull
-        )
+        return Jacobian.from_products(lambda dv, dtheta: self._back(inner.push(self._into(dv), dtheta)), pull)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian
+from ._matrices import Linear
 from ._parameter import Slot, common_size
 
 
@@ -26,9 +26,13 @@ class Map(ABC):
     """A map v ↦ y that depends on θ. `size` is the length of v, or None where any will do.
 
     `linearize` may return the same Jacobian object as before, which says that the Jacobian has not changed.
+    A map that acts on each entry alone names its arguments in `slots`.
     """
 
     size: int | None = None
+    slots: Sequence[Slot] = ()
+    # The Jacobian, once it is known to be the same at every v.
+    _fixed: Jacobian | None = None
 
     @abstractmethod
     def __call__(self, v: FloatArray) -> FloatArray: ...
@@ -44,7 +48,7 @@ class Map(ABC):
 
     def keeps_symmetry(self, order: int) -> bool:
         """Whether it is known to take symmetric matrices to symmetric ones, at every nearby θ."""
-        return False
+        return bool(self.slots) and all(slot.keeps_symmetry(order) for slot in self.slots)
 
 
 class Piecewise(Map):
@@ -55,16 +59,16 @@ class Piecewise(Map):
 
     _latest: tuple[bytes, Jacobian] | None = None
 
-    def __init__(self, slots: list[Slot], m: int, *, affine: bool) -> None:
-        self.slots, self.m, self._affine = slots, m, affine
-        self.size = common_size(slots)
+    def __init__(self, slots: list[Slot], *, affine: bool) -> None:
+        self.slots, self.size, self._affine = slots, common_size(slots), affine
 
     @abstractmethod
     def _evaluate(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The image, and the label of the piece that each entry takes."""
 
     @abstractmethod
-    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian: ...
+    def _slopes(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> list[FloatArray]:
+        """Each entry's derivative in v, and then in each of the slots."""
 
     @abstractmethod
     def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
@@ -88,88 +92,34 @@ class Piecewise(Map):
         choices = [taken, *(pieces for pieces in others if (pieces != taken).any())]
         return Tied([self._jacobian(v, y, pieces) for pieces in choices], separable=True)
 
-    def keeps_symmetry(self, order: int) -> bool:
-        return all(slot.keeps_symmetry(order) for slot in self.slots)
+    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
+        slope, *others = self._slopes(v, y, pieces)
+        partials = [entrywise(*pair) for pair in zip(self.slots, others, strict=True) if pair[0].varies]
+        return chain_rule(slope[:, None].__mul__, partials, self.slots[0].m)
 
 
-def diagonal_jacobian(slope: FloatArray, partials: list[tuple[Slot, FloatArray]], m: int) -> Jacobian:
-    """A = diag(slope), and B from each entry's partial derivatives in the slots that vary."""
-    column, columns = slope[:, None], [(slot, partial[:, None]) for slot, partial in partials]
+class Substituted(Map):
+    """v ↦ back(inner(into(v))), for affine changes of variable. `wrap` does the same to a Jacobian."""
 
-    def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
-        dy = column * dv
-        for slot, partial in columns:
-            dy += partial * slot.push(dtheta)
-        return dy
-
-    def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return column * w, summed((slot.pull(partial * w) for slot, partial in columns), m, w)
-
-    return Jacobian.from_products(push, pull)
-
-
-def summed(pulled: Iterable[FloatArray], m: int, w: FloatArray) -> FloatArray:
-    """The sum of cotangents of θ, of which there may be none."""
-    return sum(pulled, np.zeros((m, w.shape[1])))
-
-
-class UserMap(Map):
-    """The two methods of a user's term, with their answers checked."""
-
-    def __init__(
-        self,
-        name: str,
-        function: Callable[[FloatArray], object],
-        jacobians: Callable[[FloatArray, float], object],
-        size: int | None,
-        separable: bool,
-    ) -> None:
-        self._name, self._function, self._jacobians = name, function, jacobians
-        self.size, self._separable = size, separable
+    def __init__(self, inner: Map, into: Linear, back: Linear, wrap: Callable[[Jacobian], Jacobian]) -> None:
+        self._inner, self._into, self._back, self._wrap, self.size = inner, into, back, wrap, inner.size
 
     def __call__(self, v: FloatArray) -> FloatArray:
-        y = np.asarray(self._function(v), dtype=float)
-        if y.shape != v.shape:
-            raise InvalidInputError(f"{self._name} took shape {v.shape} to shape {y.shape}; it must keep it.")
-        return y
+        return self._back(self._inner(self._into(v)))
 
     def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        return self(v), self.tied(v, 0.0).jacobians[0]
+        y, jacobian = self._inner.linearize(self._into(v))
+        return self._back(y), self._wrap(jacobian)
 
     def tied(self, v: FloatArray, tie_tol: float) -> Tied:
-        found = self._jacobians(v, tie_tol)
-        if not (
-            isinstance(found, list | tuple) and found and all(isinstance(one, Jacobian) for one in found)
-        ):
-            raise InvalidInputError(
-                f"{self._name}_jacobians must return a list of one or more Jacobian objects."
-            )
-        return Tied(found, self._separable)
+        jacobians, separable = self._inner.tied(self._into(v), tie_tol)
+        return Tied(list(map(self._wrap, jacobians)), separable)
 
 
-class Shifted(Map):
+def shifted(prox: Map, offset: Slot) -> Map:
     """The prox of v ↦ g(v − offset), from the prox of g."""
 
-    def __init__(self, prox: Map, offset: Slot) -> None:
-        self._prox, self._offset = prox, offset
-        self.size = prox.size
-
-    def __call__(self, v: FloatArray) -> FloatArray:
-        return self._prox(v - self._offset.value) + self._offset.value
-
-    def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
-        y, jacobian = self._prox.linearize(v - self._offset.value)
-        return y + self._offset.value, self._shifted(jacobian)
-
-    def tied(self, v: FloatArray, tie_tol: float) -> Tied:
-        jacobians, separable = self._prox.tied(v - self._offset.value, tie_tol)
-        return Tied([self._shifted(jacobian) for jacobian in jacobians], separable)
-
-    def _shifted(self, inner: Jacobian) -> Jacobian:
-        offset = self._offset
-        if not offset.varies:
-            return inner
-
+    def wrap(inner: Jacobian) -> Jacobian:
         def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
             moved = offset.push(dtheta)
             return inner.push(dv - moved, dtheta) + moved
@@ -178,4 +128,51 @@ class Shifted(Map):
             state, parameter = inner.pull(w)
             return state, parameter + offset.pull(w - state)
 
-        return Jacobian.from_products(push, pull)
+        return Jacobian.from_products(push, pull) if offset.varies else inner
+
+    return Substituted(prox, lambda v: v - offset.value, lambda y: y + offset.value, wrap)
+
+
+# A derivative in the value of one slot: that slot, the product with columns, and its transpose.
+Partial = tuple[Slot, Linear, Linear]
+
+
+def entrywise(slot: Slot, slope: FloatArray) -> Partial:
+    times = slope[:, None].__mul__
+    return slot, times, times
+
+
+def chain_rule(A: Linear, partials: Sequence[Partial], m: int) -> Jacobian:
+    """The Jacobian in (v, θ) of a gradient or a prox, whose block A is symmetric."""
+    moving = [partial for partial in partials if partial[0].varies]
+
+    def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
+        dy = A(dv)
+        for slot, product, _ in moving:
+            dy = dy + product(slot.push(dtheta))
+        return dy
+
+    return Jacobian.from_products(push, lambda w: (A(w), _pulled(moving, w, m)))
+
+
+def implicit_rule(
+    solve: Linear, spread: Linear, gather: Linear, partials: Sequence[Partial], m: int
+) -> Jacobian:
+    """That of a minimiser: dy = solve(spread(dv) − the gradient's change with θ). `gather` is spreadᵀ."""
+    moving = [partial for partial in partials if partial[0].varies]
+
+    def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
+        right = spread(dv)
+        for slot, product, _ in moving:
+            right = right - product(slot.push(dtheta))
+        return solve(right)
+
+    def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
+        solved = solve(w)
+        return gather(solved), -_pulled(moving, solved, m)
+
+    return Jacobian.from_products(push, pull)
+
+
+def _pulled(partials: list[Partial], w: FloatArray, m: int) -> FloatArray:
+    return sum((slot.pull(transpose(w)) for slot, _, transpose in partials), np.zeros((m, w.shape[1])))

@@ -130,6 +130,10 @@ def _largest_eigenvalue(product: Linear, order: int, ceiling: float) -> float:
     return float(ceiling * min(1.0, share * (1 + _LANCZOS_TOLERANCE)))
 
 
+def unchanged(values: FloatArray) -> FloatArray:
+    return values
+
+
 def scale_rows(factors: FloatArray, values: FloatArray) -> FloatArray:
     """diag(factors) times a vector or columns."""
     return factors * values if values.ndim == 1 else factors[:, None] * values

@@ -117,7 +117,7 @@ class Slot:
     def __init__(self, argument: Argument, theta: FloatArray, name: str) -> None:
         self.name = name
         self.varies = isinstance(argument, Parameter)
-        self._m = len(theta)
+        self.m = len(theta)
         if isinstance(argument, Parameter):
             self.name = f"{name}, which is {argument!r},"
             argument = self._evaluate(argument, theta)
@@ -149,7 +149,7 @@ class Slot:
     def pull(self, w: FloatArray) -> FloatArray:
         """The transpose of `push`, also where one number was broadcast over the rows of `w`."""
         weighted = w if self._scale is None else self._scale * w
-        total = np.zeros((self._m, w.shape[1]))
+        total = np.zeros((self.m, w.shape[1]))
         total[self._rows] = weighted.sum(axis=0) if self._count == 1 else weighted
         return total
 
@@ -165,24 +165,11 @@ class Slot:
         if self.value.size != length:
             raise InvalidInputError(f"{self.name} has length {self.value.size}, but {reason}.")
 
-
-def require_non_negative(value: FloatArray, name: str) -> None:
-    if (value < 0).any():
-        raise InvalidInputError(f"{name} must be non-negative; received {value.min():g}.")
-
-
-def as_weight(value: object, name: str) -> Argument:
-    """A penalty or a curvature. One that depends on θ is checked by `weight_slot`."""
-    argument = as_argument(value, name)
-    if not isinstance(argument, Parameter):
-        require_non_negative(argument, name)
-    return argument
-
-
-def weight_slot(argument: Argument, theta: FloatArray, name: str) -> Slot:
-    slot = Slot(argument, theta, name)
-    require_non_negative(slot.value, slot.name)
-    return slot
+    def as_weight(self) -> Slot:
+        """This slot, checked as a penalty or a curvature."""
+        if (self.value < 0).any():
+            raise InvalidInputError(f"{self.name} must be non-negative; received {self.value.min():g}.")
+        return self
 
 
 def common_size(slots: list[Slot]) -> int | None:

@@ -7,50 +7,45 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_array
-from ..autodiff._interface.jacobian import Jacobian
-from ._maps import Map, Piecewise, diagonal_jacobian
-from ._parameter import Argument, Parameter, Slot, as_weight, weight_slot
-from ._terms import BuiltinProx
+from ._maps import Map, Piecewise
+from ._parameter import Argument, Parameter, Slot
+from ._terms import EntrywiseTerm
 
 
-class ElasticNet(BuiltinProx):
+class _ShrinkingTerm(EntrywiseTerm):
+    separable = True
+
+    def _prox_map(self, step: float, theta: FloatArray) -> Map:
+        return _Shrink(self._slots(theta), step)
+
+
+class ElasticNet(_ShrinkingTerm):
     """l1·|x|₁ + l2·|x|².
 
     >>> ElasticNet(1, 0.5).prox([3, 0.5], 1, 0)
     array([1., 0.])
     """
 
-    separable = True
-    _arguments: tuple[Argument, ...]
+    _weight_names = ("The penalty l1", "The penalty l2")
 
     def __init__(self, l1: ArrayLike | Parameter, l2: ArrayLike | Parameter) -> None:
-        self._store(_arguments=(as_weight(l1, "The penalty l1"), as_weight(l2, "The penalty l2")))
-
-    def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        l1, l2 = self._arguments
-        weights = weight_slot(l1, theta, "The penalty l1"), weight_slot(l2, theta, "The penalty l2")
-        return _Shrink(*weights, step, len(theta))
+        self._keep(l1, l2)
 
 
-class L1(BuiltinProx):
+class L1(_ShrinkingTerm):
     """weight·|x|₁.
 
     >>> L1(1).prox([3, -2, 0.5], 1, 0)
     array([ 2., -1.,  0.])
     """
 
-    separable = True
-    _arguments: tuple[Argument, ...]
+    _weight_names = ("The penalty weight",)
 
     def __init__(self, weight: ArrayLike | Parameter = 1.0) -> None:
-        self._store(_arguments=(as_weight(weight, "The penalty weight"),))
-
-    def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        weight = weight_slot(self._arguments[0], theta, "The penalty weight")
-        return _Shrink(weight, Slot(np.zeros(()), theta, "l2"), step, len(theta))
+        self._keep(weight)
 
 
-class BoxConstraint(BuiltinProx):
+class BoxConstraint(EntrywiseTerm):
     """The constraint lower ≤ x ≤ upper. Constant ends may be infinite.
 
     >>> BoxConstraint(0, [1, np.inf]).prox([2, 2], 1, 0)
@@ -58,7 +53,7 @@ class BoxConstraint(BuiltinProx):
     """
 
     separable = True
-    _arguments: tuple[Argument, ...]
+    _other_names = ("lower", "upper")
 
     def __init__(self, lower: ArrayLike | Parameter = -np.inf, upper: ArrayLike | Parameter = np.inf) -> None:
         self._store(_arguments=(_as_end(lower, "lower", -np.inf), _as_end(upper, "upper", np.inf)))
@@ -66,8 +61,7 @@ class BoxConstraint(BuiltinProx):
             self._prox_map(1.0, np.zeros(0))
 
     def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        lower, upper = self._arguments
-        return _Clip(Slot(lower, theta, "lower"), Slot(upper, theta, "upper"), len(theta))
+        return _Clip(*self._slots(theta))
 
 
 class NonNegative(BoxConstraint):
@@ -95,11 +89,12 @@ def _as_end(value: ArrayLike | Parameter, name: str, open_end: float) -> Argumen
 class _Shrink(Piecewise):
     """Soft thresholding, then scaling. A piece is labelled by the sign of its values."""
 
-    def __init__(self, l1: Slot, l2: Slot, step: float, m: int) -> None:
-        super().__init__([l1, l2], m, affine=not l2.varies)
+    def __init__(self, slots: list[Slot], step: float) -> None:
+        l1, l2 = slots[0], slots[1] if len(slots) > 1 else None
+        super().__init__(slots, affine=not (l2 and l2.varies))
         # NumPy broadcasts an array with no axes twice as fast as one of length one.
         self._step, self._upper, self._lower = step, np.squeeze(step * l1.value), np.squeeze(-step * l1.value)
-        self._factor = 1 / (1 + 2 * step * l2.value) if l2.varies or l2.value.any() else None
+        self._factor = 1 / (1 + 2 * step * l2.value) if l2 else None
         self._all_penalised = bool(self._upper.all())
 
     def __call__(self, v: FloatArray) -> FloatArray:
@@ -113,14 +108,11 @@ class _Shrink(Piecewise):
             self._upper > 0, np.sign(y), np.copysign(1, v)
         )
 
-    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
-        l1, l2 = self.slots
-        signed = pieces if self._factor is None else self._factor * pieces
-        slope = signed * pieces
-        partials = [(l1, -self._step * signed)] if l1.varies else []
-        if l2.varies:
-            partials.append((l2, -2 * self._step * slope * y))
-        return diagonal_jacobian(slope, partials, self.m)
+    def _slopes(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> list[FloatArray]:
+        if self._factor is None:
+            return [pieces * pieces, -self._step * pieces]
+        slope = self._factor * pieces * pieces
+        return [slope, -self._step * self._factor * pieces, -2 * self._step * slope * y]
 
     def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
         has_gap = (self._upper > 0) | self.slots[0].varies
@@ -134,8 +126,8 @@ class _Shrink(Piecewise):
 class _Clip(Piecewise):
     """The pieces are −1 at the lower end, 0 between the ends and 1 at the upper one."""
 
-    def __init__(self, lower: Slot, upper: Slot, m: int) -> None:
-        super().__init__([lower, upper], m, affine=True)
+    def __init__(self, lower: Slot, upper: Slot) -> None:
+        super().__init__([lower, upper], affine=True)
         self._lower, self._upper = lower.value, upper.value
         if (self._lower > self._upper).any():
             raise InvalidInputError(
@@ -149,11 +141,8 @@ class _Clip(Piecewise):
     def _evaluate(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self(v), np.where(v <= self._lower, -1.0, v >= self._upper)
 
-    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
-        partials = [
-            (end, 1.0 * (pieces == side)) for end, side in zip(self.slots, (-1, 1), strict=True) if end.varies
-        ]
-        return diagonal_jacobian(1.0 * (pieces == 0), partials, self.m)
+    def _slopes(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> list[FloatArray]:
+        return [1.0 * (pieces == piece) for piece in (0, -1, 1)]
 
     def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
         has_room = (self._lower < self._upper) | any(end.varies for end in self.slots)

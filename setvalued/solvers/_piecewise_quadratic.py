@@ -6,15 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.validate import FloatArray
-from ..autodiff._interface.jacobian import Jacobian
-from ._maps import Map, Piecewise, diagonal_jacobian
-from ._parameter import Argument, Parameter, Slot, as_argument, as_weight, weight_slot
-from ._terms import BuiltinSmooth
-
-_CURVATURES = ("The curvature left", "The curvature right")
+from ._maps import Map, Piecewise
+from ._parameter import Parameter, Slot
+from ._terms import BuiltinSmooth, EntrywiseTerm
 
 
-class PiecewiseQuadratic(BuiltinSmooth):
+class PiecewiseQuadratic(EntrywiseTerm, BuiltinSmooth):
     """The sum over the entries of c/2·(x − kink)² − tilt·x, where c is `left` below the kink, else `right`.
 
     Each argument is a number or has one value per entry. The defaults give the function on which Bolte,
@@ -25,7 +22,7 @@ class PiecewiseQuadratic(BuiltinSmooth):
     """
 
     separable = True
-    _arguments: tuple[Argument, ...]
+    _weight_names, _other_names = ("The curvature left", "The curvature right"), ("kink", "tilt")
 
     def __init__(
         self,
@@ -35,35 +32,24 @@ class PiecewiseQuadratic(BuiltinSmooth):
         kink: ArrayLike | Parameter = 0.0,
         tilt: ArrayLike | Parameter = 0.0,
     ) -> None:
-        curvatures = tuple(map(as_weight, (left, right), _CURVATURES))
-        self._store(
-            _arguments=(*curvatures, as_argument(kink, "kink"), as_argument(tilt, "tilt")),
-            _scale_varies=any(isinstance(curvature, Parameter) for curvature in curvatures),
-        )
-
-    def _curvatures(self, theta: FloatArray) -> list[Slot]:
-        return [weight_slot(self._arguments[side], theta, name) for side, name in enumerate(_CURVATURES)]
-
-    def _slots(self, theta: FloatArray) -> list[Slot]:
-        kink, tilt = self._arguments[2:]
-        return [*self._curvatures(theta), Slot(kink, theta, "kink"), Slot(tilt, theta, "tilt")]
+        self._keep(left, right, kink, tilt)
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
-        values = np.concatenate([slot.value for slot in self._curvatures(theta)])
+        values = np.concatenate([slot.value for slot in self._weights(theta)])
         return float(values.min()), float(values.max())
 
     def _gradient_map(self, theta: FloatArray) -> Map:
-        return _Kinked(self._slots(theta), None, len(theta))
+        return _Kinked(self._slots(theta), None)
 
     def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        return _Kinked(self._slots(theta), step, len(theta))
+        return _Kinked(self._slots(theta), step)
 
 
 class _Kinked(Piecewise):
     """The prox, or for step None the gradient. The pieces are 0 on the left and 1 on the right."""
 
-    def __init__(self, slots: list[Slot], step: float | None, m: int) -> None:
-        super().__init__(slots, m, affine=not (slots[0].varies or slots[1].varies))
+    def __init__(self, slots: list[Slot], step: float | None) -> None:
+        super().__init__(slots, affine=not (slots[0].varies or slots[1].varies))
         self._left, self._right, self._kink, self._tilt = (slot.value for slot in slots)
         self._step = step
         self._switch = self._kink if step is None else self._kink - step * self._tilt
@@ -75,7 +61,7 @@ class _Kinked(Piecewise):
             return curvature * past - self._tilt, pieces
         return self._kink + past / (1 + self._step * curvature), pieces
 
-    def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
+    def _slopes(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> list[FloatArray]:
         curvature = np.where(pieces, self._right, self._left)
         if self._step is None:
             past, slope, weight = v - self._kink, curvature, np.ones_like(v)
@@ -83,10 +69,7 @@ class _Kinked(Piecewise):
             # The prox solves y + step·∇f(y) = v, so its partials are the gradient's times −step·slope.
             past, slope = y - self._kink, 1 / (1 + self._step * curvature)
             weight = -self._step * slope
-        partials = zip(self.slots, (past * (1 - pieces), past * pieces, -curvature, -np.ones(1)), strict=True)
-        return diagonal_jacobian(
-            slope, [(slot, weight * part) for slot, part in partials if slot.varies], self.m
-        )
+        return [slope, weight * past * (1 - pieces), weight * past * pieces, -weight * curvature, -weight]
 
     def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
         return {0: v <= self._switch + tie_tol, 1: v >= self._switch - tie_tol}

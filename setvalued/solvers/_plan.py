@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Jacobian, Pull, Push
 from ._maps import Map
+from ._terms import Term
 
 Stage = Callable[[FloatArray], FloatArray]
 Route = Callable[[FloatArray, Sequence[Stage]], FloatArray]
@@ -26,11 +28,11 @@ class Plan(ABC):
     """A step that calls each of one or two `maps` once, in order, and is otherwise linear.
 
     `advance` and `read` are written once for any stages: given the maps they act on the state, and given
-    the maps' derivatives they act on its tangents. `names` says which term each map comes from.
+    the maps' derivatives they act on its tangents. Each map comes from one of the `terms`.
     """
 
-    def __init__(self, maps: Sequence[Map], names: Sequence[str], size: int) -> None:
-        self.maps, self.names, self.size = maps, names, size
+    def __init__(self, terms: Sequence[Term], maps: Sequence[Map], size: int) -> None:
+        self.terms, self.maps, self.size = terms, maps, size
 
     @abstractmethod
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray: ...
@@ -43,46 +45,48 @@ class Plan(ABC):
         """The state that stands for a solution. Rows of any other length pass through."""
         return rows
 
+    def _recording(self, jacobians: list[Jacobian]) -> list[Stage]:
+        """The maps, each of which adds its Jacobian to that list when it is called."""
+
+        def record(part: Map, v: FloatArray) -> FloatArray:
+            y, jacobian = part.linearize(v)
+            jacobians.append(jacobian)
+            return y
+
+        return [partial(record, part) for part in self.maps]
+
     def linearize(self, x: FloatArray, route: Route, transpose: Transpose) -> tuple[FloatArray, Jacobian]:
-        recorders = [Recorder(stage) for stage in self.maps]
-        y = route(x, recorders)
-
-        def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
-            return route(dx, [recorder.pusher(dtheta) for recorder in recorders])
-
-        return y, Jacobian.from_products(
-            push, lambda w: transpose(w, [recorder.pull for recorder in recorders])
+        taken: list[Jacobian] = []
+        return route(x, self._recording(taken)), Jacobian.from_products(
+            partial(_push, route, taken), lambda w: transpose(w, [jacobian.pull for jacobian in taken])
         )
 
     def unroll(
         self, x: FloatArray, dx: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
         """The state and its tangents after `steps`. Tangents wait until the maps' Jacobians change."""
-        recorders = [Recorder(stage) for stage in self.maps]
+        current: list[Jacobian] = []
         pending: list[Jacobian] = []
-        waiting = 0
-
-        def pusher(index: int, dtheta: FloatArray) -> Stage:
-            return lambda dv: pending[index].push(dv, dtheta)
-
-        def push(dx: FloatArray, dtheta: FloatArray) -> FloatArray:
-            return self.advance(dx, [pusher(index, dtheta) for index in range(len(pending))])
-
-        usual = [pusher(index, dtheta) for index in range(len(recorders))]
+        stages, push, waiting = self._recording(current), partial(_push, self.advance, pending), 0
         for _ in range(steps):
-            x = self.advance(x, recorders)
-            current = [recorder.jacobian for recorder in recorders]
+            current.clear()
+            x = self.advance(x, stages)
             if current != pending:
-                dx = self.advance(dx, usual) if waiting == 1 else push_repeatedly(push, dx, dtheta, waiting)
-                pending, waiting = current, 0
+                dx = push_repeatedly(push, dx, dtheta, waiting)
+                pending[:], waiting = current, 0
             waiting += 1
         return x, push_repeatedly(push, dx, dtheta, waiting)
 
     def inputs(self, x: FloatArray) -> list[FloatArray]:
         """The point at which a step from x calls each map."""
-        recorders = [Recorder(stage) for stage in self.maps]
-        self.advance(x, recorders)
-        return [recorder.point for recorder in recorders]
+        points: list[FloatArray] = []
+
+        def record(part: Map, v: FloatArray) -> FloatArray:
+            points.append(v)
+            return part(v)
+
+        self.advance(x, [partial(record, part) for part in self.maps])
+        return points
 
 
 class ReadoutPlan(Plan):
@@ -97,25 +101,10 @@ class ReadoutPlan(Plan):
         """The transpose of `read`."""
 
 
-class Recorder:
-    """Evaluates a map, and keeps the point and the Jacobian of its latest call."""
-
-    point: FloatArray
-    jacobian: Jacobian
-
-    def __init__(self, stage: Map) -> None:
-        self._linearize = stage.linearize
-
-    def __call__(self, v: FloatArray) -> FloatArray:
-        self.point = v
-        y, self.jacobian = self._linearize(v)
-        return y
-
-    def pusher(self, dtheta: FloatArray) -> Stage:
-        return lambda dv: self.jacobian.push(dv, dtheta)
-
-    def pull(self, w: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.jacobian.pull(w)
+def _push(route: Route, jacobians: list[Jacobian], dx: FloatArray, dtheta: FloatArray) -> FloatArray:
+    # A route calls its stages in order, so one function can stand for them all.
+    remaining = iter(jacobians)
+    return route(dx, [lambda dv: next(remaining).push(dv, dtheta)] * len(jacobians))
 
 
 def push_repeatedly(push: Push, dx: FloatArray, dtheta: FloatArray, steps: int) -> FloatArray:

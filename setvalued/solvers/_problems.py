@@ -13,7 +13,7 @@ from .._core.validate import FloatArray, as_count, as_flag, as_positive
 from ..autodiff._interface.iteration import Iteration
 from ._log_det import LogDet
 from ._matrices import Matrix, MatrixLike
-from ._parameter import THETA, weight_slot
+from ._parameter import THETA
 from ._penalties import L1
 from ._plan import Plan
 from ._quadratics import LeastSquares, SquaredL2
@@ -85,7 +85,7 @@ class _GraphicalLasso(DouglasRachford):
 
     def _default_step(self, theta: FloatArray) -> float:
         # The solution's inverse is C plus θ times a matrix of signs, whose diagonal is all ones.
-        shift = float(weight_slot(THETA, theta, "The penalty weight").value.mean())
+        shift = float(self._terms[1]._weights(theta)[0].value.mean())
         least, largest = self._terms[0]._eigenvalue_range(theta)
         return on_grid(1 / (least + shift) / (largest + shift)) if shift else super()._default_step(theta)
 

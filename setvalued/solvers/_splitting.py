@@ -13,8 +13,8 @@ from .._core.validate import FloatArray, as_tolerance
 from ..autodiff._interface.jacobian import Pull
 from ._affine import Minimiser
 from ._log_det import OnTriangle, Triangle
-from ._maps import Map, Shifted
-from ._matrices import Matrix, MatrixLike, as_matrix, gram_range
+from ._maps import Map, shifted
+from ._matrices import Matrix, MatrixLike, as_matrix, gram_range, unchanged
 from ._parameter import Argument, Parameter, Slot, as_argument
 from ._plan import Plan, ReadoutPlan, Stage
 from ._solver import ReadoutSolver, as_prox, steady
@@ -104,7 +104,7 @@ class ADMM(ReadoutSolver):
         penalty = self._penalty or self._default_penalty(theta)
         prox = g._prox_map(1 / penalty, theta)
         offset = None if self._offset is None else Slot(self._offset, theta, "offset")
-        maps = [prox if offset is None else Shifted(prox, offset)]
+        maps = [prox if offset is None else shifted(prox, offset)]
         if D is None:
             plan = _Reflections([g, f], [*maps, f._prox_map(1 / penalty, theta)], read_second=True)
         else:
@@ -131,10 +131,6 @@ def _natural_step(terms: Sequence[Term], theta: FloatArray) -> float:
     return 1.0
 
 
-def _unchanged(values: FloatArray) -> FloatArray:
-    return values
-
-
 class _Reflections(ReadoutPlan):
     """z ← z − v + D u, with v = first(z) and u = second(2v − z). The solution is v or u."""
 
@@ -142,10 +138,10 @@ class _Reflections(ReadoutPlan):
         self, terms: Sequence[Term], maps: Sequence[Map], *, read_second: bool, D: Matrix | None = None
     ) -> None:
         self._read_second = read_second
-        self._image: Stage = _unchanged if D is None else D.__matmul__
-        self._preimage: Stage = _unchanged if D is None else D.T.__matmul__
-        self._pack: Stage = _unchanged
-        self._unpack: Stage = _unchanged
+        self._image: Stage = unchanged if D is None else D.__matmul__
+        self._preimage: Stage = unchanged if D is None else D.T.__matmul__
+        self._pack: Stage = unchanged
+        self._unpack: Stage = unchanged
         size = (shared_size(terms, maps) or 1) if D is None else D.shape[0]
         self._solution_size = size if D is None else D.shape[1]
         order = math.isqrt(size)
@@ -155,7 +151,7 @@ class _Reflections(ReadoutPlan):
             triangle = Triangle(order)
             maps, size = [OnTriangle(part, triangle) for part in maps], triangle.size
             self._pack, self._unpack = triangle.pack, triangle.unpack
-        super().__init__(maps, [term_name(term) for term in terms], size)
+        super().__init__(terms, maps, size)
 
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:
         v = stages[0](x)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -14,13 +14,14 @@ from .._core.errors import InvalidInputError, LimitError
 from .._core.validate import FloatArray, as_array, as_count, as_positive, brief
 from .._core.values import Immutable
 from ..autodiff._interface.jacobian import Jacobian
-from ._affine import AffineGradient, AffineSum, Minimiser
-from ._maps import Map, Tied, UserMap
-from ._parameter import describe
+from ._affine import AffineGradient, Minimiser
+from ._maps import Map, Tied
+from ._parameter import Argument, Parameter, Slot, as_argument, describe
 
 # Default steps treat a larger ratio of curvatures as this one, since constraints rarely leave it whole.
 _MAX_CONDITION = 1e4
 _FLAT_CONDITION = 1e2
+_Method = Callable[..., object]
 
 
 class Term:
@@ -46,9 +47,6 @@ class Term:
     def _natural_step(self, theta: FloatArray) -> float | None:
         """A good step for a splitting method, if the term has a scale of its own."""
         return None
-
-    def _user_size(self) -> int | None:
-        return None if self.size is None else as_count(self.size, f"{type(self).__name__}.size", minimum=1)
 
 
 class SmoothTerm(Term, ABC):
@@ -83,13 +81,7 @@ class SmoothTerm(Term, ABC):
         """A lower and an upper bound on the Hessian's eigenvalues. The lower one may be 0."""
 
     def _gradient_map(self, theta: FloatArray) -> Map:
-        return UserMap(
-            f"{type(self).__name__}.gradient",
-            lambda x: self.gradient(x, theta),
-            lambda x, tie_tol: self.gradient_jacobians(x, theta, tie_tol),
-            self._user_size(),
-            self.separable,
-        )
+        return _UserMap(self, "gradient", self.gradient, self.gradient_jacobians, theta)
 
     def _checked_curvature(self, theta: FloatArray) -> tuple[float, float]:
         name = f"The result of {type(self).__name__}.curvature"
@@ -138,13 +130,34 @@ class ProxTerm(Term, ABC):
         """The prox's Jacobians in (v, θ): the one for autodiff, then any that are tied with it."""
 
     def _prox_map(self, step: float, theta: FloatArray) -> Map:
-        return UserMap(
-            f"{type(self).__name__}.prox",
-            lambda v: self.prox(v, step, theta),
-            lambda v, tie_tol: self.prox_jacobians(v, step, theta, tie_tol),
-            self._user_size(),
-            self.separable,
-        )
+        return _UserMap(self, "prox", self.prox, self.prox_jacobians, step, theta)
+
+
+class _UserMap(Map):
+    """Two methods of a user's term, with their answers checked. Each takes `arguments` after the point."""
+
+    def __init__(
+        self, term: Term, name: str, function: _Method, jacobians: _Method, *arguments: FloatArray | float
+    ) -> None:
+        self._function, self._jacobians, self._arguments = function, jacobians, arguments
+        self._name, self._separable = f"{type(term).__name__}.{name}", term.separable
+        if term.size is not None:
+            self.size = as_count(term.size, f"{type(term).__name__}.size", minimum=1)
+
+    def __call__(self, v: FloatArray) -> FloatArray:
+        y = np.asarray(self._function(v, *self._arguments), dtype=float)
+        if y.shape != v.shape:
+            raise InvalidInputError(f"{self._name} took shape {v.shape} to shape {y.shape}; it must keep it.")
+        return y
+
+    def linearize(self, v: FloatArray) -> tuple[FloatArray, Jacobian]:
+        return self(v), self.tied(v, 0.0).jacobians[0]
+
+    def tied(self, v: FloatArray, tie_tol: float) -> Tied:
+        found = self._jacobians(v, *self._arguments, tie_tol)
+        if isinstance(found, list | tuple) and found and all(isinstance(one, Jacobian) for one in found):
+            return Tied(found, self._separable)
+        raise InvalidInputError(f"{self._name}_jacobians must return a list of one or more Jacobian objects.")
 
 
 class BuiltinProx(Immutable, ProxTerm):
@@ -169,6 +182,31 @@ class BuiltinProx(Immutable, ProxTerm):
         return f"{type(self).__name__}({', '.join(map(describe, self._arguments))})"
 
 
+class EntrywiseTerm(BuiltinProx):
+    """Each argument is a number or has one value per entry. The weights come first, and are non-negative."""
+
+    _arguments: tuple[Argument, ...]
+    _weight_names: tuple[str, ...] = ()
+    _other_names: tuple[str, ...] = ()
+
+    def _keep(self, *values: object) -> None:
+        arguments = tuple(map(as_argument, values, self._weight_names + self._other_names))
+        weights = list(zip(arguments, self._weight_names, strict=False))
+        self._store(_arguments=arguments, _scale_varies=any(isinstance(one, Parameter) for one, _ in weights))
+        for weight, name in weights:
+            if not isinstance(weight, Parameter):
+                Slot(weight, np.zeros(0), name).as_weight()
+
+    def _weights(self, theta: FloatArray) -> list[Slot]:
+        return [
+            Slot(self._arguments[i], theta, name).as_weight() for i, name in enumerate(self._weight_names)
+        ]
+
+    def _slots(self, theta: FloatArray) -> list[Slot]:
+        others = enumerate(self._other_names, len(self._weight_names))
+        return self._weights(theta) + [Slot(self._arguments[i], theta, name) for i, name in others]
+
+
 class BuiltinSmooth(BuiltinProx, SmoothTerm):
     """A term of the package with a gradient. If that is affine, the prox is a linear solve."""
 
@@ -191,14 +229,10 @@ class Sum(BuiltinSmooth):
     _arguments: tuple[SmoothTerm, ...]
 
     def __init__(self, first: SmoothTerm, second: SmoothTerm) -> None:
-        terms = tuple(
-            part
-            for term in (first, second)
-            for part in (term._arguments if isinstance(term, Sum) else [term])
-        )
+        left, right = (term._arguments if isinstance(term, Sum) else (term,) for term in (first, second))
         self._store(
-            _arguments=terms,
-            _scale_varies=any(term._scale_varies for term in terms),
+            _arguments=left + right,
+            _scale_varies=first._scale_varies or second._scale_varies,
             separable=first.separable or second.separable,
         )
 
@@ -210,7 +244,7 @@ class Sum(BuiltinSmooth):
         parts = [term._gradient_map(theta) for term in self._arguments]
         size = shared_size(self._arguments, parts)
         affine = [part for part in parts if isinstance(part, AffineGradient)]
-        return AffineSum(affine, size) if len(affine) == len(parts) else _SumMap(parts, size)
+        return AffineGradient.of_sum(affine, size) if len(affine) == len(parts) else _SumMap(parts, size)
 
     def __repr__(self) -> str:
         return " + ".join(map(term_name, self._arguments))

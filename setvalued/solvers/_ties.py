@@ -24,6 +24,7 @@ from ..autodiff._interface.iteration import Branches
 from ..autodiff._interface.jacobian import Jacobian, joined_matrix
 from ._maps import Map, Tied
 from ._plan import Plan, ReadoutPlan, Route, Stage
+from ._terms import term_name
 
 _MAX_LISTED = 64
 _MAX_NAMED = 6
@@ -64,7 +65,7 @@ def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches
         found = _switches(tied, stage, len(point), m, sum(len(switch.rows) for switch in switches))
         taken.append(tied.jacobians[0])
         switches += found
-        lines += [_describe(plan.names[stage], part, found)] if found else []
+        lines += [_describe(term_name(plan.terms[stage]), part, found)] if found else []
 
     stepping = _wire(plan.advance, taken, switches, len(x), m)
     step, attained = _gather(stepping, switches)
