@@ -13,16 +13,15 @@ from .._core.rounding import format_upper
 from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
 from ._audit.advice import gradient_remark
 from ._audit.modes import SHARE, Goal, Runner
-from ._audit.trust import Examined, Trust, assess, rounding_ties
+from ._audit.trust import Trust, assess, rounding_ties
 from ._diagnosis import Diagnosis
-from ._interface.iteration import Instance, Iteration, instance_of
+from ._interface.iteration import Instance, Iteration, Loop, instance_of
 from ._interface.jacobian import joined_matrix
-from ._interface.loop import Loop
 from ._linear import resolvent, solve, uneven_signs
 from ._proof.unobservable import project
 from ._proof.verdict import Finding, Question, judge
 from ._runs.limit import Limit, check_dense_size, find_limit, find_rest
-from ._runs.unroll import DoubleLoop, read_out
+from ._runs.unroll import read_out
 from ._text import counted
 
 # Unrolling sums thousands of rounded terms, so it may miss a bound by this share of a column's size.
@@ -108,22 +107,21 @@ def diagnose(
     F, theta, start = instance
     check_dense_size(len(start), len(theta), "diagnose")
 
-    def examine(limit: Limit) -> tuple[Question, Examined]:
+    def examine(limit: Limit) -> tuple[Question, Finding]:
         width = limit.tie_tol if tie_tol is None else tie_tol
         branches = F._branches(limit.x, theta, width)
         question = Question(instance, limit, _drift(instance, limit), tol, Deadline(time_limit), progress)
-        return question, Examined(width, branches, judge(branches, question))
+        return question, judge(branches, width, question)
 
-    is_default = tie_tol is None
-    question, (tie_tol, branches, finding) = _examine_limit(instance, examine, max_steps, steps, progress)
-    limit, loop = question.limit, _users_loop(instance)
+    question, finding = _examine_limit(instance, examine, max_steps, steps, progress)
+    limit, loop = question.limit, F._users_loop(theta, start)
     goal = _goal(question, finding, loop)
     modes = Runner(instance, limit, finding, goal, question.deadline, progress).modes(loop, steps)
 
-    rounded = rounding_ties(question, goal, modes) if is_default and goal is not None else None
+    rounded = rounding_ties(question, goal, modes) if tie_tol is None and goal is not None else None
     notes = []
-    if isinstance(rounded, Examined):
-        (tie_tol, branches, finding), goal = rounded, None
+    if isinstance(rounded, Finding):
+        finding, goal = rounded, None
         notes.append(f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it.")
     trust = rounded if isinstance(rounded, Trust) else assess(finding, goal, modes, steps)
     if tol is not None and finding.bounds is not None and finding.bounds.error > tol:
@@ -140,12 +138,12 @@ def diagnose(
         unrolled=modes.unrolled,
         implicit=implicit,
         unrolled_inside=_is_inside(modes.unrolled, finding),
-        ties=tuple(dict.fromkeys((*branches.ties, *trust.operations))),
-        tie_tol=tie_tol,
+        ties=tuple(dict.fromkeys((*finding.ties, *trust.operations))),
+        tie_tol=finding.tie_tol,
         residual=limit.residual,
         steps=limit.steps + limit.skipped,
         _reason=finding.reason,
-        _notes=(*notes, *implicit_notes, *_notes(limit, finding, loop, tie_tol)),
+        _notes=(*notes, *implicit_notes, *_notes(limit, finding, loop)),
         reverse=modes.reverse,
         steps_needed=None if goal is None else modes.long.needed,
         _trusted=trust.trusted,
@@ -157,34 +155,30 @@ def diagnose(
     )
 
 
-def _users_loop(instance: Instance) -> Loop:
-    return instance.F._own_loop(instance.theta, instance.start) or DoubleLoop(instance)
-
-
 def _examine_limit(
     instance: Instance,
-    examine: Callable[[Limit], tuple[Question, Examined]],
+    examine: Callable[[Limit], tuple[Question, Finding]],
     max_steps: int,
     steps: int | None,
     progress: bool | None,
-) -> tuple[Question, Examined]:
+) -> tuple[Question, Finding]:
     """Examine the fixed point, or failing that a point where the run rests in the user's precision."""
     try:
         limit = find_limit(instance, max_steps, progress)
     except (InvalidInputError, LimitError) as error:
         with contextlib.suppress(SetValuedError):
-            loop = _users_loop(instance)
+            loop = instance.F._users_loop(instance.theta, instance.start)
             drifts = isinstance(error, InvalidInputError) and not loop.is_double
             if drifts and (rest := find_rest(instance, _RESTING_ROUNDING)):
-                question, tied = examine(rest)
-                if tied.finding.neutral is not None and tied.finding.bounds is not None:
-                    return question, tied
+                question, finding = examine(rest)
+                if finding.neutral is not None and finding.bounds is not None:
+                    return question, finding
             error.args = (f"{error}{gradient_remark(loop, len(instance.theta), steps)}",)
         raise
     return examine(limit)
 
 
-def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterator[str]:
+def _notes(limit: Limit, finding: Finding, loop: Loop) -> Iterator[str]:
     if count := finding.unobservable.shape[1]:
         yield (
             f"The state has {counted(count, 'direction', 'directions')} with eigenvalue 1 "
@@ -202,7 +196,7 @@ def _notes(limit: Limit, finding: Finding, loop: Loop, tie_tol: float) -> Iterat
         )
     if loop.no_forward:
         yield loop.no_forward
-    if limit.residual > 0 and tie_tol < limit.error.max():
+    if limit.residual > 0 and finding.tie_tol < limit.error.max():
         yield f"The fixed point is known only to {limit.error.max():.1g}, so tie_tol may miss a tie."
 
 

@@ -80,23 +80,14 @@ def solve(joined: FloatArray, inverse: FloatArray) -> tuple[FloatArray, FloatArr
     return X, np.abs(inverse) @ leftover
 
 
-def repeat(joined: FloatArray, X: FloatArray, doublings: int) -> FloatArray:
-    """X after 2^doublings steps of X ← A X + B, by squaring. It overflows where the recursion would."""
-    power, total = joined[:, : len(X)], joined[:, len(X) :]
-    for _ in range(doublings):
-        largest = np.abs(power).max()
-        if largest <= EPS**2:
-            return total
-        if not np.isfinite(largest):
-            break
-        power, total = power @ power, power @ total + total
-    return power @ X + total
-
-
 def repeated(joined: FloatArray, steps: int) -> FloatArray:
-    """The [A, B] of that many steps together."""
-    result = np.eye(*joined.shape)
+    """The [A, B] of that many steps together, by squaring. It overflows where the recursion would."""
+    result, p = np.eye(*joined.shape), len(joined)
     while steps:
+        largest = np.abs(joined[:, :p]).max()
+        if not EPS**2 < largest < np.inf:
+            # The powers have vanished or overflowed, and more steps change nothing.
+            return _composed(joined * (np.arange(joined.shape[1]) >= p) if largest < 1 else joined, result)
         steps, odd = divmod(steps, 2)
         result = _composed(joined, result) if odd else result
         joined = _composed(joined, joined) if steps else joined

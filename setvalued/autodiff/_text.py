@@ -17,9 +17,8 @@ def show_array(values: FloatArray) -> str:
         return f"{flat[0]:.6g}"
     if flat.size > _MAX_SHOWN:
         return f"shape {values.shape}, entries from {np.min(flat):.6g} to {np.max(flat):.6g}"
-    rows = [
-        "[" + ", ".join(f"{entry:.6g}" for entry in row) + "]" for row in flat.reshape(-1, _width(values))
-    ]
+    width = values.size if values.shape[-1] == 1 else values.shape[-1]
+    rows = ["[" + ", ".join(f"{entry:.6g}" for entry in row) + "]" for row in flat.reshape(-1, width)]
     return rows[0] if len(rows) == 1 else "[" + ", ".join(rows) + "]"
 
 
@@ -35,7 +34,3 @@ def about(count: int) -> str:
 
 def not_finite(values: FloatArray) -> str | None:
     return "NaN" if np.isnan(values).any() else "infinity" if np.isinf(values).any() else None
-
-
-def _width(values: FloatArray) -> int:
-    return values.size if values.shape[-1] == 1 else values.shape[-1]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.progress import Progress
-from .._interface.loop import Loop, NanSource
+from ..._core.budget import Budget
+from .._interface.iteration import Loop, NanSource
 from .._runs.unroll import backpropagate, checkpoints
 from .._text import counted, not_finite
 from .modes import FEWEST_STEPS
@@ -72,9 +72,8 @@ def _gradient(loop: Loop, m: int, steps: int) -> str:
     if loop.no_reverse:
         fault = not_finite(loop.push(loop.start, np.zeros((p, m)), steps)[1])
     else:
-        with Progress(False, "") as bar:
-            blocks, _ = checkpoints(loop, steps, bar)
-            fault = not_finite(backpropagate(loop, blocks, np.ones((p, 1)), np.zeros((m, 1)), bar)[1])
+        blocks, _ = checkpoints(loop, steps, Budget())
+        fault = not_finite(backpropagate(loop, blocks, np.ones((p, 1)), np.zeros((m, 1)), Budget())[1])
     if not fault:
         return ""
     remark = f"\nIts gradient is also {fault} after {counted(steps, 'step', 'steps')}."

@@ -9,24 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget, Deadline
 from ..._core.errors import SetValuedError
 from ..._core.progress import Progress
 from ..._core.rounding import TINY
 from ..._core.validate import FloatArray
-from .._interface.iteration import Instance
+from .._interface.iteration import Instance, Loop
 from .._interface.jacobian import joined_matrix
-from .._interface.loop import Loop
-from .._linear import apply, first_count, repeat, repeated
+from .._linear import apply, first_count, repeated
 from .._proof.unobservable import project
 from .._proof.verdict import Finding
 from .._runs.limit import Limit
-from .._runs.unroll import Checkpointed, DoubleLoop, backpropagate, checkpoints, read_out, unroll
+from .._runs.unroll import Checkpointed, backpropagate, checkpoints, read_out, unroll
 
 FEWEST_STEPS = 400
-_DOUBLINGS = 60
+_FOR_EVER = 2**60
 # Fewer, so that an eigenvalue which is 1 only to rounding cannot grow.
-_DOUBLINGS_AT_ONE = 26
+_FOR_EVER_AT_ONE = 2**26
 _SETTLED = 1e-13
 # An error that falls to 1e-3 in n steps falls below the rounding of a double in about this many times n.
 _TO_ROUNDING = 5
@@ -111,7 +110,7 @@ class Runner:
         return max(FEWEST_STEPS, self.limit.steps)
 
     def modes(self, loop: Loop, steps: int | None) -> Modes:
-        double = loop if isinstance(loop, DoubleLoop) else DoubleLoop(self.instance)
+        double = loop if type(loop) is Loop else Loop(*self.instance)
         with np.errstate(all="ignore"):
             settled = self._settle(double)
             forward = self._long(loop, settled) if steps is None else self._forward(loop, steps)
@@ -126,7 +125,7 @@ class Runner:
 
     def _long(self, loop: Loop, settled: Forward) -> Forward:
         """Forward mode for long enough to settle in the loop's precision."""
-        if isinstance(loop, DoubleLoop):
+        if type(loop) is Loop:
             return settled
         steps = settled.steps
         if not loop.is_double:
@@ -176,7 +175,7 @@ class Runner:
 
     def _has_powers(self, loop: Loop) -> bool:
         """Whether the loop applies the limit's Jacobian to rounding. One with an inexact solve does not."""
-        if not loop.is_double or isinstance(loop, DoubleLoop):
+        if not loop.is_double or type(loop) is Loop:
             return loop.is_double
         joined, shape = self.limit.jacobian, (len(loop.start), len(self.instance.theta))
         dx = np.random.default_rng(0).standard_normal(shape)
@@ -199,7 +198,7 @@ class Runner:
             needed = done + first_count(joined, dx, lambda later: self._miss(x, later) <= 1)
         return Forward(self._read(x, final), x, final, steps, done, needed, True)
 
-    def _settle(self, loop: DoubleLoop) -> Forward:
+    def _settle(self, loop: Loop) -> Forward:
         """Forward mode from the start, and with contraction on to where it settles."""
         (F, theta, _), limit, finding = self.instance, self.limit, self.finding
         run = self._forward(loop, self._least)
@@ -227,8 +226,8 @@ class Runner:
             pinned = joined + neutral.correction(neutral.left.T @ dx)
             # Autodiff's own Jacobian need not keep the direction that the true ones keep.
             if neutral.is_kept_by(joined):
-                return repeat(pinned, dx, _DOUBLINGS)
-        return repeat(joined, dx, _DOUBLINGS if self.finding.contraction.holds else _DOUBLINGS_AT_ONE)
+                return apply(repeated(pinned, _FOR_EVER), dx)
+        return apply(repeated(joined, _FOR_EVER if self.finding.contraction.holds else _FOR_EVER_AT_ONE), dx)
 
     def _count(
         self, joined: FloatArray, run: Forward, arrived: Callable[[FloatArray], bool], reaches: bool
@@ -282,11 +281,11 @@ class Runner:
     def _pull(self, loop: Loop, forward: Forward, weights: FloatArray) -> FloatArray | None:
         """The cotangents `weights` (q, k) times the Jacobian, or None if time ran out."""
         F, theta, _ = self.instance
-        deadline = self.deadline if forward.real > self._least else Deadline(np.inf)
         with Progress(self.progress, "reverse mode", total=2 * forward.real, unit="steps") as bar:
+            budget = Budget(self.deadline if forward.real > self._least else None, bar)
             blocks, x = [Checkpointed(loop.start, forward.real, 1)], forward.x
             if forward.real > loop.block(forward.real):
-                blocks, x = checkpoints(loop, forward.real, bar, deadline)
+                blocks, x = checkpoints(loop, forward.real, budget)
             powers = forward.steps - forward.real
             w, total = F._linearize_readout(self.limit.x if powers else x, theta)[1].pull(weights)
             if powers:
@@ -295,5 +294,5 @@ class Runner:
                 )
                 pulled = repeated(transposed.T, powers).T @ w
                 w, total = pulled[: len(x)], total + pulled[len(x) :]
-            total = backpropagate(loop, blocks, w, total, bar, deadline)[1]
-        return None if deadline.passed else np.array(total.T)
+            total = backpropagate(loop, blocks, w, total, budget)[1]
+        return None if budget.exhausted else np.array(total.T)

@@ -10,7 +10,7 @@ from ..._core.budget import compiling
 from ..._core.errors import SetValuedError
 from ..._core.rounding import TINY
 from ..._core.validate import FloatArray
-from .._interface.iteration import JUMPS, Branches
+from .._interface.iteration import JUMPS
 from .._proof.verdict import Finding, Question, judge
 from .._text import OUTSIDE, about, counted, not_finite, show_array
 from .advice import explain
@@ -132,15 +132,7 @@ def _is_far_outside(jacobian: FloatArray | None, finding: Finding) -> bool:
     return bool(((jacobian.ravel() < lower - margin) | (jacobian.ravel() > upper + margin)).any())
 
 
-class Examined(NamedTuple):
-    """The branches that are tied at one tolerance, and what follows from them."""
-
-    tie_tol: float
-    branches: Branches
-    finding: Finding
-
-
-def rounding_ties(question: Question, goal: Goal, modes: Modes) -> Examined | Trust | None:
+def rounding_ties(question: Question, goal: Goal, modes: Modes) -> Finding | Trust | None:
     """The finding at the least of a few wider tolerances where a tie of the user's precision matters.
 
     If the step jumps at that tie, there is no finding, and no trust.
@@ -165,8 +157,8 @@ def rounding_ties(question: Question, goal: Goal, modes: Modes) -> Examined | Tr
             return Trust(False, f"in {loop.precision} the step jumps", str(error), advice) if jumps else None
         if branches.packet._form.vertex_count == 1:
             continue
-        finding = judge(branches, question)
+        finding = judge(branches, tie_tol, question)
         inner = None if finding.bounds is None else finding.bounds.inner
         if inner is None or (inner.upper - inner.lower).max() > goal.tolerance:
-            return Examined(tie_tol, branches, finding)
+            return finding
     return None

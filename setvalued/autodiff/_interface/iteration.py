@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.errors import InvalidInputError
+from ..._core.rounding import EPS
 from ..._core.validate import FloatArray, as_array, brief
 from ..._matrix_sets import Form, Listed, Members
 from ..._packet.packet import Packet, as_packet
 from .jacobian import Jacobian, joined_matrix
-from .loop import Loop
 
 # How a front end begins the error for a step that is not continuous.
 JUMPS = "The step jumps at this point"
@@ -182,9 +183,8 @@ class Iteration(ABC):
         """This iteration, unless the step computes another function in the user's precision."""
         return self
 
-    def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop | None:
-        """The loop as the user runs it, or None if that is this iteration's own methods on doubles."""
-        return None
+    def _users_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
+        return Loop(self, theta, start)
 
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
         """`packet` and `readout_jacobians` at once, with whatever is known about the ties."""
@@ -201,6 +201,77 @@ class Iteration(ABC):
         readouts = _stacked(self.readout_jacobians(x, theta, tie_tol), p, m, "readout_jacobians")
         ties += [f"the read-out has {len(readouts)} branches"] if len(readouts) > 1 else []
         return Branches(packet, readouts=Listed(*Members.split(readouts, p)), ties=tuple(ties))
+
+
+class NanSource(NamedTuple):
+    """An operation that makes a derivative NaN or infinite, in the step from iterate `iterate`.
+
+    `function` is its plain name, such as "sqrt", and `operation` and `place` are text for the user.
+    """
+
+    kind: Literal["singular", "overflow", "rule"]
+    function: str
+    operation: str
+    place: str
+    iterate: int
+
+
+class Loop:
+    """Steps at one θ from `start`, and both modes of autodiff through them. NaN passes through.
+
+    This class runs the iteration's own methods. A front end overrides it to run in the user's precision.
+    Arrays still come and go as doubles, which hold every narrower number exactly.
+    """
+
+    precision = "float64"
+    rounding = EPS
+    # How to get double precision, in the front end's words.
+    widening = ""
+    # A note, where there is no forward mode. Reverse mode then stands in for it in `push`.
+    no_forward = ""
+    # The cause and the cure, where there is no reverse mode.
+    no_reverse: tuple[str, str] | None = None
+
+    def __init__(self, F: Iteration, theta: FloatArray, start: FloatArray) -> None:
+        self._F, self._theta, self.start = F, theta, start
+
+    @property
+    def is_double(self) -> bool:
+        return self.rounding <= EPS
+
+    def block(self, steps: int) -> int:
+        """How many steps one call of `pull` may take, in a run of that length."""
+        return max(1, math.isqrt(steps))
+
+    def advance(self, x: FloatArray, steps: int) -> FloatArray:
+        for _ in range(steps):
+            x = self._F._next(x, self._theta)
+        return x
+
+    def push(self, x: FloatArray, dx: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
+        """The state and its Jacobian (p, m) after `steps`, in forward mode."""
+        return self._F._unroll(x, dx, self._theta, np.eye(len(self._theta)), steps)
+
+    def pull(
+        self, x: FloatArray, w: FloatArray, total: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Reverse mode through the `steps` from x, for cotangents w (p, k). θ's add to `total` (m, k)."""
+        jacobians = []
+        for _ in range(steps):
+            x, jacobian = self._F._linearize(x, self._theta)
+            jacobians.append(jacobian)
+        while jacobians:
+            w, gained = jacobians.pop().pull(w)
+            total = total + gained
+        return w, total
+
+    def nan_sources(self, steps: int, *, reverse: bool) -> list[NanSource]:
+        """What first makes that mode NaN or infinite within `steps`, if the front end can tell."""
+        return []
+
+    def has_tie(self, x: FloatArray) -> bool:
+        """Whether the step from x compares two values that its precision rounds to the same number."""
+        return False
 
 
 def instance_of(F: object, theta: object, x0: object) -> Instance:

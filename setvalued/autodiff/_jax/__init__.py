@@ -1,7 +1,7 @@
 """Iterations from JAX code. JAX itself is imported by the other modules here, which load on first use.
 
 `tracing` records the step as a jaxpr, and `graph` presents that to `_nonsmooth`, which finds the packet.
-`program` runs the step and JAX's derivatives in double precision, and `loop` in the user's.
+`program` compiles the step and JAX's derivatives, in doubles (`precision`) or for the user's own `loop`.
 `iteration` puts them together.
 """
 

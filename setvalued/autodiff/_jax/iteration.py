@@ -8,14 +8,13 @@ from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray, as_positive
 from ..._core.values import Immutable
 from ..._packet.packet import Packet
-from .._interface.iteration import Branches, Instance, Iteration
+from .._interface.iteration import Branches, Instance, Iteration, Loop
 from .._interface.jacobian import Jacobian
-from .._interface.loop import Loop
 from .._nonsmooth.analysis import find_branches, find_packet
 from .layout import Layout, flatten
-from .loop import CompiledLoops, JaxLoop
+from .loop import JaxLoop
 from .program import JaxProgram
-from .tracing import Step, draws_doubles, running, trace_as_given, uses_x64
+from .tracing import Step, draws_doubles, running, trace_as_given, trace_in_doubles, uses_x64
 
 
 class JaxIteration(Iteration, Immutable):
@@ -27,15 +26,12 @@ class JaxIteration(Iteration, Immutable):
     _prune: bool
     _program: JaxProgram | None
     _parameter: Layout
-    # Each is keyed by the layouts of x and θ, and by the precision of the trace.
+    # Keyed by the layouts of x and θ, and by the precision of the trace.
     _programs: dict[tuple[object, ...], JaxProgram]
-    _loops: dict[tuple[object, ...], CompiledLoops]
 
     def __init__(self, step: Step, x0: object, *, prune: bool) -> None:
         start, state = flatten(x0, "x0")
-        self._store(
-            _function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={}, _loops={}
-        )
+        self._store(_function=step, _x0=start, _state=state, _prune=prune, _program=None, _programs={})
 
     def __reduce__(self) -> tuple[object, ...]:
         return _restored, (self._function, self._state.unflatten(self._x0, own_types=True), self._prune)
@@ -56,8 +52,8 @@ class JaxIteration(Iteration, Immutable):
         program, point = self._at(x, theta)
 
         def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-            pulled = program.pull(point, w)
-            return pulled[: program.p], pulled[program.p :]
+            dx, dtheta = program.pull(point, w)
+            return dx, dtheta
 
         return Jacobian.from_products(lambda dx, dtheta: program.push(point, np.vstack([dx, dtheta])), pull)
 
@@ -87,15 +83,17 @@ class JaxIteration(Iteration, Immutable):
     def _traced(self, state: Layout, parameter: Layout, single: bool = False) -> JaxProgram:
         key = (state[:2], parameter[:2], single)
         if key not in self._programs:
-            self._programs[key] = JaxProgram(self._function, state, parameter, single)
+            self._programs[key] = JaxProgram(
+                trace_in_doubles(self._function, state, parameter, single=single), in_doubles=True
+            )
         return self._programs[key]
 
     def _as_user_runs_it(self) -> Iteration:
-        if self._program is None or uses_x64() or not draws_doubles(self._program.jaxpr):
+        if self._program is None or uses_x64() or not draws_doubles(self._program.traced.jaxpr):
             return self
         return self._with(_program=self._traced(self._state, self._parameter, single=True))
 
-    def _own_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
+    def _users_loop(self, theta: FloatArray, start: FloatArray) -> Loop:
         # A dtype equals None, so the layouts are told apart by their text.
         key = (
             self._state[:2],
@@ -103,9 +101,11 @@ class JaxIteration(Iteration, Immutable):
             str((self._state.dtypes, self._parameter.dtypes)),
             uses_x64(),
         )
-        if key not in self._loops:
-            self._loops[key] = CompiledLoops(trace_as_given(self._function, self._state, self._parameter))
-        return JaxLoop(self._loops[key], theta, start)
+        if key not in self._programs:
+            self._programs[key] = JaxProgram(
+                trace_as_given(self._function, self._state, self._parameter), in_doubles=False
+            )
+        return JaxLoop(self._programs[key], theta, start)
 
     def _at(self, x: FloatArray, theta: FloatArray) -> tuple[JaxProgram, FloatArray]:
         """The program and its point."""
@@ -124,13 +124,13 @@ class JaxIteration(Iteration, Immutable):
     def _unroll(
         self, x: FloatArray, dx: FloatArray, theta: FloatArray, dtheta: FloatArray, steps: int
     ) -> tuple[FloatArray, FloatArray]:
-        return self._at(x, theta)[0].unroll(x, dx, theta, dtheta, steps)
+        x, dx = self._at(x, theta)[0].unroll(x, dx, theta, dtheta, steps)
+        return x, dx
 
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
         program, point = self._at(x, theta)
-        start = self._x0 if len(self._x0) == program.p else point[: program.p]
         with running():
-            return find_branches(program, point, tie_tol, self._prune, start)
+            return find_branches(program, point, tie_tol, self._prune)
 
 
 def _restored(step: Step, x0: object, prune: bool) -> JaxIteration:

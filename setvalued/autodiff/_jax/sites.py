@@ -1,16 +1,18 @@
-"""Names an operation of a jaxpr, with the line of the user's source that it came from."""
+"""Finds the equations of a jaxpr, and names each with the line of the user's source that it came from."""
 
 from __future__ import annotations
 
 import linecache
 import os
+from collections.abc import Iterator
 from functools import cached_property
+from typing import TypeAlias
 
 import jax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
-from .jaxprs import SomeJaxpr, all_equations
-
+SomeJaxpr: TypeAlias = Jaxpr | ClosedJaxpr
+CUSTOM_RULES = ("custom_jvp_call", "custom_vjp_call", "custom_vjp_call_jaxpr", "custom_linear_solve")
 _LIBRARIES = (os.path.dirname(jax.__file__) + os.sep, os.path.dirname(__file__) + os.sep)
 _MAX_SOURCE = 100
 _NAMES = {
@@ -41,7 +43,7 @@ class Site:
     """An equation, and the call, loop or branch that holds it."""
 
     def __init__(self, equation: JaxprEqn, parent: Site | None) -> None:
-        self.equation, self.parent = equation, parent
+        self.equation, self.parent, self.primitive = equation, parent, equation.primitive.name
 
     @cached_property
     def _line(self) -> tuple[str, int] | None:
@@ -58,8 +60,7 @@ class Site:
     @cached_property
     def label(self) -> str:
         """Such as "maximum in relu"."""
-        primitive = self.equation.primitive.name
-        name, caller = self.equation.params.get("name") or _NAMES.get(primitive, primitive), ""
+        name, caller = self.equation.params.get("name") or _NAMES.get(self.primitive, self.primitive), ""
         site = self
         while site._line is None and site.parent is not None:
             site = site.parent
@@ -86,8 +87,31 @@ class Site:
 
     def calls_user_code(self, jaxpr: SomeJaxpr) -> bool:
         """Whether this call of `jaxpr` runs something other than one of JAX's own functions, such as relu."""
-        inner = [Site(equation, self) for equation in all_equations(jaxpr)]
+        inner = list(sites_in(jaxpr, self))
         return any(not site.in_library for site in inner) if inner else not self.in_library
+
+    @property
+    def is_iterative_solve(self) -> bool:
+        """Whether it is a linear solve whose solver has a loop, as cg and gmres have."""
+        is_solve = self.primitive == "custom_linear_solve"
+        return is_solve and uses(self.equation.params["jaxprs"].solve, "while", "scan")
 
     def __str__(self) -> str:
         return self.label + self.place
+
+
+def sites_in(jaxpr: SomeJaxpr, parent: Site | None = None) -> Iterator[Site]:
+    """The equations of a jaxpr and of every jaxpr inside it."""
+    for equation in getattr(jaxpr, "jaxpr", jaxpr).eqns:
+        yield (site := Site(equation, parent))
+        for inner in inner_jaxprs(equation):
+            yield from sites_in(inner, site)
+
+
+def inner_jaxprs(equation: JaxprEqn) -> Iterator[SomeJaxpr]:
+    for param in equation.params.values():
+        yield from (x for x in (param if isinstance(param, tuple) else [param]) if hasattr(x, "eqns"))
+
+
+def uses(jaxpr: SomeJaxpr, *primitives: str) -> bool:
+    return any(site.primitive in primitives for site in sites_in(jaxpr))

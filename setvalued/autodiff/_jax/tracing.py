@@ -18,13 +18,11 @@ from numpy.typing import DTypeLike
 
 from ..._core.budget import compiling
 from ..._core.errors import InvalidInputError, SetValuedError
-from .jaxprs import SomeJaxpr, all_equations, inner_jaxprs, uses, uses_references
 from .layout import Layout
+from .sites import SomeJaxpr, inner_jaxprs, sites_in, uses
 
 # The state and θ are pytrees of the user's choice.
 Step = Callable[[Any, Any], object]
-ArrayPair = tuple[jax.Array, jax.Array]
-Product = Callable[[jax.Array, jax.Array], jax.Array]
 _RUNTIME_ERRORS = (jax.errors.JaxRuntimeError, NotImplementedError)
 _enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
 
@@ -58,10 +56,6 @@ def building(x64: bool = True) -> Iterator[None]:
     """`running`, for a block that transforms and compiles the step. No time limit counts it."""
     with compiling(), running(x64, (Exception,)):
         yield
-
-
-def as_function(jaxpr: ClosedJaxpr) -> Callable[..., jax.Array]:
-    return lambda *vectors: jaxpr_as_fun(jaxpr)(*vectors)[0]
 
 
 class Derivatives(NamedTuple):
@@ -105,7 +99,9 @@ class Traced:
             return jnp.concatenate([jnp.ravel(leaf).astype(point.dtype) for leaf in leaves])
 
         self.jaxpr = self._trace(flat, self.size)
-        if uses_references(self.jaxpr):
+        if any(
+            hasattr(atom.aval, "inner_aval") for site in sites_in(self.jaxpr) for atom in site.equation.invars
+        ):
             raise InvalidInputError(
                 "step uses a mutable array, whose updates cannot be followed. Use .at[].set."
             )
@@ -120,7 +116,9 @@ class Traced:
     @cached_property
     def modes(self) -> Derivatives:
         """A custom_vjp has only reverse mode, and a while_loop only forward mode."""
-        function = as_function(self.jaxpr)
+
+        def function(point: jax.Array) -> jax.Array:
+            return jaxpr_as_fun(self.jaxpr)(point)[0]
 
         def forward(point: jax.Array, tangent: jax.Array) -> jax.Array:
             return jax.jvp(function, (point,), (tangent,))[1]
@@ -141,21 +139,6 @@ class Traced:
             raise InvalidInputError(f"JAX cannot differentiate the step: {failure}")
         return Derivatives(modes[0], modes[1], failure)
 
-    def products(self, run: Callable[[ClosedJaxpr], Product] = as_function) -> tuple[Product, Product]:
-        """Both modes on the columns of a matrix. Where JAX has only one, it stands in for the other."""
-
-        def on_columns(mode: ClosedJaxpr) -> Product:
-            # They are batched as jacfwd and jacrev do.
-            return lambda point, columns: jax.vmap(run(mode), (None, 0))(point, columns.T).T
-
-        def transposed(other: Product, size: int) -> Product:
-            return lambda point, columns: other(point, jnp.eye(size, dtype=point.dtype)).T @ columns
-
-        push, pull = map(on_columns, self.modes.either_way)
-        if self.modes.forward is None:
-            return transposed(pull, self.p), pull
-        return push, transposed(push, self.size) if self.modes.reverse is None else pull
-
 
 def trace_in_doubles(step: Step, state: Layout, parameter: Layout, *, single: bool = False) -> Traced:
     """The step in float64. With `single`, or if that fails, it is traced in float32, to be widened."""
@@ -172,7 +155,7 @@ def trace_in_doubles(step: Step, state: Layout, parameter: Layout, *, single: bo
 
 def draws_doubles(jaxpr: SomeJaxpr) -> bool:
     """Whether jax.random draws 64 bits at a time. Without x64 it would draw other numbers."""
-    return any(equation.params.get("bit_width") == 64 for equation in all_equations(jaxpr))
+    return any(site.equation.params.get("bit_width") == 64 for site in sites_in(jaxpr))
 
 
 def trace_as_given(step: Step, state: Layout, parameter: Layout) -> Traced:

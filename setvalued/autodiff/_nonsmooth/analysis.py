@@ -20,7 +20,6 @@ from .tape import Note, Tape
 from .values import Array, DType, Split, Value, padded
 
 _SIGN_TOLERANCE = 1e-7
-_EARLY_STEPS = 32
 _DORMANT = {
     "fault": "which is singular here, although the step as a whole is not",
     "rule": "which gives autodiff a derivative of its own",
@@ -33,14 +32,14 @@ def find_packet(program: StepProgram, point: Array, tie_tol: float, prune: bool)
         return _analyse(program, Tape(point, tie_tol, merge=prune))[0].packet
 
 
-def find_branches(program: StepProgram, point: Array, tie_tol: float, prune: bool, start: Array) -> Branches:
-    """The packet, with true Jacobians in it, and what may mislead autodiff on its way from `start`."""
+def find_branches(program: StepProgram, point: Array, tie_tol: float, prune: bool) -> Branches:
+    """The packet, with true Jacobians in it, and what may mislead autodiff."""
     tape = Tape(point, tie_tol, merge=prune)
     with _analysing():
         (packet, attained, ties), output = _analyse(program, tape)
         if attained is None:
             attained = _nearest_to_a_neighbour(program, tape, packet, ties)
-        lines = _tie_lines(program, tape, output, packet, ties, start)
+        lines = _tie_lines(program, tape, output, packet, ties)
     return Branches(packet, None if attained is packet else attained, ties=lines)
 
 
@@ -185,7 +184,7 @@ def _nearest_to_a_neighbour(program: StepProgram, tape: Tape, packet: Packet, ti
 
 
 def _tie_lines(
-    program: StepProgram, tape: Tape, output: Value, packet: Packet, ties: set[int], start: Array
+    program: StepProgram, tape: Tape, output: Value, packet: Packet, ties: set[int]
 ) -> tuple[str, ...]:
     """A line for each operation, the likeliest cause of a wrong derivative first.
 
@@ -196,8 +195,6 @@ def _tie_lines(
     misleading = others if others and not _holds_autodiff(program, tape, packet) else set()
     notes = [tape.notes[number] for number in sorted(misleading)]
     lines = [f"{note}, {_DORMANT[note.kind]}" for note in notes if note.kind != "tie"]
-    if not any(note.kind == "fault" for note in notes):
-        lines += _early_faults(program, np.concatenate([start, tape.point[program.p :]]))
     for note in (tape.notes[number] for number in sorted(telling)):
         lines.append(f"{note}, tied {note.count:,} times" if note.count > 1 else str(note))
     return (*lines, *_cancelling([note for note in notes if note.kind == "tie"]))
@@ -210,20 +207,6 @@ def _cancelling(notes: list[Note]) -> list[str]:
         place = (note.user or note.operation).place
         operations.setdefault(place, []).append(str(note).removesuffix(place))
     return [f"{', '.join(names)}{place}, whose branches cancel" for place, names in operations.items()]
-
-
-def _early_faults(program: StepProgram, point: Array) -> list[str]:
-    """The singular operations at the first early iterate where autodiff gives NaN, such as a start at 0."""
-    for steps in range(_EARLY_STEPS):
-        if not np.isfinite(point).all():
-            break
-        if not np.isfinite(program.push(point, np.ones((len(point), 1)))).all():
-            tape = Tape(point, 0.0, merge=True)
-            run_at_point(tape, program.graph)
-            where = f"at iterate {steps}" if steps else "at the start"
-            return [f"{note}, which is singular {where}" for note in tape.notes if note.kind == "fault"]
-        point = np.concatenate([program.step(point), point[program.p :]])
-    return []
 
 
 def _holds_autodiff(program: StepProgram, tape: Tape, packet: Packet) -> bool:

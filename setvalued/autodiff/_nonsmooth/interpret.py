@@ -16,8 +16,7 @@ import numpy as np
 from ..._core.errors import InvalidInputError, LimitError, SetValuedError
 from .program import ArrayType, Call, Cond, Graph, Operation, Scan, While
 from .rules.moves import move
-from .rules.signs import is_sum_of_squares, never_negative
-from .rules.table import rule_for
+from .rules.table import is_sum_of_squares, never_negative, rule_for
 from .solves import exact_solution, is_warm_start
 from .tape import Tape
 from .values import DType, Value, check_size, promoted

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class Conditions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class Tie(ABC):
     """`forms` holds the tangents of the values compared, which rounding leaves uncertain by `noise`.
 
     `actual` is the outcome at the point itself.
@@ -38,16 +39,16 @@ class Tie:
     actual: int
 
     @property
+    @abstractmethod
     def count(self) -> int:
         """The number of outcomes."""
-        raise NotImplementedError
 
-    def conditions(self, outcome: int) -> Conditions:
-        raise NotImplementedError
+    @abstractmethod
+    def conditions(self, outcome: int) -> Conditions: ...
 
+    @abstractmethod
     def outcome_at(self, values: Array) -> int:
         """The outcome where the forms have these values."""
-        raise NotImplementedError
 
 
 class SignTie(Tie):

@@ -26,26 +26,8 @@ _ENUMERATED_TIES = 3
 Ends = FloatArray
 
 
-def derivative_bounds(
-    branches: Branches,
-    norm: ContractingNorm,
-    allowance: FloatArray,
-    tol: float | None,
-    deadline: Deadline,
-    progress: bool | None,
-) -> Enclosure[Box, Box]:
-    """The outer box is widened by `allowance` (q, m), for the error in the Jacobians themselves."""
-    true = branches.true_ones()
-    inner, outer = _boxes(
-        branches, norm, tol, deadline if true is branches else deadline.share(0.7), progress
-    )
-    if true is not branches:
-        # The true Jacobians lie in the packet, so its norm serves for them too.
-        inner, _ = _boxes(true, norm, tol, deadline, progress)
-    return widened(inner, outer, allowance)
-
-
 def widened(inner: Ends, outer: Ends, allowance: FloatArray) -> Enclosure[Box, Box]:
+    """The outer box gains `allowance` (q, m), for the error in the Jacobians themselves."""
     lower = np.minimum(outer[0] - allowance, inner[0]).ravel()
     upper = np.maximum(outer[1] + allowance, inner[1]).ravel()
     inside = Box(inner[0].ravel(), inner[1].ravel())
@@ -53,13 +35,10 @@ def widened(inner: Ends, outer: Ends, allowance: FloatArray) -> Enclosure[Box, B
     return Enclosure(inside, Box(lower, upper), float(lengths(gaps)) * (1 + slack(len(gaps))))
 
 
-def _boxes(
-    branches: Branches,
-    norm: ContractingNorm,
-    tol: float | None,
-    deadline: Deadline,
-    progress: bool | None,
+def derivative_boxes(
+    branches: Branches, norm: ContractingNorm, tol: float | None, deadline: Deadline, progress: bool | None
 ) -> tuple[Ends, Ends]:
+    """The inner and the outer box."""
     packet, readouts = branches.packet, branches.readouts
     p, m = packet.p, packet.m
 

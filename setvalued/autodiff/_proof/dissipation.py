@@ -9,8 +9,6 @@ Summing over the steps gives C e → 0.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._core.rounding import lengths
@@ -24,13 +22,6 @@ _MAX_VERTICES = 256
 _MAX_WORK = 2e10
 # Singular values nearer to 1 than this, without being 1, leave the vectors of the others too uncertain.
 _LEAST_GAP = 1e-6
-
-
-class CommonLimit(NamedTuple):
-    """The solution's derivative (q, m), and the error that rounding may cause in each entry."""
-
-    derivative: FloatArray
-    allowance: FloatArray
 
 
 def dissipating_vertices(joint: Form, p: int) -> FloatArray | None:
@@ -49,8 +40,8 @@ def dissipating_vertices(joint: Form, p: int) -> FloatArray | None:
     return vertices
 
 
-def common_limit(vertices: FloatArray, p: int) -> CommonLimit | None:
-    """What all read-outs give at the X that all steps fix, or None if they do not agree to rounding."""
+def common_limit(vertices: FloatArray, p: int) -> tuple[FloatArray, FloatArray] | None:
+    """What all read-outs give at the X that all steps fix, and its rounding error. None if they differ."""
     tolerance = rank_tolerance(p)
     system = (np.eye(p) - vertices[:, :p, :p]).reshape(-1, p)
     offsets = vertices[:, :p, p:].reshape(len(system), -1)
@@ -64,4 +55,4 @@ def common_limit(vertices: FloatArray, p: int) -> CommonLimit | None:
     gain = np.sqrt(len(vertices)) / values[rank - 1] if rank else 1.0
     sizes = np.abs(vertices[:, p:]).max(axis=0)
     allowance = gain * np.outer(sizes[:, :p].sum(axis=1), noise) + tolerance * sizes[:, p:]
-    return None if (np.ptp(derivatives, axis=0) > allowance).any() else CommonLimit(derivatives[0], allowance)
+    return None if (np.ptp(derivatives, axis=0) > allowance).any() else (derivatives[0], allowance)

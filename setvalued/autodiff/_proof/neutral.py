@@ -16,10 +16,10 @@ from ..._core.errors import SetValuedError
 from ..._core.rounding import EPS, TINY, lengths
 from ..._core.validate import FloatArray
 from ..._matrix_sets import Generators
-from .._interface.iteration import Instance
+from .._interface.iteration import Instance, Loop
 from .._linear import checked_svd
 from .._runs.limit import Limit, find_limit, find_rest
-from .._runs.unroll import DoubleLoop, unroll
+from .._runs.unroll import unroll
 from .unobservable import null_space, rank_tolerance
 
 # The relative steps of the differences, and of the check that runs converge at a distance.
@@ -169,7 +169,7 @@ class _NearbyRuns(NamedTuple):
 
     def _is_in_domain(self, shift: FloatArray) -> bool:
         F, theta, start = self.instance
-        loops = (DoubleLoop(Instance(F, theta + sign * shift, start)) for sign in (1, -1))
+        loops = (Loop(F, theta + sign * shift, start) for sign in (1, -1))
         try:
             with np.errstate(all="ignore"):
                 return all(np.isfinite(loop.advance(start, _FEWEST_STEPS)).all() for loop in loops)

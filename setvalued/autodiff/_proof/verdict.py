@@ -19,7 +19,7 @@ from ..._stability import Contraction, check_contraction, contracting_norm
 from .._interface.iteration import Branches, Instance
 from .._linear import ENTRY_ERROR, apply, resolvent, solve
 from .._runs.limit import Limit
-from .bounds import derivative_bounds, widened
+from .bounds import derivative_boxes, widened
 from .dissipation import common_limit, dissipating_vertices
 from .neutral import Neutral, kept_by_run, neutral_directions
 from .uniqueness import is_several, is_unique
@@ -85,6 +85,8 @@ class Finding(NamedTuple):
     implicit: FloatArray | None = None
     allowance: FloatArray | None = None
     neutral: Neutral | None = None
+    tie_tol: float = 0.0
+    ties: tuple[str, ...] = ()
 
 
 class _Solved(NamedTuple):
@@ -108,13 +110,17 @@ class Question(NamedTuple):
     progress: bool | None
 
 
-def judge(branches: Branches, question: Question) -> Finding:
+def judge(branches: Branches, tie_tol: float, question: Question) -> Finding:
+    """What follows from the branches that are tied at `tie_tol`."""
     try:
-        return _judge(branches, question)
+        finding = _judge(branches, question)
     except (np.linalg.LinAlgError, NotContractiveError) as error:
         packet = branches.packet
         reason = f"A numerical step gave up: {str(error).rstrip('.')}."
-        return Finding("undecided", reason, packet, _brief_check(packet, question), np.zeros((packet.p, 0)))
+        finding = Finding(
+            "undecided", reason, packet, _brief_check(packet, question), np.zeros((packet.p, 0))
+        )
+    return finding._replace(tie_tol=tie_tol, ties=branches.ties)
 
 
 def _brief_check(packet: Packet, question: Question) -> Contraction:
@@ -183,31 +189,45 @@ def _judge_packet(
     _, limit, drift, tol, deadline, progress = question
     packet = branches.packet
     contraction = check_contraction(packet, time_limit=deadline.remaining / 2, progress=progress)
-    if not contraction.holds or solved is None:
-        finding = _without_contraction(branches, contraction, unobservable)
-        if finding is not None:
-            return finding
+
+    def finding(case: str) -> Finding:
+        return Finding(*_REASONS[case], packet, contraction, unobservable)
+
+    joint = branches.joint if not contraction.holds or solved is None else None
+    if joint is not None and (vertices := dissipating_vertices(joint, packet.p)) is not None:
+        if (common := common_limit(vertices, packet.p)) is None:
+            return finding("unseen")
+        derivative, error = common
+        ends = np.stack([derivative, derivative])
+        return finding("dissipates")._replace(
+            bounds=widened(ends, ends, error), implicit=derivative, allowance=error
+        )
     if not contraction.holds:
         case, contraction = _explain_failure(branches, contraction, solved is None, deadline, progress)
-        return Finding(*_REASONS[case], packet, contraction, unobservable)
+        return finding(case)
 
     true = branches.true_ones()
     attained = solved if true is branches else _solve(true)
     if solved is None or attained is None:
-        return Finding(*_REASONS["marginal"], packet, contraction, unobservable)
+        return finding("marginal")
     location = float(limit.error.max()) / max(limit.scale, TINY)
     if solved.step.varies:
         # Moving the point may have crossed a tie, which is no error of the Jacobian.
         drift = np.minimum(drift, location * np.abs(solved.step.member().joined))
     if (np.abs(solved.inverse) * drift[:, : packet.p].T).sum() > _MAX_SENSITIVITY:
-        return Finding(*_REASONS["marginal"], packet, contraction, unobservable)
+        return finding("marginal")
 
     allowance = _allowance(solved._replace(error=solved.error + estimate_error), drift, location)
     norm = contracting_norm(
         packet, contraction=contraction, time_limit=deadline.remaining / 2, progress=progress
     )
-    bounds = derivative_bounds(branches, norm, allowance, tol, deadline, progress)
-    inner_width = (bounds.inner.upper - bounds.inner.lower).reshape(allowance.shape)
+    inner, outer = derivative_boxes(
+        branches, norm, tol, deadline.share(1 if true is branches else 0.7), progress
+    )
+    if true is not branches:
+        # The true Jacobians lie in the packet, so its norm serves for them too.
+        inner, _ = derivative_boxes(true, norm, tol, deadline, progress)
+    bounds = widened(inner, outer, allowance)
     # Branches that meet smoothly still differ by as much as the fixed point is off.
     entry_error = ENTRY_ERROR + 16 * location
     if not (solved.step.varies or solved.readout.varies):
@@ -218,9 +238,9 @@ def _judge_packet(
         case = "differ"
     else:
         # Two points of the inner box are limits as well; they catch what takes several branches to show.
-        case = "differ" if (inner_width > 32 * allowance.max(axis=0)).any() else "close"
+        case = "differ" if (inner[1] - inner[0] > 32 * allowance.max(axis=0)).any() else "close"
     implicit = apply(attained.readout.member().joined, attained.X)
-    return Finding(*_REASONS[case], packet, contraction, unobservable, bounds, implicit, allowance)
+    return finding(case)._replace(bounds=bounds, implicit=implicit, allowance=allowance)
 
 
 def _spans(branches: Branches) -> tuple[Generators, Generators]:
@@ -243,27 +263,6 @@ def _observable_part(branches: Branches) -> tuple[Branches, FloatArray]:
     return replace(
         branches, packet=project_packet(branches.packet, unobservable), attained=attained
     ), unobservable
-
-
-def _without_contraction(
-    branches: Branches, contraction: Contraction, unobservable: FloatArray
-) -> Finding | None:
-    packet = branches.packet
-    vertices = None if branches.joint is None else dissipating_vertices(branches.joint, packet.p)
-    if vertices is None:
-        return None
-    limit = common_limit(vertices, packet.p)
-    if limit is None:
-        return Finding(*_REASONS["unseen"], packet, contraction, unobservable)
-    ends = np.stack([limit.derivative] * 2)
-    return Finding(
-        *_REASONS["dissipates"],
-        packet,
-        contraction,
-        unobservable,
-        widened(ends, ends, limit.allowance),
-        *limit,
-    )
 
 
 def _explain_failure(

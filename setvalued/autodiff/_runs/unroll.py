@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.budget import Deadline
+from ..._core.budget import Budget
 from ..._core.errors import InvalidInputError, LimitError
 from ..._core.progress import Progress
 from ..._core.validate import FloatArray, as_count, as_flag
 from ..._core.values import Report
-from .._interface.iteration import Instance, Iteration, instance_of
-from .._interface.loop import Loop
+from .._interface.iteration import Instance, Iteration, Loop, instance_of
 from .._text import show_array
 
 MAX_ENTRIES = 200_000_000
@@ -142,42 +140,12 @@ def vjp(
     F, theta, x = instance
     w = _column(weights, np.size(F.readout(x, theta)), "cotangent", "the solution")
     with Progress(progress, "vjp", total=2 * steps, unit="steps") as bar, np.errstate(all="ignore"):
-        loop = DoubleLoop(instance)
-        blocks, x = checkpoints(loop, steps, bar)
+        loop, budget = Loop(*instance), Budget(bar=bar)
+        blocks, x = checkpoints(loop, steps, budget)
         for state in (*(block.x for block in blocks), x):
             check_finite(state, steps)
-        w, total = backpropagate(loop, blocks, *F._linearize_readout(x, theta)[1].pull(w), bar)
+        w, total = backpropagate(loop, blocks, *F._linearize_readout(x, theta)[1].pull(w), budget)
         return np.array(total if initial is None else total + initial.T @ w).ravel()
-
-
-class DoubleLoop(Loop):
-    """An iteration's own methods, on doubles."""
-
-    def __init__(self, instance: Instance) -> None:
-        self._F, self._theta, self.start = instance
-
-    def block(self, steps: int) -> int:
-        return max(1, math.isqrt(steps))
-
-    def advance(self, x: FloatArray, steps: int) -> FloatArray:
-        for _ in range(steps):
-            x = self._F._next(x, self._theta)
-        return x
-
-    def push(self, x: FloatArray, dx: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
-        return self._F._unroll(x, dx, self._theta, np.eye(len(self._theta)), steps)
-
-    def pull(
-        self, x: FloatArray, w: FloatArray, total: FloatArray, steps: int
-    ) -> tuple[FloatArray, FloatArray]:
-        jacobians = []
-        for _ in range(steps):
-            x, jacobian = self._F._linearize(x, self._theta)
-            jacobians.append(jacobian)
-        while jacobians:
-            w, gained = jacobians.pop().pull(w)
-            total = total + gained
-        return w, total
 
 
 class Checkpointed(NamedTuple):
@@ -188,37 +156,30 @@ class Checkpointed(NamedTuple):
     repeats: int
 
 
-def checkpoints(
-    loop: Loop, steps: int, bar: Progress, deadline: Deadline | None = None
-) -> tuple[list[Checkpointed], FloatArray]:
+def checkpoints(loop: Loop, steps: int, budget: Budget) -> tuple[list[Checkpointed], FloatArray]:
     """The run in blocks, and its last state. They are cut short if the deadline passes."""
     blocks, x, left, longest = [], loop.start, steps, loop.block(steps)
-    while left and not (deadline and deadline.passed):
+    while left and not budget.exhausted:
         length, before = min(left, longest), x.copy()
         x = loop.advance(x, length)
         blocks.append(Checkpointed(before, length, left // length if np.array_equal(x, before) else 1))
         left -= length * blocks[-1].repeats
-        bar.advance(length * blocks[-1].repeats)
+        budget.bar.advance(length * blocks[-1].repeats)
     return blocks, x
 
 
 def backpropagate(
-    loop: Loop,
-    blocks: list[Checkpointed],
-    w: FloatArray,
-    total: FloatArray,
-    bar: Progress,
-    deadline: Deadline | None = None,
+    loop: Loop, blocks: list[Checkpointed], w: FloatArray, total: FloatArray, budget: Budget
 ) -> tuple[FloatArray, FloatArray]:
     """The cotangents of the start and of θ, from those of the last state and what θ has so far."""
     for x, length, repeats in reversed(blocks):
         for _ in range(repeats):
-            if deadline and deadline.passed:
+            if budget.exhausted:
                 return w, total
             before, (w, total) = (w, total), loop.pull(x, w, total, length)
             if all(np.array_equal(*pair, equal_nan=True) for pair in zip(before, (w, total), strict=True)):
                 break
-        bar.advance(length * repeats)
+        budget.bar.advance(length * repeats)
     return w, total
 
 

@@ -11,6 +11,7 @@ from ...._core.errors import LimitError
 from ..tape import Tape, without_idle_ties
 from ..values import Array, Split, Value, check_size, join, padded
 
+Rule = Callable[..., Value | list[Value]]
 MAX_OUTCOMES = 3**8
 
 
@@ -49,15 +50,16 @@ def entrywise(tape: Tape, rule: Callable[..., Value], *operands: Value) -> Value
     return with_splits(tape, results.take(positions), splits).reshape(shape)
 
 
-def outcome_by_outcome(tape: Tape, rule: Callable[..., list[Value]], *operands: Value) -> list[Value]:
-    """`rule(*arrays)` for an operation that mixes entries. Each tie that they jump at multiplies its cost."""
+def by_outcome(rule: Rule, tape: Tape, *operands: Value, **params: object) -> Value | list[Value]:
+    """A rule that mixes entries, on operands that may jump. Each of their ties multiplies its cost."""
     if not any(operand.splits for operand in operands):
-        return rule(*operands)
+        return rule(tape, *operands, **params)
     ties = _union(tape, (split for operand in operands for split in operand.splits.values()))
     runs = []
     for outcomes in np.ndindex(_counts(tape, ties)):
         chosen = dict(zip(ties, outcomes, strict=True))
-        runs.append(rule(*(_under(operand, chosen) for operand in operands)))
+        run = rule(tape, *(_under(operand, chosen) for operand in operands), **params)
+        runs.append(run if isinstance(run, list) else [run])
         check_size(len(runs) * sum(result.array.size for result in runs[0]), tape.first_kink)
     merged = []
     for results in zip(*runs, strict=True):

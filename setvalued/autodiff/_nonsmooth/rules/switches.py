@@ -6,6 +6,7 @@ Each rule takes the tape and plain vectors.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -57,12 +58,7 @@ def extreme(relation: Relation, tape: Tape, x: Value, y: Value) -> Value:
     )
 
 
-def maximum(tape: Tape, x: Value, y: Value) -> Value:
-    return extreme(np.greater, tape, x, y)
-
-
-def minimum(tape: Tape, x: Value, y: Value) -> Value:
-    return extreme(np.less, tape, x, y)
+maximum, minimum = partial(extreme, np.greater), partial(extreme, np.less)
 
 
 def clamp(tape: Tape, lower: Value, x: Value, upper: Value) -> Value:

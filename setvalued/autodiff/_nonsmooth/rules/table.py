@@ -5,7 +5,7 @@ A rule takes the tape, the operands and the primitive's parameters, and returns 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,10 +15,11 @@ from ..program import Operation
 from ..tape import Tape
 from ..values import Array, DType, Value
 from . import algebra, factors, moves, orders, smooth, switches
-from .splitting import entrywise, outcome_by_outcome
+from .splitting import Rule, by_outcome, entrywise
 
-Rule = Callable[..., Value | list[Value]]
 _VectorRule = Callable[..., Value]
+_NEVER_NEGATIVE = ("abs", "hypot", "square", "sqrt", "rsqrt", "exp", "logistic")
+_KEEP_SIGN = (*moves.MOVES, "add", "mul", "div", "min", "reduce_sum", "reduce_max", "reduce_min", "cumsum")
 
 
 def rule_for(name: str, operation: Operation, operands: list[Value]) -> Rule:
@@ -36,25 +37,12 @@ def rule_for(name: str, operation: Operation, operands: list[Value]) -> Rule:
     if name in _RULES:
         return _RULES[name]
     if all(operand.array.dtype.kind in "biu" or not operand.varies for operand in operands):
-        return _by_outcome(algebra.by_framework)
+        return partial(by_outcome, algebra.by_framework)
     raise InvalidInputError("it is not one of the operations whose kinks and singular points are known")
 
 
 def _entrywise(rule: _VectorRule) -> Rule:
     return lambda tape, *operands, **_: entrywise(tape, rule, *operands)
-
-
-def _by_outcome(rule: Rule) -> Rule:
-    """A rule for whole arrays, extended to operands that jump."""
-
-    def extended(tape: Tape, *operands: Value, **params: object) -> list[Value]:
-        def plain(*arrays: Value) -> list[Value]:
-            results = rule(tape, *arrays, **params)
-            return results if isinstance(results, list) else [results]
-
-        return outcome_by_outcome(tape, plain, *operands)
-
-    return extended
 
 
 def _discrete(function: Callable[..., Array]) -> _VectorRule:
@@ -71,7 +59,7 @@ def _overwrite(*data: int) -> Rule:
 
     def dispatch(tape: Tape, *operands: Value, **params: object) -> Value | list[Value]:
         jumps = any(operand.splits for k, operand in enumerate(operands) if k not in data)
-        return (_by_outcome(rule) if jumps else rule)(tape, *operands, **params)
+        return (partial(by_outcome, rule) if jumps else rule)(tape, *operands, **params)
 
     return dispatch
 
@@ -205,26 +193,26 @@ _RULES: dict[str, Rule] = {
     "cumprod": partial(moves.accumulate, smooth.multiply),
     "cummax": partial(moves.accumulate, switches.maximum),
     "cummin": partial(moves.accumulate, switches.minimum),
-    "argmax": _by_outcome(partial(orders.arg_extreme, True)),
-    "argmin": _by_outcome(partial(orders.arg_extreme, False)),
-    "sort": _by_outcome(orders.sort),
-    "top_k": _by_outcome(orders.top_k),
-    "reduce_window_max": _by_outcome(partial(orders.pool, True)),
-    "reduce_window_min": _by_outcome(partial(orders.pool, False)),
+    "argmax": partial(by_outcome, partial(orders.arg_extreme, True)),
+    "argmin": partial(by_outcome, partial(orders.arg_extreme, False)),
+    "sort": partial(by_outcome, orders.sort),
+    "top_k": partial(by_outcome, orders.top_k),
+    "reduce_window_max": partial(by_outcome, partial(orders.pool, True)),
+    "reduce_window_min": partial(by_outcome, partial(orders.pool, False)),
     "pad": _overwrite(0, 1),
     "dynamic_update_slice": _overwrite(0, 1),
     "scatter": _overwrite(0, 2),
-    "scatter_max": _by_outcome(partial(algebra.scatter_extreme, True)),
-    "scatter_min": _by_outcome(partial(algebra.scatter_extreme, False)),
+    "scatter_max": partial(by_outcome, partial(algebra.scatter_extreme, True)),
+    "scatter_min": partial(by_outcome, partial(algebra.scatter_extreme, False)),
     **dict.fromkeys(
-        ("scatter_add", "scatter_sub", "reduce_window_sum", "fft"), _by_outcome(algebra.by_framework)
+        ("scatter_add", "scatter_sub", "reduce_window_sum", "fft"), partial(by_outcome, algebra.by_framework)
     ),
-    "conv_general_dilated": _by_outcome(algebra.bilinear),
+    "conv_general_dilated": partial(by_outcome, algebra.bilinear),
     **dict.fromkeys(
-        ("scatter_mul", "cumlogsumexp", "polynomial"), _by_outcome(algebra.nonlinear_by_framework)
+        ("scatter_mul", "cumlogsumexp", "polynomial"), partial(by_outcome, algebra.nonlinear_by_framework)
     ),
     **{
-        name: _by_outcome(getattr(factors, name))
+        name: partial(by_outcome, getattr(factors, name))
         for name in ("triangular_solve", "cholesky", "lu", "qr", "eigh", "svd")
     },
 }
@@ -235,3 +223,33 @@ _TAKE_COMPLEX = {
     *("real", "imag", "conj", "convert_element_type", "stop_gradient", "select_n", "fft", "dot_general"),
     *("reduce_sum", "cumsum", "gather", "dynamic_slice", "dynamic_update_slice", "pad", "scatter"),
 }
+
+
+def never_negative(name: str, operands: list[Value], params: Mapping[str, object]) -> bool:
+    """Whether the form of a real operation shows that its result is not negative at any nearby point."""
+    if name in _NEVER_NEGATIVE or (
+        name == "integer_pow" and isinstance(y := params["y"], int) and y % 2 == 0
+    ):
+        return True
+    if name == "mul" and operands[0].equals(operands[1]):
+        return True
+    if name == "max":
+        return any(operand.never_negative for operand in operands)
+    if name in ("pow", "integer_pow"):
+        exponent = operands[-1]
+        return operands[0].never_negative or (
+            name == "pow" and not exponent.varies and not (exponent.array % 2).any()
+        )
+    cases = operands[1:] if name == "select_n" else operands
+    return name in (*_KEEP_SIGN, "select_n") and all(case.never_negative for case in cases)
+
+
+def is_sum_of_squares(name: str, operands: list[Value], params: Mapping[str, object]) -> bool:
+    """Whether a result that is never negative is a sum of squares."""
+    if name in ("mul", "dot_general"):
+        return operands[0].equals(operands[1])
+    if name == "pow":
+        return not operands[1].varies and bool((operands[1].array == 2).all())
+    if name in (*moves.MOVES, "add", "reduce_sum"):
+        return all(operand.squares or not operand.varies for operand in operands)
+    return name == "square" or (name == "integer_pow" and params["y"] == 2)
