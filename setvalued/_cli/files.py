@@ -113,7 +113,7 @@ def _example(wanted: str) -> tuple[Packet, Reading]:
             f"There is no example {brief(wanted)}. Choose from {', '.join(examples.__all__)}."
         )
     packet: Packet = getattr(examples, name)()
-    reading = Found(packet, name, offsets="its own").of_packet("the examples", packet)
+    reading = Found(packet, name, offsets="its own").account("the examples")
     return packet, replace(reading, record=reading.record | {"file": None})
 
 

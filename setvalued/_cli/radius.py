@@ -85,5 +85,5 @@ def _claim_reading(file: str, matrices: object) -> Reading:
     """The claim is not yet checked, so its matrices may be anything."""
     match matrices.tolist() if isinstance(matrices, np.ndarray) else matrices:
         case [list() as first, *others]:
-            return Found(matrices, "a certificate").of_matrices(file, 1 + len(others), len(first))
+            return Found(matrices, "a certificate").account(file, (1 + len(others), len(first)))
     return Reading(f"Read a certificate with no list of matrices from {file}.", {"file": file})

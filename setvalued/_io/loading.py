@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import TypeVar
 
 from numpy.typing import ArrayLike
@@ -109,7 +110,8 @@ def load(path: PathLike) -> Set | Packet | Enclosure[Set, Set] | Certificate | I
         if isinstance(record, dict) and fold_keys(record, _PACKET_KEYS).keys() & _PACKET_KEYS:
             return _warned(*_as_packet(find_packet(content, None, None, with_offsets=True), path))
         if isinstance(record, dict) or isinstance(content, Text):
-            return _warned(*_as_set(find_set(content, None, None), path))
+            found = find_set(content, None, None)
+            return _warned(found.value, found.account(path))
         raise InvalidInputError("The file was not written by save. Read it with load_packet or load_set.")
 
 
@@ -137,14 +139,15 @@ def read_matrices(path: PathLike, *, variable: str | None = None) -> tuple[Packe
         if isinstance(found.value, Listing):
             matrices = as_square_matrices(found.value.A, "A", allow_complex=True)
             if matrices.dtype.kind == "c":
-                return found.value.A, found.of_matrices(path, *matrices.shape[:2])
+                return found.value.A, found.account(path, (len(matrices), matrices.shape[1]))
         return _as_packet(found, path)
 
 
 def read_set(path: PathLike, *, variable: str | None = None, side: str | None = None) -> tuple[Set, Reading]:
     """As `read_packet`. `side` is the set to take of a saved enclosure, where `variable` names none."""
     with opened(as_path(path)) as content:
-        return _as_set(find_set(content, *_choice(variable), side), path)
+        found = find_set(content, *_choice(variable), side)
+        return found.value, found.account(path)
 
 
 def _choice(variable: object) -> tuple[str | None, str | None]:
@@ -159,11 +162,7 @@ def _choice(variable: object) -> tuple[str | None, str | None]:
 
 def _as_packet(found: Found[Listing | Packet], path: PathLike) -> tuple[Packet, Reading]:
     packet = as_packet(found.value)
-    return packet, found.of_packet(path, packet)
-
-
-def _as_set(found: Found[Set], path: PathLike) -> tuple[Set, Reading]:
-    return found.value, found.of_set(path)
+    return packet, replace(found, value=packet).account(path)
 
 
 def _warned(value: _Value, reading: Reading) -> _Value:

@@ -55,15 +55,11 @@ class Holds(IntEnum):
 
 
 class Skipped(NamedTuple):
-    """A statement that was not followed: what it assigns or calls, and the most that it could make.
-
-    Where it only `changes` a variable, or may do so, it matters only to a reading that uses that one.
-    """
+    """A statement that was not followed: what it assigns or calls, and the most that it could make."""
 
     name: str
     line: int
     holds: Holds
-    changes: str = ""
 
     def __str__(self) -> str:
         return f"{self.name} (line {self.line})"
@@ -95,10 +91,6 @@ class Workspace:
 
     def read(self, name: str) -> RawArray:
         return self.variables[name].read(name)
-
-    def with_inputs(self, names: Iterable[str]) -> set[str]:
-        """The names, and all that they were computed from."""
-        return {source for name in names for source in (name, *self.inputs.get(name, ()))}
 
     def place(self, names: Sequence[str]) -> str:
         """Such as "A1, A2 (lines 1 to 4)"."""

@@ -46,6 +46,7 @@ ARRAY_CHANGES = [
     "np.add.at(A, 0, 2)",
     "np.asarray(A)[0] = 2",
     "view = A.reshape(4)\nview[0] = 2",
+    "view = A.T\nview *= 2",
     "many = [A] * 2\nmany[0][0] = 2",
     "kept = []\nkept.append(A)\nkept[0] *= 4",
     "print((A := 4 * A))",
@@ -80,6 +81,10 @@ def test_what_python_itself_changes_is_refused_or_warned_of(write, source):
     check_is_told(write(source, "a.py"))
 
 
+def test_a_list_keeps_its_second_name(write):
+    assert sv.load_packet(write(f"{LIST}same = A\nsame.append(M)", "a.py")).A.tolist() == [SLOW, FAST]
+
+
 @pytest.mark.parametrize("call", ["A. append", "A .append", "A\t.\tappend "])
 def test_spaces_may_stand_around_a_dot(write, quietly, call):
     assert quietly(sv.load_packet, write(f"{LIST}{call}(M)", "a.py")).A.tolist() == [SLOW, FAST]
@@ -98,6 +103,9 @@ def test_spaces_may_stand_around_a_dot(write, quietly, call):
         ("a.jl", f"{JULIA}view(A, :, 1) .= 2"),
         ("a.jl", f"function grow()\n  A .*= 4\nend\n{JULIA}grow()"),
         ("a.jl", f"grow() = A .*= 4\n{JULIA}grow()"),
+        ("a.jl", f"{JULIA}M = A\nM[1, 1] = 2"),
+        ("a.jl", f"{JULIA}for M in [A]\n  M .*= 2\nend"),
+        ("a.wl", f"{MATHEMATICA}Do[A = 2 A, {{3}}]"),
         ("a.m", f"{MATLAB}n = A++;"),
         ("a.m", f"{MATLAB}disp(A *= 4)"),
         ("a.m", f"{MATLAB}n = evalc('A = 4*A');"),
@@ -119,10 +127,9 @@ def test_the_same_holds_in_each_language(write, name, source):
     ("name", "source"),
     [
         ("a.py", f"{ARRAY}print('rate', np.max(np.abs(np.linalg.eigvals(A))), A.shape[0])"),
-        ("a.py", f"{ARRAY}x = np.ones(2)\nxs = []\nfor k in range(9):\n    xs.append(A @ x)\nsmooth(xs)"),
         ("a.py", f"{ARRAY}plt.imshow(A, cmap='gray')\nprint(sv.jsr([A], rtol=1e-3))"),
         ("a.py", ARRAY + "print(f'tune(A): {np.linalg.norm(A):.3f}')"),
-        ("a.py", f"{ARRAY}Q = np.eye(2)\ntune(Q)"),
+        ("a.py", f"{ARRAY}x = np.ones(2)\nfor k in range(9):\n    x = A @ x\n    print(x)"),
         ("a.py", f"{ARRAY}def step(x):\n    return A @ x\nstep(0)"),
         ("a.py", "h = 0.5\ntune(h)\nA = [[h, 0.25], [0, h]]"),
         ("a.jl", f"{JULIA}@show maximum(abs.(eigvals(A)))"),
@@ -136,12 +143,18 @@ def test_what_cannot_change_the_packet_draws_no_warning(write, name, source):
     assert not [warning for warning in reading.warnings if "possible change" in warning]
 
 
+@pytest.mark.parametrize("statement", ["x[0] += 1", "smooth(x)"])
+def test_a_change_of_any_array_may_be_one_of_the_packet(write, statement):
+    with pytest.warns(UserWarning, match=r"a possible change \(line 4\)"):
+        assert sv.load_packet(write(f"{ARRAY}x = A[0]\n{statement}", "a.py")).A.tolist() == [SLOW]
+
+
 def test_a_choice_is_final_but_the_account_names_the_line(write, quietly):
     path = write(f"{ARRAY}analyse(A)", "a.py")
     assert quietly(sv.load_packet, path, variable="A").A.tolist() == [SLOW]
-    assert "a possible change of A (line 3)" in read_packet(path, variable="A")[1].text
+    assert "a possible change (line 3)" in read_packet(path, variable="A")[1].text
 
 
 def test_a_set_may_be_changed_too(write):
-    with pytest.warns(UserWarning, match="a possible change of points"):
+    with pytest.warns(UserWarning, match=r"a possible change \(line 2\)"):
         sv.load_set(write("points = [[0, 1], [2, 3], [4, 5]]\njitter(points)", "a.py"))

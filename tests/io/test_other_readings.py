@@ -53,6 +53,8 @@ def check_options(path, kept, meant):
         ("a.json", json.dumps({"A": SLOW, "B": FAST}), [SLOW], [SLOW, FAST]),
         ("a.txt", "A =\n .5 .25\n 0 .5\n\nB =\n 2 0\n 1 2\n", [SLOW], [SLOW, FAST]),
         ("a.txt", "A\n .5 .25\n 0 .5\n\nC\n 2 0\n 1 2\n", [SLOW, FAST], [SLOW]),
+        ("a.txt", "A =\n .5 .25\n 0 .5\n\nC =\n 2 0\n 1 2\n", [SLOW, FAST], [SLOW]),
+        ("a.txt", "A0 =\n .5 .25\n 0 .5\n\nR =\n 2 0\n 1 2\n", [SLOW, FAST], [SLOW]),
         ("a.csv", ".5,.25,2,0\n0,.5,1,2\n", [SLOW], [SLOW, FAST]),
         ("a.csv", ".5,.25,0,.5\n2,0,1,2\n", [[[0.5, 0.25], [2, 0]]], [SLOW, FAST]),
         ("a.csv", ".5,.25,0,.5\n\n2,0,1,2\n", [[[0.5]], [[2]]], [SLOW, FAST]),
@@ -136,6 +138,12 @@ def test_a_statement_that_could_make_a_matrix_is_named(write, quietly, name, tex
 def test_what_is_left_out_or_taken_in_is_said(write, name, text, message):
     with pytest.warns(UserWarning, match=message):
         sv.load_packet(write(text, name))
+
+
+def test_a_list_is_read_beside_an_a_that_is_not_followed(write):
+    with pytest.warns(UserWarning, match=r"A \(line 2\)"):
+        J = sv.load_packet(write(f"M = {{[.5 .25; 0 .5], {M}}};\nA = blkdiag(M{{:}});", "a.m"))
+    assert J.A.tolist() == [SLOW, FAST]
 
 
 def test_a_b_that_is_not_followed_may_be_a_second_matrix(write):

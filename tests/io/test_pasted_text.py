@@ -94,7 +94,6 @@ def step(x, gain=1):
 x = np.ones(2)
 for A in [A1, A2]:
     x = A @ x
-    x[0] += 1
     print(f"{{x}} %d", np.linalg.eigvals(A))
 fig, ax = plt.subplots()
 ax.plot(x, label='x')
@@ -207,7 +206,6 @@ def test_scalar_modes_are_not_one_row(write):
         ("a.m", f"A = {M1}; A(2) = 7;"),
         ("a.m", "A = rand(2); Q = eye(2);"),
         ("a.txt", f">> A1 = {M1};\n>> A2\n\nA2 =\n\n{SHOWN2}"),
-        ("a.txt", f"A =\n\n{SHOWN1}\nC =\n\n{SHOWN2}"),
         ("a.txt", "A = [[3 -0.5, 0], [0, 1 -0.5]]"),
         ("a.txt", str(np.zeros((300, 2, 2)))),
         ("a.txt", repr(np.zeros((300, 2, 2)))),
@@ -218,9 +216,7 @@ def test_scalar_modes_are_not_one_row(write):
         ("a.jl", "A = Float32[1.1 0; 0 1]"),
         ("a.jl", "A = [2^3^2 0; 0 1]"),
         ("a.jl", f"A = {M1}\nA .*= 2"),
-        ("a.jl", f"A = {M1}\nM = A\nM[1, 1] = 2"),
         ("a.jl", f"A = {M1}\nlmul!(2, A)"),
-        ("a.jl", f"A = [{M1}, {M2}]\nfor M in A\n  M .*= 2\nend"),
         ("a.jl", f"A = [{M1}]\nfor k in 1:3 push!(A, k * A[1]) end"),
         ("a.py", f"A = 2 * {P1}"),
         ("a.py", f"A = [{P1}] + [{P2}]"),
@@ -234,7 +230,6 @@ def test_scalar_modes_are_not_one_row(write):
         ("a.py", f"A = np.stack([{P1}, {P2}], axis=2)"),
         ("a.py", f"A = np.array({A}).T"),
         ("a.py", f"A = np.array({P1})\nA[0, 0] = 2"),
-        ("a.py", f"A = np.array({P1})\nview = A.T\nview *= 2"),
         ("a.py", f"A = np.array({P1})\nnp.fill_diagonal(A, 2)"),
         ("a.py", f"A = np.array({P1})\nnp.multiply(A, 2, out=A)"),
         ("a.py", f"A = np.array({P1})\nif fast: x = 1; A = 2 * A"),
@@ -242,11 +237,9 @@ def test_scalar_modes_are_not_one_row(write):
         ("a.py", f"A = np.array({P1})\nA, M = 2 * A, A"),
         ("a.py", f"A = {A}\nA.pop()"),
         ("a.py", f"A = {A}\ndel A[0]"),
-        ("a.py", f"A = [{P1}]\nM = A\nM.append({P2})"),
         ("a.py", f"A = [{P1}]\nfor k in range(3):\n    A.append({P2})"),
         ("a.wl", f"A = {W1} {W2}"),
         ("a.wl", f"A = {W1}; A[[1, 1]] = 2"),
-        ("a.wl", f"A = {W1}; Do[A = 2 A, {{3}}]"),
         ("a.wl", f"A = {W1} // Inverse"),
         ("a.wl", "a := 1/2; A = {{a, 0}, {0, 0}} /. 1/2 -> 2"),
     ],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -41,34 +41,29 @@ class Found(Generic[_Value]):
 
     def among(self, workspace: Workspace, used: Collection[str]) -> Found[_Value]:
         """The same, with all else that the workspace holds."""
-        sources = workspace.with_inputs(used)
-        named = sources | {statement.name for statement in workspace.skipped}
+        named = {source for name in used for source in (name, *workspace.inputs.get(name, ()))}
+        named.update(statement.name for statement in workspace.skipped)
         named.update(name for name in workspace.variables if name.startswith("ans@"))
         unused = [
             describe(name, item.shape) for name, item in workspace.variables.items() if name not in named
         ]
-        skipped = [str(item) for item in workspace.skipped if not item.changes or item.changes in sources]
-        return replace(self, unused=[*unused, *workspace.ignored], skipped=skipped)
+        return replace(self, unused=[*unused, *workspace.ignored], skipped=[*map(str, workspace.skipped)])
 
-    def of_packet(self, path: PathLike, packet: Packet) -> Reading:
-        count = packet._form.vertex_count
-        return self.of_matrices(path, count if count < 2**53 else None, packet.p)
-
-    def of_matrices(self, path: PathLike, count: int | None, size: int) -> Reading:
-        """`count` is None for a packet whose vertices are too many to count."""
-        what = "1 matrix" if count == 1 else f"{count:,} matrices" if count else "a family of matrices"
-        offsets = f"Taken for B: {self.offsets}." if self.offsets else "No B."
-        facts = {"matrices": count, "size": size, "A": self.place, "B": self.offsets}
-        return self._reading(path, f"{what} of size {size} × {size}", f" {offsets}", facts)
-
-    def of_set(self, path: PathLike) -> Reading:
-        return self._reading(path, repr(self.value), "", {"set": repr(self.value), "from": self.place})
-
-    def _reading(self, path: PathLike, what: str, remark: str, facts: Mapping[str, object]) -> Reading:
-        file = os.fsdecode(path)
+    def account(self, path: PathLike, shape: tuple[int, int] | None = None) -> Reading:
+        """That of a packet, of matrices whose count and size are `shape`, or else of a set."""
+        if isinstance(self.value, Packet):
+            shape = self.value._form.vertex_count, self.value.p
+        file, what, offsets = os.fsdecode(path), "" if shape else repr(self.value), ""
+        facts: dict[str, object] = {"set": what, "from": self.place}
+        if shape:
+            count, size = shape[0] if shape[0] < 2**53 else None, shape[1]
+            what = "1 matrix" if count == 1 else f"{count:,} matrices" if count else "a family of matrices"
+            what += f" of size {size} × {size}"
+            offsets = f" Taken for B: {self.offsets}." if self.offsets else " No B."
+            facts = {"matrices": count, "size": size, "A": self.place, "B": self.offsets}
         rest = {"Unused": self.unused, "Not followed": self.skipped}
         second = " ".join(f"{key}: {short_list(names, _MOST_NAMED)}." for key, names in rest.items() if names)
         warnings = [f"{file}: {text}" for text in self.doubts]
         lists = {"unused": list(self.unused), "not_followed": list(self.skipped), "warnings": warnings}
-        text = f"Read {what} from {file}: {self.place}.{remark}\n{second}".rstrip()
+        text = f"Read {what} from {file}: {self.place}.{offsets}\n{second}".rstrip()
         return Reading(text, {"file": file, **facts, **lists}, tuple(warnings))

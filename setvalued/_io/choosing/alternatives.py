@@ -57,7 +57,7 @@ def variable_doubts(
     problem = f"{group.label} is read as the packet{offsets}, but {listed} may be meant instead or as well."
     doubts = [f"{problem} {_options(group, candidates)}"] if candidates else []
     skipped = [item for item in workspace.skipped if not is_explained(item.name, is_list=item.holds > 1)]
-    return doubts + skipped_doubts(skipped, group.label, workspace.with_inputs(used))
+    return doubts + skipped_doubts(skipped, group.label)
 
 
 def offset_doubts(group: Group, groups: Sequence[Group]) -> list[str]:
@@ -74,8 +74,8 @@ def offset_doubts(group: Group, groups: Sequence[Group]) -> list[str]:
     ]
 
 
-def skipped_doubts(statements: Sequence[Skipped], label: str, used: Collection[str]) -> list[str]:
-    places = [str(item) for item in statements if item.holds and (not item.changes or item.changes in used)]
+def skipped_doubts(statements: Sequence[Skipped], label: str) -> list[str]:
+    places = [str(item) for item in statements if item.holds]
     problem = (
         f"{label} is read, but statements that could make or change a matrix are not followed: "
         f"{short_list(places, 8)}. To use their result, run the file and save it as .mat or .npz."

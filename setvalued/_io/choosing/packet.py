@@ -52,18 +52,16 @@ def _matrices(workspace: Workspace, group: Group, layout: str | None) -> RawArra
         A = arranged(A, layout, group.matrices.index_axis)
     if A.ndim in (2, 3) and A.shape[-1] >= A.shape[-2] and A.size:
         return A
-    if "" in workspace.lines:
-        problem = (
-            f"The matrix on {workspace.place([''])} is {size_text(A.shape[-2:])}; it must be square, or "
-            "wider with B on the right. Put an empty row between matrices."
-        )
-    else:
-        problem = _not_square(workspace, group, A)
     others = other_layouts(A, group, ["down", "rows", "modes", "first", "last"])
-    raise InvalidInputError(f"{problem} {options(others)}" if others else problem)
+    raise InvalidInputError(_not_square(workspace, group, A) + (f" {options(others)}" if others else ""))
 
 
 def _not_square(workspace: Workspace, group: Group, A: RawArray) -> str:
+    if "" in workspace.lines:
+        return (
+            f"The matrix on {workspace.place([''])} is {size_text(A.shape[-2:])}; it must be square, or "
+            "wider with B on the right. Put an empty row between matrices."
+        )
     order = "p × p × n" if workspace.from_matlab else "(n, p, p)"
     label = short_list(list(group.members)) or "The array"
     return f"{label} must be square matrices, as {order}; found {size_text(A.shape)}."
@@ -121,7 +119,8 @@ def _rank(workspace: Workspace, group: Group) -> int | None:
         return 0
     if group.is_square:
         return 2 if group.is_named("b") else 0 if group.is_stack and group.matrices.shape else 1
-    if group.matrices.is_broken or (group.is_wide and group.is_stack):
+    is_unknown_A = group.label == "A" and any(item.name == "A" for item in workspace.skipped)
+    if group.matrices.is_broken or is_unknown_A or (group.is_wide and group.is_stack):
         return 1
     is_alone = all(name in group.members or name == "convex" or "@" in name for name in workspace.variables)
     are_scalar_modes = group.is_scalar and group.is_stack and len(group.members) == 1

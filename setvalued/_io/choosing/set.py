@@ -34,7 +34,7 @@ def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -
     if variable is None:
         # The name of a key settles which variable is meant, but not what has become of it.
         skipped = [item for item in workspace.skipped if not key or item.name not in workspace.variables]
-        doubts += skipped_doubts(skipped, name, workspace.with_inputs(names))
+        doubts += skipped_doubts(skipped, name)
     return Found(X, workspace.place(names), None, doubts).among(workspace, names)
 
 

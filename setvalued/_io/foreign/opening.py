@@ -20,7 +20,7 @@ from ..disk import reading, size_of
 from ..variables import Workspace
 from .decoding import opening_of, text_pieces
 from .json_text import parse_json
-from .matlab.level4 import is_level4, read_level4
+from .matlab.level4 import level4_length, read_level4
 from .matlab.level5 import Level5File
 from .numpy_files import read_npy, read_npz
 from .regions import is_wkt
@@ -108,7 +108,7 @@ def _content(stream: BinaryIO, suffix: str) -> Iterator[Content]:
     elif start[124:128] in (b"\0\1IM", b"\1\0MI"):
         with _damage_explained("MAT-file"):
             yield Level5File(stream).workspace()
-    elif suffix == ".mat" and is_level4(start):
+    elif suffix == ".mat" and level4_length(start):
         with _damage_explained("MAT-file of version 4"):
             yield read_level4(stream)
     elif start and (

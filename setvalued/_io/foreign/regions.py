@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..._core.errors import InvalidInputError
 from ..._core.validate import as_array, brief
 from ..._geometry.arrays import safe_unit
-from ..._geometry.nearest.outline import scaled, simple_parts
+from ..._geometry.nearest.outline import scaled
 from ..._sets import Polytope, Region, Set
 from .. import limits
 from .json_text import entries, fold_keys
@@ -28,15 +29,6 @@ _BRACKET = re.compile(r"[()]")
 # Between geometries, these would be the rest of one, or one whose name is mistyped.
 _STRAY = re.compile(r"\(\s*[-+.\d]+\s+[-+.\d]|(?<=\))\s*\)")
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//|--).*", re.MULTILINE)
-# How many lists enclose one position, for each type of GeoJSON geometry.
-_DEPTHS = {
-    "point": 0,
-    "multipoint": 1,
-    "linestring": 1,
-    "multilinestring": 2,
-    "polygon": 2,
-    "multipolygon": 3,
-}
 _PARTS = {"feature": "geometry", "featurecollection": "features", "geometrycollection": "geometries"}
 
 
@@ -129,7 +121,7 @@ def _geometries(value: object, depth: int) -> Iterator[Geometry]:
     value = fold_keys(value, ["type", "coordinates", *_PARTS.values()])
     kind = str(value.get("type")).lower()
     key = _PARTS.get(kind, "coordinates")
-    if kind not in _PARTS and kind not in _DEPTHS:
+    if kind not in _PARTS and not re.fullmatch("(multi)?(point|linestring|polygon)", kind):
         raise InvalidInputError(f"{brief(value.get('type'))} is not a type of GeoJSON geometry.")
     if key not in value:
         raise InvalidInputError(f"The GeoJSON {value['type']} has no {key!r}.")
@@ -138,20 +130,20 @@ def _geometries(value: object, depth: int) -> Iterator[Geometry]:
         parts = content if isinstance(content := value[key], list) else [] if content is None else [content]
         yield from itertools.chain.from_iterable(_geometries(part, depth + 1) for part in parts)
         return
-    coordinates = _positions(entries(value[key], "coordinates"), _DEPTHS[kind])
+    coordinates = _positions(entries(value[key], "coordinates"))
     try:
         yield shape({"type": kind, "coordinates": coordinates})
-    except (ShapelyError, ValueError) as error:
-        raise InvalidInputError(f"The GeoJSON {value['type']} is broken: {str(error).strip()}") from None
+    except (ShapelyError, ValueError, TypeError, IndexError) as error:
+        raise InvalidInputError(
+            f"The GeoJSON {value['type']} is broken: it needs nested lists of [x, y] ({str(error).strip()})."
+        ) from None
 
 
-def _positions(value: object, depth: int) -> object:
-    if depth > 1 and isinstance(value, list):
-        return [_positions(part, depth - 1) for part in value]
-    array = as_array(value, "coordinates")
-    if array.ndim != depth + 1 or array.shape[-1] not in (2, 3):
-        raise InvalidInputError(f"coordinates must be nested lists of [x, y]; received {brief(value)}.")
-    return array.tolist()
+def _positions(value: object) -> object:
+    match value:
+        case [[list(), *_], *_]:
+            return list(map(_positions, value))
+    return as_array(value, "coordinates").tolist()
 
 
 def _united(geometries: Sequence[Geometry]) -> Region:
@@ -172,22 +164,12 @@ def exact_geometry(X: Set) -> Geometry:
 
 def exact_wkt(geometry: Geometry) -> str:
     """WKT that reads back to the same doubles. The writer in GEOS rounds to a count of decimal places."""
-    return f"{geometry.geom_type.upper()} {_wkt_body(geometry)}"
-
-
-def _wkt_body(geometry: Geometry) -> str:
-    if geometry.is_empty:
-        return "EMPTY"
-    parts: Iterable[str]
-    if geometry.geom_type == "MultiPoint":
-        parts = (f"({x!r} {y!r})" for x, y in _listed(geometry))
-    elif hasattr(geometry, "geoms"):
-        parts = map(exact_wkt if geometry.geom_type == "GeometryCollection" else _wkt_body, geometry.geoms)
-    elif hasattr(geometry, "exterior"):
-        parts = map(_wkt_body, [geometry.exterior, *geometry.interiors])
-    else:
-        parts = (f"{x!r} {y!r}" for x, y in _listed(geometry))
-    return f"({', '.join(parts)})"
+    if geometry.geom_type == "GeometryCollection":
+        return f"GEOMETRYCOLLECTION ({', '.join(map(exact_wkt, geometry.geoms))})"
+    lists = json.dumps(geometry.__geo_interface__["coordinates"])
+    position = r"(\1 \2)" if "Point" in geometry.geom_type else r"\1 \2"
+    body = re.sub(r"\[([^][,]+), ([^][,]+)\]", position, lists).replace("[", "(").replace("]", ")")
+    return f"{geometry.geom_type.upper()} {'EMPTY' if geometry.is_empty else body}"
 
 
 def enclosure_as_geojson(inner: Geometry, outer: Geometry, error: object) -> dict[str, object]:
@@ -199,28 +181,8 @@ def enclosure_as_geojson(inner: Geometry, outer: Geometry, error: object) -> dic
     return {"type": "FeatureCollection", "setvalued": "enclosure", "features": features}
 
 
-def as_geojson(geometry: Geometry) -> dict[str, object]:
+def as_geojson(geometry: Geometry) -> object:
     """A GeoJSON geometry with the same doubles. Shells run anticlockwise and holes clockwise, as it asks."""
     import shapely
 
-    parts = shapely.orient_polygons(simple_parts(geometry))
-    points, lines, polygons = (parts[shapely.get_dimensions(parts) == dim] for dim in range(3))
-    groups: dict[str, Sequence[object]] = {
-        "Polygon": [list(map(_listed, shapely.get_rings(polygon))) for polygon in polygons],
-        "LineString": list(map(_listed, lines)),
-        "Point": _listed(points),
-    }
-    found: list[dict[str, object]] = [
-        {"type": f"Multi{name}", "coordinates": group}
-        if group[1:]
-        else {"type": name, "coordinates": group[0]}
-        for name, group in groups.items()
-        if group
-    ]
-    return found[0] if len(found) == 1 else {"type": "GeometryCollection", "geometries": found}
-
-
-def _listed(geometry: Geometry) -> list[list[float]]:
-    import shapely
-
-    return shapely.get_coordinates(geometry).tolist()
+    return json.loads(shapely.to_geojson(shapely.orient_polygons(geometry)))

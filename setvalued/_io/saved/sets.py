@@ -6,7 +6,7 @@ In CSV, a first line marks every kind that a plain table of points would be mist
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class _SetFormat(NamedTuple):
     optional: tuple[str, ...]
     read: Callable[..., Set]
     write: Callable[..., Record]
-    csv: Callable[..., Iterator[str]] | None = None
+    csv: Callable[..., Iterable[str]] | None = None
 
 
 def _polytope(vertices: ArrayLike, **facets: ArrayLike) -> Polytope:
@@ -86,7 +86,7 @@ def set_record(X: Set) -> Record:
     return _format_of(X).write(X)
 
 
-def csv_pieces(X: Set) -> Iterator[str]:
+def csv_pieces(X: Set) -> Iterable[str]:
     if (row := _format_of(X)).csv is None:
         raise InvalidInputError(f"{row.what} does not fit a .csv file. Use .json or .npz.")
     return row.csv(X)
@@ -99,35 +99,12 @@ def _format_of(X: Set) -> _SetFormat:
     raise InvalidInputError(f"A {type(X).__name__} is not a kind of set that can be saved.")
 
 
-def _cloud_csv(X: PointCloud) -> Iterator[str]:
-    yield _header(X.dim, "")
-    yield from _rows(X.points)
-
-
-def _polytope_csv(X: Polytope) -> Iterator[str]:
-    yield _mark("polytope", X.dim)
-    yield from _rows(X.vertices)
-
-
-def _box_csv(X: Box) -> Iterator[str]:
-    yield _mark("box", X.dim)
-    yield from _rows(np.array([X.lower, X.upper]))
-
-
-def _region_csv(X: Region) -> Iterator[str]:
-    yield f'WKT\n"{exact_wkt(X.geometry)}"\n'
-
-
 def _cover_csv(X: BoxCover) -> Iterator[str]:
     grid = " ".join(map(repr, np.r_[X._origin, X._spacing, X._margin].tolist()))
-    yield _mark(f"cover {grid}", 3 * X.dim) + _header(X.dim, "lower_", "upper_", "cell_")
+    heading = f"cover {grid}", _header(X.dim, "lower_", "upper_", "cell_")
     for start in range(0, len(X._cells), _ROWS_AT_ONCE):
         cells = X._cells[start : start + _ROWS_AT_ONCE]
-        yield from _rows(np.hstack([*X._span(cells, cells), cells]))
-
-
-def _mark(kind: str, width: int) -> str:
-    return f"# {FORMAT} 1 {kind}{',' * (width - 1)}\n"
+        yield from _rows(np.hstack([*X._span(cells, cells), cells]), *(() if start else heading))
 
 
 def _header(dim: int, *prefixes: str) -> str:
@@ -135,7 +112,8 @@ def _header(dim: int, *prefixes: str) -> str:
     return f"# {','.join(f'{prefix}x{axis + 1}' for prefix in prefixes for axis in range(dim))}\n"
 
 
-def _rows(table: FloatArray) -> Iterator[str]:
+def _rows(table: FloatArray, kind: str = "", header: str = "") -> Iterator[str]:
+    yield (f"# {FORMAT} 1 {kind}{',' * (table.shape[1] - 1)}\n" if kind else "") + header
     line = ",".join(["%r"] * table.shape[1]) + "\n"
     for start in range(0, len(table), _ROWS_AT_ONCE):
         rows = table[start : start + _ROWS_AT_ONCE]
@@ -167,7 +145,12 @@ def set_of_table(mark: tuple[str, list[str]] | None, table: FloatArray) -> Set:
 # A new kind of set needs one row here. Its required keys tell its record from all the others.
 _FORMATS: dict[type[Set], _SetFormat] = {
     PointCloud: _SetFormat(
-        "A point cloud", ("points",), (), PointCloud, lambda X: {"points": X.points}, _cloud_csv
+        "A point cloud",
+        ("points",),
+        (),
+        PointCloud,
+        lambda X: {"points": X.points},
+        lambda X: _rows(X.points, "", _header(X.dim, "")),
     ),
     Polytope: _SetFormat(
         "A polytope",
@@ -175,10 +158,15 @@ _FORMATS: dict[type[Set], _SetFormat] = {
         ("normals", "offsets", "volume"),
         _polytope,
         _polytope_record,
-        _polytope_csv,
+        lambda X: _rows(X.vertices, "polytope"),
     ),
     Box: _SetFormat(
-        "A box", ("lower", "upper"), (), Box, lambda X: {"lower": X.lower, "upper": X.upper}, _box_csv
+        "A box",
+        ("lower", "upper"),
+        (),
+        Box,
+        lambda X: {"lower": X.lower, "upper": X.upper},
+        lambda X: _rows(np.array([X.lower, X.upper]), "box"),
     ),
     Region: _SetFormat(
         "A region",
@@ -186,7 +174,7 @@ _FORMATS: dict[type[Set], _SetFormat] = {
         (),
         region_from_wkt,
         lambda X: {"wkt": exact_wkt(X.geometry)},
-        _region_csv,
+        lambda X: [f'WKT\n"{exact_wkt(X.geometry)}"\n'],
     ),
     BoxCover: _SetFormat(
         "A cover", ("origin", "spacing", "cells"), ("margin",), BoxCover, _cover_record, _cover_csv

@@ -2,5 +2,5 @@
 
 `languages` tells which it is, `tokens` cuts it into statements, and `script` follows those one by one,
 with the values that `expressions` parses and `arithmetic` works out. `effects` tells what any other
-statement may change. The variables are kept in a `scope`. Nothing is ever executed.
+statement may change. Nothing is ever executed.
 """

@@ -179,10 +179,11 @@ class ExpressionParser:
             value = value.pages.get(as_size(arguments[0])) if is_cell and isinstance(value, Pages) else None
         if value is None:
             raise NotUnderstood(f"uses {brief(name)}, which is not a finite number or a matrix given above")
-        if isinstance(value, Pages):
+        # Python and Julia give a list a second name, where the others copy it.
+        if isinstance(value, Pages) and self._language not in (Language.PYTHON, Language.JULIA):
             self._calculator.budget.spend(len(value.pages))
             return Pages(dict(value.pages), value.is_cell)
-        return list(value) if isinstance(value, list) else value
+        return value
 
     def _call(self, name: str, arguments: list[Value]) -> Value:
         if not self._language.is_like_matlab:

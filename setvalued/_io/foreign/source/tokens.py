@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -29,7 +28,6 @@ _SIGNS = {
 # What joins a name to its field. Python allows spaces there, and in Mathematica a dot is a product.
 _FIELD_DOTS = {Language.PYTHON: r"[ \t]*+\.[ \t]*+(?!T\b)", Language.MATHEMATICA: r"(?!)"}
 _PLAIN_NAME = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789", " \t")
-_INTERPOLATED = re.compile(r"\{[^{}]*|\$\([^$]*")
 _BLOCK_COMMENT = re.compile(r"\s*[%#]([{}])\s*")
 
 
@@ -98,16 +96,6 @@ def statements(source: str, language: Language) -> Iterator[list[Token]]:
         raise InvalidInputError(f"The {opened[0].text} on line {opened[0].line} is never closed.")
     if tokens:
         yield tokens
-
-
-def interpolated(tokens: Sequence[Token], language: Language) -> Iterator[Token]:
-    """The code inside strings, as in Python's f"{code}" and Julia's "$(code)"."""
-    for before, token in itertools.pairwise(tokens):
-        is_formatted = language is Language.JULIA or before.text.lower() in ("f", "rf", "fr")
-        for code in _INTERPOLATED.findall(token.text) if token.kind == "text" and is_formatted else ():
-            for match in _pattern(language).finditer(code):
-                if match.lastgroup != "space":
-                    yield token._replace(kind=match.lastgroup or "", text=match[0], after_space=False)
 
 
 def _runs_on(language: Language, tokens: list[Token], opened: list[Token]) -> bool:

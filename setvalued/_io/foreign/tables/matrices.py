@@ -81,8 +81,8 @@ def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
     ]
     matrices = [matrix for table in tables for *_, matrix in table.parts]
     ignored = list(dict.fromkeys(name for table in tables for name in table.ignored))
-    labels = [part.label for part in parts if part.label]
-    if (by_name and labels) or _are_unlike(labels):
+    labelled = [(part.label, matrix) for part, matrix in zip(parts, matrices, strict=True) if part.label]
+    if (by_name and labelled) or _are_unlike(labelled):
         return replace(_named(parts, matrices), ignored=ignored)
     _check_titles(blocks, lines)
     for part, matrix in zip(parts, matrices, strict=True):
@@ -99,10 +99,12 @@ def read_blocks(text: str, *, by_name: bool = False) -> Workspace:
     )
 
 
-def _are_unlike(labels: Sequence[_Label]) -> bool:
-    stems = {label.stem for label in labels}
-    has_weight = "A" in stems and any(map(is_weight, stems))
-    return "B" in stems or has_weight or (len(stems) > 1 and any(label.is_assigned for label in labels))
+def _are_unlike(labelled: Sequence[tuple[_Label, RawArray]]) -> bool:
+    """Whether some blocks are plainly no modes: a B, a symmetric weight beside A, or one of another size."""
+    stems = {label.stem for label, _ in labelled}
+    has_weight = any(is_weight(label.stem) and np.array_equal(matrix, matrix.T) for label, matrix in labelled)
+    has_sizes = len({matrix.shape for _, matrix in labelled}) > 1
+    return "B" in stems or (len(stems) > 1 and (has_sizes or (has_weight and "A" in stems)))
 
 
 def _doubts(blocks: Sequence[_Block], array: RawArray, lines: Sequence[str]) -> Iterator[str]:
@@ -240,4 +242,4 @@ def _named(blocks: Sequence[_Block], matrices: Sequence[RawArray]) -> Workspace:
                 f"The matrix on {block.place} needs a label of its own, such as A2 or B2."
             )
         variables[name], lines[name] = in_memory(matrix), block.lines
-    return Workspace(variables, from_matlab=True, lines=lines, is_strict="B" not in totals)
+    return Workspace(variables, from_matlab=True, lines=lines)
