@@ -1,13 +1,12 @@
-"""The kinds of proof, as a search writes them. docs/contraction.md gives the meaning of each field.
+"""Proofs as a search writes them. docs/contraction.md gives the meaning of each field.
 
-A new kind needs a function here that writes it, and one in `verifier.py` that checks it.
+A new kind needs a function in `verifier.py` that checks it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Literal, Protocol
 
 import numpy as np
 
@@ -17,41 +16,11 @@ from .._core.validate import Array, IntArray, number_or_text
 
 # Values stay arrays and fractions until `as_json` is asked for them.
 Proof = dict[str, object]
-PolytopeKind = Literal["polytope", "monotone"]
-
-
-class WritesJson(Protocol):
-    def to_json(self) -> list[object]: ...
-
-
-def single_proof() -> Proof:
-    """The JSR of one matrix is its spectral radius."""
-    return {"kind": "single"}
 
 
 def products_proof(bases: Sequence[Array], tree: Sequence[IntArray] = ()) -> Proof:
     """The leaves of a tree of words have small norms in `bases`. With no tree, the matrices themselves do."""
     return {"kind": "products", "bases": list(map(real_form, bases)), "tree": list(tree) or [[]]}
-
-
-def polytope_proof(
-    kind: PolytopeKind,
-    bases: Sequence[Array],
-    *,
-    scale: Fraction,
-    vertices: Array,
-    images: WritesJson,
-    span: IntArray | None,
-) -> Proof:
-    """In `bases`, the matrices over `scale` map a polytope into itself. A monotone one has no `span`."""
-    proof: Proof = {"kind": kind, "bases": list(map(real_form, bases)), "transposed": False}
-    proof |= {"scale": scale, "vertices": vertices, "images": images}
-    return proof if span is None else {**proof, "span": span}
-
-
-def blocks_proof(bases: list[Array], order: IntArray, sizes: list[int], proofs: list[Proof]) -> Proof:
-    """In `bases` and `order` the matrices are block triangular, with a proof for each diagonal block."""
-    return {"kind": "blocks", "bases": bases, "order": order, "sizes": sizes, "proofs": proofs}
 
 
 def with_letters(proof: Proof, letters: Sequence[int]) -> Proof:

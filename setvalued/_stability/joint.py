@@ -129,11 +129,12 @@ def _invariant_vertices(entries: Entries, word: Word, upper: float) -> Array | N
     if entries.size > _MAX_DRAWN_SIZE or upper == 0:
         return None
     with np.errstate(all="ignore"), contextlib.suppress(*BREAKDOWNS):
-        family = conditioned(ScaledFamily.of(entries), Deadline(math.inf))
+        budget = Budget(limit=_DRAWING_SECONDS)
+        family = conditioned(ScaledFamily.of(entries), budget.deadline)
         scale = family.scaled(upper)
-        hull, origins = seeded_hull(family.A / scale, [word], monotone=False, allow_complex=True)
-        if GrowingPolytope(family, hull, origins, scale, 1 + 1e-7).closes_within(
-            Budget(limit=_DRAWING_SECONDS)
-        ):
+        hull, origins = seeded_hull(
+            family.A / scale, [word], budget.deadline, monotone=False, allow_complex=True
+        )
+        if GrowingPolytope(family, hull, origins, scale, 1 + 1e-7).closes_within(budget):
             return hull.vertices @ family.basis().T
     return None

@@ -105,13 +105,13 @@ class _SpectralProx(Map):
         return True
 
 
-class Triangle:
-    """Orthonormal coordinates of symmetric matrices: the upper triangle, with √2 off the diagonal."""
+class OnTriangle(Substituted):
+    """A map that keeps symmetry, in orthonormal coordinates: the upper triangle, with √2 off the diagonal."""
 
-    def __init__(self, order: int) -> None:
-        rows, columns = np.triu_indices(order)
-        self.rows, self.columns, self.size = rows, columns, len(rows)
-        self._upper, self._lower = rows * order + columns, columns * order + rows
+    def __init__(self, inner: Map, order: int) -> None:
+        super().__init__(inner, self.unpack, self.pack, self._packed)
+        self._rows, self._columns = rows, columns = np.triu_indices(order)
+        self._upper, self._lower, self.size = rows * order + columns, columns * order + rows, len(rows)
         self._halves = np.where(rows == columns, 0.5, math.sqrt(0.5))
         self._source = np.empty(order**2, dtype=np.intp)
         self._source[self._upper] = self._source[self._lower] = np.arange(self.size)
@@ -124,20 +124,12 @@ class Triangle:
         """The transpose of `pack`, and on symmetric matrices its inverse."""
         return scale_rows(self._shares, packed).take(self._source, axis=0)
 
-
-class OnTriangle(Substituted):
-    """A map that keeps symmetry, in the coordinates of a `Triangle`."""
-
-    def __init__(self, inner: Map, triangle: Triangle) -> None:
-        super().__init__(inner, triangle.unpack, triangle.pack, self._packed)
-        self._triangle, self.size = triangle, triangle.size
-
     def entry_name(self, row: int) -> str:
-        return f"({self._triangle.rows[row]}, {self._triangle.columns[row]})"
+        return f"({self._rows[row]}, {self._columns[row]})"
 
     def _packed(self, inner: Jacobian) -> Jacobian:
         def pull(w: FloatArray) -> tuple[FloatArray, FloatArray]:
-            state, parameter = inner.pull(self._into(w))
-            return self._back(state), parameter
+            state, parameter = inner.pull(self.unpack(w))
+            return self.pack(state), parameter
 
-        return Jacobian.from_products(lambda dv, dtheta: self._back(inner.push(self._into(dv), dtheta)), pull)
+        return Jacobian.from_products(lambda dv, dtheta: self.pack(inner.push(self.unpack(dv), dtheta)), pull)

@@ -48,10 +48,7 @@ class LeastSquares(BuiltinSmooth):
 
     @cached_property
     def _fixed_curvature(self) -> tuple[float, float]:
-        return self._curvature_at(np.zeros(0))
-
-    def _curvature_at(self, theta: FloatArray) -> tuple[float, float]:
-        return gram_range(_matrix_at(self._arguments[0], theta, "X")[0], "X")
+        return gram_range(self._arguments[0], "X")
 
     @cached_property
     def _gram(self) -> FloatArray | None:
@@ -60,7 +57,8 @@ class LeastSquares(BuiltinSmooth):
         return aligned(X.T @ X) if isinstance(X, np.ndarray) and X.shape[0] >= X.shape[1] else None
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
-        return self._curvature_at(theta) if self._scale_varies else self._fixed_curvature
+        X, slot = _matrix_at(self._arguments[0], theta, "X")
+        return gram_range(X, "X") if slot else self._fixed_curvature
 
     def _gradient_map(self, theta: FloatArray) -> AffineGradient:
         X, slot = _matrix_at(self._arguments[0], theta, "X")

@@ -12,7 +12,7 @@ from .._core.errors import InvalidInputError
 from .._core.validate import FloatArray, as_tolerance
 from ..autodiff._interface.jacobian import Pull
 from ._affine import Minimiser
-from ._log_det import OnTriangle, Triangle
+from ._log_det import OnTriangle
 from ._maps import Map, shifted
 from ._matrices import Matrix, MatrixLike, as_matrix, gram_range, unchanged
 from ._parameter import Argument, Parameter, Slot, as_argument
@@ -104,23 +104,23 @@ class ADMM(ReadoutSolver):
         penalty = self._penalty or self._default_penalty(theta)
         prox = g._prox_map(1 / penalty, theta)
         offset = None if self._offset is None else Slot(self._offset, theta, "offset")
-        maps = [prox if offset is None else shifted(prox, offset)]
         if D is None:
-            plan = _Reflections([g, f], [*maps, f._prox_map(1 / penalty, theta)], read_second=True)
+            second = f._prox_map(1 / penalty, theta)
         else:
             gradient = affine_gradient(f, theta, "With a matrix D, f")
-            for term, size, length, axis in (
-                (f, gradient.size, D.shape[1], "columns"),
-                (g, prox.size, D.shape[0], "rows"),
-            ):
-                if size not in (None, length):
-                    raise InvalidInputError(
-                        f"{term_name(term)} acts on length {size}, but D has {length} {axis}."
-                    )
-            plan = _Reflections([g, f], [*maps, Minimiser(gradient, penalty, D)], read_second=True, D=D)
+            _require_size(f, gradient, D.shape[1], "columns")
+            _require_size(g, prox, D.shape[0], "rows")
+            second = Minimiser(gradient, penalty, D)
+        first = prox if offset is None else shifted(prox, offset)
+        plan = _Reflections([g, f], [first, second], read_second=True, D=D)
         if offset is not None and offset.value.size > 1:
             offset.require_length(plan.size, f"D x has length {plan.size}")
         return plan
+
+
+def _require_size(term: Term, part: Map, length: int, axis: str) -> None:
+    if part.size not in (None, length):
+        raise InvalidInputError(f"{term_name(term)} acts on length {part.size}, but D has {length} {axis}.")
 
 
 def _natural_step(terms: Sequence[Term], theta: FloatArray) -> float:
@@ -148,9 +148,8 @@ class _Reflections(ReadoutPlan):
         on_matrices = D is None and any(term._symmetric_domain for term in terms)
         if on_matrices and all(part.keeps_symmetry(order) for part in maps):
             # On all matrices the step would keep an antisymmetric part for ever, and so not contract.
-            triangle = Triangle(order)
-            maps, size = [OnTriangle(part, triangle) for part in maps], triangle.size
-            self._pack, self._unpack = triangle.pack, triangle.unpack
+            maps = packed = [OnTriangle(part, order) for part in maps]
+            self._pack, self._unpack, size = packed[0].pack, packed[0].unpack, order * (order + 1) // 2
         super().__init__(terms, maps, size)
 
     def advance(self, x: FloatArray, stages: Sequence[Stage]) -> FloatArray:

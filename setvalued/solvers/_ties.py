@@ -76,13 +76,8 @@ def plan_branches(plan: Plan, x: FloatArray, m: int, tie_tol: float) -> Branches
         return branches
     reading = _wire(plan.read, taken, switches, len(x), m)
     readouts, attained_readouts = _gather(reading, switches)
-    joint = None
-    if (
-        switches
-        and (step.vertex_count if step.as_generators() is None else 1)
-        * (stepping.output.size + reading.output.size)
-        <= MAX_ENTRIES
-    ):
+    joint, count = None, step.vertex_count if step.as_generators() is None else 1
+    if switches and count * (stepping.output.size + reading.output.size) <= MAX_ENTRIES:
         joint, _ = _gather(stepping._replace(output=np.vstack([stepping.output, reading.output])), switches)
     return replace(branches, readouts=readouts, attained_readouts=attained_readouts, joint=joint)
 
@@ -134,7 +129,8 @@ def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Form, Form | None
     """All Jacobians of a route, and if that had to be an enclosure, some true ones too."""
     switches = [switch for switch in switches if switch.stage < len(wiring.inputs)]
     by_row = all(len(switch.rows) == 1 for switch in switches)
-    if by_row and all(len(switch.options) == 2 for switch in switches) and not _interact(wiring, switches):
+    feeds = (wiring.weights(switch.stage, switch.options)[..., wiring.width :].any() for switch in switches)
+    if by_row and all(len(switch.options) == 2 for switch in switches) and not any(feeds):
         return _generators(wiring, switches), None
     count = math.prod(len(switch.options) for switch in switches)
     if (count <= _MAX_LISTED or not by_row) and count * wiring.output.size <= MAX_ENTRIES:
@@ -148,10 +144,6 @@ def _gather(wiring: _Wiring, switches: list[_Switch]) -> tuple[Form, Form | None
     last = switches[-1].stage
     segments = [switch._replace(options=switch.options[:2]) for switch in switches if switch.stage == last]
     return _generators(wiring, switches), _generators(wiring, segments)
-
-
-def _interact(wiring: _Wiring, switches: list[_Switch]) -> bool:
-    return any(wiring.weights(switch.stage, switch.options)[..., wiring.width :].any() for switch in switches)
 
 
 def _listed(wiring: _Wiring, switches: list[_Switch]) -> Form:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._certificates.formats import Proof, blocks_proof, with_letters
+from ..._certificates.formats import Proof
 from ..._core.balls import to_fractions, to_rational
 from ..._core.budget import Deadline
 from ..._core.entries import Entries
@@ -31,67 +30,53 @@ class DiagonalBlock:
 
     entries: Entries
     letters: list[int]
+    # This block's place in the proof for the whole, which its search fills in.
+    proof: Proof = field(default_factory=dict)
 
     def spelled(self, word: Word) -> Word:
         """A word of this block in the letters of the whole."""
         return canonical(tuple(self.letters[letter] for letter in word))
 
 
-@dataclass(frozen=True, eq=False)
-class BlockSplit:
-    """In `bases`, with coordinates in `order`, the matrices are block upper triangular."""
-
-    bases: list[Array]
-    order: IntArray
-    sizes: list[int]
-    parts: list[BlockSplit | DiagonalBlock]
-
-
-def split(entries: Entries, deadline: Deadline, depth: int = 0) -> BlockSplit | DiagonalBlock:
-    """By the pattern of zeros first, then by rational invariant subspaces."""
-    groups = coordinate_blocks(entries.majorant())
+def split(entries: Entries, deadline: Deadline, blocks: list[DiagonalBlock], depth: int = 0) -> Proof:
+    """Adds to `blocks`, and returns the proof that joins theirs. The pattern of zeros is tried first."""
     # Proofs speak of the real form, where a complex coordinate is two.
     width = 2 if entries.doubles.dtype.kind == "c" else 1
-    if len(groups) > 1:
+    if len(groups := coordinate_blocks(entries.majorant())) > 1:
         order = (width * np.concatenate(groups)[:, None] + np.arange(width)).ravel()
-        pieces = [entries.restricted(rows) for rows in groups]
-        parts = [split(piece, deadline, depth + 1) for piece in pieces]
-        return BlockSplit([], order, [width * len(rows) for rows in groups], parts)
-    letters = entries.distinct()
-    block = DiagonalBlock(entries.part(letters), letters)
+        bases, sizes, parts = (
+            [],
+            [width * len(rows) for rows in groups],
+            list(map(entries.restricted, groups)),
+        )
+    elif depth <= _MAX_DEPTH and (found := _rational_split(entries, width, deadline)):
+        order, bases, parts = np.arange(width * entries.size), [found[0]], found[1]
+        sizes = [part.size for part in parts]
+    else:
+        letters = entries.distinct()
+        blocks.append(DiagonalBlock(entries.part(letters), letters))
+        return blocks[-1].proof
+    proofs = [split(part, deadline, blocks, depth + 1) for part in parts]
+    return {"kind": "blocks", "bases": bases, "order": order, "sizes": sizes, "proofs": proofs}
+
+
+def _rational_split(entries: Entries, width: int, deadline: Deadline) -> tuple[Array, list[Entries]] | None:
+    """An exact basis in which the matrices are block upper triangular, and the two diagonal blocks."""
     size = width * entries.size
     small = width < size <= _RATIONAL_SIZE and entries.count * size**2 <= _RATIONAL_ENTRIES
     # Irreducible non-negative matrices have an extremal norm, and another basis would cost them their signs.
-    if not small or has_one_sign(entries.doubles) or depth > _MAX_DEPTH or deadline.passed:
-        return block
+    if not small or has_one_sign(entries.doubles) or deadline.passed:
+        return None
     exact = [entries.rational(index) for index in range(entries.count)]
-    subspace = _invariant_subspace([exact[letter] for letter in letters], deadline)
+    subspace = _invariant_subspace([exact[letter] for letter in entries.distinct()], deadline)
     if subspace is None:
-        return block
+        return None
     T, rank = _completed(subspace), subspace.nrows()
     moved = np.array([to_fractions(T.solve(M * T)) for M in exact])
     if np.abs(moved).max() > 1e300:
-        return block
-    pieces = [Entries(part.astype(float), part) for part in (moved[:, :rank, :rank], moved[:, rank:, rank:])]
-    parts = [split(piece, deadline, depth + 1) for piece in pieces]
-    return BlockSplit([to_fractions(T)], np.arange(size), [rank, size - rank], parts)
-
-
-def blocks_of(tree: BlockSplit | DiagonalBlock) -> list[DiagonalBlock]:
-    return (
-        [tree]
-        if isinstance(tree, DiagonalBlock)
-        else [block for part in tree.parts for block in blocks_of(part)]
-    )
-
-
-def joined_proof(tree: BlockSplit | DiagonalBlock, proofs: Iterator[Proof]) -> Proof:
-    """The proof for the whole, from one for each of `blocks_of(tree)` in turn."""
-    if isinstance(tree, DiagonalBlock):
-        return with_letters(next(proofs), tree.letters)
-    return blocks_proof(
-        tree.bases, tree.order, tree.sizes, [joined_proof(part, proofs) for part in tree.parts]
-    )
+        return None
+    parts = moved[:, :rank, :rank], moved[:, rank:, rank:]
+    return to_fractions(T), [Entries(part.astype(float), part) for part in parts]
 
 
 def coordinate_blocks(sizes: FloatArray) -> list[IntArray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -59,7 +60,13 @@ class ScaledFamily:
     def rebased(self, T: Array, *, accuracy: float = 1e-11) -> ScaledFamily:
         """The family T⁻¹ A T. Where doubles cannot keep that relative accuracy, it is computed exactly."""
         T = T.astype(self.A.dtype)
-        A, error = similar(self.A, self.error, T)
+        W, defect = inverse_with_error(T)
+        A, error = W @ (self.A @ T), math.inf
+        if defect < 0.5:
+            rounding = slack(4 * len(T)) * entrywise_bounds(np.abs(W) @ (np.abs(self.A) @ np.abs(T)))
+            carried = self.error * entrywise_bounds(W) * entrywise_bounds(T)
+            # (W T)⁻¹ differs from I by at most defect / (1 − defect).
+            error = float((rounding + carried + defect * entrywise_bounds(A)).max() / (1 - defect))
         moved = replace(self, A=A, error=error, bases=(*self.bases, T))
         return moved if error <= accuracy * np.abs(A).max() else moved.refined()
 
@@ -88,10 +95,7 @@ class ScaledFamily:
 
     def basis(self) -> Array:
         """T, rounded."""
-        T = np.eye(self.size, dtype=self.A.dtype)
-        for factor in self.bases:
-            T = T @ factor
-        return T
+        return reduce(np.matmul, self.bases, np.eye(self.size, dtype=self.A.dtype))
 
     def unscaled(self, value: float, *, up: bool) -> float:
         """A rate of `A` as a rate of the true matrices, rounded in the direction asked."""
@@ -130,18 +134,6 @@ def inverse_with_error(T: Array) -> tuple[Array, float]:
         return np.zeros_like(T), math.inf
     rounding = slack(2 * len(T)) * entrywise_bounds(np.abs(W) @ np.abs(T))
     return W, float(entrywise_bounds(np.eye(len(T)) - W @ T) + rounding)
-
-
-def similar(A: Array, error: float, T: Array) -> tuple[Array, float]:
-    """T⁻¹ A T, with a bound on its distance from T⁻¹ M T for any M within `error` of A."""
-    W, defect = inverse_with_error(T)
-    moved = W @ (A @ T)
-    if not defect < 0.5:
-        return moved, math.inf
-    rounding = slack(4 * len(T)) * entrywise_bounds(np.abs(W) @ (np.abs(A) @ np.abs(T)))
-    carried = error * entrywise_bounds(W) * entrywise_bounds(T)
-    # (W T)⁻¹ differs from I by at most defect / (1 − defect).
-    return moved, float((rounding + carried + defect * entrywise_bounds(moved)).max() / (1 - defect))
 
 
 def _balancing_shifts(powers: FloatArray) -> IntArray:

@@ -12,7 +12,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._certificates.formats import Proof, polytope_proof
+from ..._certificates.formats import Proof
+from ..._core.balls import real_form
 from ..._core.budget import Budget
 from ..._core.entries import json_numbers
 from ..._core.rounding import EPS, lengths, slack
@@ -177,14 +178,14 @@ class GrowingPolytope:
             # (z, −iz), interleaved, is to the real form of a matrix what z is to the matrix.
             vertices = np.stack([vertices, -1j * vertices], axis=2).reshape(len(vertices), -1)
             span = None if span is None else np.concatenate([span, span + len(vertices)])
-        return polytope_proof(
-            self.hull.kind,
-            family.bases,
-            scale=Fraction(self.scale) * Fraction(2) ** family.exponent,
-            vertices=vertices,
-            images=images,
-            span=span,
-        )
+        proof: Proof = {
+            "kind": self.hull.kind,
+            "bases": list(map(real_form, family.bases)),
+            "transposed": False,
+        }
+        scale = Fraction(self.scale) * Fraction(2) ** family.exponent
+        proof |= {"scale": scale, "vertices": vertices, "images": images}
+        return proof if span is None else {**proof, "span": span}
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from ..._certificates.formats import PolytopeKind
 from ..._core.validate import Array, FloatArray, IntArray
 from ..._geometry.highs import isolated, new_model
 from ..matrices.family import inverse_with_error
@@ -19,7 +19,7 @@ _GAP = 0.3
 class PolytopeBall:
     """`atoms` are the vertices; with `stride` 2, each is followed by its conjugate."""
 
-    kind: PolytopeKind
+    kind: Literal["polytope", "monotone"]
     atoms: Array
     stride = 1
     width: int
@@ -93,12 +93,9 @@ class SymmetricHull(PolytopeBall):
         phases = np.repeat(np.array([1, 1j][:copies]), len(self.span))
         cold = Terms(np.tile(self.span, (count, copies)), np.tile(phases, (count, 1)), np.zeros(0))
         try:
-            solution = minimise(self.atoms, points, cold if start is None else start, enough, gap)
+            return minimise(self.atoms, points, cold if start is None else start, enough, gap)
         except np.linalg.LinAlgError:
-            solution = minimise(self.atoms, points, cold, enough, gap)
-        pivot_seconds = 1e-6 + 4e-9 * self.width**2 + 4e-10 * copies**2 * len(self.atoms)
-        work = 5e-4 + 1e-4 * solution.rounds + solution.pivots * pivot_seconds
-        return solution.terms, work
+            return minimise(self.atoms, points, cold, enough, gap)
 
 
 def single_terms(indices: IntArray, multiples: Array, width: int) -> Terms:

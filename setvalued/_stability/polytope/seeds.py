@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.budget import Deadline
 from ..._core.validate import Array, FloatArray
 from ..._core.words import Word
-from ..matrices.estimates import multiply
+from ..matrices.estimates import affords, multiply
 from .hulls import MonotoneHull, PolytopeBall, SymmetricHull
 
 # Eigenvalues of one product whose moduli are this close converge too slowly to be left to the growth.
@@ -18,7 +19,7 @@ _TIED = 1e-9
 _FILLER = 0.1
 _MAX_SEEDS = 12
 _DENSE_SIZE = 64
-_PROBE_WIDTH, _PROBE_DEPTH = 12, 8
+_PROBE_WIDTH, _PROBE_DEPTH, _PROBE_LETTERS = 12, 8, 128
 
 
 class _Eigenvector(NamedTuple):
@@ -31,7 +32,7 @@ class _Eigenvector(NamedTuple):
 
 
 def seeded_hull(
-    A: Array, words: list[Word], *, monotone: bool, allow_complex: bool
+    A: Array, words: list[Word], deadline: Deadline, *, monotone: bool, allow_complex: bool
 ) -> tuple[PolytopeBall, list[Word]]:
     """A hull for matrices of rate near 1, and for each vertex a word of which it is an eigenvector.
 
@@ -54,7 +55,8 @@ def seeded_hull(
     ]
     fillers = np.ones((1, size)) / np.sqrt(size) if monotone else np.eye(size)
     starts = np.vstack([*(seed.right for seed in seeds), fillers])
-    weights = _weights(_reach(A, starts, seeds[:leading]), len(fillers)) if seeds else np.ones(len(fillers))
+    reach = _reach(A, starts, seeds[:leading], deadline)
+    weights = _weights(reach, len(fillers)) if seeds else np.ones(len(fillers))
 
     points = list(weights[len(seeds) :, None] * fillers)
     origins: list[Word] = [()] * len(fillers)
@@ -119,18 +121,23 @@ def _weights(reach: FloatArray, fillers: int) -> FloatArray:
     return weights
 
 
-def _reach(A: Array, starts: Array, seeds: list[_Eigenvector]) -> FloatArray:
+def _reach(A: Array, starts: Array, seeds: list[_Eigenvector], deadline: Deadline) -> FloatArray:
     """At [i, j], the largest multiple of seed j that a short search finds in the orbit of start i."""
     reach, size = np.zeros((len(starts), len(seeds))), A.shape[1]
-    if A.dtype.kind != "c" and starts.dtype.kind == "c":
-        probes = np.hstack([starts.T, starts.conj().T])
-    else:
-        probes = starts.T
+    has_conjugates = A.dtype.kind != "c" and starts.dtype.kind == "c"
+    probes = np.hstack([starts.T, starts.conj().T]) if has_conjugates else starts.T
     for index, (word, _, left, _) in enumerate(seeds):
         lefts = np.array(list(itertools.accumulate(A[list(word[:-1])], np.matmul, initial=left)))
-        for _ in range(_PROBE_DEPTH):
-            heights = np.abs(lefts @ probes).max(axis=0).reshape(-1, len(starts)).max(axis=0)
-            reach[:, index] = np.maximum(reach[:, index], heights)
-            lefts = (lefts @ A).reshape(-1, size)
-            lefts = lefts[np.argsort(-np.abs(lefts @ probes).sum(axis=1), kind="stable")[:_PROBE_WIDTH]]
+        letters = A
+        for depth in range(1, _PROBE_DEPTH + 1):
+            heights = np.abs(lefts @ probes)
+            reach[:, index] = np.maximum(reach[:, index], heights.reshape(-1, len(starts)).max(axis=0))
+            if depth == _PROBE_DEPTH or not affords(deadline, 0.0):
+                break
+            lefts = (lefts @ letters).reshape(-1, size)
+            order = np.argsort(-np.abs(lefts @ probes).sum(axis=1), kind="stable")
+            if len(letters) > _PROBE_LETTERS:
+                # Of many matrices, only those that led farthest in the first step go on.
+                letters = letters[np.unique(order[:_PROBE_LETTERS] // len(heights))]
+            lefts = lefts[order[:_PROBE_WIDTH]]
     return reach

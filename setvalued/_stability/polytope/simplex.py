@@ -45,14 +45,6 @@ class Terms(NamedTuple):
         return (real + 1j * imaginary).reshape(values.shape)
 
 
-class SimplexSolution(NamedTuple):
-    """`pivots` and `rounds` count the work."""
-
-    terms: Terms
-    pivots: int
-    rounds: int
-
-
 def best_matches(points: Array, atoms: Array) -> IntArray:
     """For each point, the atom with the largest |⟨point, atom⟩|, to single precision."""
     single = np.complex64 if atoms.dtype.kind == "c" else np.float32
@@ -64,10 +56,10 @@ def best_matches(points: Array, atoms: Array) -> IntArray:
     return np.concatenate([block.argmax(axis=1) for block in blocks])
 
 
-def minimise(atoms: Array, points: Array, start: Terms, enough: float, gap: float) -> SimplexSolution:
+def minimise(atoms: Array, points: Array, start: Terms, enough: float, gap: float) -> tuple[Terms, float]:
     """Pivot until Σ |c| ≤ `enough`, or until its excess over `enough` is known to the fraction `gap`.
 
-    `start` gives the first basis. Its weights are not used.
+    `start` gives the first basis. Its weights are not used. Returns the terms, and the work done.
     """
     indices, phases = start.indices.copy(), start.phases.copy()
     inverse = np.linalg.inv(as_real(phases[..., None] * atoms[indices]).swapaxes(1, 2))
@@ -95,7 +87,9 @@ def minimise(atoms: Array, points: Array, start: Terms, enough: float, gap: floa
         leaving = _pivot(x, signs, inverse, direction, height)
         indices[live, leaving], phases[live, leaving] = entering, phase
     weights[live] = x
-    return SimplexSolution(Terms(indices, phases, weights), pivots, rounds)
+    width = weights.shape[1]
+    pivot_seconds = 1e-6 + 4e-9 * width**2 + 4e-10 * (width // atoms.shape[1]) ** 2 * len(atoms)
+    return Terms(indices, phases, weights), 5e-4 + 1e-4 * rounds + pivots * pivot_seconds
 
 
 def _pivot(

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._certificates.formats import Proof
+from ..._certificates.formats import Proof, with_letters
 from ..._core.budget import Budget
 from ..._core.entries import Entries
 from ..._core.progress import Progress
 from ..._core.words import Word
 from ..lower.radius import JsrGoal
-from ..matrices.blocks import DiagonalBlock, blocks_of, joined_proof, split
+from ..matrices.blocks import DiagonalBlock, split
 from ..matrices.family import BREAKDOWNS
 from ..quadratic.bases import WORKING_SET, conditioned
 from . import tasks
@@ -41,8 +41,8 @@ class JsrBracket:
 def bracket(entries: Entries, goal: JsrGoal, method: str, budget: Budget) -> JsrBracket:
     # Overflow and NaN can only lose a bound: each is kept after a comparison that they fail.
     with np.errstate(all="ignore"):
-        tree = split(entries, budget.deadline)
-        blocks = blocks_of(tree)
+        blocks: list[DiagonalBlock] = []
+        proof = split(entries, budget.deadline, blocks)
         searches = [JsrSearch(block.entries, goal, budget.deadline) for block in blocks]
         lower = _take_turns(searches, method, budget.bar)
         if goal.rtol is None and lower < 1 <= max(search.upper for search in searches):
@@ -51,8 +51,9 @@ def bracket(entries: Entries, goal: JsrGoal, method: str, budget: Budget) -> Jsr
                 for word in search.candidates.ranked()[:1]:
                     search.prove(word, JsrGoal(1e-3))
     parts = list(zip(blocks, searches, strict=True))
+    for block, search in parts:
+        block.proof.update(with_letters(search.proof, block.letters))
     block, best = max(parts, key=lambda part: part[1].lower)
-    proof = joined_proof(tree, (search.proof for search in searches))
     return JsrBracket(
         best.lower, max(search.upper for search in searches), block.spelled(best.word), proof, parts
     )

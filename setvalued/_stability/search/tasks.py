@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._certificates.formats import single_proof
 from ..._core.budget import Budget
 from ..._core.words import Word
 from ..lower.beam import CandidateWords, beam_search, examine_segments
@@ -40,7 +39,7 @@ def single(search: JsrSearch) -> Task:
     """The JSR of one matrix is its spectral radius."""
     search.lower, upper = rate_bounds(search.plain, (0,), search.goal, search.deadline)
     if 0 < upper < search.upper:
-        search.upper, search.proof = upper, single_proof()
+        search.upper, search.proof = upper, {"kind": "single"}
     yield 0.0
     search.offer_norm(search.plain)
 
@@ -226,7 +225,7 @@ def _polytope(
     A = (np.abs(family.A) if monotone else family.A) / scale
     # Real vertices need many to follow a rotation, unless the scale damps it.
     hull, origins = seeded_hull(
-        A, words, monotone=monotone, allow_complex=scale < search.candidates.best * 1.001
+        A, words, search.deadline, monotone=monotone, allow_complex=scale < search.candidates.best * 1.001
     )
     growth = GrowingPolytope(family, hull, origins, scale, 1 + tolerance)
     untraced, trace_at, bounded_at = 0, 4.0, 0
