@@ -68,9 +68,8 @@ class _LocalSearch:
         return self.over([Boxes(self.points(lower), self.points(upper))])
 
     def over_geometry(self, geometry: Geometry, removed: Geometry | None = None) -> GapWitness:
-        return self.over(
-            [] if geometry.is_empty else convex_pieces(geometry, removed, self.anchor, self.unit)
-        )
+        """Its lone points must be among the seeds."""
+        return self.over(convex_pieces(geometry, removed, self.anchor, self.unit))
 
 
 def box_to_sites(X: Box, Y: PointCloud | BoxCover, query: GapQuery) -> GapWitness:

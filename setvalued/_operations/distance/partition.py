@@ -18,8 +18,9 @@ from .pieces import Pieces, Polyhedra
 if TYPE_CHECKING:
     from shapely import Geometry
 
-_TILE_VERTICES = 100
+_TILE_EDGES = 64
 _MAX_HALVINGS = 80
+_MAX_GROWTH = 4
 _GRID = 2.0**-48
 _FEW_FACETS = 200
 
@@ -27,66 +28,89 @@ _FEW_FACETS = 200
 def convex_pieces(
     geometry: Geometry, removed: Geometry | None, anchor: FloatArray, unit: float
 ) -> list[Pieces]:
-    """What a geometry has outside the polygons `removed`, in the coordinates (x − anchor) / unit."""
+    """The lines and polygons of a geometry outside the polygons `removed`, in (x − anchor) / unit."""
     import shapely
 
-    frame = UnitFrame(shapely.get_coordinates([geometry, removed]))
-    with guarded_overlay():
-        local = frame.enter(geometry)
-        parts = _tiles(simple_parts(local if removed is None else _outside(local, frame.enter(removed))))
-        # The anchors cancel first, so that new corners are not rounded where the sets lie.
-        parts = shapely.transform(
-            parts, lambda points: (points * frame.unit + (frame.anchor - anchor)) / unit
-        )
+    parts = simple_parts(geometry)
+    parts = parts[shapely.get_dimensions(parts) > 0]
+    if not len(parts):
+        return []
+    frame = UnitFrame(shapely.get_coordinates([*parts, removed]))
+    parts = frame.enter(parts)
+    if removed is not None and not removed.is_empty:
+        with guarded_overlay():
+            parts = simple_parts(_outside(parts, frame.enter(removed)))
     filled = shapely.get_dimensions(parts) == 2
-    pieces: list[Pieces] = [Polyhedra.simplices(np.stack(segments_of(parts[~filled]), axis=1))]
-    return [*pieces, _trapezoids(parts[filled])] if filled.any() else pieces
+    # The anchors cancel first, so that new corners are not rounded where the sets lie.
+    lines, edges = (
+        (np.stack(segments_of(paths), axis=1) * frame.unit + (frame.anchor - anchor)) / unit
+        for paths in (parts[~filled], shapely.get_rings(parts[filled]))
+    )
+    pieces: list[Pieces] = [Polyhedra.simplices(lines)]
+    return [*pieces, _trapezoids(*_tiles(edges))] if len(edges) else pieces
 
 
-def _outside(geometry: Geometry, removed: Geometry) -> NDArray[np.object_]:
+def _outside(parts: NDArray[np.object_], removed: Geometry) -> NDArray[np.object_]:
     import shapely
 
-    points, lines, area = by_dimension(geometry)
+    _, lines, area = by_dimension(parts)
     try:
-        return np.asarray(shapely.difference([points, lines, area], removed))
+        return np.asarray(shapely.difference([lines, area], removed))
     except shapely.errors.GEOSException:
         # An overlay on a grid cannot fail. The outline keeps what collapses there.
-        parts = shapely.set_precision([points, lines, area, area.boundary], _GRID)
-        return np.asarray(shapely.difference(parts, shapely.set_precision(removed, _GRID)))
+        snapped = shapely.set_precision([lines, area, area.boundary], _GRID)
+        return np.asarray(shapely.difference(snapped, shapely.set_precision(removed, _GRID)))
 
 
-def _tiles(parts: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Halves polygons until each has few vertices. A sweep over a large one gives too many slivers."""
-    import shapely
+def _tiles(edges: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Halves polygons until each tile has few edges. A sweep over a large one gives too many slivers.
 
-    done = []
+    The edges have shape (n, 2, 2), and come back with the tile of each. A point is in a tile if an odd number
+    of its edges lie below. So holes need no owner, which GEOS takes quadratic time to find.
+    """
+    tile, done, first = np.zeros(len(edges), np.int64), [], 0
+    most = _MAX_GROWTH * len(edges)
     for _ in range(_MAX_HALVINGS):
-        large = (shapely.get_dimensions(parts) == 2) & (shapely.get_num_coordinates(parts) > _TILE_VERTICES)
-        if not large.any():
+        counts = np.bincount(tile)
+        is_large = counts > _TILE_EDGES
+        large = is_large[tile]
+        # Halving multiplies long edges that run side by side, or meet in a point.
+        if not large.any() or len(edges) > most:
             break
-        done.append(parts[~large])
-        lower, upper = np.split(shapely.bounds(parts[large]), 2, axis=1)
-        middle, reach = (lower + upper) / 2, (upper - lower).max(axis=1, keepdims=True)
-        longer = np.eye(2, dtype=bool)[(upper - lower).argmax(axis=1)]
-        lower, upper = middle - reach, middle + reach
-        halves = [
-            np.c_[lower, np.where(longer, middle, upper)],
-            np.c_[np.where(longer, middle, lower), upper],
-        ]
-        parts = simple_parts(shapely.intersection(parts[large], shapely.box(*np.array(halves).T).T).ravel())
-    return np.concatenate([*done, parts])
+        done.append((edges[~large], first + tile[~large]))
+        first += len(counts)
+        edges, tile = _halves(edges[large], (np.cumsum(is_large) - 1)[tile[large]])
+    edges, tile = map(np.concatenate, zip(*done, (edges, first + tile), strict=True))
+    return edges, tile
 
 
-def _trapezoids(polygons: NDArray[np.object_]) -> Polyhedra:
-    """Between two neighbouring vertex abscissas, a polygon's edges pair off from the bottom up."""
-    import shapely
+def _halves(edges: FloatArray, tile: IntArray) -> tuple[FloatArray, IntArray]:
+    """Cuts tile k across its longer side, into tiles 2k and 2k + 1. The tiles must come in order."""
+    starts = 2 * np.flatnonzero(np.diff(tile, prepend=-1))
+    lower, upper = (end.reduceat(edges.reshape(-1, 2), starts) for end in (np.minimum, np.maximum))
+    axis, rows = (upper - lower).argmax(axis=1)[tile], np.arange(len(edges))
+    level = ((lower + upper) / 2)[tile, axis]
+    heights = edges[rows, :, axis] - level[:, None]
+    above = heights > 0
+    crosses = above[:, 0] != above[:, 1]
+    cut, at, low, high = edges[crosses], tile[crosses], *heights[crosses].T
+    points = cut[:, 0] + (low / (low - high))[:, None] * (cut[:, 1] - cut[:, 0])
+    rows, axis = np.arange(len(cut)), axis[crosses]
+    points[rows, axis] = level[crosses]
+    # Along the cut, the crossings pair off into edges that close both halves.
+    closing = points[np.lexsort((points[rows, 1 - axis], at))].reshape(-1, 2, 2)
+    stubs = [np.stack([cut[:, end], points], axis=1) for end in range(2)]
+    edges = np.concatenate([edges[~crosses], *stubs, closing, closing])
+    sides = 2 * tile[:, None] + above
+    tile = np.r_[sides[~crosses, 0], sides[crosses].T.ravel(), 2 * at[::2], 2 * at[::2] + 1]
+    order = tile.argsort(kind="stable")
+    return edges[order], tile[order]
 
-    rings, owner = shapely.get_rings(polygons, return_index=True)
-    starts, ends = segments_of(rings)
-    owner = np.repeat(owner, shapely.get_num_coordinates(rings) - 1)
-    rightwards = starts[:, :1] < ends[:, :1]
-    left, right = np.where(rightwards, starts, ends), np.where(rightwards, ends, starts)
-    slabs = cut_into_slabs(owner, left[:, 0], right[:, 0])
+
+def _trapezoids(edges: FloatArray, tile: IntArray) -> Polyhedra:
+    """Between two neighbouring vertex abscissas, a tile's edges pair off from the bottom up."""
+    left, right = np.where(edges[:, :1, :1] < edges[:, 1:, :1], edges, edges[:, ::-1]).swapaxes(0, 1)
+    slabs = cut_into_slabs(tile, left[:, 0], right[:, 0])
     edge, slab = slabs.slices()
     x = np.c_[slabs.cuts[slab], slabs.cuts[slab + 1]]
     share = (x - left[edge, :1]) / (right[edge, :1] - left[edge, :1])
