@@ -10,8 +10,8 @@ from .._core.errors import InvalidInputError
 from .._io.saved.results import VERDICTS, fraction_texts
 from .._sets import BoxCover, PointCloud, Set
 from .arguments import certificate_option, json_option, packet_arguments, plot_option, time_limit_option
-from .files import Inputs, Outputs
-from .terminal import Exit, finish, show_warning
+from .files import Report
+from .terminal import Exit, show_warning
 
 if TYPE_CHECKING:
     from .._fixed.invariant import Invariance
@@ -56,23 +56,22 @@ def check(
         raise click.UsageError("--certificate proves contraction. With --invariant, the set is the proof.")
     if file == invariant == "-":
         raise click.UsageError("Only one of FILE and SETFILE can be standard input.")
-    inputs, outputs = Inputs(as_json), Outputs(file, invariant)
-    proof_path, picture = outputs.plan_result(certificate, "certificate"), outputs.plan_picture(plot)
+    report = Report(as_json, file, invariant)
+    proof_path, picture = report.plan_result(certificate, "certificate"), report.plan_picture(plot)
     result: Contraction | Invariance
     if invariant is not None:
-        packet = inputs.packet(file, example, variable)
-        result = _invariance(packet, inputs.candidate(invariant, set_variable), time_limit)
+        packet = report.packet(file, example, variable)
+        result = _invariance(packet, report.candidate(invariant, set_variable), time_limit)
         record = _invariance_record(result)
     else:
-        result = check_contraction(inputs.matrices(file, example, variable), time_limit=time_limit)
+        result = check_contraction(report.matrices(file, example, variable), time_limit=time_limit)
         record = contraction_record(result)
         if result.certificate is not None:
-            outputs.save(result.certificate, proof_path)
+            report.save(result.certificate, proof_path)
         elif proof_path is not None:
             show_warning(f"This verdict has no certificate, so {proof_path} was not written.")
-    outputs.draw(result, picture)
-    record = inputs.record | record | {"files": outputs.written}
-    finish(as_json, f"{result}{outputs.notes()}", record, _STATUSES[result.holds])
+    report.draw(result, picture)
+    report.finish(str(result), record | {"files": report.written}, _STATUSES[result.holds])
 
 
 def _invariance(packet: Packet, S: Set, time_limit: float) -> Invariance:

@@ -13,9 +13,9 @@ from .._io.choosing.account import Reading
 from .._io.disk import WriteError, as_path
 from .arguments import json_option
 from .check import contraction_record
-from .files import Inputs, Outputs
+from .files import Report
 from .sets import enclosure_record, enclosure_text
-from .terminal import finish, say
+from .terminal import say
 
 _TOLERANCE = 2e-3
 _STEPS = 8
@@ -38,7 +38,7 @@ def demo(out: str, as_json: bool) -> None:
 
     They are a fixed set, a failure to contract, and a fixed set that grows on the way there.
     """
-    folder, outputs = as_path(out), Outputs()
+    folder, report = as_path(out), Report(as_json)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -46,18 +46,18 @@ def demo(out: str, as_json: bool) -> None:
     parts = {"example_1": _example_1, "heavy_ball": _heavy_ball, "near_threshold": _near_threshold}
     pictures = {name: folder / f"{name}.png" for name in parts}
     for picture in pictures.values():
-        outputs.plan_picture(str(picture))
-    inputs, names = Inputs(as_json), ["example_1", "heavy_ball"]
-    inputs.announce(Reading(f"Read the examples {' and '.join(names)}.\n", {"file": None, "examples": names}))
-    record = inputs.record
+        report.plan_picture(str(picture))
+    names = ["example_1", "heavy_ball"]
+    report.announce(Reading(f"Read the examples {' and '.join(names)}.\n", {"file": None, "examples": names}))
+    record: dict[str, object] = {}
     for name, part in parts.items():
-        lines, record[name] = part(outputs, pictures[name])
+        lines, record[name] = part(report, pictures[name])
         if not as_json:
             say("\n".join(lines) + "\n")
-    finish(as_json, outputs.notes().lstrip(), record | {"files": outputs.written})
+    report.finish("", record | {"files": report.written})
 
 
-def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, object]]:
+def _example_1(report: Report, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._fixed.attractor import fix
     from .._fixed.iteration import iterate
     from .._operations.distance import hausdorff
@@ -70,7 +70,7 @@ def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, ob
         {"k": step.k, "distance": hausdorff(step.set, enclosure.inner), "bound": step.bound}
         for step in iterates
     ]
-    outputs.save_figure(lambda: example_1_figure(enclosure, iterates), picture)
+    report.save_figure(lambda: example_1_figure(enclosure, iterates), picture)
     lines = [
         "Example 1: x ← A x + (1, 1), where A = diag(λ + 1, 2 − λ)/4 and each step picks λ in [0, 1].",
         enclosure_text(enclosure, "fixed set"),
@@ -81,7 +81,7 @@ def _example_1(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, ob
     return lines, enclosure_record(enclosure) | {"iterates": steps}
 
 
-def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, object]]:
+def _heavy_ball(report: Report, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._plot.demo import heavy_ball_figure
     from .._stability import check_contraction, evaluate_word
 
@@ -89,7 +89,7 @@ def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, o
     radii = [evaluate_word(J.A, [index]).rate for index in range(len(J.A))]
     product, contraction = evaluate_word(J.A, _WORD), check_contraction(J)
     eigenvalue = complex(product.eigenvalue).real
-    outputs.save_figure(lambda: heavy_ball_figure(J, _WORD), picture)
+    report.save_figure(lambda: heavy_ball_figure(J, _WORD), picture)
     lines = [
         "Heavy-Ball with momentum 3/4: each Jacobian is stable alone, yet a product of them grows.",
         *(
@@ -104,14 +104,14 @@ def _heavy_ball(outputs: Outputs, picture: Path) -> tuple[list[str], dict[str, o
     return lines, contraction_record(contraction) | {"radii": radii, "word": _WORD, "eigenvalue": eigenvalue}
 
 
-def _near_threshold(outputs: Outputs, picture: Path) -> tuple[list[str], list[dict[str, float]]]:
+def _near_threshold(report: Report, picture: Path) -> tuple[list[str], list[dict[str, float]]]:
     from .._fixed.planar import fix_region
     from .._plot.demo import near_threshold_figure
 
     enclosures = {
         beta: fix_region(examples.heavy_ball(beta), tol=tol) for beta, tol in _TOLERANCE_AT_MOMENTUM.items()
     }
-    outputs.save_figure(lambda: near_threshold_figure(enclosures, _THRESHOLD), picture)
+    report.save_figure(lambda: near_threshold_figure(enclosures, _THRESHOLD), picture)
     lines = [
         f"With momentum β up to {_THRESHOLD} it contracts. The derivatives then approach a fixed set, which",
         "grows quickly as β nears that threshold:",

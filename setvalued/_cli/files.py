@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
@@ -21,7 +21,7 @@ from .._io.wording import NoVariablesError
 from .._plot import picture
 from .._plot.backend import load_matplotlib
 from .interrupts import cleaning_up_first
-from .terminal import say, show_warning
+from .terminal import Exit, json_text, say, show_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,18 +31,17 @@ if TYPE_CHECKING:
     from .._sets import Set
 
 
-class Inputs:
-    """Says what was read: at once in a text report, or through `record` in a JSON one."""
+class Report:
+    """What a command has read and written. The `sources` are its input files, None if not given."""
 
-    def __init__(self, as_json: bool) -> None:
+    def __init__(self, as_json: bool, *sources: str | None) -> None:
         self._as_json = as_json
+        self._sources = [as_path(source) for source in sources if source is not None]
         self._records: list[object] = []
-
-    @property
-    def record(self) -> dict[str, object]:
-        return {"read": self._records[0] if len(self._records) == 1 else self._records}
+        self.written: list[str] = []
 
     def announce(self, reading: Reading) -> None:
+        """Say what was read: at once in a text report, and at the end in a JSON one."""
         self._records.append(reading.record)
         if not self._as_json:
             say(reading.text)
@@ -98,32 +97,6 @@ class Inputs:
             self.announce(reading)
         return [X for X, _ in found]
 
-
-def input_path(file: str | None) -> str:
-    if file is None:
-        raise click.UsageError("Give a FILE, or --example NAME.")
-    return "/dev/stdin" if file == "-" else file
-
-
-def _example(wanted: str) -> tuple[Packet, Reading]:
-    names = {name.replace("_", ""): name for name in examples.__all__}
-    name = names.get(wanted.lower().replace("_", "").replace("-", ""))
-    if name is None:
-        raise InvalidInputError(
-            f"There is no example {brief(wanted)}. Choose from {', '.join(examples.__all__)}."
-        )
-    packet: Packet = getattr(examples, name)()
-    reading = Found(packet, name, offsets="its own").account("the examples")
-    return packet, replace(reading, record=reading.record | {"file": None})
-
-
-class Outputs:
-    """Knows which paths are planned and which have been written. None stands for an option not given."""
-
-    def __init__(self, *sources: str | None) -> None:
-        self._sources = [as_path(source) for source in sources if source is not None]
-        self.written: list[str] = []
-
     def plan_result(self, name: str | None, kind: str) -> Path | None:
         if name is None:
             return None
@@ -167,5 +140,30 @@ class Outputs:
             stream.write(content)
         self.written.append(str(path))
 
-    def notes(self) -> str:
-        return "".join(f"\nWrote {name}" for name in self.written)
+    def finish(
+        self, text: str, record: Mapping[str, object], status: Exit = Exit.YES, remark: str = ""
+    ) -> NoReturn:
+        """Print the result in the form that was asked for, and end the command."""
+        read = self._records[0] if len(self._records) == 1 else self._records
+        text = (text + "".join(f"\nWrote {name}" for name in self.written) + remark).lstrip("\n")
+        if self._as_json or text:
+            say(json_text({"read": read, **record}) if self._as_json else text)
+        raise click.exceptions.Exit(int(status))
+
+
+def input_path(file: str | None) -> str:
+    if file is None:
+        raise click.UsageError("Give a FILE, or --example NAME.")
+    return "/dev/stdin" if file == "-" else file
+
+
+def _example(wanted: str) -> tuple[Packet, Reading]:
+    names = {name.replace("_", ""): name for name in examples.__all__}
+    name = names.get(wanted.lower().replace("_", "").replace("-", ""))
+    if name is None:
+        raise InvalidInputError(
+            f"There is no example {brief(wanted)}. Choose from {', '.join(examples.__all__)}."
+        )
+    packet: Packet = getattr(examples, name)()
+    reading = Found(packet, name, offsets="its own").account("the examples")
+    return packet, replace(reading, record=reading.record | {"file": None})

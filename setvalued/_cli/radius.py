@@ -18,8 +18,8 @@ from .arguments import (
     plot_option,
     time_limit_option,
 )
-from .files import Inputs, Outputs, input_path
-from .terminal import Exit, finish
+from .files import Report, input_path
+from .terminal import Exit
 
 
 @click.command()
@@ -44,19 +44,14 @@ def jsr(
     """Bound the joint spectral radius of real or complex matrices."""
     from .. import _stability
 
-    inputs, outputs = Inputs(as_json), Outputs(file)
-    proof_path, picture = outputs.plan_result(certificate, "certificate"), outputs.plan_picture(plot)
-    matrices = inputs.matrices(file, example, variable)
+    report = Report(as_json, file)
+    proof_path, picture = report.plan_result(certificate, "certificate"), report.plan_picture(plot)
+    matrices = report.matrices(file, example, variable)
     result = _stability.jsr(matrices, rtol=rtol, time_limit=time_limit)
-    outputs.save(result.certificate, proof_path)
-    outputs.draw(result, picture)
-    record = inputs.record | {
-        "lower": result.lower,
-        "upper": result.upper,
-        "word": result.word,
-        "converged": result.converged,
-    }
-    finish(as_json, f"{result}{outputs.notes()}", record | {"files": outputs.written})
+    report.save(result.certificate, proof_path)
+    report.draw(result, picture)
+    record = {key: getattr(result, key) for key in ("lower", "upper", "word", "converged")}
+    report.finish(str(result), record | {"files": report.written})
 
 
 @click.command()
@@ -67,18 +62,17 @@ def verify(file: str, as_json: bool) -> None:
 
     Exits with 0 if it proves its claim, and 1 if it does not.
     """
-    inputs, claim = Inputs(as_json), load_claim(input_path(file))
-    inputs.announce(_claim_reading(file, claim.get("matrices")))
+    report, claim = Report(as_json), load_claim(input_path(file))
+    report.announce(_claim_reading(file, claim.get("matrices")))
     try:
         bounds = _certificates.verify(claim)
     except CertificateError as error:
-        record = inputs.record | {"proved": False, "reason": str(error)}
-        finish(as_json, f"Not proved. {error}", record, Exit.NO)
+        report.finish(f"Not proved. {error}", {"proved": False, "reason": str(error)}, Exit.NO)
     lower, upper = float(bounds.lower), float(bounds.upper)
     text = f"Proved: {format_lower(lower, 15)} ≤ joint spectral radius ≤ {format_upper(upper, 15)}"
     if upper < 1 or lower >= 1:
         text += f"\nSo these matrices {'contract' if upper < 1 else 'do not contract'}."
-    finish(as_json, text, inputs.record | {"proved": True, "lower": lower, "upper": upper})
+    report.finish(text, {"proved": True, "lower": lower, "upper": upper})
 
 
 def _claim_reading(file: str, matrices: object) -> Reading:

@@ -17,8 +17,8 @@ from .._io.saving import check_planar, holds_one_set
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
 from .check import contraction_record
-from .files import Inputs, Outputs
-from .terminal import Exit, complain, finish
+from .files import Report
+from .terminal import Exit, complain
 
 if TYPE_CHECKING:
     from .._fixed.enclosure import Enclosure
@@ -69,11 +69,11 @@ def fix(
         raise click.UsageError(
             "--time-limit goes with --hull, --box or --region; otherwise --tol sets the work."
         )
-    inputs, outputs = Inputs(as_json), Outputs(file)
+    report = Report(as_json, file)
     side = _side_saved(out, shape)
-    result_path = outputs.plan_result(out, "set")
-    picture = outputs.plan_picture(plot)
-    packet = inputs.packet(file, example, variable)
+    result_path = report.plan_result(out, "set")
+    picture = report.plan_picture(plot)
+    packet = report.packet(file, example, variable)
     if result_path is not None:
         check_planar(result_path, packet.p * packet.m)
     try:
@@ -81,17 +81,17 @@ def fix(
     except NotContractiveError as error:
         complain(f"Error: {error}")
         verdict = {} if error.contraction is None else contraction_record(error.contraction)
-        finish(as_json, "", inputs.record | {"error": None} | verdict, Exit.NO)
+        report.finish("", {"error": None} | verdict, Exit.NO)
     except (LimitError, InvalidInputError) as error:
         error.args = (_with_options(str(error)),)
         raise
-    outputs.save(getattr(enclosure, side) if side else enclosure, result_path)
-    outputs.draw(enclosure, picture)
+    report.save(getattr(enclosure, side) if side else enclosure, result_path)
+    report.draw(enclosure, picture)
     remark = f"\n{result_path} holds only the {side} set." if side else ""
     if _is_origin(enclosure):
         remark += "\nThe fixed set is the origin because B is zero, as it is where a file gives no B."
-    text = f"{enclosure_text(enclosure, _TARGETS.get(shape, 'fixed set'))}{outputs.notes()}{remark}"
-    finish(as_json, text, inputs.record | enclosure_record(enclosure) | {"files": outputs.written})
+    text = enclosure_text(enclosure, _TARGETS.get(shape, "fixed set"))
+    report.finish(text, enclosure_record(enclosure) | {"files": report.written}, remark=remark)
 
 
 def _side_saved(out: str | None, shape: str) -> str | None:
@@ -174,8 +174,8 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
     """
     from .._operations.distance import gap_witness
 
-    inputs = Inputs(as_json)
-    X, Y = inputs.sets(files, variables)
+    report = Report(as_json)
+    X, Y = report.sets(files, variables)
     witnesses = [gap_witness(X, Y, tol=tol), gap_witness(Y, X, tol=tol)]
     gaps = [witness.distance for witness in witnesses]
     lines = [f"Hausdorff distance {max(gaps):.10g}", f"  X  {X!r} in {files[0]}", f"  Y  {Y!r} in {files[1]}"]
@@ -183,8 +183,8 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
         where = f", from {_point(witness.x)} to {_point(witness.y)}" if witness.distance else ""
         lines.append(f"  gap({label}) = {witness.distance:.10g}{where}")
     ends = [{"from": witness.x, "to": witness.y} for witness in witnesses]
-    record = inputs.record | {"hausdorff": max(gaps), "gaps": gaps, "witnesses": ends}
-    finish(as_json, "\n".join(lines), record)
+    record = {"hausdorff": max(gaps), "gaps": gaps, "witnesses": ends}
+    report.finish("\n".join(lines), record)
 
 
 def _point(point: FloatArray) -> str:

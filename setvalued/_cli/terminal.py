@@ -12,9 +12,8 @@ import os
 import sys
 import unicodedata
 from collections.abc import Mapping
-from typing import NoReturn, TextIO
+from typing import TextIO
 
-import click
 import numpy as np
 
 from . import interrupts
@@ -75,11 +74,8 @@ def abandon(stream: TextIO | None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
-def finish(as_json: bool, text: str, record: Mapping[str, object], status: Exit = Exit.YES) -> NoReturn:
-    """Print a command's result in the form that was asked for, and end it."""
-    if as_json or text:
-        say(json.dumps(_plain(record), allow_nan=False) if as_json else text)
-    raise click.exceptions.Exit(int(status))
+def json_text(record: Mapping[str, object]) -> str:
+    return json.dumps(_plain(record), allow_nan=False)
 
 
 def _plain(value: object) -> object:

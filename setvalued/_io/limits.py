@@ -1,11 +1,16 @@
-"""How large a file may be. Each limit is checked before the memory is asked for."""
+"""How large a file may be, and how new. Each size is checked before the memory is asked for."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from .._core.errors import LimitError
+from .._core.errors import InvalidInputError, LimitError
+from .._core.validate import brief
+
+# The name of the format that `save` writes, and the last version that can be read.
+FORMAT = "setvalued"
+NEWEST_VERSION = 2
 
 MAX_NUMBERS = 100_000_000
 # One variable of a binary file, once decompressed.
@@ -38,3 +43,13 @@ def check_bytes(size: int, limit: int, what: str, advice: str = "Use a .npz file
 def check_items(count: int, what: str = "variables, cells and fields") -> None:
     if count > MAX_ITEMS:
         raise LimitError(f"The file has more than {MAX_ITEMS:,} {what}. Save one array, as .npy or .mat.")
+
+
+def check_version(version: object) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise InvalidInputError(f"The format version must be a number from 1 up; received {brief(version)}.")
+    if version > NEWEST_VERSION:
+        raise InvalidInputError(
+            f"The file has format version {brief(version)}, from a newer setvalued; this one reads up to "
+            f"version {NEWEST_VERSION}. Upgrade setvalued."
+        )

@@ -1,5 +1,7 @@
 """A statement that is not understood never leaves a stale value in silence."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -117,6 +119,7 @@ def test_spaces_may_stand_around_a_dot(write, quietly, call):
         ("a.wl", f"{MATHEMATICA}A ~AppendTo~ {{1, 2}}"),
         ("a.wl", "h = 1/2; Increment[h]; A = {{h, 0}, {0, 0}}"),
         ("a.py", f"{ARRAY}from more import *"),
+        ("a.py", "for i in range(3):\n    pass\nA = [[i * i, 0], [0, 0]]"),
     ],
 )
 def test_the_same_holds_in_each_language(write, name, source):
@@ -132,6 +135,7 @@ def test_the_same_holds_in_each_language(write, name, source):
         ("a.py", f"{ARRAY}x = np.ones(2)\nfor k in range(9):\n    x = A @ x\n    print(x)"),
         ("a.py", f"{ARRAY}def step(x):\n    return A @ x\nstep(0)"),
         ("a.py", "h = 0.5\ntune(h)\nA = [[h, 0.25], [0, h]]"),
+        ("a.py", f"from numpy import *\n{ARRAY}"),
         ("a.jl", f"{JULIA}@show maximum(abs.(eigvals(A)))"),
         ("a.m", f"{MATLAB}tune(A, Tol=1);"),
         ("a.wl", f"{MATHEMATICA}Print[Max[Abs[Eigenvalues[A]]]]"),
@@ -140,7 +144,7 @@ def test_the_same_holds_in_each_language(write, name, source):
 def test_what_cannot_change_the_packet_draws_no_warning(write, name, source):
     J, reading = read_packet(write(source, name))
     assert J.A.tolist() == [SLOW]
-    assert not [warning for warning in reading.warnings if "possible change" in warning]
+    assert not [warning for warning in reading.warnings if re.search("possible change|import", warning)]
 
 
 @pytest.mark.parametrize("statement", ["x[0] += 1", "smooth(x)"])

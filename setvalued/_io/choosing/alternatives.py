@@ -118,16 +118,6 @@ def row_doubts(shape: tuple[int, ...], name: str) -> list[str]:
     return [doubt(problem, f"{name}:rows", {f"{name}:columns": LAYOUTS["columns"]})]
 
 
-def wide_doubts(workspace: Workspace, name: str) -> list[str]:
-    """Beside the table of points that was read, a wide matrix may hold one in each column."""
-    shapes = {other: variable.shape or () for other, variable in workspace.variables.items() if other != name}
-    wide = [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]
-    if not wide:
-        return []
-    problem = f"{name} is read as the set, but {short_list(wide)} may hold the points."
-    return [doubt(problem, name, {f"{wide[0]}:columns": f"the columns of {wide[0]}"})]
-
-
 def _is_symmetric(group: Group) -> bool:
     """As a weight R is, and a rotation R is not."""
     if not group.is_square or math.prod(group.size) > _MOST_COMPARED**2:

@@ -112,7 +112,8 @@ def find_set(
     wanted = (variable or "").lower()
     if wanted in ("", "inner", "outer") and layout is None and (saved := saved_record(content)):
         if saved.kind != "enclosure":
-            _refuse(variable)
+            if variable is not None:
+                raise no_variable(variable)
             return Found(set_from_record(_body(saved, "set")), "the saved set")
         # In GeoJSON the union of the two is the outer one.
         is_geojson = isinstance(content, Json) and enclosure_in_geojson(content.value)
@@ -129,7 +130,8 @@ def find_set(
         X = set_of_table(mark, np.ascontiguousarray(oriented(table, layout), dtype=float))
         place = f"the columns {variable}" if variable else "the table"
         return Found(X, place, None, [] if is_settled else row_doubts(table.shape, ""))
-    _refuse(variable or layout)
+    if variable is not None or layout:
+        raise no_variable(variable or layout or "")
     if isinstance(content, Text):
         return Found(region_from_wkt(content.whole(limits.MAX_TEXT_BYTES, "The WKT")), "the WKT")
     return Found(set_from_record(content.value), "the JSON")
@@ -151,8 +153,3 @@ def _body(saved: Saved, kind: str) -> Record:
     if saved.kind != kind:
         raise InvalidInputError(f"The file holds a saved {saved.kind}, not a {kind}.")
     return saved.body
-
-
-def _refuse(variable: str | None) -> None:
-    if variable is not None:
-        raise no_variable(variable)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..._sets import Set
 from ..saved.sets import set_from_record
 from ..variables import Workspace
-from ..wording import several
+from ..wording import doubt, several, short_list
 from .account import Found
-from .alternatives import row_doubts, skipped_doubts, wide_doubts
+from .alternatives import row_doubts, skipped_doubts
 from .groups import oriented
 
 _KEYS = ("points", "vertices", "lower", "wkt")
@@ -30,7 +30,11 @@ def choose_set(workspace: Workspace, variable: str | None, layout: str | None) -
     doubts: list[str] = []
     if variable is None and key is None:
         doubts += [] if layout else row_doubts(workspace.variables[name].shape or (), name)
-        doubts += wide_doubts(workspace, name)
+        # Beside the table of points that was read, a wide matrix may hold one in each column.
+        shapes = {other: item.shape or () for other, item in workspace.variables.items() if other != name}
+        if wide := [other for other, shape in shapes.items() if len(shape) == 2 and 1 < shape[0] < shape[1]]:
+            problem = f"{name} is read as the set, but {short_list(wide)} may hold the points."
+            doubts.append(doubt(problem, name, {f"{wide[0]}:columns": f"the columns of {wide[0]}"}))
     if variable is None:
         # The name of a key settles which variable is meant, but not what has become of it.
         skipped = [item for item in workspace.skipped if not key or item.name not in workspace.variables]

@@ -20,10 +20,10 @@ from ..._fixed.invariant import Invariance
 from ..._packet import Packet
 from ..._sets import Set
 from ..foreign.json_text import Record, entries, fields, fold_keys, parse_json
+from ..limits import FORMAT, check_version
 from ..variables import RawArray, Workspace
 from .packets import packet_record, packet_version, saved_packet
 from .sets import set_from_record, set_record
-from .versions import FORMAT, check_version
 
 VERDICTS = {True: "holds", False: "fails", None: "undecided"}
 _WITNESS_KEYS = ("point", "image", "exact_point", "exact_image")

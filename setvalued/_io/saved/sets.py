@@ -17,7 +17,7 @@ from ..._core.validate import FloatArray, as_array, as_positive, brief
 from ..._sets import Box, BoxCover, PointCloud, Polytope, Region, Set
 from ..foreign.json_text import Record, arrays_in, entries, fields, fold_keys
 from ..foreign.regions import exact_wkt, region_from_geojson, region_from_wkt
-from .versions import FORMAT, check_version
+from ..limits import FORMAT, check_version
 
 _MARK = re.compile(rf'"?# {FORMAT} (\d{{1,9}}) (\w+)([^,;\t"\n]*)')
 _ROWS_AT_ONCE = 2**15

@@ -122,11 +122,12 @@ def code_of(tokens: Sequence[Token], language: Language) -> str:
     return re.sub(r"^def \w+\((?:[\w, :.]|= ?[-\d])*+\)", "", "".join(parts))
 
 
-def opaque_calls(code: str, language: Language) -> list[str]:
+def opaque_calls(code: str, language: Language, values: Values) -> list[str]:
     """The calls that may make or change any variable. In MATLAB, a name alone runs a script."""
     if language is Language.MATLAB and (alone := re.fullmatch(r"(?:(?:else|try|otherwise) )?(\w+)", code)):
         return [] if alone[1] in _HARMLESS | KEYWORDS or alone[1].isdigit() else [alone[1]]
-    return ["".join(groups) for groups in _OPAQUE.findall(code)]
+    names = ["".join(groups) for groups in _OPAQUE.findall(code)]
+    return [name for name in names if name not in values and (values or name != "import")]
 
 
 def changed_in_place(code: str, values: Values) -> set[str]:

@@ -129,14 +129,15 @@ class _Script:
     def _report(self, tokens: Sequence[Token]) -> None:
         """Note what a statement that was not understood changes, or may change."""
         code = effects.code_of(tokens, self._language)
-        for name in effects.opaque_calls(code, self._language):
+        for name in effects.opaque_calls(code, self._language, self._values):
             self._note(name, Holds.LIST)
         if effects.may_change(tokens, code, self._language, self._values, is_inside=self._depth > 0):
             self._note("a possible change", Holds.LIST)
         if not self._language.is_like_matlab:
             self._fail(effects.changed_in_place(code, self._values))
             if loop := re.match(r"for ([\w, ()]{1,200}?) in ", code):
-                self._fail(self._values.keys() & re.findall(r"\w+", loop[1]))
+                self._fail(self._values.keys() & (names := re.findall(r"\w+", loop[1])))
+                self._values.update(dict.fromkeys(names))
 
     def _assign(self, target: Sequence[Token], source: Sequence[Token], language: Language) -> bool:
         names, index = effects.assigned_names(target), "".join(token.text for token in target[1:])
