@@ -10,7 +10,7 @@ from ..._core.values import Immutable
 from ..._packet.packet import Packet
 from .._interface.iteration import Branches, Instance, Iteration, Loop
 from .._interface.jacobian import Jacobian
-from .._nonsmooth.analysis import find_branches, find_packet
+from .._nonsmooth.analysis import find_branches
 from .layout import Layout, flatten
 from .loop import JaxLoop
 from .program import JaxProgram
@@ -60,7 +60,7 @@ class JaxIteration(Iteration, Immutable):
     def packet(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Packet:
         (program, point), tie_tol = self._at(x, theta), as_positive(tie_tol, "tie_tol", allow_zero=True)
         with running():
-            return find_packet(program, point, tie_tol, self._prune)
+            return find_branches(program, point, tie_tol, self._prune, explain=False).packet
 
     def _flatten(self, value: object, name: str) -> FloatArray:
         return flatten(value, name)[0]
@@ -130,7 +130,7 @@ class JaxIteration(Iteration, Immutable):
     def _branches(self, x: FloatArray, theta: FloatArray, tie_tol: float) -> Branches:
         program, point = self._at(x, theta)
         with running():
-            return find_branches(program, point, tie_tol, self._prune)
+            return find_branches(program, point, tie_tol, self._prune, explain=True)
 
 
 def _restored(step: Step, x0: object, prune: bool) -> JaxIteration:

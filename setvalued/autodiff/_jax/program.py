@@ -13,6 +13,7 @@ from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from ..._core.validate import FloatArray
 from .._nonsmooth.program import Graph
+from .._nonsmooth.values import DType
 from .graph import JaxGraph
 from .precision import rounds
 from .sites import sites_in
@@ -48,7 +49,8 @@ class JaxProgram:
     def __init__(self, traced: Traced, *, in_doubles: bool) -> None:
         self.traced, self.p = traced, traced.p
         self.graph: Graph = JaxGraph(traced.jaxpr)
-        self.dtype, self._x64 = (np.dtype(float), True) if in_doubles else (traced.dtype, traced.x64)
+        self.dtype: DType = np.dtype(float) if in_doubles else traced.dtype
+        self._x64 = in_doubles or traced.x64
         # The most steps that `pull_through` takes.
         self.block = int(np.clip(_BLOCK_ENTRIES // self.p, 1, _MAX_BLOCK))
         sites = list(sites_in(traced.jaxpr))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..._core.rounding import EPS
 from ..._packet.packet import Packet
 from .._interface.iteration import JUMPS, Branches
 from .interpret import run_at_point
-from .packets.assemble import Assembly, assemble, listed_packet
+from .packets.assemble import assemble, listed_packet
 from .packets.branches import kinks_in, list_branches, upstream
 from .program import Graph, StepProgram
 from .rules.splitting import TooManyOutcomes
@@ -26,20 +25,27 @@ _DORMANT = {
 }
 
 
-def find_packet(program: StepProgram, point: Array, tie_tol: float, prune: bool) -> Packet:
-    """With `prune`, only the branches that open sets of nearby points may take."""
-    with _analysing():
-        return _analyse(program, Tape(point, tie_tol, merge=prune))[0].packet
+def find_branches(
+    program: StepProgram, point: Array, tie_tol: float, prune: bool, *, explain: bool
+) -> Branches:
+    """The packet. With `prune`, it has only the branches that open sets of nearby points may take.
 
-
-def find_branches(program: StepProgram, point: Array, tie_tol: float, prune: bool) -> Branches:
-    """The packet, with true Jacobians in it, and what may mislead autodiff."""
+    With `explain`, the result also has true Jacobians, and lines on what may mislead autodiff.
+    """
     tape = Tape(point, tie_tol, merge=prune)
-    with _analysing():
-        (packet, attained, ties), output = _analyse(program, tape)
-        if attained is None:
-            attained = _nearest_to_a_neighbour(program, tape, packet, ties)
-        lines = _tie_lines(program, tape, output, packet, ties)
+    try:
+        with np.errstate(all="ignore"):
+            output = _output(program, tape)
+            _check_signs(program, tape, output)
+            packet, attained, ties = assemble(tape, _continuous_tangent(program, tape, output))
+            if not explain:
+                return Branches(packet)
+            attained = attained or _nearest_to_a_neighbour(program, tape, packet, ties)
+            lines = _tie_lines(program, tape, output, packet, ties)
+    except np.linalg.LinAlgError as error:
+        raise LimitError(
+            f"The step's tied branches could not be told apart, as LAPACK failed: {error}."
+        ) from error
     return Branches(packet, None if attained is packet else attained, ties=lines)
 
 
@@ -51,23 +57,6 @@ def has_tie(graph: Graph, point: Array, precision: DType) -> bool:
         output = run_at_point(tape, graph)
     notes = output.notes if isinstance(output, Value) else range(len(tape.notes))
     return any(tape.notes[number].kind == "tie" for number in notes)
-
-
-@contextlib.contextmanager
-def _analysing() -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except np.linalg.LinAlgError as error:
-        raise LimitError(
-            f"The step's tied branches could not be told apart, as LAPACK failed: {error}."
-        ) from error
-
-
-def _analyse(program: StepProgram, tape: Tape) -> tuple[Assembly, Value]:
-    output = _output(program, tape)
-    _check_signs(program, tape, output)
-    return assemble(tape, _continuous_tangent(program, tape, output)), output
 
 
 def _output(program: StepProgram, tape: Tape) -> Value:

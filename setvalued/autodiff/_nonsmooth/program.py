@@ -20,9 +20,8 @@ SOLVED = 1e-2
 
 
 class StepProgram(Protocol):
-    """The step on a point, which is x (p,) and θ in one vector. `graph` has one operand and one result."""
+    """The step on a point, which is x and θ in one vector. `graph` has one operand and one result."""
 
-    p: int
     graph: Graph
 
     def step(self, point: FloatArray) -> FloatArray: ...

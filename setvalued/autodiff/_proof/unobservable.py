@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
-from ..._matrix_sets import Generators, Listed
+from ..._matrix_sets import Generators, Listed, Members
 from ..._packet import Packet
+from .._interface.iteration import Branches
 from .._linear import ENTRY_ERROR, checked_svd
 
 
@@ -41,21 +42,21 @@ def project(matrices: FloatArray, unobservable: FloatArray) -> FloatArray:
     return matrices - unobservable @ (unobservable.T @ matrices)
 
 
-def project_packet(packet: Packet, unobservable: FloatArray) -> Packet:
-    """The Jacobians of the projected state. Since A keeps `unobservable`, projecting its images is enough."""
-    if (form := packet._form.as_generators()) is not None:
-        parts = {
-            name: project(getattr(form, name), unobservable) for name in ("A0", "B0", "dA", "dB", "left")
-        }
-        return Packet._from_form(replace(form, **parts))
-    return Packet._from_form(
-        Listed(project(packet.A, unobservable), project(packet.B, unobservable)), convex=packet.convex
+def transformed(branches: Branches, unobservable: FloatArray, shift: FloatArray | float = 0.0) -> Branches:
+    """The branches of the projected state, with `shift` (p, p + m) added to each [A, B].
+
+    Since A keeps the unobservable directions, projecting its images is enough.
+    """
+
+    def changed(packet: Packet) -> Packet:
+        form = packet._form.as_generators()
+        members = packet._form.vertices() if form is None else form.member()
+        A, B = (part.copy() for part in Members.split(project(members.joined, unobservable) + shift))
+        if form is None:
+            return Packet._from_form(Listed(A, B), convex=packet.convex)
+        parts = {name: project(getattr(form, name), unobservable) for name in ("dA", "dB", "left")}
+        return Packet._from_form(replace(form, A0=A, B0=B, **parts))
+
+    return replace(
+        branches, packet=changed(branches.packet), attained=branches.attained and changed(branches.attained)
     )
-
-
-def shift_packet(packet: Packet, shift: FloatArray) -> Packet:
-    """The packet with `shift` (p, p + m) added to each [A, B]."""
-    A, B = np.hsplit(shift, [packet.p])
-    if (form := packet._form.as_generators()) is not None:
-        return Packet._from_form(replace(form, A0=form.A0 + A, B0=form.B0 + B))
-    return Packet._from_form(Listed(packet.A + A, packet.B + B), convex=packet.convex)

@@ -23,7 +23,7 @@ from .bounds import derivative_boxes, widened
 from .dissipation import common_limit, dissipating_vertices
 from .neutral import Neutral, kept_by_run, neutral_directions
 from .uniqueness import is_several, is_unique
-from .unobservable import project_packet, shift_packet, unobservable_directions
+from .unobservable import transformed, unobservable_directions
 
 Verdict = Literal["unique", "set", "unstable", "undecided"]
 
@@ -133,7 +133,9 @@ def _brief_check(packet: Packet, question: Question) -> Contraction:
 def _judge(branches: Branches, question: Question) -> Finding:
     solved, unobservable = _solve(branches), np.zeros((branches.packet.p, 0))
     if solved is None and branches.readouts is not None:
-        branches, unobservable = _observable_part(branches)
+        unobservable = unobservable_directions(*_spans(branches))
+    if unobservable.size:
+        branches = transformed(branches, unobservable)
         solved = _solve(branches)
     neutral = None
     blur = question.limit.blur
@@ -165,9 +167,7 @@ def _judge_pinned(
     kept = kept_by_run(question.instance, question.limit, neutral, question.deadline)
     if kept is None:
         return None
-    shift = neutral.correction(kept.value)
-    attained = None if branches.attained is None else shift_packet(branches.attained, shift)
-    pinned = replace(branches, packet=shift_packet(branches.packet, shift), attained=attained, joint=None)
+    pinned = replace(transformed(branches, unobservable[:, :0], neutral.correction(kept.value)), joint=None)
     solved, error = _solve(pinned), np.abs(neutral.right) @ kept.error
     if solved is not None:
         # Constants that are off by the share `blur` move the whole derivative, the more so in a slow run.
@@ -253,16 +253,6 @@ def _solve(branches: Branches) -> _Solved | None:
     step, readout = _spans(branches)
     inverse = resolvent(step.A0)
     return None if inverse is None else _Solved(step, readout, inverse, *solve(step.member().joined, inverse))
-
-
-def _observable_part(branches: Branches) -> tuple[Branches, FloatArray]:
-    unobservable = unobservable_directions(*_spans(branches))
-    if not unobservable.size:
-        return branches, unobservable
-    attained = None if branches.attained is None else project_packet(branches.attained, unobservable)
-    return replace(
-        branches, packet=project_packet(branches.packet, unobservable), attained=attained
-    ), unobservable
 
 
 def _explain_failure(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import setvalued as sv
-from setvalued.autodiff._nonsmooth.analysis import find_packet
+from setvalued.autodiff._nonsmooth.analysis import find_branches
 from setvalued.autodiff._nonsmooth.nan_origins import nan_origins
 from setvalued.autodiff._nonsmooth.program import Operation, Scan
 
@@ -42,7 +42,8 @@ class Listing(list):
 def jacobians_at_zero(*nodes):
     """For a step in which x and θ are the results 1 and 2."""
     entries = [Node("slice", 0, start_indices=[k], limit_indices=[k + 1], strides=None) for k in (0, 1)]
-    packet = find_packet(SimpleNamespace(p=1, graph=Listing([*entries, *nodes])), np.zeros(2), 1e-12, True)
+    program = SimpleNamespace(graph=Listing([*entries, *nodes]))
+    packet = find_branches(program, np.zeros(2), 1e-12, True, explain=False).packet
     return {(A.item(), B.item()) for A, B in zip(packet.A, packet.B, strict=True)}
 
 
