@@ -192,7 +192,11 @@ def saved_in(workspace: Workspace) -> Saved | None:
     for place in places if isinstance(places, list) else [places]:
         match place:
             case {"path": [*parents, str(key)], "axes": axes}:
-                name, part = "_".join([*parents, key]), _inside(saved.body, parents)
+                name, part = "_".join([*parents, key]), saved.body
+                for parent in parents:
+                    if not isinstance(inner := part.get(parent), dict):
+                        raise InvalidInputError(f"The header is damaged: it has no object {brief(parent)}.")
+                    part = inner
                 if name not in workspace.variables:
                     raise workspace.unknown(name)
                 # MATLAB has no arrays with one axis.
@@ -200,11 +204,3 @@ def saved_in(workspace: Workspace) -> Saved | None:
             case _:
                 raise InvalidInputError(f"The header is damaged: {brief(place)} is no place for an array.")
     return saved
-
-
-def _inside(record: Record, path: list[str]) -> Record:
-    for key in path:
-        if not isinstance(part := record.get(key), dict):
-            raise InvalidInputError(f"The header is damaged: it has no object {brief(key)}.")
-        record = part
-    return record

@@ -39,7 +39,9 @@ def read_level4(stream: BinaryIO) -> Workspace:
 
     def read(offset: int, length: int, name: str) -> RawArray:
         stream.seek(offset)
-        matrix = loadmat(io.BytesIO(stream.read(length)))[name]
+        # A damaged place in a sparse matrix may be NaN.
+        with np.errstate(invalid="raise"):
+            matrix = loadmat(io.BytesIO(stream.read(length)))[name]
         return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
 
     places = []

@@ -135,14 +135,14 @@ def changed_in_place(code: str, values: Values) -> set[str]:
     methods = [(method, owner) for owner, method in re.findall(r"(?<![\w.])(\w+)\.(\w+)\(", code)]
     calls = re.findall(r"\b(\w+!|AppendTo|PrependTo|fill_diagonal|copyto|out)[(\[=][\d., ]*(\w+)", code)
     names = {name for call, name in methods + calls if call.rstrip("!") not in _READERS}
-    return {name for name in names & values.keys() if not is_number(values[name])}
+    return {name for name in names if name in values and not is_number(values[name])}
 
 
 def may_change(
     tokens: Sequence[Token], code: str, language: Language, values: Values, *, is_inside: bool
 ) -> bool:
     """Whether a statement may change more than the names on the left of its "="."""
-    named = set(re.findall(r"[^\W\d]\w*", code)) & values.keys()
+    named = [name for name in re.findall(r"[^\W\d]\w*", code) if name in values]
     if "global" in code.split() or (named and _REBINDS.search(code)):
         return True
     # An assignment may also stand between brackets, as in disp(A *= 2).

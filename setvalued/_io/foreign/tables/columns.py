@@ -30,9 +30,8 @@ class Columns:
 
     def read(self, row: Row, reader: NumberReader) -> list[Number]:
         cells = row.cells
-        extra = len(cells) > len(self.used) and any(
-            cell and column not in self.ignored for column, cell in self._unused(cells)
-        )
+        spare = set(range(len(cells))) - set(self.used) - self.ignored if len(cells) > len(self.used) else ()
+        extra = any(cells[column] for column in spare)
         if extra or max(self.used) >= len(cells):
             # A word in the row explains its length better than a count would.
             for column, cell in enumerate(cells):
@@ -46,16 +45,12 @@ class Columns:
             )
         return reader.row(cells, row.line, self.used)
 
-    def _unused(self, cells: Sequence[str]) -> list[tuple[int, str]]:
-        used = set(self.used)
-        return [(column, cell) for column, cell in enumerate(cells) if column not in used]
-
 
 def find_columns(
     headings: Sequence[Row], data: Sequence[Row], variable: str | None = None, *, of_matrix: bool = False
 ) -> Columns:
     """`headings` are the rows above the data. `variable` names the wanted columns, with commas between."""
-    start = min(_indent(row) for row in data)
+    start = min(next(column for column, cell in enumerate(row.cells) if cell) for row in data)
     widths = [len(row.cells) for row in data]
     width = max(widths, key={width: (widths.count(width), width) for width in set(widths)}.__getitem__)
     header = _header(headings, data, start, width)
@@ -69,10 +64,6 @@ def find_columns(
         _automatic(names, header, data, of_matrix) if variable is None else _chosen(names, header, variable)
     )
     return Columns(used, frozenset(names.keys() - used), header.line, names)
-
-
-def _indent(row: Row) -> int:
-    return next(column for column, cell in enumerate(row.cells) if cell)
 
 
 def _name(cell: str) -> str:

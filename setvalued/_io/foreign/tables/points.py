@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -113,6 +113,9 @@ def _quick(piece: str, dialect: Dialect, columns: Columns, mark: str | None) -> 
         return None
     width = len(first.split(None if separator == SPACES else separator))
     others = set(range(width)) - set(columns.used)
+    # An ignored cell counts as 0, and any other spare one as its length, which must be 0 too.
+    spare: dict[int | str, Callable[[str], float]] = dict.fromkeys(others, lambda cell: len(cell.strip()))
+    spare.update(dict.fromkeys(others & columns.ignored, lambda _: 0))
     try:
         table = np.loadtxt(
             lines,
@@ -120,18 +123,10 @@ def _quick(piece: str, dialect: Dialect, columns: Columns, mark: str | None) -> 
             comments=None,
             quotechar='"',
             ndmin=2,
-            converters={column: _zero if column in columns.ignored else _length for column in others},
+            converters=spare,
         )
         points = table[:, columns.used]
     except (ValueError, IndexError, TypeError):
         return None
     is_sound = table.shape[1] == width and not table[:, sorted(others)].any() and np.isfinite(points).all()
     return points if is_sound else None
-
-
-def _zero(cell: str) -> float:
-    return 0.0
-
-
-def _length(cell: str) -> float:
-    return float(len(cell.strip()))
