@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core.entries import Entries
+from .._core.balls import real_form
+from .._core.entries import Entries, json_numbers
 from .._core.errors import CertificateError, InvalidInputError
 from .._core.rounding import format_lower, format_upper
-from .._core.validate import Array, brief
+from .._core.validate import Array, IntArray, brief, number_or_text
 from .._core.values import Bounds, Report
 from .._core.words import Word, shown_word
-from .formats import Proof, as_json
 
 if TYPE_CHECKING:
     from flint import fmpq
+
+# docs/contraction.md gives the fields. Values stay arrays and fractions until they are written or verified.
+Proof = dict[str, object]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +48,7 @@ class Certificate(Report):
     def _to_json(self) -> dict[str, object]:
         claim: dict[str, object] = {"lower": self.lower, "upper": self.upper, "word": list(self.word)}
         if not isinstance(self._proof, str):
-            return {"matrices": self._entries.to_json(), **claim, "proof": as_json(self._proof)}
+            return {"matrices": self._entries.to_json(), **claim, "proof": _as_json(self._proof)}
         from .reading import rational
 
         # The file's bounds may be fractions. They stand only while the fields are their roundings.
@@ -128,3 +131,26 @@ def _rounded_up(value: fmpq) -> float:
 def _rounded(parts: tuple[fmpq, ...]) -> float | complex:
     values = [int(part.p) / int(part.q) for part in parts]
     return complex(*values) if len(values) == 2 else values[0]
+
+
+def products_proof(bases: Sequence[Array], tree: Sequence[IntArray] = ()) -> Proof:
+    """The leaves of a tree of words have small norms in `bases`. With no tree, the matrices themselves do."""
+    return {"kind": "products", "bases": list(map(real_form, bases)), "tree": list(tree) or [[]]}
+
+
+def with_letters(proof: Proof, letters: Sequence[int]) -> Proof:
+    """A proof about the matrices at `letters`, as one about a stack that holds only copies of those."""
+    return proof if proof["kind"] == "single" else {**proof, "letters": list(letters)}
+
+
+def _as_json(value: object) -> object:
+    """A proof, or a part of one, in lists and numbers. Fractions that no double holds become text."""
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return [_as_json(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return json_numbers(value)
+    if isinstance(value, Fraction):
+        return number_or_text(value)
+    return value.to_json() if hasattr(value, "to_json") else value

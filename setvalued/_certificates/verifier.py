@@ -127,11 +127,8 @@ def _decide(test: Callable[[], bool], precisions: tuple[int, ...]) -> bool | Non
         try:
             with working_precision(bits):
                 return test()
-        except (
-            _BallsTooWide,
-            ZeroDivisionError,
-        ):  # flint raises the latter if it cannot prove a matrix regular.
-            continue
+        except (_BallsTooWide, ZeroDivisionError):
+            continue  # flint raises the latter if it cannot prove a matrix regular.
     return None
 
 

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._certificates.certificate import Certificate
-from .._certificates.formats import products_proof, with_letters
+from .._certificates.certificate import Certificate, products_proof, with_letters
 from .._core.budget import Budget, Deadline
 from .._core.entries import Entries
 from .._core.progress import Progress

@@ -61,6 +61,7 @@ class Piecewise(Map):
 
     def __init__(self, slots: list[Slot], *, affine: bool) -> None:
         self.slots, self.size, self._affine = slots, common_size(slots), affine
+        self._moving = [(slot, place) for place, slot in enumerate(slots, 1) if slot.varies]
 
     @abstractmethod
     def _evaluate(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -93,9 +94,9 @@ class Piecewise(Map):
         return Tied([self._jacobian(v, y, pieces) for pieces in choices], separable=True)
 
     def _jacobian(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> Jacobian:
-        slope, *others = self._slopes(v, y, pieces)
-        partials = [entrywise(*pair) for pair in zip(self.slots, others, strict=True) if pair[0].varies]
-        return chain_rule(slope[:, None].__mul__, partials, self.slots[0].m)
+        slopes = self._slopes(v, y, pieces)
+        partials = [entrywise(slot, slopes[place]) for slot, place in self._moving]
+        return chain_rule(slopes[0][:, None].__mul__, partials, self.slots[0].m)
 
 
 class Substituted(Map):
@@ -149,7 +150,7 @@ def chain_rule(A: Linear, partials: Sequence[Partial], m: int) -> Jacobian:
     def push(dv: FloatArray, dtheta: FloatArray) -> FloatArray:
         dy = A(dv)
         for slot, product, _ in moving:
-            dy = dy + product(slot.push(dtheta))
+            dy += product(slot.push(dtheta))
         return dy
 
     return Jacobian.from_products(push, lambda w: (A(w), _pulled(moving, w, m)))

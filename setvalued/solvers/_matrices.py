@@ -27,7 +27,6 @@ Linear = Callable[[FloatArray], FloatArray]
 
 # Up to this many entries a dense product is quicker than a sparse one, and an inverse than two solves.
 _SMALL_ENTRIES = 200**2
-_CACHE_LINE = 64
 MAX_EIGEN_ORDER = 1500
 _LANCZOS_TOLERANCE = 1e-3
 # Data that were rounded to single precision are symmetric and semidefinite to about this.
@@ -53,16 +52,7 @@ def as_matrix(value: MatrixLike, name: str) -> Matrix:
     array = as_array(value, name)
     if array.ndim != 2:
         raise InvalidInputError(f"{name} must be a matrix; received shape {array.shape}.")
-    return aligned(array)
-
-
-def aligned(matrix: FloatArray) -> FloatArray:
-    """A copy that starts on a cache line, which makes products with vectors about a fifth quicker."""
-    buffer = np.empty(matrix.size + _CACHE_LINE // matrix.itemsize)
-    start = -buffer.ctypes.data % _CACHE_LINE // matrix.itemsize
-    copy = buffer[start : start + matrix.size].reshape(matrix.shape)
-    copy[...] = matrix
-    return copy
+    return array
 
 
 def require_square(shape: tuple[int, ...], name: str) -> None:

@@ -109,10 +109,9 @@ class _Shrink(Piecewise):
         )
 
     def _slopes(self, v: FloatArray, y: FloatArray, pieces: FloatArray) -> list[FloatArray]:
-        if self._factor is None:
-            return [pieces * pieces, -self._step * pieces]
-        slope = self._factor * pieces * pieces
-        return [slope, -self._step * self._factor * pieces, -2 * self._step * slope * y]
+        signed = pieces if self._factor is None else self._factor * pieces
+        slopes = [signed * pieces, -self._step * signed]
+        return slopes if self._factor is None else [*slopes, -2 * self._step * slopes[0] * y]
 
     def _near(self, v: FloatArray, tie_tol: float) -> dict[float, NDArray[np.bool_]]:
         has_gap = (self._upper > 0) | self.slots[0].varies

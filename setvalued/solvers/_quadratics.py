@@ -14,7 +14,6 @@ from ._maps import Partial, entrywise
 from ._matrices import (
     Matrix,
     MatrixLike,
-    aligned,
     as_matrix,
     as_symmetric,
     gram_range,
@@ -54,7 +53,7 @@ class LeastSquares(BuiltinSmooth):
     def _gram(self) -> FloatArray | None:
         """XᵀX, where it is no larger than X and so makes every product cheaper."""
         X = self._arguments[0]
-        return aligned(X.T @ X) if isinstance(X, np.ndarray) and X.shape[0] >= X.shape[1] else None
+        return X.T @ X if isinstance(X, np.ndarray) and X.shape[0] >= X.shape[1] else None
 
     def curvature(self, theta: FloatArray) -> tuple[float, float]:
         X, slot = _matrix_at(self._arguments[0], theta, "X")

@@ -9,7 +9,6 @@ import numpy as np
 from .._core.validate import FloatArray
 from ..autodiff._interface.jacobian import Push
 from ._gradient_methods import ForwardBackward, step_at
-from ._matrices import aligned
 from ._plan import push_repeatedly
 from ._quadratics import LeastSquares
 from ._terms import ProxTerm
@@ -37,7 +36,7 @@ class _Ridge(_Regression):
             return super()._unroll(x, dx, theta, dtheta, steps)
         shift, step = self._next(np.zeros_like(x), theta), step_at(fit, self._step, theta)
         shrink = 1 / (1 + 2 * step * theta.item())
-        A, slope = aligned(shrink * (np.eye(len(x)) - step * fit._gram)), -2 * step * shrink * dtheta.item()
+        A, slope = shrink * (np.eye(len(x)) - step * fit._gram), -2 * step * shrink * dtheta.item()
         tangent = dx[:, 0]
         for _ in range(steps):
             # One product with both vectors is slower, wherever BLAS first repacks the matrix for it.

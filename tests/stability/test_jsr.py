@@ -2,12 +2,14 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 import setvalued as sv
+from setvalued._stability.polytope.seeds import seeded_hull
 from setvalued.examples import heavy_ball
 from tests.data import each_case
 
@@ -230,3 +232,15 @@ def test_limits():
         sv.jsr(np.full((2, 2), 1e308))
     with pytest.raises(sv.LimitError, match="check_contraction"):
         sv.jsr(sv.Packet.from_interval(-np.ones((12, 12)), np.eye(12) + 0.5, np.zeros(12), np.ones(12)))
+
+
+@pytest.mark.parametrize(("has_time", "most"), [(True, 2 * 8192 * 3), (False, 0)])
+def test_seeding_a_polytope_passes_over_many_matrices_once_and_only_in_time(monkeypatch, has_time, most):
+    A, ranked, true = np.random.default_rng(0).normal(size=(8192, 4, 4)) / 3, [], np.argsort
+    monkeypatch.setattr(
+        np, "argsort", lambda keys, **options: ranked.append(len(keys)) or true(keys, **options)
+    )
+    deadline = SimpleNamespace(allows=lambda seconds: has_time)
+    hull, _ = seeded_hull(A, [(0, 1, 2)], deadline, monotone=False, allow_complex=True)
+    assert np.linalg.matrix_rank(hull.vertices) == 4
+    assert bool(ranked) == has_time and sum(ranked) <= most

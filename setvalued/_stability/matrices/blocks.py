@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._certificates.formats import Proof
+from ..._certificates.certificate import Proof
 from ..._core.balls import to_fractions, to_rational
 from ..._core.budget import Deadline
 from ..._core.entries import Entries

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._certificates.formats import Proof
+from ..._certificates.certificate import Proof
 from ..._core.balls import real_form
 from ..._core.budget import Budget
 from ..._core.entries import json_numbers

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._certificates.formats import Proof, with_letters
+from ..._certificates.certificate import Proof, with_letters
 from ..._core.budget import Budget
 from ..._core.entries import Entries
 from ..._core.progress import Progress

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..._certificates.formats import Proof, products_proof
+from ..._certificates.certificate import Proof, products_proof
 from ..._core.budget import Deadline
 from ..._core.entries import Entries
 from ..._core.validate import SMALLEST
