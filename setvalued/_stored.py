@@ -20,6 +20,7 @@ _RELEASED_MODULES = (
     "_distance.gaps",
     "_distance.witness",
     "_errors",
+    "_fixed.grid.fixed_set",
     "_packet.forms",
     "_stability.certificate",
     "_stability.corners",
