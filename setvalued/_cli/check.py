@@ -10,7 +10,7 @@ from .._core.errors import InvalidInputError
 from .._io.saved.results import VERDICTS, fraction_texts
 from .._sets import BoxCover, PointCloud, Set
 from .arguments import certificate_option, json_option, packet_arguments, plot_option, time_limit_option
-from .files import Report
+from .files import CommandReport
 from .terminal import Exit, show_warning
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def check(
         raise click.UsageError("--certificate proves contraction. With --invariant, the set is the proof.")
     if file == invariant == "-":
         raise click.UsageError("Only one of FILE and SETFILE can be standard input.")
-    report = Report(as_json, file, invariant)
+    report = CommandReport(as_json, file, invariant)
     proof_path, picture = report.plan_result(certificate, "certificate"), report.plan_picture(plot)
     result: Contraction | Invariance
     if invariant is not None:

@@ -13,7 +13,7 @@ from .._io.choosing.account import Reading
 from .._io.disk import WriteError, as_path
 from .arguments import json_option
 from .check import contraction_record
-from .files import Report
+from .files import CommandReport
 from .sets import enclosure_record, enclosure_text
 from .terminal import say
 
@@ -38,7 +38,7 @@ def demo(out: str, as_json: bool) -> None:
 
     They are a fixed set, a failure to contract, and a fixed set that grows on the way there.
     """
-    folder, report = as_path(out), Report(as_json)
+    folder, report = as_path(out), CommandReport(as_json)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -57,7 +57,7 @@ def demo(out: str, as_json: bool) -> None:
     report.finish("", record | {"files": report.written})
 
 
-def _example_1(report: Report, picture: Path) -> tuple[list[str], dict[str, object]]:
+def _example_1(report: CommandReport, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._fixed.attractor import fix
     from .._fixed.iteration import iterate
     from .._operations.distance import hausdorff
@@ -81,7 +81,7 @@ def _example_1(report: Report, picture: Path) -> tuple[list[str], dict[str, obje
     return lines, enclosure_record(enclosure) | {"iterates": steps}
 
 
-def _heavy_ball(report: Report, picture: Path) -> tuple[list[str], dict[str, object]]:
+def _heavy_ball(report: CommandReport, picture: Path) -> tuple[list[str], dict[str, object]]:
     from .._plot.demo import heavy_ball_figure
     from .._stability import check_contraction, evaluate_word
 
@@ -104,7 +104,7 @@ def _heavy_ball(report: Report, picture: Path) -> tuple[list[str], dict[str, obj
     return lines, contraction_record(contraction) | {"radii": radii, "word": _WORD, "eigenvalue": eigenvalue}
 
 
-def _near_threshold(report: Report, picture: Path) -> tuple[list[str], list[dict[str, float]]]:
+def _near_threshold(report: CommandReport, picture: Path) -> tuple[list[str], list[dict[str, float]]]:
     from .._fixed.planar import fix_region
     from .._plot.demo import near_threshold_figure
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .._sets import Set
 
 
-class Report:
+class CommandReport:
     """What a command has read and written. The `sources` are its input files, None if not given."""
 
     def __init__(self, as_json: bool, *sources: str | None) -> None:

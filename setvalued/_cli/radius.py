@@ -18,7 +18,7 @@ from .arguments import (
     plot_option,
     time_limit_option,
 )
-from .files import Report, input_path
+from .files import CommandReport, input_path
 from .terminal import Exit
 
 
@@ -44,7 +44,7 @@ def jsr(
     """Bound the joint spectral radius of real or complex matrices."""
     from .. import _stability
 
-    report = Report(as_json, file)
+    report = CommandReport(as_json, file)
     proof_path, picture = report.plan_result(certificate, "certificate"), report.plan_picture(plot)
     matrices = report.matrices(file, example, variable)
     result = _stability.jsr(matrices, rtol=rtol, time_limit=time_limit)
@@ -62,7 +62,7 @@ def verify(file: str, as_json: bool) -> None:
 
     Exits with 0 if it proves its claim, and 1 if it does not.
     """
-    report, claim = Report(as_json), load_claim(input_path(file))
+    report, claim = CommandReport(as_json), load_claim(input_path(file))
     report.announce(_claim_reading(file, claim.get("matrices")))
     try:
         bounds = _certificates.verify(claim)

@@ -17,7 +17,7 @@ from .._io.saving import check_planar, holds_one_set
 from .._sets import Set
 from .arguments import Amount, is_given, json_option, packet_arguments, plot_option, time_limit_option
 from .check import contraction_record
-from .files import Report
+from .files import CommandReport
 from .terminal import Exit, complain
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def fix(
         raise click.UsageError(
             "--time-limit goes with --hull, --box or --region; otherwise --tol sets the work."
         )
-    report = Report(as_json, file)
+    report = CommandReport(as_json, file)
     side = _side_saved(out, shape)
     result_path = report.plan_result(out, "set")
     picture = report.plan_picture(plot)
@@ -174,7 +174,7 @@ def distance(files: tuple[str, str], variables: tuple[str, ...], tol: float | No
     """
     from .._operations.distance import gap_witness
 
-    report = Report(as_json)
+    report = CommandReport(as_json)
     X, Y = report.sets(files, variables)
     witnesses = [gap_witness(X, Y, tol=tol), gap_witness(Y, X, tol=tol)]
     gaps = [witness.distance for witness in witnesses]
