@@ -131,15 +131,6 @@ def sieve(side):
     return Rings(points @ TURN.T, np.r_[0, 4 : len(points) + 1 : 3])
 
 
-def test_tiles_have_few_holes_and_add_up_to_the_polygon(budget):
-    rings = sieve(20)
-    tiles = list(overlay.tiles(rings, 30, budget))
-    assert rings.hole_count == 400
-    assert 0 < max(tile.hole_count for tile in tiles) <= 30
-    probes = np.random.default_rng(0).random((500, 2)) @ TURN.T
-    assert (sum(windings(tile, probes) for tile in tiles) == windings(rings, probes)).all()
-
-
 def test_mending_many_holes_is_out_of_budget():
     rings = sieve(5)
     rings.points[5] += 0.14 * TURN[:, 1]

@@ -24,7 +24,6 @@ from ..._geometry.polygons.overlay import (
     eroded,
     simplified_inward,
     simplified_outward,
-    tiles,
     union,
 )
 from ..._geometry.polygons.rings import Rings, regular_polygon
@@ -44,8 +43,6 @@ if TYPE_CHECKING:
 _DISC = regular_polygon(12)
 _LEVEL_RATIO = 3
 _SLOW = 20
-# An overlay in shapely takes time quadratic in the holes, and cannot be interrupted.
-_TILE_HOLES = 1000
 _CORE_WORK = 1e6
 # What shapely and the measuring of the gap cost for each point or vertex, in events.
 _POINT_WORK = 30
@@ -198,19 +195,15 @@ def _measured(
 
     frame = padding.frame
     cloud, around = PointCloud(frame.place(points)), Region(outer)
-    inner, rest = shapely.multipoints(cloud.points), frame.located(outer)
+    inner, rest = shapely.multipoints(cloud.points), around
     if core is not None:
         solid = core.shaved(padding, outer)[0]
-        rest = difference(rest, solid, budget)
+        rest = Region(frame.placed(difference(frame.located(outer), solid, budget), keep_collapsed=True))
         inner = shapely.GeometryCollection([frame.placed(solid, keep_collapsed=True), inner])
     # A gap below the floor needs no finer search.
-    gap, tol = 0.8 * aim, 0.1 * aim
+    floor, tol = 0.8 * aim, 0.1 * aim
     try:
-        for tile in tiles(rest, _TILE_HOLES, budget):
-            if tile.ring_count:
-                part = Region(frame.placed(tile, keep_collapsed=True))
-                gap = max(gap, region_to_sites(part, cloud, GapQuery(tol, gap, budget.part())).distance)
-        error = gap + tol
+        error = max(floor, region_to_sites(rest, cloud, GapQuery(tol, floor, budget.part())).distance) + tol
     except LimitError:
         error = float(lengths(np.ptp(around._hull_points(), axis=0)))
     return Enclosure(

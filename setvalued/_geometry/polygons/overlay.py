@@ -7,13 +7,13 @@ then moves the outline by at most `ROUNDING`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..._core.budget import Budget, OutOfBudget
 from ..._core.validate import FloatArray
-from .rings import Rings, convex_ring, regular_polygon
+from .rings import Rings, convex_ring
 
 ROUNDING = 2.0**-45
 # A union of under 7⁹ parts passes each through at most ten overlays.
@@ -21,8 +21,6 @@ UNION_ROUNDING = 10 * ROUNDING
 MAX_VERTICES = 3_000_000
 _EVENTS_PER_CALL = 200_000
 _FAN_IN = 6
-# Normals of the lines that cut tiles. Neither line is vertical.
-_CUTS = regular_polygon(4)[:2]
 # What the calls from Python round one overlay cost, in events.
 _OVERHEAD = 400
 
@@ -80,20 +78,6 @@ def union(parts: Iterable[Rings], budget: Budget) -> Rings:
 def difference(polygon: Rings, removed: Rings, budget: Budget) -> Rings:
     """`polygon` must be an outline, and the winding numbers of `removed` nowhere negative."""
     return outline(Rings.joined([polygon, removed.reversed()]), budget)
-
-
-def tiles(polygon: Rings, most_holes: int, budget: Budget) -> Iterator[Rings]:
-    """Parts of an outline that add up to it, each with at most that many holes."""
-    if polygon.ring_count <= most_holes or polygon.hole_count <= most_holes:
-        yield polygon
-        return
-    heights = polygon.anchors @ _CUTS.T
-    axis, reach = np.ptp(heights, axis=0).argmax(), 4 * np.abs(polygon.points).max()
-    normal, along = _CUTS[axis], _CUTS[axis, ::-1] * [-1, 1]
-    middle = (heights[:, axis].min() + heights[:, axis].max()) / 2 * normal
-    for side in reach, -reach:
-        half_plane = middle + side * np.array([along, -along, normal - along, normal + along])
-        yield from tiles(difference(polygon, Rings.single(half_plane), budget), most_holes, budget)
 
 
 def simplified_inward(polygon: Rings, tolerance: float, budget: Budget) -> Rings:

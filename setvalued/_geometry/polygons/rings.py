@@ -43,13 +43,6 @@ class Rings(NamedTuple):
         """One vertex of each ring."""
         return self.points[self.starts[:-1]]
 
-    @property
-    def hole_count(self) -> int:
-        offsets = self.points - np.repeat(self.anchors, np.diff(self.starts), axis=0)
-        ahead = offsets[self.successors()]
-        areas = np.add.reduceat(offsets[:, 0] * ahead[:, 1] - offsets[:, 1] * ahead[:, 0], self.starts[:-1])
-        return int((areas < 0).sum())
-
     def successors(self) -> IntArray:
         """The vertex at which each edge ends."""
         following = np.arange(1, len(self.points) + 1)

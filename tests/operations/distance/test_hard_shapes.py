@@ -198,3 +198,23 @@ def test_arrays_are_left_as_they_were_and_share_nothing_with_the_witness():
     witness = sv.gap_witness(X, Y[::-1])
     assert X.flags.writeable and np.array_equal(X, before)
     assert not np.shares_memory(witness.x, X) and not np.shares_memory(witness.y, Y)
+
+
+def sieve(side, radius):
+    """A square with a diamond of that radius cut out of each unit cell."""
+    centres = np.array(list(np.ndindex(side, side))) + 0.5
+    holes = centres[:, None] + radius * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    return sv.Region(shapely.Polygon(shapely.box(0, 0, side, side).exterior, list(holes)))
+
+
+@pytest.mark.parametrize("angle", [0, 1e-13, 30])
+def test_a_sieve_keeps_its_holes_and_all_that_lies_between(angle):
+    def turned(geometry):
+        return sv.Region(affinity.rotate(geometry, angle, origin=(0, 0)))
+
+    X, nodes = turned(sieve(20, 0.2).geometry), np.array(list(np.ndindex(21, 21)))
+    # The centres of the cells are farthest from the nodes, but they are cut out.
+    assert sv.gap(X, turned(shapely.multipoints(nodes))) == pytest.approx(np.hypot(0.5, 0.3), abs=1e-5)
+    kept = np.r_[nodes[(nodes != [7, 12]).any(axis=1)], nodes + 0.5]
+    assert sv.gap(X, turned(shapely.multipoints(kept))) == pytest.approx(np.sqrt(0.5), abs=1e-5)
+    assert sv.hausdorff(X, turned(sieve(20, 0.3).geometry)) == pytest.approx(0.1 / np.sqrt(2), abs=1e-5)
