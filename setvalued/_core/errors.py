@@ -32,6 +32,8 @@ class NotContractiveError(SetValuedError):
 class LimitError(SetValuedError):
     """The answer would pass a stated size limit. The message names a setting that fits."""
 
+    _fitting_tol: float | None = None
+
 
 class CertificateError(SetValuedError):
     """A certificate does not prove its claim."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 from .._core.budget import Deadline
 from .._core.errors import LimitError, NotContractiveError, warn_wider
@@ -19,21 +20,14 @@ from .carving import MAX_DIMENSION, carve
 from .decay import Decay, only_matrix, proved_contraction
 from .enclosure import Enclosure
 from .grid import close_on_grid
-from .grid.cells import CloudAndCover
-from .grid.regions import ERROR_IN_DIAGONALS, diagonal_within, rasterised
-from .planar import enclose_region
+from .grid.cells import ALTERNATIVE, CloudAndCover
+from .grid.regions import by_polygons
 
-# Without a tol: the share of the diagonal that is aimed at, and by dimension one that ends the search.
-_AIM = 1 / 500
+# Without a tol: by dimension, the share of the diagonal that ends the search.
 _GOOD_ENOUGH = {1: 0.005, 2: 0.005, 3: 0.05}
 # The factor by which steps amplify rounding to cells: where it is cheap, and where no grid can absorb it.
 _MILD_GAIN, _HOPELESS_GAIN = 4.0, 1e7
-_PROOF_SECONDS, _POLYGON_SECONDS = 60.0, 30.0
-_POLYGON_SHARE = 0.25
-_ALTERNATIVE = (
-    "fix_hull or fix_box (--hull or --box), or in the plane fix_region (--region). They reach small "
-    "tolerances"
-)
+_PROOF_SECONDS = 60.0
 
 
 def fix(
@@ -85,19 +79,29 @@ def fix(
     """
     J, tol, limit = as_packet(J), as_tolerance(tol), int(max(as_positive(max_cells, "max_cells"), 1))
     rate, decay = _rate_and_decay(J, progress)
+    results: list[CloudAndCover] = []
+    refusal = None
     with Progress(progress, "fix", unit="cells") as bar:
-        request = _FixRequest(J, tol, limit, rate, decay, bar)
-        outcomes: list[CloudAndCover | LimitError] = []
-        for method in request.methods():
+        for method in _methods(J, rate, decay, tol, limit, bar):
             try:
                 found = method()
-            except LimitError as refusal:
-                outcomes.append(refusal)
+            except LimitError as error:
+                # Only the likeliest method that has an answer may name the limit.
+                refusal = refusal or (None if results else error)
                 continue
-            if found is not None and request.is_met_by(found):
-                return found
-            outcomes += [] if found is None else [found]
-    return _settled(outcomes, tol)
+            if found is not None:
+                if found.error <= (tol or _good_enough(found)):
+                    return found
+                results.append(found)
+    best = min(results, key=lambda enclosure: enclosure.error, default=None)
+    if best is not None and (tol is None or best.error <= 1.1 * tol):
+        if tol is not None:
+            warn_wider(f"fix reached an error of {format_upper(best.error)}, not tol={tol:g}.")
+        return best
+    if refusal is not None and (best is None or refusal._fitting_tol is not None):
+        raise refusal
+    assert best is not None and tol is not None
+    raise out_of_reach(tol, "is out of reach for this packet, within max_cells", best.error, ALTERNATIVE)
 
 
 def _rate_and_decay(J: Packet, progress: bool | None) -> tuple[float, Decay | None]:
@@ -112,85 +116,29 @@ def _rate_and_decay(J: Packet, progress: bool | None) -> tuple[float, Decay | No
     return min(norm.rate, contraction.rate or 1.0), Decay.in_norm(J, norm)
 
 
-def _settled(outcomes: list[CloudAndCover | LimitError], tol: float | None) -> CloudAndCover:
-    """The best of what the methods gave, when none met the request. The likeliest method came first."""
-    found = [outcome for outcome in outcomes if isinstance(outcome, Enclosure)]
-    best = min(found, key=lambda enclosure: enclosure.error, default=None)
-    if best is not None and tol is None:
-        return best
-    if best is not None and tol is not None and best.error <= 1.1 * tol:
-        warn_wider(f"fix reached an error of {format_upper(best.error)}, not tol={tol:g}.")
-        return best
-    if isinstance(outcomes[0], LimitError) and (best is None or "Use tol=" in str(outcomes[0])):
-        raise outcomes[0]
-    assert best is not None and tol is not None
-    raise out_of_reach(tol, "is out of reach for this packet, within max_cells", best.error, _ALTERNATIVE)
+def _methods(
+    J: Packet, rate: float, decay: Decay | None, tol: float | None, max_cells: int, bar: Progress
+) -> list[Callable[[], CloudAndCover | None]]:
+    """Those that can serve the packet, the likeliest first."""
+    dim, (gain, norm) = J.p * J.m, (math.inf, None) if decay is None else (decay.total, decay.norm)
+    has_closure = gain < _HOPELESS_GAIN or dim > MAX_DIMENSION
+    closure = [partial(close_on_grid, J, decay, tol, max_cells, bar)] if decay and has_closure else []
+    polygons = [partial(by_polygons, J, tol, max_cells, bar)] if dim == 2 else []
+    cells = max_cells * min(1, 2 / dim)
+    carving = [partial(carve, J, rate, norm, tol, cells, bar)] if dim <= MAX_DIMENSION else []
+    if gain <= _MILD_GAIN:
+        # With a tol, carving needs as many cells as the closure does at such a gain.
+        return [*closure, *polygons, *(carving if tol is None else [])]
+    if J._is_finite:
+        return [*closure, *carving, *polygons]
+    # The closure fills a convex set from its hull, which in one or two dimensions is always cheap.
+    if (dim == 1 and J.convex) or (dim == 2 and only_matrix(J) is not None):
+        return [*closure, *polygons, *carving]
+    return [*polygons, *carving, *closure]
 
 
-@dataclass(frozen=True)
-class _FixRequest:
-    J: Packet
-    tol: float | None
-    max_cells: int
-    rate: float
-    decay: Decay | None
-    bar: Progress
-
-    @property
-    def _dim(self) -> int:
-        return self.J.p * self.J.m
-
-    def methods(self) -> list[Callable[[], CloudAndCover | None]]:
-        """Those that can serve the packet, the likeliest first."""
-        J, dim, gain = self.J, self._dim, float("inf") if self.decay is None else self.decay.total
-        closure = [self._by_closure] if gain < _HOPELESS_GAIN or dim > MAX_DIMENSION else []
-        polygons = [self._by_polygons] if dim == 2 else []
-        carving = [self._by_carving] if dim <= MAX_DIMENSION else []
-        if gain <= _MILD_GAIN:
-            # With a tol, carving needs as many cells as the closure does at such a gain.
-            return [*closure, *polygons, *(carving if self.tol is None else [])]
-        if J._is_finite:
-            return [*closure, *carving, *polygons]
-        # The closure fills a convex set from its hull, which in one or two dimensions is always cheap.
-        if (dim == 1 and J.convex) or (dim == 2 and only_matrix(J) is not None):
-            return [*closure, *polygons, *carving]
-        return [*polygons, *carving, *closure]
-
-    def is_met_by(self, found: CloudAndCover) -> bool:
-        if self.tol is not None:
-            return found.error <= self.tol
-        low, high = column_range(found.inner.points)
-        rounding = slack(64) * lengths(high) + TINY * 2.0**60
-        return bool(found.error <= _GOOD_ENOUGH.get(self._dim, 1.0) * lengths(high - low) + rounding)
-
-    def _by_closure(self) -> CloudAndCover:
-        assert self.decay is not None
-        return close_on_grid(self.J, self.decay, self.tol, self.max_cells, self.bar)
-
-    def _by_carving(self) -> CloudAndCover:
-        norm = None if self.decay is None else self.decay.norm
-        return carve(self.J, self.rate, norm, self.tol, self.max_cells * min(1, 2 / self._dim), self.bar)
-
-    def _by_polygons(self) -> CloudAndCover | None:
-        # A finite packet comes here last, and its ragged outline seldom repays a long search.
-        deadline = Deadline(_POLYGON_SECONDS / (6 if self.J._is_finite else 1))
-        try:
-            regions = enclose_region(self.J, None, deadline, self.bar, share=_POLYGON_SHARE * _AIM)
-            low, high = regions.outer._bounds
-            aim = self.tol or _AIM * float(lengths(high - low))
-            finest = (
-                ERROR_IN_DIAGONALS * diagonal_within(regions.outer, self.max_cells) / (1 - _POLYGON_SHARE)
-            )
-            if self.tol is not None and finest <= self.tol < regions.error / _POLYGON_SHARE:
-                regions = enclose_region(self.J, _POLYGON_SHARE * self.tol, deadline, self.bar)
-        except (LimitError, NotContractiveError):
-            return None
-        if not aim > 0:
-            return None
-        if self.tol is not None and self.tol < finest:
-            if regions.error > _AIM * lengths(high - low):
-                return None
-            cause = f"needs more cells than max_cells={self.max_cells:.3g}"
-            raise out_of_reach(aim, cause, 1.5 * finest, _ALTERNATIVE)
-        diagonal = max(aim, finest, regions.error / 2) * (1 - _POLYGON_SHARE) / ERROR_IN_DIAGONALS
-        return rasterised(regions, diagonal, self.bar)
+def _good_enough(found: CloudAndCover) -> float:
+    """The error that ends the search when there is no tol."""
+    low, high = column_range(found.inner.points)
+    rounding = slack(64) * lengths(high) + TINY * 2.0**60
+    return float(_GOOD_ENOUGH.get(len(low), 1.0) * lengths(high - low) + rounding)

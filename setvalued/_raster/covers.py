@@ -8,17 +8,13 @@ import numpy as np
 
 from .._core.rounding import slack
 from .._core.validate import FloatArray, IntArray
-from .._geometry.arrays import blocks, column_range
+from .._geometry.arrays import column_range
 from .._sets import BoxCover
 
 # Up to this part of a cell goes into the margin, where a whole further cell would be wasteful.
 _OVERLAP = 0.04
 # Widening a thin set multiplies its cells. Past this many, the boxes overlap instead.
 _GROWTH_FACTOR, _GROWTH_FLOOR = 8, 200_000
-# An array of flags beats sorting when the cells are at least this part of their bounding box.
-_DENSE_FACTOR = 32
-# Blocks this short keep all their temporaries in the cache.
-_BLOCK_WIDTH = 16
 
 
 def widening(reach: FloatArray) -> FloatArray:
@@ -49,12 +45,14 @@ def dilate(cells: IntArray, growth: IntArray, limit: float) -> IntArray | None:
     shape = high - low + 1 + growth
     if math.prod(shape.tolist()) >= 2**62:
         return None if growth.any() else cells
-    if growth.any() and math.prod(shape.tolist()) <= min(_DENSE_FACTOR * len(cells), 2**30):
-        return _dilate_densely(cells, low, shape, growth, limit)
     for axis in np.flatnonzero(growth).tolist():
         # With this axis varying fastest, the widened cells are runs of consecutive keys.
         order = [*(other for other in range(len(shape)) if other != axis), axis]
-        keys = np.sort(_keys(cells, low, shape, order))
+        keys = np.zeros(len(cells), np.int64)
+        for column in order:
+            keys *= shape[column]
+            keys += cells[:, column] - low[column]
+        keys.sort()
         ends = np.flatnonzero(np.diff(keys) > growth[axis])
         first, last = keys[np.r_[0, ends + 1]], keys[np.r_[ends, -1]] + growth[axis]
         sizes = last - first + 1
@@ -68,36 +66,3 @@ def dilate(cells: IntArray, growth: IntArray, limit: float) -> IntArray | None:
         cells = np.repeat(heads, sizes, axis=0)
         cells[:, axis] += np.arange(len(cells))
     return cells
-
-
-def _dilate_densely(
-    cells: IntArray, low: IntArray, shape: IntArray, growth: IntArray, limit: float
-) -> IntArray | None:
-    flags = np.zeros(shape.prod(), bool)
-    flags[_keys(cells, low, shape, list(range(len(shape))))] = True
-    for axis in range(len(shape)):
-        stride, done = shape[axis + 1 :].prod(), 0
-        while done < growth[axis]:
-            step = min(done + 1, growth[axis] - done)
-            flags[step * stride :] |= flags[: -step * stride].copy()
-            done += step
-    if np.count_nonzero(flags) > limit:
-        return None
-    keys = np.flatnonzero(flags)
-    grown = np.empty((len(keys), len(shape)), np.int64)
-    for block in blocks(len(keys), _BLOCK_WIDTH):
-        rest = keys[block]
-        for axis in range(len(shape) - 1, 0, -1):
-            quotient = rest // shape[axis]
-            grown[block, axis], rest = rest - quotient * shape[axis] + low[axis], quotient
-        grown[block, 0] = rest + low[0]
-    return grown
-
-
-def _keys(cells: IntArray, low: IntArray, shape: IntArray, order: list[int]) -> IntArray:
-    """Each cell's place in the bounding box, when the last axis of `order` varies fastest."""
-    keys = np.zeros(len(cells), np.int64)
-    for axis in order:
-        keys *= shape[axis]
-        keys += cells[:, axis] - low[axis]
-    return keys

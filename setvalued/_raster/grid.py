@@ -8,26 +8,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.budget import Budget, OutOfBudget
+from .._core.parallel import thread_map
 from .._core.progress import Progress
 from .._core.rounding import slack
 from .._core.trials import Cost
 from .._core.validate import FloatArray, IntArray
+from .._geometry.arrays import column_range
+from .hash_kernel import claim
 from .maps import FlatMaps
+from .rasteriser import BATCH_ENTRIES, Rasteriser
 
-# What plans allow for `MarkedGrid.stray`.
-STRAY = 2.0**-7
-# Past this many cells from the origin, rounding would take a visible part of a cell.
-MAX_COORDINATE = 2.0**-10 / slack(0)
-# Keeps points with round coordinates off the faces of cells, where they would mark both sides.
-SHIFT = 0.3819660112501051
-
-BATCH_ENTRIES = 2**19
+# This many cells show how wide the set is.
+_SPLIT_CELLS = 5000
+# Fewer sources are rasterised before a thread has started.
+_THREADED_SOURCES = 100
+# Fewer stripes across the set share it unevenly; with more, both rasterisers walk most of the tree.
+_STRIPES = 4
 
 
-def coordinate_size(maps: FlatMaps, source_radius: FloatArray) -> float:
-    """The largest term of an image, times the count of roundings in finding and testing one."""
-    terms = maps.stretch(source_radius) + maps.largest(np.abs(maps.offset))
-    return float(terms.max()) * (maps.dim + len(source_radius) + len(maps.starts) + 4)
+def empty_grid(maps: FlatMaps, source_radius: FloatArray, limit: Cost, bar: Progress) -> MarkedGrid:
+    """A grid for the images of sources in the box of that radius about zero."""
+    return (PointGrid if maps.is_finite else TreeGrid)(maps, source_radius, limit, bar)
 
 
 class MarkedGrid(ABC):
@@ -43,7 +44,7 @@ class MarkedGrid(ABC):
         self.maps = maps
         self.count = 0
         self.budget = Budget(bar=bar, limit=limit.work)
-        self._pad = slack(0) * (coordinate_size(maps, source_radius) + 1024)
+        self._pad = slack(0) * (maps.coordinate_size(source_radius) + 1024)
         self.stray = 4 * self._pad
         self._max_cells = limit.cells
 
@@ -65,3 +66,57 @@ class MarkedGrid(ABC):
     @abstractmethod
     def cells(self) -> IntArray:
         """The marked cells, by their lowest corners."""
+
+
+class PointGrid(MarkedGrid):
+    """For finite packets, whose images are points."""
+
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, limit: Cost, bar: Progress) -> None:
+        super().__init__(maps, source_radius, limit, bar)
+        self._table = np.zeros(0, np.uint32)
+        self._cells = np.zeros((0, maps.dim), np.int64)
+
+    def _batches(self, sources: FloatArray) -> Iterator[tuple[FloatArray, float]]:
+        d = self.maps.dim
+        linear, offset = self.maps.linear.reshape(-1, sources.shape[1]), self.maps.offset.ravel()
+        size = max(1, BATCH_ENTRIES // len(offset))
+        for start in range(0, len(sources), size):
+            images = (sources[start : start + size] @ linear.T + offset).reshape(-1, d)
+            if self.count + len(images) > len(self._cells):
+                known = self.cells().astype(float)
+                room = 1 << (self.count + len(images)).bit_length()
+                self._table, self._cells = np.zeros(2 * room, np.uint32), np.empty((room, d), np.int64)
+                claim(known, self._table, self._cells, 0)
+            work = images.size * (1 + sources.shape[1] / 64)
+            yield images[: claim(images, self._table, self._cells, self.count)].copy(), work
+
+    def cells(self) -> IntArray:
+        return self._cells[: self.count]
+
+
+class TreeGrid(MarkedGrid):
+    """For images that are polytopes. Two rasterisers share a large set, with one result on any cores."""
+
+    strides = (64, 8, 1)
+
+    def __init__(self, maps: FlatMaps, source_radius: FloatArray, limit: Cost, bar: Progress) -> None:
+        super().__init__(maps, source_radius, limit, bar)
+        self._rasterisers = [Rasteriser(maps, source_radius, self._pad)]
+        self._cells = [np.zeros((0, maps.dim), np.int64)]
+
+    def _batches(self, sources: FloatArray) -> Iterator[tuple[FloatArray, float]]:
+        if len(self._rasterisers) == 1 and self.count >= _SPLIT_CELLS:
+            low, high = column_range(self.cells())
+            self._rasterisers.append(self._rasterisers[0].split((high - low) / _STRIPES))
+        for rasteriser in self._rasterisers:
+            rasteriser.take(sources)
+        run = thread_map if len(sources) >= _THREADED_SOURCES else map
+        while busy := [rasteriser for rasteriser in self._rasterisers if rasteriser.is_busy]:
+            for batch in run(Rasteriser.advance, busy):
+                self.stray = max(self.stray, 2 * batch.miss + 4 * self._pad)
+                self._cells.append(batch.cells)
+                yield batch.points, batch.work
+
+    def cells(self) -> IntArray:
+        self._cells = [np.concatenate(self._cells)]
+        return self._cells[0]

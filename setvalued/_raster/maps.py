@@ -56,14 +56,6 @@ class FlatMaps:
         """One of the maps."""
         return self.linear[0, self.starts[:-1]].sum(axis=0), self.offset[0, self.starts[:-1]].sum(axis=0)
 
-    def random_images(self, points: FloatArray, generator: np.random.Generator) -> FloatArray:
-        """The images of the points under members drawn at random, one branch for all."""
-        branch = generator.integers(len(self.linear))
-        weights = generator.exponential(size=(self.offset.shape[1], len(points), 1))
-        weights /= np.repeat(np.add.reduceat(weights, self.starts[:-1]), np.diff(self.starts), axis=0)
-        images = points @ self.linear[branch].swapaxes(1, 2) + self.offset[branch, :, None]
-        return (weights * images).sum(axis=0)
-
     def largest(self, values: FloatArray) -> FloatArray:
         """From (branches, n, …) values of a sublinear function, a bound on it over all the maps."""
         return np.maximum.reduceat(values, self.starts[:-1], axis=1).sum(axis=1).max(axis=0)
@@ -71,6 +63,11 @@ class FlatMaps:
     def stretch(self, radius: FloatArray) -> FloatArray:
         """How far along each axis the image moves when x moves within a box of that radius."""
         return self.largest(np.abs(self.linear) @ radius)
+
+    def coordinate_size(self, radius: FloatArray) -> float:
+        """The largest term of an image, times the count of roundings in finding and testing one."""
+        terms = self.stretch(radius) + self.largest(np.abs(self.offset))
+        return float(terms.max()) * (self.dim + len(radius) + len(self.starts) + 4)
 
     def bounds(self, radius: FloatArray) -> tuple[FloatArray, FloatArray]:
         """A box around the image of the box of that radius about zero, up to rounding."""
@@ -112,6 +109,11 @@ class FlatMaps:
 def lifted(A: FloatArray, m: int) -> FloatArray:
     """Each A as it acts on a matrix with m columns that is flattened row by row."""
     return A if m == 1 else np.asarray(np.kron(A, np.eye(m)), dtype=float)
+
+
+def columns_of(points: FloatArray, p: int) -> FloatArray:
+    """The columns (…, m, p) of such flattened matrices (…, p·m)."""
+    return points.reshape(*points.shape[:-1], p, -1).swapaxes(-1, -2)
 
 
 def _summands(part: MatrixSet) -> list[Members]:

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.validate import FloatArray, IntArray
-from .grid import BATCH_ENTRIES
+from .._geometry.arrays import with_width
 from .maps import FlatMaps
-from .polygon_kernel import Polygon
-from .slab_kernel import TILE
+from .shape_kernel import TILE, Polygon
 from .tree_kernel import (
     EFFORT,
     FOREIGN_SIDE,
@@ -30,6 +29,7 @@ from .tree_kernel import (
 )
 from .wolfe_kernel import Corral
 
+BATCH_ENTRIES = 2**19
 _WORK_PER_CALL = 10**7
 _LEARNED_SLABS = 16
 _GUARD_ENTRIES = 16
@@ -87,7 +87,11 @@ class Rasteriser:
         )
         self._work.counts[[NODES, TOP, SHARED_LEVEL]], self._work.lists[0, 2:] = (1, -1, -1), centre
         self._branches = [
-            (_widened(linear, d), offset.copy(), maps.starts)
+            (
+                with_width(linear.reshape(-1, e), max(d, e)).reshape(n, d, -1).copy(),
+                offset.copy(),
+                maps.starts,
+            )
             for linear, offset in zip(maps.linear, maps.offset, strict=True)
         ]
         self._sources = np.zeros((0, d))
@@ -129,7 +133,7 @@ class Rasteriser:
         if not counts[TASKS]:
             if not self._branch:
                 # The kernel reorders the sources, so each rasteriser has a copy.
-                self._sources = _widened(self._sources, len(self._space))
+                self._sources = with_width(self._sources, len(self._source_space)).copy()
             counts[TASKS], work.tasks[0] = 1, (0, len(self._sources), 0, 1)
         counts[FOUND] = counts[EFFORT] = 0
         allowance = int(_WORK_PER_CALL / self._test_cost) + 1
@@ -167,13 +171,6 @@ def _empty_tree(lower: FloatArray, upper: FloatArray, pad: float) -> tuple[Float
     return corner + halves[0], CellTree(
         *buffers, halves, np.array(axes[:-tile_levels], np.int64), offsets.T.copy()
     )
-
-
-def _widened(array: FloatArray, width: int) -> FloatArray:
-    """A fresh copy, with zeros added to the last axis up to that width."""
-    if array.shape[-1] >= width:
-        return array.copy()
-    return np.concatenate([array, np.zeros((*array.shape[:-1], width - array.shape[-1]))], axis=-1).copy()
 
 
 def _doubled(array: NDArray[_Scalar]) -> NDArray[_Scalar]:

@@ -17,18 +17,30 @@ from .._geometry.convex.projection import project
 FLAT = 2.0**-42
 
 
-def extend_basis(basis: FloatArray, vectors: FloatArray, size: float) -> FloatArray:
-    """Orthonormal columns that span, with those of `basis`, the rows of `vectors` up to FLAT · size."""
-    rest = beyond(basis, beyond(basis, vectors))
-    _, values, directions = np.linalg.svd(rest, full_matrices=False)
-    fresh = directions[values > FLAT * size][: len(basis) - basis.shape[1]]
+def basis_of(vectors: FloatArray, noise: float = 0.0) -> FloatArray:
+    """Orthonormal columns that span the rows of `vectors`, up to rounding and `noise` in each."""
+    return _extension(np.zeros((vectors.shape[1], 0)), vectors, FLAT * np.abs(vectors).max() + noise)
+
+
+def invariant_span(A: FloatArray, B: FloatArray, noise: float = 0.0, most: float = np.inf) -> FloatArray:
+    """Orthonormal columns for the least subspace that holds each B (n, p·m) and that each A (k, p, p) keeps.
+
+    The search stops once it has more than `most` columns. `noise` is the error in a B.
+    """
+    basis = fresh = basis_of(B, noise)
+    negligible = FLAT * np.abs(A).max() + min(noise, 1e-6)
+    while fresh.size and basis.shape[1] <= min(len(basis) - 1, most):
+        images = (A @ fresh.reshape(A.shape[1], -1)).reshape(-1, *fresh.shape)
+        fresh = _extension(basis, images.swapaxes(1, 2).reshape(-1, len(basis)), negligible)
+        basis = np.hstack([basis, fresh])
+    return basis
+
+
+def _extension(basis: FloatArray, vectors: FloatArray, negligible: float) -> FloatArray:
+    """Orthonormal columns that span, with those of `basis`, all but a negligible part of each row."""
+    _, values, directions = np.linalg.svd(beyond(basis, beyond(basis, vectors)), full_matrices=False)
+    fresh = directions[values > negligible * np.sqrt(len(vectors))][: len(basis) - basis.shape[1]]
     return np.linalg.qr(beyond(basis, fresh).T)[0]
-
-
-def basis_of(vectors: FloatArray) -> FloatArray:
-    """Orthonormal columns that span the rows of `vectors`, up to rounding."""
-    size = np.abs(vectors).max() * np.sqrt(len(vectors))
-    return extend_basis(np.zeros((vectors.shape[1], 0)), vectors, size)
 
 
 def beyond(basis: FloatArray, vectors: FloatArray) -> FloatArray:

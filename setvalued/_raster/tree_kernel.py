@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 
 from .._core.jit import bare_kernel, inline
 from .._core.validate import FloatArray, IntArray
-from .polygon_kernel import Polygon, polygon_point, prepare_polygon
-from .segment_kernel import prepare_segment, segment_point
-from .slab_kernel import ALL_CELLS, TILE, cells_in_extent, cells_in_slab, may_meet
+from . import shape_kernel as shapes
+from .shape_kernel import ALL_CELLS, TILE, Polygon
 from .source_kernel import bound_block, halve, map_block
 from .wolfe_kernel import APART, NEAR, Corral, approach
 
@@ -84,9 +83,9 @@ def _ask(
     answer = True
     if polygon is not None:  # noqa: SIM102, numba drops only a branch that tests one argument
         if question == _POINT:
-            answer = polygon_point(polygon.ring, counts[SLABS], centre, half, point)
+            answer = shapes.polygon_point(polygon.ring, counts[SLABS], centre, half, point)
     if segment is not None:
-        answer = segment_point(space, segment, work.vertices, centre, half, point)
+        answer = shapes.segment_point(space, segment, work.vertices, centre, half, point)
     if corral is not None:
         left, effort = approach(
             space, corral, work.vertices, starts, centre, half, point, slabs, counts[SLABS]
@@ -132,9 +131,9 @@ def mark_cells(
         for j in range(d):
             fat[j] += pad
         if polygon is not None:
-            counts[SLABS] = prepare_polygon(polygon.order, polygon.ring, vertices, slabs)
+            counts[SLABS] = shapes.prepare_polygon(polygon.order, polygon.ring, vertices, slabs)
         if segment is not None:
-            counts[SLABS] = prepare_segment(space, segment, vertices, extent, slabs)
+            counts[SLABS] = shapes.prepare_segment(space, segment, vertices, extent, slabs)
         if top < 0:
             entry, listed = tasks[task, 2], first
         while top >= 0 or entry < first:
@@ -155,7 +154,7 @@ def mark_cells(
             for j in range(d):
                 middle[j] = centre[j] = pending[top + 1, j + 2]
                 half[j] = halves[level, j] + fat[j]
-            if node == FULL or not may_meet(space, extent, slabs, counts[SLABS], centre, half):
+            if node == FULL or not shapes.may_meet(space, extent, slabs, counts[SLABS], centre, half):
                 continue
             if node == EMPTY and not _ask(space, _MEETS, maps[2], work, polygon, segment, corral):
                 continue
@@ -220,7 +219,7 @@ def _mark_tile(
     """Whether the image may meet an unmarked cell of the tile at `work.middle`. A source marks them all."""
     counts, middle, centre, half, fat = work.counts, work.middle, work.centre, work.half, work.fat
     d, offsets, applied, met = len(space), tree.offsets, 0, False
-    open_cells = ~tree.marks[node] & cells_in_extent(space, work.extent, middle, offsets, fat)
+    open_cells = ~tree.marks[node] & shapes.cells_in_extent(space, work.extent, middle, offsets, fat)
     is_inside = False
     if polygon is not None:
         is_inside = counts[SLABS] > 2
@@ -234,7 +233,7 @@ def _mark_tile(
             is_inside = is_inside and _ask(space, _HOLDS, starts, work, polygon, segment, corral)
     while open_cells:
         if applied < counts[SLABS]:
-            within, holds = cells_in_slab(space, work.slabs, applied, middle, offsets, fat)
+            within, holds = shapes.cells_in_slab(space, work.slabs, applied, middle, offsets, fat)
             open_cells, applied = open_cells & within, applied + 1
             if polygon is not None:
                 is_inside &= holds

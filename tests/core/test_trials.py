@@ -9,7 +9,8 @@ import pytest
 from setvalued import LimitError
 from setvalued._core.budget import OutOfBudget
 from setvalued._core.progress import Progress
-from setvalued._core.trials import Cost, CostCurve, run_by_default, run_within
+from setvalued._core.trials import Cost, CostCurve
+from setvalued._raster.raster import run_by_default, run_within
 
 QUIET = Progress(False, "")
 

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from setvalued._core import parallel as _parallel
 from setvalued._core.progress import Progress
 from setvalued._core.trials import Cost
-from setvalued._raster import empty_grid, tree_grid
 from setvalued._raster.covers import dilate
+from setvalued._raster.grid import empty_grid
 from setvalued._raster.hash_kernel import claim
 from setvalued._raster.maps import FlatMaps
 
@@ -79,7 +79,7 @@ def test_two_rasterisers_mark_the_cells_that_one_would(monkeypatch, d, n):
     )
     sources, found = generator.uniform(-3, 3, size=(300, d)), []
     for threshold, cores in [(np.inf, 1), (1, 1), (1, 2)]:
-        monkeypatch.setattr(tree_grid, "_SPLIT_CELLS", threshold)
+        monkeypatch.setattr("setvalued._raster.grid._SPLIT_CELLS", threshold)
         monkeypatch.setattr(_parallel, "thread_count", lambda cores=cores: cores)
         grid = empty_grid(maps, np.full(d, 3.0), Cost(1e6), Progress(False, ""))
         points = np.concatenate([grid.rasterise(sources[:2]), grid.rasterise(sources)])

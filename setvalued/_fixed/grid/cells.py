@@ -18,6 +18,10 @@ from ..enclosure import Enclosure
 
 Flags = NDArray[np.bool_]
 CloudAndCover = Enclosure[PointCloud, BoxCover]
+ALTERNATIVE = (
+    "fix_hull or fix_box (--hull or --box), or in the plane fix_region (--region). They reach small "
+    "tolerances"
+)
 
 
 @dataclass(frozen=True, eq=False)

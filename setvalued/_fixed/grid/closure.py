@@ -4,30 +4,65 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.budget import Deadline, OutOfBudget
+from ..._core.budget import Deadline
+from ..._core.errors import LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
-from ..._core.trials import Cost
+from ..._core.trials import Cost, out_of_reach
 from ..._core.validate import FloatArray
 from ..._geometry.arrays import distinct_rows
 from ..._packet import Packet
-from ..._raster import empty_grid
 from ..._raster.covers import cover_around, placing_error, widening
-from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, coordinate_size
 from ..._raster.maps import FlatMaps
-from ..._raster.raster import Raster, RasterJob
+from ..._raster.raster import MAX_COORDINATE, SHIFT, STRAY, Raster, RasterJob, run_by_default, run_within
 from ..._raster.span import spanning_points
 from ..._sets import BoxCover, PointCloud
+from ..decay import Decay
 from ..enclosure import Enclosure
 from ..hull import HullGoal, hull_spans
+from ..hull.frame import MAX_SOLID_DIMENSION
+from .cells import CloudAndCover, around_point
 from .spread import cell_shape, spread
 from .system import CentredSystem
 
 # Around a flat set, a box of the cover is this many times wider than the cell at its middle.
 _FLAT_CELLS = 8
-_HULL_FACETS, _HULL_SECONDS = 200_000, 10.0
+# The facets of a hull in up to three dimensions, and in more, where every test of a cell reads all corners.
+_HULL_FACETS, _SOLID_FACETS, _HULL_SECONDS = 200_000, 40_000, 10.0
 # In cells: a corner this near the hull of the others is dropped.
 _PRUNING = 1e-6
+_DEFAULT_CELLS, _DEFAULT_WORK = 1e6, 1.5e8
+
+
+def close_on_grid(J: Packet, decay: Decay, tol: float | None, max_cells: int, bar: Progress) -> CloudAndCover:
+    """A set that fills k dimensions takes about (diameter / (tol · (1 − rate)))^k cells."""
+    system = CentredSystem.of(J, decay)
+    if system.maps.dim == 0:
+        found = around_point(system.origin, system.radius)
+        if tol is not None and tol < found.error:
+            cause = "is finer than double precision resolves at this set's position"
+            raise out_of_reach(tol, cause, found.error)
+        return found
+    closure, matrices, dim = Closure(system, J.p), system.growth.matrices, system.maps.dim
+    # With one A the fixed set is a sum of convex sets; on a line it is connected, hence an interval.
+    is_convex = len(system.maps.offset) == 1 and (dim == 1 or (matrices is not None and len(matrices) == 1))
+
+    def run(job: FixedSetJob) -> Raster:
+        if tol is None:
+            return run_by_default(job, Cost(min(_DEFAULT_CELLS, max_cells / 2), _DEFAULT_WORK), bar)
+        return run_within(job, tol, max_cells, bar)
+
+    if is_convex and dim <= MAX_SOLID_DIMENSION and closure.amplification > 4:
+        filled = FilledHull(system, J)
+        try:
+            raster = run(filled)
+            # In more dimensions a polytope may fall shorter than steps carry a cell.
+            if dim <= 3 or raster.shortfall <= closure.amplification * lengths(raster.spacing):
+                return filled.enclosure(raster)
+        except LimitError as refusal:
+            if dim <= 3 or refusal._fitting_tol is not None:
+                raise
+    return closure.enclosure(run(closure))
 
 
 class FixedSetJob(RasterJob):
@@ -41,7 +76,7 @@ class FixedSetJob(RasterJob):
         margin = placing_error(system.origin, system.radius) + system.drift
         error_per_size = float(lengths(self._distances(STRAY, carried)))
         self._set_cells(np.full(self.dim, self.diameter), shape, error_per_size, margin)
-        terms = coordinate_size(system.maps.in_units(shape, shape), system.radius / shape)
+        terms = system.maps.in_units(shape, shape).coordinate_size(system.radius / shape)
         by_coordinates = 2 * (terms + system.radius / shape.min()) / MAX_COORDINATE * self._error_per_size
         self.finest = max(2 * self._floor, self._floor + by_coordinates)
 
@@ -56,7 +91,7 @@ class FixedSetJob(RasterJob):
         reach = (1 + stray) * (np.abs(self.system.basis) @ self._shape + carried)
         return np.maximum(reach, 1e-6 * reach.max()) * (1 + 2 / _FLAT_CELLS)
 
-    def enclosure(self, raster: Raster) -> Enclosure[PointCloud, BoxCover]:
+    def enclosure(self, raster: Raster) -> CloudAndCover:
         system, spacing = self.system, raster.spacing
         size = spacing[0] / self._shape[0]
         carried = np.maximum(self._carried, raster.shortfall / size)
@@ -79,26 +114,17 @@ class FixedSetJob(RasterJob):
 class Closure(FixedSetJob):
     """Keeps one true point in each cell that an image of a kept point meets, until no cell is new."""
 
-    @classmethod
-    def of(cls, system: CentredSystem, p: int) -> Closure:
+    def __init__(self, system: CentredSystem, p: int) -> None:
         shape = cell_shape(system.growth, system.axes)
-        return cls(system, shape, spread(system.growth, system.axes * shape, p))
-
-    @property
-    def amplification(self) -> float:
-        """How far later steps carry an error of one cell, in diagonals of a cell."""
-        return float(lengths(self._carried) / lengths(self._shape))
-
-    @property
-    def log_density(self) -> float:
-        """The logarithm of the cells in a unit of volume, at an error of 1."""
-        return float(np.log(self._error_per_size / self._shape).sum())
+        super().__init__(system, shape, spread(system.growth, system.axes * shape, p))
+        # How far later steps carry an error of one cell, in diagonals of a cell.
+        self.amplification = float(lengths(self._carried) / lengths(shape))
 
     def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
+        from ..._raster.grid import empty_grid
+
         spacing = self._spacing(tol)
         maps = self.system.maps.in_units(spacing, spacing).shifted(SHIFT, SHIFT)
-        if self.dim > 4 and not maps.is_finite and _likely_cells(maps) > limit.cells:
-            raise OutOfBudget
         grid = empty_grid(maps, self.system.radius / spacing + 1, limit, bar)
         seeds = self.system.seeds() / spacing + SHIFT
         kept = [grid.rasterise(seeds)]
@@ -111,15 +137,6 @@ class Closure(FixedSetJob):
         return Raster(spacing, points, grid.cells(), grid.stray, grid.budget.spent)
 
 
-def _likely_cells(maps: FlatMaps) -> float:
-    """A low guess from how seldom random orbits share a cell. It spares a hopeless run."""
-    generator, orbits = np.random.default_rng(0), [np.full((64, maps.dim), SHIFT)]
-    for _ in range(64):
-        orbits.append(maps.random_images(orbits[-1], generator))
-    cells = np.floor(np.concatenate(orbits[1:]))
-    return len(cells) ** 2 / 2 / (len(cells) - len(distinct_rows(cells)) + 1)
-
-
 class FilledHull(FixedSetJob):
     """Rasterises a polytope inside a fixed set that is known to be convex. Its cost ignores the rate."""
 
@@ -128,10 +145,14 @@ class FilledHull(FixedSetJob):
         self._packet = J
 
     def attempt(self, tol: float, limit: Cost, bar: Progress) -> Raster:
+        from ..._raster.grid import empty_grid
+
         spacing = self._spacing(tol)
-        hull = hull_spans(self._packet, HullGoal(spacing[0] / 2, _HULL_FACETS), Deadline(_HULL_SECONDS), bar)
+        goal = HullGoal(spacing[0] / 2, _HULL_FACETS if self.dim <= 3 else _SOLID_FACETS)
+        hull = hull_spans(self._packet, goal, Deadline(_HULL_SECONDS), bar)
         corners = (hull.inner - self.system.origin) @ self.system.axes / spacing + SHIFT
-        corners, shortfall = spanning_points(corners, _PRUNING), hull.error + _PRUNING * spacing[0]
+        corners = spanning_points(corners, _PRUNING) if self.dim <= 3 else corners
+        shortfall = hull.error + _PRUNING * spacing[0]
         maps = FlatMaps(np.zeros((1, *corners.shape, 1)), corners[None], np.array([0, len(corners)]))
         grid = empty_grid(maps, np.zeros(1), limit, bar)
         points = np.concatenate([corners, grid.rasterise(np.zeros((1, 1)))])

@@ -1,4 +1,4 @@
-"""How far an error of one cell, made at every step, can carry a point in the end."""
+"""How far an error of one cell, made at every step, can carry a point, and how to keep that short."""
 
 from __future__ import annotations
 
@@ -6,14 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.rounding import lengths, slack
+from ..._core.rounding import lengths, operator_norms, slack
 from ..._core.validate import FloatArray
+from ..._raster.maps import FlatMaps, columns_of
 from ..._stability import ContractingNorm
 
 _MAX_BEAM = 256
 _LEVEL_ENTRIES = 200_000
 _SEARCH_ENTRIES = 20_000_000
 _PRECISION = 0.002
+_MAX_DIMENSION = 16
+_MAX_WORDS = 2048
+_MAX_LENGTH = 1000
+# Storing and covering one cell costs about as much as this many images.
+_CELL_COST = 8
 
 
 class ErrorGrowth(NamedTuple):
@@ -25,21 +31,6 @@ class ErrorGrowth(NamedTuple):
     matrices: FloatArray | None
     gain: float
     norm: ContractingNorm | None
-
-
-def sensitive_axes(growth: ErrorGrowth, axes: FloatArray) -> FloatArray | None:
-    """A rotation of the axes that sorts them by how much errors are amplified, where that differs a lot."""
-    d = axes.shape[1]
-    if growth.matrices is None or d == 1 or growth.gain < 4 or growth.matrices.size * d > _LEVEL_ENTRIES:
-        return None
-    steps = axes.T @ growth.matrices @ axes
-    # The sum over k of the mean of PᵀP, for the products P of k steps.
-    total = term = np.eye(d)
-    for _ in range(50):
-        term = (steps.swapaxes(1, 2) @ term @ steps).mean(axis=0)
-        total = total + term
-    values, turn = np.linalg.eigh(total)
-    return np.linalg.qr(turn)[0] if values[-1] > 16 * values[0] else None
 
 
 def cell_shape(growth: ErrorGrowth, axes: FloatArray) -> FloatArray:
@@ -64,10 +55,19 @@ def spread(growth: ErrorGrowth, sides: FloatArray, p: int) -> FloatArray:
     The columns of `sides` are orthogonal. A search follows each axis back through the steps. It keeps
     the paths with the largest bounds, and the bound of a path that it drops stands.
     """
-    d = len(sides)
-    rest = _Remainder(growth, sides, p)
+    d, radius = len(sides), float(lengths(sides.ravel())) * (1 + 1e-9)
+    norm = growth.norm if growth.norm is not None and growth.norm.distortion > 1.001 else None
+    if norm is not None:
+        sizes = norm.measure(columns_of(sides.T, p)).sum(axis=0) * (1 + 1e-9)
+        gains = np.minimum(sizes, radius / norm.inner_radius) * norm.rate / (1 - norm.rate)
+
+    def rest(rows: FloatArray) -> FloatArray:
+        """A bound on what all further steps add along a row, by the Euclidean norm or the adapted one."""
+        adapted = np.inf if norm is None else norm.support(columns_of(rows, p)) @ gains
+        return np.minimum(lengths(rows) * (radius * growth.gain), adapted)
+
     rows, sums = np.eye(d)[:, None], np.zeros((d, 1))
-    best, dropped = rest.bound(rows)[:, 0], np.zeros(d)
+    best, dropped = rest(rows)[:, 0], np.zeros(d)
     if growth.matrices is None or growth.matrices.size * d > _SEARCH_ENTRIES:
         return best
     count = len(growth.matrices)
@@ -76,9 +76,9 @@ def spread(growth: ErrorGrowth, sides: FloatArray, p: int) -> FloatArray:
     for _ in range(min(2000, _SEARCH_ENTRIES // (beam * growth.matrices.size) + 1)):
         rows = (rows @ joined).reshape(d, -1, d)
         sums = np.repeat(sums, count, axis=1) + np.abs(rows @ sides).sum(axis=2)
-        bounds = sums + rest.bound(rows)
+        bounds = sums + rest(rows)
         best = np.minimum(best, np.maximum(bounds.max(axis=1), dropped))
-        if (best - np.maximum(sums.max(axis=1), dropped) <= _PRECISION * (best + rest.radius / d)).all():
+        if (best - np.maximum(sums.max(axis=1), dropped) <= _PRECISION * (best + radius / d)).all():
             break
         if bounds.shape[1] > beam:
             order = np.argpartition(-bounds, beam, axis=1)
@@ -86,29 +86,39 @@ def spread(growth: ErrorGrowth, sides: FloatArray, p: int) -> FloatArray:
             rows = np.take_along_axis(rows, order[:, :beam, None], axis=1)
             sums = np.take_along_axis(sums, order[:, :beam], axis=1)
     # Each row's rounding is carried on by the later steps.
-    rounding = slack(d) * np.abs(joined).max() * d * (1 + growth.gain) ** 2 * rest.radius
-    return np.minimum(best * (1 + slack(2000 + d)) + rounding, rest.bound(np.eye(d)))
+    rounding = slack(d) * np.abs(joined).max() * d * (1 + growth.gain) ** 2 * radius
+    return np.minimum(best * (1 + slack(2000 + d)) + rounding, rest(np.eye(d)))
 
 
-class _Remainder:
-    """A bound on what all further steps add along a row, from the Euclidean norm and from the adapted one."""
+def shorten_steps(maps: FlatMaps, growth: ErrorGrowth) -> tuple[FlatMaps, ErrorGrowth, int]:
+    """Products in place of a finite packet's slow maps, how errors grow under them, and their most letters.
 
-    def __init__(self, growth: ErrorGrowth, sides: FloatArray, p: int) -> None:
-        self._growth, self._p = growth, p
-        self.radius = float(lengths(sides.ravel())) * (1 + 1e-9)
-        self._column_gains = None
-        norm = growth.norm
-        if norm is not None and norm.distortion > 1.001:
-            sizes = norm.measure(self._columns(sides.T)).sum(axis=0) * (1 + 1e-9)
-            self._column_gains = (
-                np.minimum(sizes, self.radius / norm.inner_radius) * norm.rate / (1 - norm.rate)
-            )
+    Every infinite word starts with exactly one of the products, so they have the same fixed set. They
+    contract faster, so the same error allows larger cells, at the price of more images for each.
+    """
+    best = maps, growth, 1
+    d = maps.dim
+    if d > _MAX_DIMENSION or not 1 < len(maps.linear) < _MAX_WORDS:
+        return best
+    letters, shifts = maps.linear[:, 0], maps.offset[:, 0]
+    linear, offset, norms = letters, shifts, operator_norms(letters)
+    least_cost = _cost(len(letters), growth.gain, d)
+    for length in range(2, _MAX_LENGTH):
+        slow = norms >= 0.97 * norms.max()
+        if norms.max() < 0.4 or len(linear) + slow.sum() * (len(letters) - 1) > _MAX_WORDS:
+            break
+        longer = (linear[slow, None] @ letters).reshape(-1, d, d)
+        moved = (shifts @ linear[slow].swapaxes(1, 2) + offset[slow, None]).reshape(-1, d)
+        linear, offset = np.concatenate([linear[~slow], longer]), np.concatenate([offset[~slow], moved])
+        norms = np.concatenate([norms[~slow], operator_norms(longer)])
+        rate = float(norms.max())
+        if rate < 1:
+            gain = rate / (1 - rate) * (1 + slack(2))
+            if (cost := _cost(len(linear), gain, d)) < least_cost:
+                products = FlatMaps(linear[:, None], offset[:, None], maps.starts)
+                least_cost, best = cost, (products, ErrorGrowth(linear, gain, None), length)
+    return best
 
-    def _columns(self, points: FloatArray) -> FloatArray:
-        return points.reshape(*points.shape[:-1], self._p, -1).swapaxes(-1, -2)
 
-    def bound(self, rows: FloatArray) -> FloatArray:
-        euclidean = lengths(rows) * (self.radius * self._growth.gain)
-        if self._growth.norm is None or self._column_gains is None:
-            return euclidean
-        return np.minimum(euclidean, self._growth.norm.support(self._columns(rows)) @ self._column_gains)
+def _cost(words: int, gain: float, dim: int) -> float:
+    return (words + _CELL_COST) * (1 + gain) ** min(dim, 2.5)

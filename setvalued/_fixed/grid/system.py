@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +11,10 @@ from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
 from ..._geometry.origin import Origin
 from ..._packet import Packet
-from ..._raster.maps import FlatMaps, lifted
-from ..._raster.span import FLAT, basis_of, beyond, extend_basis
+from ..._raster.maps import FlatMaps, columns_of, lifted
+from ..._raster.span import FLAT, beyond, invariant_span
 from ..decay import Decay, distinct_matrices
-from .spread import ErrorGrowth
-from .words import shorten_steps
+from .spread import ErrorGrowth, shorten_steps
 
 _MAX_SEEDS, _MAX_CONDITION = 256, 1e8
 
@@ -58,7 +56,10 @@ class CentredSystem:
         matrices = distinct_matrices(J)
         matrices = None if matrices is None else lifted(matrices, J.m)
         growth, drift = ErrorGrowth(matrices, decay.tail(1), decay.norm), decay.total * error
-        basis = _invariant_span(maps, radius / decay.total * FLAT + error)
+        offsets = maps.offset.reshape(-1, d)
+        is_point = np.abs(offsets).max() <= radius / decay.total * FLAT + error
+        span = np.zeros((d, 0)) if is_point else invariant_span(maps.linear.reshape(-1, d, d), offsets)
+        basis = None if span.shape[1] == d else span
         if basis is not None:
             moved = beyond(basis, (maps.linear @ basis).swapaxes(2, 3)).reshape(*maps.offset.shape[:2], -1)
             leaks = lengths(beyond(basis, maps.offset)) + (radius * lengths(moved) if basis.size else 0)
@@ -69,12 +70,6 @@ class CentredSystem:
         if basis is not None:
             maps = maps.between(basis, basis)
         return cls(origin, basis, maps, growth, radius + 2 * drift, drift)
-
-    def turned(self, turn: FloatArray) -> CentredSystem:
-        """The same with the grid's axes rotated. That rounds the maps once more, in each of d directions."""
-        drift = self.drift * (1 + len(turn))
-        maps, radius = self.maps.between(turn, turn), self.radius + 2 * drift
-        return CentredSystem(self.origin, self.axes @ turn, maps, self.growth, radius, drift)
 
     @property
     def axes(self) -> FloatArray:
@@ -99,20 +94,5 @@ def _reach(maps: FlatMaps, decay: Decay, p: int) -> float:
     euclidean, norm = decay.total * float(maps.largest(lengths(maps.offset))), decay.norm
     if norm.distortion <= 1.001:
         return euclidean
-    columns = maps.offset.reshape(*maps.offset.shape[:2], p, -1).swapaxes(2, 3)
-    sizes = maps.largest(norm.measure(columns.reshape(-1, p)).reshape(columns.shape[:3]))
+    sizes = maps.largest(norm.measure(columns_of(maps.offset, p)))
     return min(euclidean, float(lengths(sizes)) * norm.outer_radius / (1 - norm.rate) * (1 + 1e-9))
-
-
-def _invariant_span(maps: FlatMaps, noise: float) -> FloatArray | None:
-    """The least subspace that holds the offsets and that every map keeps, or None if that is everything."""
-    d = maps.dim
-    offsets, linear = maps.offset.reshape(-1, d), maps.linear.reshape(-1, d, d)
-    if np.abs(offsets).max() <= noise:
-        return np.zeros((d, 0))
-    basis = fresh = basis_of(offsets)
-    size = np.abs(linear).max() * math.sqrt(len(linear))
-    while fresh.size and basis.shape[1] < d:
-        fresh = extend_basis(basis, (linear @ fresh).swapaxes(1, 2).reshape(-1, d), size)
-        basis = np.hstack([basis, fresh])
-    return None if basis.shape[1] == d else basis

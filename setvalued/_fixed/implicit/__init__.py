@@ -1,7 +1,7 @@
 """The set of implicit derivatives, {(I − A)⁻¹ B}.
 
-`finite` and `wide` answer at once. Any other packet becomes a `system` of linear equations, which
-`regularity` proves invertible. `choice` then tries `by_members` and `by_cells` at coarse tolerances, and
+`direct` answers some packets at once. Any other becomes a `system` of linear equations, which
+`regularity` proves invertible. `choice` then tries both `searches` at coarse tolerances, and
 runs the cheaper. `grid` collects their boxes into the enclosure.
 """
 
@@ -10,11 +10,10 @@ from __future__ import annotations
 from ..._core.progress import Progress
 from ..._core.validate import as_tolerance
 from ..._packet import Packet, as_packet
-from .choice import enclose, too_fine, warn_short
-from .finite import enclose_finite
+from .choice import CoverSearch, too_fine, warn_short
+from .direct import enclose_finite, enclose_wide
 from .grid import ImplicitSet
 from .system import LinearFamily
-from .wide import enclose_wide
 
 __all__ = ["implicit_set"]
 
@@ -53,7 +52,7 @@ def implicit_set(J: Packet, *, tol: float | None = None, progress: bool | None =
             return points
         box = enclose_wide(J)
         if box is None:
-            return enclose([LinearFamily(J, part, bar) for part in J._convex_parts()], tol, bar)
+            return CoverSearch([LinearFamily(J, part, bar) for part in J._convex_parts()], tol, bar).run()
     if tol is not None and box.error > tol:
         raise too_fine(tol, box.error)
     return box

@@ -65,12 +65,13 @@ def assemble(batches: Iterable[SolutionBoxes], origin: FloatArray, spacing: Floa
     return Enclosure(PointCloud._trusted(points[first]), outer, error)
 
 
-def assemble_tightly(boxes: SolutionBoxes) -> ImplicitSet:
-    """The same on a grid so fine that the boxes hardly grow."""
+def assemble_tightly(boxes: SolutionBoxes, points: FloatArray | None = None) -> ImplicitSet:
+    """The same on a grid so fine that the boxes hardly grow. Any `points` must include theirs."""
     origin = boxes.centres[0]
     extent = np.abs(boxes.centres).max(axis=0)
     spacing = np.maximum(np.maximum(boxes.radii.max(axis=0) / 64, extent * 2.0**-49), TINY)
-    return assemble([boxes], origin, spacing)
+    found = assemble([boxes], origin, spacing)
+    return found if points is None else Enclosure(PointCloud._trusted(points), found.outer, found.error)
 
 
 def _placed(

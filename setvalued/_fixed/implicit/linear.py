@@ -1,14 +1,16 @@
-"""Checked bounds for batches of linear systems."""
+"""Checked bounds for batches of linear systems, and their cost in units of about ten nanoseconds."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._core.rounding import TINY, slack
+from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray
-from ..._packet.distance.sums import centred, magnitude
+from ..._geometry.convex.mixtures import Mixture, nearest
+from ..._packet.distance.sums import centred, combine, magnitude
+
+_BATCH_ENTRIES = 2**17
+_CALL = 5e4
 
 
 def inverses(matrices: FloatArray) -> FloatArray:
@@ -36,15 +38,6 @@ def neumann_bound(feedback: FloatArray, source: FloatArray) -> FloatArray:
     return np.where(holds.all(axis=(-2, -1), keepdims=True), bound, np.inf)
 
 
-class Solutions(NamedTuple):
-    """The mean's solution and the ends of a box, each (N, p, m), and each vertex's pull on the solution."""
-
-    point: FloatArray
-    low: FloatArray
-    high: FloatArray
-    pulls: FloatArray
-
-
 class Preconditioned:
     """A batch of sums (N, k, n, p, p + m) of systems M x = B, each multiplied by its mean's `inverse` R.
 
@@ -61,11 +54,12 @@ class Preconditioned:
         self._defect = np.abs(np.eye(p) - inverse @ self._mean[..., :p]) + np.abs(inverse) @ error[..., :p]
         self.feedback = self._defect + magnitude(self.deviations)
 
-    def solutions(self, gain: float | None = None) -> Solutions:
-        """A box around the solutions of each sum. `gain`, if known, bounds every |M⁻¹|.
+    def solutions(self, gain: float | None = None) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """For each sum: its mean's solution, the ends of a box around all, and each vertex's pull on them.
 
-        For any point y, a solution has x − y = R (B − M y) + (I − R M)(x − y). The first term is linear in
-        the member, so its range comes from the vertices, and the second is of second order.
+        `gain`, if known, bounds every |M⁻¹|. For any point y, a solution has
+        x − y = R (B − M y) + (I − R M)(x − y). The first term is linear in the member, so its range comes
+        from the vertices, and the second is of second order.
         """
         p, inverse, mean = self._p, self.inverse, self._mean
         point = inverse @ mean[..., p:]
@@ -86,6 +80,57 @@ class Preconditioned:
             rows = np.linalg.norm(self.deviations, axis=-1).max(axis=2).sum(axis=1)
             rows += self._defect.sum(axis=-1)
             rest = np.fmin(rest, rows[..., None] * ball)
-        return Solutions(
-            point, point + np.maximum(low - rest, -ball), point + np.minimum(high + rest, ball), pulls
-        )
+        return point, point + np.maximum(low - rest, -ball), point + np.minimum(high + rest, ball), pulls
+
+
+def separate(
+    total: FloatArray, centres: FloatArray, radii: FloatArray, scaling: FloatArray, start: Mixture
+) -> tuple[FloatArray, FloatArray, Mixture]:
+    """A lower bound on |M x − B| over each box and all [M, B] of a sum (k, n, r, r + 1), before rounding.
+
+    The residuals at a box's centre form a polytope. The direction of its point nearest to zero, after
+    `scaling` (N, r, r), is tried on the whole box. That point's member and mixture are returned too.
+    """
+    count, (k, n, r, _) = len(centres), total.shape
+    extended = np.column_stack([centres, np.full(count, -1.0)])
+    residuals = (extended @ total.reshape(-1, r + 1).T).reshape(count, k * n, r)
+    scaled = (residuals @ scaling.swapaxes(-1, -2)).reshape(count, k, n, r)
+    mixture, point = nearest(scaled, start, rtol=1e-6, atol=1e-6)
+    direction = (point[:, None] @ scaling)[:, 0]
+    direction /= np.maximum(lengths(direction), TINY)[:, None]
+
+    values = np.einsum("bvr,br->bv", residuals, direction).reshape(count, k, n)
+    slopes = (direction @ np.moveaxis(total[..., :r], 2, 0).reshape(r, -1)).reshape(count, k, n, r)
+    bound = _least(values, slopes, radii).sum(axis=1)
+    if k > 1:
+        # Slopes of different lists cancel, so those of the lowest vertices are added before they are bounded.
+        lowest = np.take_along_axis(slopes, values.argmin(axis=2)[..., None, None], axis=2)
+        shared = np.abs(lowest.sum(axis=(1, 2))) @ radii
+        bound = np.maximum(bound, _least(values, slopes - lowest, radii).sum(axis=1) - shared)
+    return bound, combine(total, mixture.list_weights(n)), mixture
+
+
+def _least(values: FloatArray, slopes: FloatArray, radii: FloatArray) -> FloatArray:
+    """The least, over each list and over a box with these radii (r,), of affine functions."""
+    return (values - np.tensordot(np.abs(slopes), radii, axes=1)).min(axis=2)
+
+
+def split_boxes(centres: FloatArray, radii: FloatArray, axis: int) -> tuple[FloatArray, FloatArray]:
+    """The halves of equal boxes. Neighbours are siblings."""
+    step = radii * (np.arange(len(radii)) == axis) / 2
+    return (centres[:, None] + [-step, step]).reshape(-1, len(radii)), radii - step
+
+
+def batches(count: int, entries_each: float) -> list[slice]:
+    size = max(1, int(_BATCH_ENTRIES // entries_each))
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
+def piece_cost(total: FloatArray, count: int) -> float:
+    """The cost of bounding `count` pieces of a sum."""
+    return _CALL + count * (300 + total.size * (5 + total.shape[2] / 20))
+
+
+def box_cost(total: FloatArray, count: int) -> float:
+    """The cost of testing `count` boxes against a sum."""
+    return 3 * _CALL + count * (100 * total.shape[3] + 3 * total.size)

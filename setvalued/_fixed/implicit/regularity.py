@@ -8,7 +8,6 @@ the matrices are small.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,18 @@ from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
 from ..._core.validate import FloatArray
 from ..._geometry.convex.mixtures import first_vertex
-from ..._packet.distance.sums import centred, halves, magnitude, sample_members
-from .linear import Preconditioned, inverses, neumann_bound
-from .separation import separate, split_boxes
-from .singular import descend, sign_change, smallest_singular_values
-from .work import BATCH_ENTRIES, box_cost, piece_cost, sample_count
+from ..._packet.distance.sums import centred, halves, magnitude
+from .linear import (
+    Preconditioned,
+    batches,
+    box_cost,
+    inverses,
+    neumann_bound,
+    piece_cost,
+    separate,
+    split_boxes,
+)
+from .singular import descend, sign_change, smallest_singular_values, some_members
 
 _SHORT_SEARCH = 5e7
 _LONG_SEARCH = 3e9
@@ -29,33 +35,23 @@ _MAX_SPHERE_SIZE = 10
 # A bound this far below the least singular value seen would needlessly inflate every rounding margin.
 _LOOSENESS = 64
 
-
-class Regularity(NamedTuple):
-    """`floor` is at most every member's smallest singular value. Zero means that `weakest` is singular."""
-
-    floor: float
-    weakest: FloatArray
-
-
-class _SearchRound(NamedTuple):
-    """One batch of a search: its cost, the least bound among the pieces it closed, and members it met."""
-
-    cost: float
-    floor: float
-    members: FloatArray
-    rounding: float
+# One batch of a search: its cost, the least floor of the pieces it closed, members it met, and its cuts.
+_Round = tuple[float, float, FloatArray, int]
 
 
 def decide(
     total: FloatArray, inexact: FloatArray, other_proof: Callable[[], float], bar: Progress
-) -> Regularity:
-    """Decide a sum (k, n, p, p) with entries off by up to `inexact`. `other_proof` gives a floor or 0."""
+) -> tuple[float, FloatArray]:
+    """A floor under the singular values of a sum (k, n, p, p), and the weakest member, singular if that is 0.
+
+    The entries are off by up to `inexact`. `other_proof` gives a floor or 0.
+    """
     state = _RegularitySearch(total, inexact)
-    samples = sample_members(total, sample_count(total))
+    samples = some_members(total)
     state.note(samples)
     known = max(float(_piece_floors(total[None], state.error(0))[0][0]), _monotone_floor(state))
     if known >= state.wanted and known > 0:
-        return Regularity(known, state.weakest)
+        return known, state.weakest
     crossing = sign_change(samples)
     if crossing is not None:
         state.note(crossing[None])
@@ -67,16 +63,17 @@ def decide(
             turn = int(spent.argmin())
             batch = next(searches[turn], None)
             if batch is None:
-                return Regularity(float(floors[turn]), state.weakest)
-            spent[turn] += batch.cost
-            floors[turn], rounding = min(floors[turn], batch.floor), max(rounding, batch.rounding)
-            state.note(batch.members)
-            bar.advance(len(batch.members), note="proving that I − A is invertible")
+                return float(floors[turn]), state.weakest
+            cost, floor, members, cuts = batch
+            spent[turn] += cost
+            floors[turn], rounding = min(floors[turn], floor), max(rounding, state.rounding(cuts))
+            state.note(members)
+            bar.advance(len(members), note="proving that I − A is invertible")
         if known <= 0 and state.polished() <= 2 * rounding:
-            return Regularity(0.0, state.weakest)
+            return 0.0, state.weakest
         known = known if known > 0 else other_proof()
         if known > 0:
-            return Regularity(known, state.weakest)
+            return known, state.weakest
     raise LimitError(
         "I − A was neither proved invertible over the whole packet nor found singular within the search "
         f"limit. The least singular value met was {state.least:.3g}, after scaling rows and columns. "
@@ -147,28 +144,24 @@ def _piece_floors(sums: FloatArray, error: FloatArray) -> tuple[FloatArray, Floa
     return np.maximum(by_angle, by_entry) * (1 - 1e-9), relative.reshape(*sums.shape[:3], -1)
 
 
-def _search_pieces(state: _RegularitySearch) -> Iterator[_SearchRound]:
-    size = max(1, BATCH_ENTRIES // state.total.size)
+def _search_pieces(state: _RegularitySearch) -> Iterator[_Round]:
     stack = [(state.total[None], 0)]
     while stack:
         sums, cuts = stack.pop()
         floors, features = _piece_floors(sums, state.error(cuts))
         closed = floors >= state.wanted
         cost = 4 * piece_cost(state.total, len(sums))
-        yield _SearchRound(
-            cost, floors[closed].min(initial=np.inf), centred(sums[~closed])[0], state.rounding(cuts)
-        )
+        yield cost, floors[closed].min(initial=np.inf), centred(sums[~closed])[0], cuts
         if not closed.all():
             children = halves(sums[~closed], features[~closed])
-            stack += [(children[first : first + size], cuts + 1) for first in range(0, len(children), size)]
+            stack += [(children[batch], cuts + 1) for batch in batches(len(children), state.total.size)]
 
 
-def _search_sphere(state: _RegularitySearch) -> Iterator[_SearchRound]:
+def _search_sphere(state: _RegularitySearch) -> Iterator[_Round]:
     """Up to its length and sign, every x lies on a face x[j] = 1 of the unit cube."""
     k, n, p, _ = state.total.shape
     total = np.concatenate([state.total, np.zeros((k, n, p, 1))], axis=3)
     scaling = inverses(centred(state.total)[0])
-    size = max(1, BATCH_ENTRIES // total.size)
     stack = [(axis[None], 1 - axis, first_vertex(1, k, n, p)) for axis in np.eye(p)]
     rounding = state.rounding(0)
     while stack:
@@ -176,8 +169,7 @@ def _search_sphere(state: _RegularitySearch) -> Iterator[_SearchRound]:
         bounds, members, mixture = separate(total, centres, radii, scaling / (radii.max() or 1), start)
         floors = bounds / lengths(np.abs(centres) + radii) - rounding
         closed = floors >= state.wanted
-        cost = box_cost(total, len(centres))
-        yield _SearchRound(cost, floors[closed].min(initial=np.inf), members[~closed, :, :p], rounding)
+        yield box_cost(total, len(centres)), floors[closed].min(initial=np.inf), members[~closed, :, :p], 0
         # Past 2^-50 the centres would round, so such a box is tried again until the search is given up.
         children, radii = (
             split_boxes(centres[~closed], radii, int(radii.argmax()))
@@ -185,6 +177,5 @@ def _search_sphere(state: _RegularitySearch) -> Iterator[_SearchRound]:
             else (centres[~closed].repeat(2, axis=0), radii)
         )
         parents = np.flatnonzero(~closed).repeat(2)
-        for first in range(0, len(children), size):
-            chosen = parents[first : first + size]
-            stack.append((children[first : first + size], radii, mixture.rows(chosen)))
+        for batch in batches(len(children), total.size):
+            stack.append((children[batch], radii, mixture.rows(parents[batch])))

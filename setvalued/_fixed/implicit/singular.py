@@ -8,7 +8,7 @@ from ..._core.errors import InvalidInputError
 from ..._core.validate import FloatArray
 from ..._geometry.convex.mixtures import nearest
 from ..._packet import Packet
-from ..._packet.distance.sums import combine
+from ..._packet.distance.sums import combine, sample_members
 
 _MAX_STEPS = 80
 _REACHES = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16, np.inf])
@@ -21,6 +21,11 @@ class SingularMemberError(InvalidInputError):
     def __init__(self, message: str, A: FloatArray | None = None) -> None:
         super().__init__(message)
         self.A = A
+
+
+def some_members(total: FloatArray) -> FloatArray:
+    """As many members of a sum as can be formed and factorised in a fraction of a second."""
+    return sample_members(total, int(max(2, min(256, 1e9 // (total.size + 10 * total.shape[2] ** 3)))))
 
 
 def smallest_singular_values(matrices: FloatArray) -> FloatArray:

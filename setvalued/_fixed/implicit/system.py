@@ -8,14 +8,14 @@ from ..._core.errors import InvalidInputError, LimitError, NotContractiveError
 from ..._core.progress import Progress
 from ..._core.rounding import EPS, TINY, lengths, slack
 from ..._core.validate import FloatArray
+from ..._geometry.arrays import power_of_two
 from ..._packet import Packet
-from ..._packet.distance.sums import as_sum, centred, magnitude, sample_members, vertex_lists
+from ..._packet.distance.sums import as_sum, centred, magnitude, vertex_lists
 from ..._stability import contracting_norm
 from .grid import SolutionBoxes
 from .linear import Preconditioned, inverses
 from .regularity import decide
-from .singular import singular_member_error
-from .work import sample_count
+from .singular import singular_member_error, some_members
 
 _CONTRACTION_SECONDS = 10
 
@@ -42,7 +42,7 @@ class LinearFamily:
             raise singular_member_error(J, np.eye(p) - weakest / rows[:, None] / columns)
         self.gain = 1 / floor
 
-        unit = _power_of_two(np.abs(total[..., p:]).max())
+        unit = power_of_two(max(np.abs(total[..., p:]).max(), TINY))
         B = total[..., p:] / unit * rows[:, None]
         origin = inverses(centred(M)[0]) @ centred(B)[0]
         shifted = B - M @ origin
@@ -52,7 +52,7 @@ class LinearFamily:
         # The lists' means cancel after the shift. Taking them out keeps an offset out of all later rounding.
         mean, B = centred(shifted)
         B[0] += mean
-        zoom = float(_power_of_two(np.abs(B).max() + error.max()))
+        zoom = float(power_of_two(max(np.abs(B).max() + error.max(), TINY)))
         self.total = np.concatenate([M, B / zoom], axis=3)
         self.drift = self.gain * float(lengths(error.ravel())) / zoom
         self._magnitude = magnitude(self.total)
@@ -62,7 +62,7 @@ class LinearFamily:
             self.scale = (unit * zoom * columns).repeat(m)
             check_range(np.abs(self.origin) + self.scale * self.radius)
 
-        members = sample_members(self.total, sample_count(self.total))
+        members = some_members(self.total)
         self.samples = (inverses(members[..., :p]) @ members[..., p:]).reshape(len(members), -1)
 
     @property
@@ -81,8 +81,8 @@ class LinearFamily:
     def bounding_box(self) -> tuple[FloatArray, FloatArray]:
         """The centre and radii of one box around every y, without `drift`."""
         with np.errstate(over="ignore", invalid="ignore"):
-            found = Preconditioned(self.total[None], self.error()).solutions(self.gain)
-        low, high = np.fmax(found.low.ravel(), -self.radius), np.fmin(found.high.ravel(), self.radius)
+            _, low, high, _ = Preconditioned(self.total[None], self.error()).solutions(self.gain)
+        low, high = np.fmax(low.ravel(), -self.radius), np.fmin(high.ravel(), self.radius)
         return (low + high) / 2, (high - low) / 2 + EPS * np.maximum(-low, high)
 
     def boxes(self, centres: FloatArray, radii: FloatArray, points: FloatArray) -> SolutionBoxes:
@@ -98,10 +98,6 @@ def check_range(bounds: FloatArray) -> None:
         raise InvalidInputError("The implicit set may reach past the range of doubles. Scale B down.")
 
 
-def _power_of_two(sizes: FloatArray) -> FloatArray:
-    return np.ldexp(0.5, np.frexp(np.maximum(sizes, TINY))[1])
-
-
 def _equilibration(sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Factors for rows and columns that undo a bad choice of units. They are powers of 16, so exact."""
     from scipy.linalg.lapack import dgebal
@@ -109,10 +105,8 @@ def _equilibration(sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
     # Changing the units of x is a similarity, which balancing undoes.
     columns = dgebal(sizes, scale=1, permute=0)[3]
     rows = 1 / columns
-    rows = rows / _power_of_two((rows[:, None] * sizes * columns).max(axis=1) + (sizes.max(axis=1) == 0))
-    columns = columns / _power_of_two(
-        (rows[:, None] * sizes * columns).max(axis=0) + (sizes.max(axis=0) == 0)
-    )
+    rows = rows / power_of_two((rows[:, None] * sizes * columns).max(axis=1))
+    columns = columns / power_of_two((rows[:, None] * sizes * columns).max(axis=0))
     return 16.0 ** np.trunc(np.log2(rows) / 4), 16.0 ** np.trunc(np.log2(columns) / 4)
 
 

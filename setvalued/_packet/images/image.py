@@ -10,10 +10,10 @@ import numpy as np
 from ..._core.errors import InvalidInputError, LimitError
 from ..._core.progress import Progress
 from ..._core.rounding import lengths, slack
-from ..._core.trials import MAX_CELLS, Cost, run_by_default, run_within
+from ..._core.trials import MAX_CELLS, Cost
 from ..._geometry.arrays import distinct_rows
 from ..._matrix_sets import MAX_ENTRIES, MatrixSet
-from ..._raster.raster import Raster
+from ..._raster.raster import Raster, run_by_default, run_within
 from ..._sets import Box, BoxCover, PointCloud, Region, Set
 from .convex import box_image, magnitudes, polytope_image, rounding_of_numbers, vertex_images
 from .nets import cover_net, region_net

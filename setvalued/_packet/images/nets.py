@@ -47,12 +47,11 @@ def region_net(X: Region, radius: FloatArray, limit: float) -> FloatArray:
     """
     segments = X._outline.segments
     starts, ends = ((end - X._bounds[0]) / radius for end in (segments.starts, segments.ends))
-    return X._bounds[0] + radius * np.concatenate(
-        [_along(starts, ends, limit), _along(*_chords(X, radius), limit)]
-    )
+    lines = chords(X, X._bounds[0], radius)
+    return X._bounds[0] + radius * np.concatenate([along(starts, ends, limit), along(*lines, limit)])
 
 
-def _along(starts: FloatArray, ends: FloatArray, limit: float) -> FloatArray:
+def along(starts: FloatArray, ends: FloatArray, limit: float = math.inf) -> FloatArray:
     """Points of each segment, its ends among them, at most 1 apart along each axis."""
     steps = np.maximum(np.ceil(np.abs(ends - starts).max(axis=1)), 1)
     if not steps.sum() <= limit:
@@ -63,14 +62,16 @@ def _along(starts: FloatArray, ends: FloatArray, limit: float) -> FloatArray:
     return starts[segment] + shares[:, None] * (ends - starts)[segment]
 
 
-def _chords(X: Region, radius: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """In units of `radius` from X's least corner: the parts of the lines y = k + 1/2 inside its polygons."""
+def chords(
+    X: Region, origin: FloatArray, unit: FloatArray, shift: FloatArray | float = 0.0
+) -> tuple[FloatArray, FloatArray]:
+    """In units of `unit` from origin + shift: the parts of the lines y = k + 1/2 inside its polygons."""
     import shapely
 
     rings = shapely.get_rings(simple_parts(X._outline.area))
     if not len(rings):
         return np.empty((0, 2)), np.empty((0, 2))
-    starts, ends = ((end - X._bounds[0]) / radius for end in segments_of(rings))
+    starts, ends = ((end - origin - shift) / unit for end in segments_of(rings))
     # Each vertex is assigned to one side of each line, so a ring crosses a line an even number of times.
     levels = np.ceil(np.c_[starts[:, 1], ends[:, 1]] - 0.5).astype(np.int64)
     counts = np.ptp(levels, axis=1)

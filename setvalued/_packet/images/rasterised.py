@@ -13,11 +13,9 @@ from ..._core.validate import FloatArray
 from ..._geometry.arrays import distinct_rows
 from ..._geometry.origin import Origin
 from ..._matrix_sets import MatrixSet
-from ..._raster import empty_grid
 from ..._raster.covers import cover_around, placing_error, widening
-from ..._raster.grid import MAX_COORDINATE, SHIFT, STRAY, coordinate_size
 from ..._raster.maps import FlatMaps
-from ..._raster.raster import Raster, RasterJob
+from ..._raster.raster import MAX_COORDINATE, SHIFT, STRAY, Raster, RasterJob
 from ..._raster.span import basis_of, beyond
 from ..._sets import BoxCover, PointCloud, Set
 from .convex import rounding_of_numbers, vertex_images
@@ -51,10 +49,12 @@ class _ImageJob(RasterJob):
         margin = placing_error(self._origin, float(lengths(terms))) + self._rounding
         self._set_cells(upper - lower, np.ones(self.dim), cells_per_error * math.sqrt(self.dim), margin)
         self.finest = (
-            2 * self._floor + coordinate_size(maps, self._radius) / MAX_COORDINATE * self._error_per_size
+            2 * self._floor + maps.coordinate_size(self._radius) / MAX_COORDINATE * self._error_per_size
         )
 
     def _rasterise(self, sources: FloatArray, given: int, tol: float, limit: Cost, bar: Progress) -> Raster:
+        from ..._raster.grid import empty_grid
+
         spacing, unit = self._spacing(tol), np.where(self._radius > 0, self._radius, 1.0)
         maps = self._maps.in_units(self._radius, spacing).shifted(0.0, SHIFT)
         share = max(1.0, given * len(maps.offset) / _USUAL_SOURCES)

@@ -9,12 +9,14 @@ from setvalued._core.trials import Cost
 from setvalued._fixed.decay import Decay
 from setvalued._fixed.grid.closure import Closure
 from setvalued._fixed.grid.system import CentredSystem
-from setvalued._raster.grid import SHIFT
+from setvalued._raster.raster import SHIFT
+
+from ..slow_packets import assert_encloses, companion, long_orbits
 
 
 def rasterised(J, tol):
     """The job, its raster, and the centres of the marked cells."""
-    job = Closure.of(CentredSystem.of(J, Decay.of(J, False)), J.p)
+    job = Closure(CentredSystem.of(J, Decay.of(J, False)), J.p)
     raster = job.attempt(tol, Cost(1e6), Progress(False, ""))
     return job, raster, job.system.origin + (raster.cells + 0.5 - SHIFT) * raster.spacing
 
@@ -39,3 +41,15 @@ def test_the_cover_allows_for_an_error_of_one_cell_at_every_step(rate):
     outer, reach = job.enclosure(raster).outer, (0.5 + rate / (1 - rate)) * raster.spacing
     for signs in [(1, 1), (1, -1), (-1, 1), (-1, -1)]:
         assert outer.contains(centres + signs * reach).all()
+
+
+def test_a_convex_set_in_four_dimensions_is_filled_from_its_hull():
+    A, last = companion(0.9, 0.9, 0.9, 0.9), np.eye(4)[-1]
+    J = sv.Packet([A, A], [last, -last])
+    found = sv.fix(J)
+    assert_encloses(found, long_orbits(J), 0.02)
+    # The support of Σ A^k [−e, e] along u is Σ |u · A^k e|.
+    directions = np.random.default_rng(0).normal(size=(50, 4))
+    exact = sum(np.abs(directions @ np.linalg.matrix_power(A, k) @ last) for k in range(600))
+    assert (found.inner.support(directions) <= exact * (1 + 1e-6)).all()
+    assert (found.outer.support(directions) >= exact).all()
