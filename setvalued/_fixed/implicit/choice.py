@@ -37,7 +37,7 @@ def too_fine(tol: float, fits: float) -> LimitError:
     return out_of_reach(tol, "needs more boxes than the limit on work allows", fits, alternative)
 
 
-class _Plan:
+class _CoverPlan:
     """One kind of search for every system, and the work that each tolerance has taken."""
 
     def __init__(self, searches: Sequence[MemberSearch | CellSearch]) -> None:
@@ -94,11 +94,11 @@ class CoverSearch:
             )
         return self._best
 
-    def _plans(self) -> list[_Plan]:
+    def _plans(self) -> list[_CoverPlan]:
         """The searches that can serve, the likeliest first."""
-        plans = [_Plan([MemberSearch(system) for system in self._systems])]
+        plans = [_CoverPlan([MemberSearch(system) for system in self._systems])]
         if plans[0].freedom > 1:
-            plans.append(_Plan([CellSearch(system) for system in self._systems]))
+            plans.append(_CoverPlan([CellSearch(system) for system in self._systems]))
         plans = [plan for plan in plans if all(search.usable for search in plan.searches)]
         plans.sort(key=lambda plan: plan.freedom)
         return [plan for plan in plans if plan.freedom <= plans[0].freedom + 1]
@@ -107,10 +107,10 @@ class CoverSearch:
     def _extent(self) -> float:
         return float(lengths(self._corners[1] - self._corners[0]))
 
-    def _target(self, plan: _Plan) -> float:
+    def _target(self, plan: _CoverPlan) -> float:
         return max(self._goal, (self._tol is None) * _DEFAULT_SHARES[plan.freedom > 1] * self._extent)
 
-    def _attempt(self, plan: _Plan, tol: float, limit: float) -> bool:
+    def _attempt(self, plan: _CoverPlan, tol: float, limit: float) -> bool:
         """Try for a cover with error `tol`. False when that takes too much work."""
         widths = self._corners[1] - self._corners[0]
         shape = widths + max(float(widths.mean()) / 2, tol / 8 / len(widths))
@@ -127,7 +127,7 @@ class CoverSearch:
         self._best = min(found, self._best, key=lambda enclosure: enclosure.error)
         return True
 
-    def _explore(self, plan: _Plan) -> None:
+    def _explore(self, plan: _CoverPlan) -> None:
         """Halve the tolerance until it is the target, or until the work shows how fast it grows."""
         tol = max(self._target(plan), min(self._best.error, self._extent or math.inf) / 2)
         while not self._attempt(plan, tol, _DEFAULT_WORK):
