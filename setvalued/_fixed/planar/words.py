@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._core.validate import FloatArray
+from ..._core.validate import FloatArray, IntArray
 from ..._geometry.polygons.rings import convex_ring
 from ..._geometry.polygons.sweep import PlaneMaps
 
@@ -21,6 +23,7 @@ _FRACTION_BITS = 200
 _MAX_LETTERS = 8
 _MAX_WORDS = 1024
 _MAX_CYCLES = 32
+_EQUILIBRIA = 2**13
 
 
 def letters(maps: PlaneMaps) -> list[Word]:
@@ -33,12 +36,44 @@ def powers(maps: PlaneMaps, words: Sequence[Word], steps: float) -> list[PlaneMa
 
     The words have one length. They are multiplied in long fixed point, so each entry is rounded only once.
     """
-    indices = np.array(words).T
-    factors = np.zeros((*indices.shape, 3, 3))
-    factors[..., :2, :2], factors[..., :2, 2], factors[..., 2, 2] = maps.A[indices], maps.b[indices], 1
-    product, *later = np.vectorize(int, otypes=[object])(np.ldexp(factors, _FRACTION_BITS))
+    product, *later = _in_fixed_point(maps, np.array(words).T)
     for factor in later:
         product = factor @ product >> _FRACTION_BITS
+    return _squares(product, steps)
+
+
+class Equilibria:
+    """The fixed points of maps between two vertices of a convex part.
+
+    Where their curve touches the edge of a slow set, the vertices pull against each other, and their powers
+    close in on that point only slowly. The powers of its own map go straight there.
+    """
+
+    def __init__(self, maps: PlaneMaps) -> None:
+        pairs = np.array(list(itertools.combinations(_spread(len(maps.A), _MAX_LETTERS), 2)))
+        # The point moves fastest near a vertex that is far slower than the other.
+        shares = (1 - np.cos(np.linspace(0, np.pi, _EQUILIBRIA // len(pairs)))) / 2
+        self._maps, self._pairs = maps, np.repeat(pairs, len(shares), axis=0)
+        self._shares = np.tile(shares, len(pairs))
+        weights = np.c_[1 - self._shares, self._shares]
+        means = (np.einsum("nk,nk...->n...", weights, stack[self._pairs]) for stack in maps)
+        self.points = PlaneMaps(*means).fixed_points()
+
+    def powers(self, index: int, steps: float) -> list[PlaneMaps]:
+        """`powers` for the map of that point. The mean is taken in long fixed point too."""
+        first, second = _in_fixed_point(self._maps, self._pairs[index, :, None])
+        share = int(math.ldexp(self._shares[index], _FRACTION_BITS))
+        return _squares(first + ((second - first) * share >> _FRACTION_BITS), steps)
+
+
+def _in_fixed_point(maps: PlaneMaps, indices: IntArray) -> NDArray[np.object_]:
+    """Those maps as 3-by-3 matrices of long integers."""
+    factors = np.zeros((*indices.shape, 3, 3))
+    factors[..., :2, :2], factors[..., :2, 2], factors[..., 2, 2] = maps.A[indices], maps.b[indices], 1
+    return np.asarray(np.vectorize(int, otypes=[object])(np.ldexp(factors, _FRACTION_BITS)))
+
+
+def _squares(product: NDArray[np.object_], steps: float) -> list[PlaneMaps]:
     found = []
     for _ in range(int(math.log2(8 * steps))):
         rows = np.ldexp(product[:, :2].astype(float), -_FRACTION_BITS)

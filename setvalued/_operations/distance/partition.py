@@ -93,7 +93,7 @@ def _halves(edges: FloatArray, tile: IntArray) -> tuple[FloatArray, IntArray]:
     heights = edges[rows, :, axis] - level[:, None]
     above = heights > 0
     crosses = above[:, 0] != above[:, 1]
-    cut, at, low, high = edges[crosses], tile[crosses], *heights[crosses].T
+    cut, at, (low, high) = edges[crosses], tile[crosses], heights[crosses].T
     points = cut[:, 0] + (low / (low - high))[:, None] * (cut[:, 1] - cut[:, 0])
     rows, axis = np.arange(len(cut)), axis[crosses]
     points[rows, axis] = level[crosses]

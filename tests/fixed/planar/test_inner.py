@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import setvalued as sv
-from setvalued._fixed.planar.words import powers
+from setvalued._fixed.planar.words import Equilibria, powers
 from setvalued._geometry.polygons.sweep import PlaneMaps
 
 exact = np.vectorize(Fraction, otypes=[object])
@@ -62,3 +62,14 @@ def test_powers_of_a_word_are_rounded_once():
     for A, b in powers(maps, [(0, 1)], 16):
         assert np.array_equal(np.c_[A[0], b[0]], product[:2].astype(float))
         product = product @ product
+
+
+def test_powers_of_an_equilibrium_are_those_of_an_exact_mean():
+    maps = PlaneMaps(np.array([[[0.9, 0.3], [0, 0.8]], [[0.9, 0], [0.01, 0.7]]]), np.eye(2) / 3)
+    first, second = (exact(np.vstack([np.c_[A, b], [0, 0, 1]])) for A, b in zip(*maps, strict=True))
+    equilibria = Equilibria(maps)
+    mean = first + Fraction(equilibria._shares[3000]) * (second - first)
+    for power in equilibria.powers(3000, 16):
+        assert np.array_equal(np.c_[power.A[0], power.b[0]], mean[:2].astype(float))
+        assert power.fixed_points()[0] == pytest.approx(equilibria.points[3000])
+        mean = mean @ mean

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 import setvalued as sv
+from setvalued._fixed.planar import region
 
 from .truth import CASES, diagonal, faults, outline_faults, packet_of, rotation
 
@@ -89,10 +90,10 @@ def test_a_ring_keeps_its_hole():
     found = to_share(J, 1e-2)
     assert not faults(J, found)
     # |x| ≥ 1 − 0.4·1.76, so |x − (1.025, 0)| ≥ 0.4·0.29 − 0.06 after a step.
-    for region in found.inner, found.outer:
-        assert not region.contains([1.025, 0])
+    for side in found.inner, found.outer:
+        assert not side.contains([1.025, 0])
         assert any(
-            shapely.Polygon(hole).contains(shapely.Point(1.025, 0)) for hole in region.geometry.interiors
+            shapely.Polygon(hole).contains(shapely.Point(1.025, 0)) for hole in side.geometry.interiors
         )
 
 
@@ -154,6 +155,30 @@ def test_random_packets_at_rates_up_to_0_999(seed):
     assert not faults(J, found)
     assert found.inner.volume() > 0
     assert sv.gap(found.outer, found.inner, tol=found.error / 20) <= found.error
+
+
+@pytest.mark.parametrize(
+    ("A", "B"),
+    [
+        # The fixed points of the maps between the vertices touch the edge.
+        (
+            [[[0.99721, 0.00014], [0.00014, 0.99966]], [[0.99651, -0.00333], [-0.00333, 0.99584]]],
+            [[-0.168, -0.016], [2.439, 1.095]],
+        ),
+        # High powers are needles.
+        (
+            [np.diag(pair) for pair in [(0.459, -0.64), (-0.786, -0.953), (0.639, 0.533), (-0.329, -0.535)]],
+            [[4.662, -14.398], [11.098, 0.446], [-12.932, 11.321], [6.771, -3.272]],
+        ),
+    ],
+    ids=["gradient steps", "reflections"],
+)
+def test_slow_packets_reach_a_thousandth_with_little_work(monkeypatch, A, B):
+    monkeypatch.setattr(region, "_DEFAULT_WORK", 1.1e7)
+    J = sv.Packet(A, B)
+    found = region.enclose_region(J, None, region.Deadline(np.inf), region.Progress(False, ""), share=1e-3)
+    assert found.error <= 1e-3 * np.hypot(*np.ptp(shapely.get_coordinates(found.outer.geometry), axis=0))
+    assert not faults(J, found, steps=2000)
 
 
 def test_sierpinski_gasket():
