@@ -42,6 +42,18 @@ def test_two_tied_variables_dent_the_set():
     assert found.outer.distance([4, -20, 18]) > 2
 
 
+def test_a_long_step_leaves_hollows_between_the_kinks():
+    gram = np.array([[1, -0.986, 0.992], [-0.986, 1, -0.968], [0.992, -0.968, 1]])
+    J = lasso(1.5 * gram, np.array([-2.5, -4.5, -4]), [0, 2])
+    assert_encloses(sv.fix(J), long_orbits(J), 0.05)
+
+
+def test_a_reset_that_also_pushes_leaves_a_curved_arm():
+    M = np.array([[0.7383, -0.2991, -0.3119], [-0.2991, 0.6386, -0.3627], [-0.3119, -0.3627, 0.5939]])
+    J = sv.Packet([M, np.diag([0, 1, 1]) @ M], [[-0.21, 0.13, -0.63], [0.35, -1.04, 0.58]])
+    assert_encloses(sv.fix(J), long_orbits(J), 0.05)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_lassos_with_random_designs_in_unequal_units(seed):
     generator = np.random.default_rng(seed)

@@ -21,7 +21,7 @@ from .frame import RoundFrame
 from .orbits import RandomWords, fill
 from .outline import FirstEnclosure, find_outline, normals_for
 from .pieces import CellView, Halfspaces, image_pieces
-from .sectors import grow_sectors, kinks
+from .sectors import grow_sectors, kinks, plane_through_hollow
 from .supports import ROUNDING
 
 MAX_DIMENSION = 3
@@ -37,7 +37,7 @@ _MIN_CELLS_ACROSS = 16
 _MAX_ROUNDS, _ROUNDS_PER_HORIZON = 12, 5
 # Rounds go on at one horizon while each removes this share of the cells.
 _WORTHWHILE = 0.015
-_SECTOR_NORMALS = 600
+_SECTOR_NORMALS, _MAX_PLANES, _PROBES = 600, 4, 3000
 
 
 def carve(
@@ -131,9 +131,16 @@ class _Carver:
         yield [outline.piece]
         view = CellView(cells, np.eye(maps.dim))
         live = view.meeting(np.ones(cells.shape, bool), [outline.piece])
-        if sectors := self._sectors(cloud, outline.diagonal / across):
+        planes = kinks(maps)
+        while 0 < len(planes) <= _MAX_PLANES:
+            if not (sectors := self._sectors(planes, cloud, outline.diagonal / across)):
+                break
             yield sectors
             live = view.meeting(live, sectors)
+            # A sector's polytope bridges the hollows in it, so the deepest one is cut through.
+            probes = np.argwhere(live)[:: 1 + np.count_nonzero(live) // _PROBES]
+            centres = cells.corner + (probes + 0.5) * cells.spacing
+            planes = np.vstack([planes, plane_through_hollow(centres, cloud, outline.frame.axes)])
         horizon, rounds, defect = self.lifetime / 2, 0, outline.table.diagonal / across / self.lifetime
         while rounds < _MAX_ROUNDS:
             at_first = np.count_nonzero(live)
@@ -149,10 +156,10 @@ class _Carver:
                 break
             horizon = max(horizon / 4, 1)
 
-    def _sectors(self, cloud: FloatArray, aim: float) -> list[Halfspaces]:
-        """A polytope for each sector between the packet's kinks, if any, widened by about `aim`."""
+    def _sectors(self, planes: FloatArray, cloud: FloatArray, aim: float) -> list[Halfspaces]:
+        """A polytope for each sector between the planes, widened by about `aim`."""
         frame, balls = self.outline.frame, self.balls
-        if balls is None or not len(planes := kinks(frame.maps)):
+        if balls is None:
             return []
         # Rounding moves the images, the crossings, and the nearest points that a miss is measured from.
         stretch = float(frame.maps.stretch(np.ones(frame.dim)).max())

@@ -4,6 +4,8 @@ Where two vertices differ by a map of rank one, they agree on a plane, and image
 there. So one polytope is grown in each sector between those planes, with no grid to round to. If the images
 of their union Z lie within ε of it, the fixed set lies within ε / (1 − rate) of Z, and so of those images.
 
+A sector that bridges a hollow may be cut again, by a plane through that hollow.
+
 Qhull steers the growth. The proof of ε is a separate pass that trusts none of its facets, edges or vertices.
 """
 
@@ -19,7 +21,7 @@ import numpy as np
 
 from ..._core.errors import LimitError
 from ..._core.progress import Progress
-from ..._core.rounding import slack
+from ..._core.rounding import TINY, lengths, slack
 from ..._core.validate import FloatArray, IntArray
 from ..._geometry.arrays import blocks
 from ..._geometry.convex.hull import Hull, prune
@@ -32,8 +34,10 @@ from .supports import Directions
 Sector = tuple[bool, ...]
 
 _MAX_VERTICES, _MAX_KINKS = 64, 3
-_MAX_ROUNDS, _MAX_IMAGES = 60, 100_000
+_MAX_ROUNDS, _MAX_IMAGES = 100, 100_000
 _MAX_STARTS, _FOLLOWED = 20_000, 100
+# A corner is pushed on by this many times its miss, but no farther than this, where the set's spread is 1.
+_OVERSHOOT, _MAX_OVERSHOOT = 4.0, 0.006
 
 
 class SectorImages(NamedTuple):
@@ -57,6 +61,21 @@ def kinks(maps: FlatMaps) -> FloatArray:
             if all(min(abs(plane - known).max(), abs(plane + known).max()) > 1e-6 for known in planes):
                 planes = np.vstack([planes, plane])
     return planes
+
+
+def plane_through_hollow(outer: FloatArray, cloud: FloatArray, axes: FloatArray) -> FloatArray:
+    """A row (n, c) through the outer point farthest from the cloud, which parts the walls on either side.
+
+    Distances are the user's, whose coordinates are axes @ y.
+    """
+    from scipy.spatial import KDTree
+
+    tree = KDTree(cloud[:: 1 + len(cloud) // _MAX_STARTS] @ axes.T)
+    deepest = outer[tree.query(outer @ axes.T)[0].argmax()]
+    sizes = lengths(rays := tree.data - axes @ deepest)
+    walls = (rays / np.maximum(sizes, TINY)[:, None])[np.argsort(sizes)[: (sizes <= 1.3 * sizes.min()).sum()]]
+    normal = (walls[0] - walls[(walls @ walls[0]).argmin()]) @ axes
+    return np.append(normal, -normal @ deepest) / max(float(lengths(normal)), TINY)
 
 
 def grow_sectors(
@@ -112,8 +131,10 @@ def _rounds(
             yield corners, np.concatenate(list(misses.values()))
             # Beyond a sharp edge, a point may be far from the polytope and yet low above every facet.
             for sector, rows in misses.items():
-                farthest = outside[sector].points[np.argsort(np.abs(rows).sum(axis=1))[-4:]]
-                added[sector] = np.concatenate([added[sector], farthest])
+                far = np.argsort(sizes := lengths(rows))[-4:]
+                # A corner that creeps by mixed words gets there sooner. Larger polytopes are as valid.
+                push = _MAX_OVERSHOOT / np.maximum(sizes[far, None], _MAX_OVERSHOOT / _OVERSHOOT)
+                added[sector] = np.vstack([added[sector], outside[sector].points[far] + push * rows[far]])
         work += sum(map(len, images))
         if work > _MAX_IMAGES:
             break
