@@ -9,10 +9,11 @@ import numpy as np
 
 from .._core.budget import Deadline
 from .._core.errors import InvalidInputError, LimitError, SetValuedError, warn_wider
-from .._core.rounding import format_upper
+from .._core.rounding import EPS, format_upper
 from .._core.validate import FloatArray, as_count, as_positive, as_tolerance
 from ._audit.advice import gradient_remark
 from ._audit.modes import SHARE, Goal, Runner
+from ._audit.premises import doubt
 from ._audit.trust import Trust, assess, rounding_ties
 from ._diagnosis import Diagnosis
 from ._interface.iteration import Instance, Iteration, Loop, instance_of
@@ -124,6 +125,8 @@ def diagnose(
         finding, goal = rounded, None
         notes.append(f"The tie exists only in {loop.precision}. The tie tolerance was widened to hold it.")
     trust = rounded if isinstance(rounded, Trust) else assess(finding, goal, modes, steps)
+    if trust.trusted and type(loop) is Loop:
+        trust = doubt(instance, limit.x, modes.long.dx, finding, own_start=x0 is None) or trust
     if tol is not None and finding.bounds is not None and finding.bounds.error > tol:
         warn_wider(
             f"The bounds are valid, but their error is {format_upper(finding.bounds.error)}, not tol={tol:g}."
@@ -209,10 +212,11 @@ def _goal(question: Question, finding: Finding, loop: Loop) -> Goal | None:
     state, parameter = float(np.abs(limit.x).max()), float(np.abs(theta).max())
     size = state / parameter if parameter and state > _UNROLLED_NOISE * parameter else 1.0
     B = limit.jacobian[:, len(limit.x) :]
-    size = max(size, float(np.abs(B).max(initial=0, where=np.isfinite(B))))
+    drive = float(np.abs(B).max(initial=0, where=np.isfinite(B)))
     # A slow run adds up the rounding of many steps.
     units = max(_FLOOR_UNITS, 4 / (1 - (finding.contraction.rate or 0)))
-    return Goal.of(finding.implicit, finding.allowance, min(units * loop.rounding, SHARE) * size)
+    floor, in_doubles = (min(units * unit, SHARE) * max(size, drive) for unit in (loop.rounding, EPS))
+    return Goal.of(finding.implicit, finding.allowance, floor, max(in_doubles, SHARE * max(drive, 1.0)))
 
 
 def _drift(instance: Instance, limit: Limit) -> FloatArray:

@@ -197,3 +197,41 @@ def test_the_picture_shows_a_reverse_mode_that_differs():
     ax = sv.plot(diagnose(with_pull(lambda w: (w / 4, w)), 0.0))
     (marks,) = (line for line in ax.lines if line.get_label() == "reverse")
     assert marks.get_ydata() == pytest.approx([4 / 3]) and "misses" in ax.get_title()
+
+
+@pytest.mark.parametrize(
+    ("step", "A", "B", "trusted"),
+    [
+        (lambda x, t: x / 2 + t**2, 0.5, 1.0, None),
+        (lambda x, t: x / 2 + t**2, 0.5, 2.0, True),
+        (lambda x, t: 0.9 * x + t, 0.5, 1.0, None),
+        (lambda x, t: 0.999 * x + t, 0.9991, 1.0, None),
+        (lambda x, t: (0.9 * x + t).astype(np.float32), 0.9, 1.0, True),
+        (lambda x, t: x / 2 + np.minimum(t, 1 + 1e-9), 0.5, 1.0, True),
+    ],
+)
+def test_a_jacobian_must_be_that_of_the_step(step, A, B, trusted):
+    found = diagnose(Smooth(step, lambda *_: A, lambda *_: B), 1.0)
+    assert found.trusted is trusted and ("finite differences" in str(found)) is not bool(trusted)
+
+
+def test_a_jacobian_must_be_that_of_the_readout():
+    class Squared(Affine):
+        def readout(self, x, theta):
+            return x**2
+
+        def readout_jacobians(self, x, theta, tie_tol):
+            return [Jacobian(x, 0)]
+
+    found = diagnose(Squared(0.5, 1), 1.0)
+    assert found.trusted is None and "readout_jacobians disagrees" in str(found)
+
+
+def test_a_start_that_moves_the_limit_with_theta_is_not_trusted():
+    class Warm(Affine):
+        def start(self, theta):
+            return np.array([theta[0], 0])
+
+    # The limit is (θ, 0), but a constant start gives the derivative (1/2, 1/2).
+    F = Warm(np.eye(2) - 0.25, [0.25, 0.25])
+    assert diagnose(F, 1.0).trusted is None and diagnose(F, 1.0, x0=[1, 0]).trusted is True

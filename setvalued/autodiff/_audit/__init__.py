@@ -1,5 +1,5 @@
 """Sets what the user's autodiff returns against the verdict.
 
 `modes` runs forward and reverse mode in the user's precision, and `trust` decides whether they reach the
-derivative. `advice` says what to change.
+derivative. `premises` checks hand-written Jacobians, and `advice` says what to change.
 """

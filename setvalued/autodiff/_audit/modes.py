@@ -37,10 +37,14 @@ SHARE = 1e-3
 
 
 class Goal(NamedTuple):
-    """The derivative (q, m), and how near to it each entry must come."""
+    """The derivative (q, m), and how near to it each entry must come.
+
+    Where the tolerance is mostly room for a narrow type's rounding, a run in doubles must meet `strict` too.
+    """
 
     derivative: FloatArray
     tolerance: float
+    strict: Goal | None = None
 
     @classmethod
     def around(cls, derivative: FloatArray, earlier: FloatArray) -> Goal:
@@ -48,10 +52,11 @@ class Goal(NamedTuple):
         return cls(derivative, SHARE * float(np.abs(derivative).max() or np.abs(earlier).max()))
 
     @classmethod
-    def of(cls, derivative: FloatArray, allowance: FloatArray, floor: float) -> Goal:
-        """`floor` serves where the derivative is zero to within its `allowance`."""
+    def of(cls, derivative: FloatArray, allowance: FloatArray, floor: float, in_doubles: float) -> Goal:
+        """`floor` and `in_doubles` serve where the derivative is zero to within its `allowance`."""
         if (np.abs(derivative) <= allowance).all():
-            return cls(derivative, max(floor, 2 * float(allowance.max())))
+            floor, in_doubles = (max(least, 2 * float(allowance.max())) for least in (floor, in_doubles))
+            return cls(derivative, floor, cls(derivative, in_doubles) if in_doubles < floor else None)
         return cls(derivative, SHARE * float(np.abs(derivative).max()))
 
     def miss(self, jacobian: FloatArray) -> float:
@@ -112,7 +117,8 @@ class Runner:
     def modes(self, loop: Loop, steps: int | None) -> Modes:
         double = loop if type(loop) is Loop else Loop(*self.instance)
         with np.errstate(all="ignore"):
-            settled = self._settle(double)
+            strict = self.goal and self.goal.strict
+            settled = replace(self, goal=strict or self.goal)._settle(double)
             forward = self._long(loop, settled) if steps is None else self._forward(loop, steps)
             reverse, obstacle = self._try_reverse(loop, forward)
             long, unrolled = forward, settled
@@ -120,6 +126,8 @@ class Runner:
                 unrolled = forward if loop is double else self._forward(double, steps)
                 # This run only counts the steps needed, so it may not take all the time that is left.
                 long = replace(self, deadline=self.deadline.share(0.25))._long(loop, settled)
+        if strict and long.needed is not None:
+            long = long._replace(needed=None if settled.needed is None else max(settled.needed, long.needed))
         in_doubles = unrolled.jacobian, unrolled.steps, settled.jacobian, settled.needed
         return Modes(loop, *in_doubles, forward, long, reverse, obstacle)
 
@@ -162,8 +170,9 @@ class Runner:
                         break
                     if self.deadline.passed:
                         return Forward(self._read(x, dx), x, dx, done, done, None, False)
-                # Short strides find the count to a sixteenth. Far inside the goal they tell nothing more.
-                watching = self.goal is not None and miss > 1e-3
+                # Short strides find the count to a sixteenth. Far inside the goal they tell nothing more,
+                # unless the run started there and may yet leave.
+                watching = self.goal is not None and (miss > 1e-3 or needed == 0)
                 stride = max(1, done // 16) if watching else max(250, done // 16)
                 stride = min(stride, (self._least if done < self._least < steps else steps) - done)
                 before, (x, dx) = (x, dx), loop.push(x, dx, stride)

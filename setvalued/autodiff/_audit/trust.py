@@ -45,7 +45,7 @@ def assess(finding: Finding, goal: Goal | None, modes: Modes, steps: int | None)
         return Trust(None, "the derivative is not known to a thousandth")
     if not modes.forward.finished:
         return _out_of_time(modes, goal, steps)
-    if goal.miss(modes.forward.jacobian) > 1:
+    if goal.miss(modes.forward.jacobian) > 1 or (goal.strict and goal.strict.miss(modes.unrolled) > 1):
         return _missed(modes, goal, steps, "it", modes.forward.jacobian)
     if modes.loop.no_reverse:
         return Trust(False, "reverse mode raises an error", *modes.loop.no_reverse)

@@ -221,6 +221,9 @@ def _judge_packet(
     norm = contracting_norm(
         packet, contraction=contraction, time_limit=deadline.remaining / 2, progress=progress
     )
+    if tol is None and not solved.step.varies:
+        # The bounds gain the allowance anyway, so a gap below it is worth no second method.
+        tol = float(allowance.min() * np.sqrt(allowance.size)) or None
     inner, outer = derivative_boxes(
         branches, norm, tol, deadline.share(1 if true is branches else 0.7), progress
     )

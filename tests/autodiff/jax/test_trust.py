@@ -299,3 +299,18 @@ def test_the_user_can_still_run_their_step(wrap, used_before):
     assert autodiff.diagnose(F, np.ones(2)).trusted
     assert step(x, x).dtype == (W @ x).dtype == np.float32
     np.testing.assert_allclose(step(x, x), np.tanh(W.sum(axis=1) + 1), rtol=1e-6)
+
+
+def test_room_for_rounding_does_not_excuse_a_wrong_rule():
+    report = diagnose(lambda x, theta: x / 2 + 1 + theta - lax.stop_gradient(theta), theta=1e-6)
+    assert_encloses(report, 0)
+    assert (report.trusted, report.steps_needed) == (False, None)
+    assert report.reverse.item() == pytest.approx(2)
+
+
+def test_room_for_rounding_does_not_excuse_too_few_steps():
+    # After n steps the derivative is n·(1/2 − θ)ⁿ⁻¹, which first stays below a thousandth at n = 15.
+    F = autodiff.from_jax(lambda x, theta: x - (0.5 + theta) * (x - 1), 0.0)
+    short = autodiff.diagnose(F, 1e-6, steps=5)
+    assert (short.trusted, short.steps_needed) == (False, 15) and "too few" in str(short)
+    assert autodiff.diagnose(F, 1e-6, steps=15).trusted is True
