@@ -20,8 +20,8 @@ from .orbits import RandomWords, far_points
 from .pieces import Halfspaces
 from .supports import Directions, SupportTable, longest_stride
 
-# The facets end the search, so that load does not change the answer. The seconds are a backstop.
-_HULL_FACETS, _HULL_SECONDS = 4000, 30.0
+# The facets end most searches, whatever the load. The seconds end those that stall, as slow rotations do.
+_HULL_FACETS, _HULL_SECONDS = 4000, 8.0
 _DIRECTIONS, _NORMALS, _FAR_POINTS = 40_000, 4000, 600
 # A bound within this share of the set's size needs no tightening.
 _SHARP = 0.003
