@@ -18,6 +18,7 @@ from .._fixed.iteration import Iterate
 from .._operations.distance import GapWitness
 from .._sets import Set, as_set
 from .._stability import Contraction, JointSpectralRadius, Product
+from .._stored import released_attribute
 from .._sweep import Sweep
 from ..autodiff import Diagnosis, Unrolled
 from . import convergence, derivatives, sets, stability, sweeps
@@ -69,3 +70,7 @@ def _choose(thing: object) -> tuple[Callable[..., Axes], object]:
             "For several sets, pass ax= to one call each."
         )
     return sets.draw_set, as_set(thing, "thing")
+
+
+# Released pickles look here for `plot`.
+__getattr__ = released_attribute

@@ -121,3 +121,11 @@ def test_each_pickle_opens_in_a_process_that_has_imported_nothing(pickled, tmp_p
         program = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
         done = subprocess.run([sys.executable, "-c", program, path], capture_output=True, text=True)
         assert done.stdout.strip() == str(len(EXPECTED)), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("_plot.dispatch", "plot"), ("_fixed.grid.fixed_set", "fix"), ("_distance.gaps", "gap")],
+)
+def test_a_function_pickled_by_its_released_path_is_found(module, name):
+    assert pickle.loads(f"csetvalued.{module}\n{name}\n.".encode()) is getattr(sv, name)
